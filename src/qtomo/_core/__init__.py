@@ -1,0 +1,21 @@
+"""The compiled kernels: raw arrays in and out, no labels, no files, no GIL in their loops.
+
+Modules with vector code exist once per instruction set, in the folders ``avx512``, ``avx2`` and
+``portable``. The widest that this processor and its operating system run joins the package's path,
+so every import and cimport sees one consistent set. QTOMO_SIMD forces another.
+"""
+
+import os
+
+from .cpu import supports
+
+_HERE = os.path.dirname(__file__)
+AVAILABLE = tuple(
+    name
+    for name in ("avx512", "avx2", "portable")
+    if supports(name) and os.path.isdir(os.path.join(_HERE, name))
+)
+SIMD = os.environ.get("QTOMO_SIMD") or AVAILABLE[0]
+if SIMD not in AVAILABLE:
+    raise ImportError(f"QTOMO_SIMD is {SIMD!r}, but this build and processor offer {AVAILABLE}")
+__path__.append(os.path.join(_HERE, SIMD))
