@@ -11,7 +11,6 @@ QTOMO_PLAIN_C=1   the fallback of simd.h that uses no compiler extension
 """
 
 import os
-import re
 import sys
 import sysconfig
 from pathlib import Path
@@ -22,6 +21,7 @@ from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
 CORE = Path("src/qtomo/_core")
+SHARED = "qtomo._core._cython"  # one copy of Cython's memoryview code, for every module
 MSVC = sys.platform == "win32"
 SANITIZE = os.environ.get("QTOMO_SANITIZE") == "1"
 PLAIN_C = os.environ.get("QTOMO_PLAIN_C") == "1"
@@ -60,7 +60,7 @@ def extension(name: str, source: Path, flags: list[str]) -> Extension:
 def variants(module: Extension) -> list[Extension]:
     """The module itself or, if it holds vector code, one copy for each instruction set."""
     stem = module.name.rpartition(".")[2]
-    if not re.search(r"^from \S*\.simd cimport", (CORE / f"{stem}.pyx").read_text("utf-8"), re.M):
+    if module.name == SHARED or ".simd cimport" not in (CORE / f"{stem}.pyx").read_text("utf-8"):
         return [module]
     code, copies = Path(module.sources[0]).read_bytes(), []
     for name in instruction_sets():
@@ -83,7 +83,9 @@ class BuildCore(build_ext):
 
 
 modules = cythonize(
-    [extension(f"qtomo._core.{path.stem}", path, []) for path in sorted(CORE.glob("*.pyx"))],
+    [extension(f"qtomo._core.{path.stem}", path, []) for path in sorted(CORE.glob("*.pyx"))]
+    + [Extension(SHARED, [], extra_compile_args=[] if MSVC else ["-O1", "-g0"])],
+    shared_utility_qualified_name=SHARED,
     build_dir=str(GENERATED),
     include_path=["src"],
     compiler_directives={
@@ -92,6 +94,7 @@ modules = cythonize(
         "initializedcheck": SANITIZE,
         "wraparound": False,
         "cdivision": True,
+        "cpow": True,
         "auto_pickle": False,
     },
 )

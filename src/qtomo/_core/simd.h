@@ -14,6 +14,11 @@
 #if defined(__GNUC__) && !defined(QT_PLAIN_C)
 #define QT_VECTORS 1
 #define QT_INLINE static inline __attribute__((always_inline))
+/* Fixed-size kernels are `cdef inline` functions called with constants, so inlining must happen. */
+#if defined(CYTHON_INLINE) && defined(__OPTIMIZE__)
+#undef CYTHON_INLINE
+#define CYTHON_INLINE inline __attribute__((always_inline, unused))
+#endif
 #else
 #define QT_VECTORS 0
 #define QT_INLINE static inline

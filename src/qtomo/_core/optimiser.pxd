@@ -1,0 +1,33 @@
+from .factor cimport Form
+from .objective cimport Objective, Point
+from .quasi_newton cimport QuasiNewton
+from .status cimport Status
+from .watch cimport Watch
+from .workspace cimport Workspace
+
+cdef double LEAST_MIX, MOST_MIX, NOISE_MIX, FALL_SHARE
+
+
+cdef class Optimiser(Workspace):
+    cdef readonly Objective objective
+    cdef readonly Watch watch
+    cdef readonly long iterations
+    cdef readonly int restarts
+    cdef readonly bint left_form
+    cdef QuasiNewton search
+    cdef Form form
+    cdef int rank
+    cdef bint slow
+    cdef Point here, trial
+    cdef double complex* step
+    cdef double complex* best
+    cdef double best_value
+    cdef int best_rows
+
+    cdef void begin(self) noexcept nogil
+    cdef bint seed(self, const double complex* matrix, double trace, double mix) noexcept nogil
+    cdef bint reseed(self, double mix) noexcept nogil
+    cdef bint take_care(self) noexcept nogil
+    cdef bint line_search(self) noexcept nogil
+    cdef Status descend(self, double tol, long limit) noexcept nogil
+    cdef Status minimise(self, double tol, bint warm) noexcept nogil

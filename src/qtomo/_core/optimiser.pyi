@@ -1,0 +1,16 @@
+from .factor import Form
+from .objective import Objective
+from .watch import Watch
+
+class Optimiser:
+    @property
+    def watch(self) -> Watch: ...
+    @property
+    def iterations(self) -> int: ...
+    @property
+    def restarts(self) -> int: ...
+    @property
+    def left_form(self) -> bool: ...
+    def __init__(
+        self, objective: Objective, watch: Watch, form: Form = ..., rank: int = 0
+    ) -> None: ...

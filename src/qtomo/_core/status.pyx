@@ -1,0 +1,1 @@
+"""How a fit ended: the enumeration of status.pxd, for Python."""

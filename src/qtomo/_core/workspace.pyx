@@ -1,0 +1,55 @@
+"""Scratch memory that is taken once, at construction, and lives as long as its owner."""
+
+cimport cython
+cimport numpy as cnp
+from libc.string cimport memcpy
+
+import numpy as np
+
+cnp.import_array()
+
+cdef enum:
+    CACHE_LINE = 64
+
+
+@cython.no_gc_clear
+cdef class Workspace:
+    """The base of kernels that hold raw pointers. NumPy arrays own the memory behind them."""
+
+    def __cinit__(self):
+        self.blocks = []
+
+    cdef void* take(self, Py_ssize_t size) except NULL:
+        """Zeroed bytes that start a cache line and may be read to the end of their last one.
+
+        Pages that are never written cost no memory.
+        """
+        cdef cnp.ndarray block = np.zeros(size + 2 * CACHE_LINE, np.uint8)
+        cdef char* start = <char*> cnp.PyArray_DATA(block)
+        self.blocks.append(block)
+        return start + (CACHE_LINE - <size_t> start % CACHE_LINE)
+
+    cdef double* reals(self, Py_ssize_t count) except NULL:
+        return <double*> self.take(count * sizeof(double))
+
+    cdef double complex* complexes(self, Py_ssize_t count) except NULL:
+        return <double complex*> self.take(2 * count * sizeof(double))
+
+    cdef void* require(self, object array, object dtype, Py_ssize_t count) except NULL:
+        """The entries of an array, which must number `count`. They are not ours to write."""
+        cdef cnp.ndarray block = np.require(array, dtype, "CA")
+        if cnp.PyArray_SIZE(block) != count:
+            raise ValueError(f"expected {count} entries, got {cnp.PyArray_SIZE(block)}")
+        self.blocks.append(block)
+        return cnp.PyArray_DATA(block)
+
+    cdef void* optional(self, object array, object dtype, Py_ssize_t count) except? NULL:
+        """As require(), with NULL for None."""
+        return NULL if array is None else self.require(array, dtype, count)
+
+
+cdef object copy_out(const void* source, object dtype, tuple shape):
+    """A new array with the entries at `source`."""
+    cdef cnp.ndarray array = np.empty(shape, dtype)
+    memcpy(cnp.PyArray_DATA(array), source, cnp.PyArray_NBYTES(array))
+    return array
