@@ -114,8 +114,8 @@ def number(
 ) -> float:
     """A finite real number from ``low`` to ``high``; ``strict`` excludes both ends."""
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        real = float(value) if abs(value) < 1e308 else math.nan
-        if low < real < high or (not strict and real in (low, high)):
+        real = math.nan if isinstance(value, int) and abs(value) > 1e308 else float(value)
+        if low < real < high or (not strict and math.isfinite(real) and real in (low, high)):
             return real
     left, right = "(" if strict or low == -math.inf else "[", ")" if strict else "]"
     allowed = f"{left}{low:g}, {high:g}{')' if high == math.inf else right}"

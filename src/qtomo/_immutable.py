@@ -1,0 +1,31 @@
+"""The base of objects that cannot change once made."""
+
+from typing import Any, NoReturn
+
+import numpy as np
+
+
+class Immutable:
+    """Fields are set once, through ``vars(self)``. Arrays among them are read-only.
+
+    ``functools.cached_property`` works on subclasses. A field named ``_cache`` is not pickled.
+    """
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError(f"{type(self).__name__} is immutable: cannot set {name!r}")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        raise AttributeError(f"{type(self).__name__} is immutable: cannot delete {name!r}")
+
+    def _set(self, /, **fields: object) -> None:
+        """Set fields. Arrays become read-only, so they must not be the caller's."""
+        for value in fields.values():
+            if isinstance(value, np.ndarray):
+                value.setflags(write=False)
+        vars(self).update(fields)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: {} if name == "_cache" else value for name, value in vars(self).items()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._set(**state)
