@@ -1,0 +1,5 @@
+"""Reading labs' files, and saving data and results."""
+
+from .loading import load
+
+__all__ = ["load"]
