@@ -15,7 +15,10 @@ AVAILABLE = tuple(
     for name in ("avx512", "avx2", "portable")
     if supports(name) and os.path.isdir(os.path.join(_HERE, name))
 )
-SIMD = os.environ.get("QTOMO_SIMD") or AVAILABLE[0]
+SIMD = os.environ.get("QTOMO_SIMD") or (*AVAILABLE, "portable")[0]
 if SIMD not in AVAILABLE:
-    raise ImportError(f"QTOMO_SIMD is {SIMD!r}, but this build and processor offer {AVAILABLE}")
+    raise ImportError(
+        f"qtomo cannot use the instruction set {SIMD!r} (see QTOMO_SIMD): "
+        f"this build and processor offer {', '.join(AVAILABLE) or 'none'}"
+    )
 __path__.append(os.path.join(_HERE, SIMD))

@@ -1,0 +1,96 @@
+# Every target sets up what it needs, in environments of its own (.venv*).
+
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := -m pip install --quiet --disable-pip-version-check --no-compile
+CORE := setup.py $(wildcard $(addprefix src/qtomo/_core/,*.pyx *.pxd *.h))
+PYTEST := -m pytest --numprocesses auto --dist worksteal
+export QTOMO_KWIAT_PYTHON := $(CURDIR)/.venv-kwiat/bin/python
+
+.PHONY: demo test lint sanitize oldest clang plain package bench soak clean
+
+demo: .venv/built
+	$(BIN)/qtomo fit examples/james2001.csv
+
+test: .venv/built .venv/test .venv-kwiat/ready
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python $(PYTEST)
+
+lint: .venv/lint .venv/test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/cython-lint $$(find src examples -name '*.pyx' -o -name '*.pxd')
+	$(BIN)/mypy
+
+# Other builds go to build/NAME, for the instruction set in use, and rerun the quick tests.
+build_as = QTOMO_BUILD_SIMD=$$($(BIN)/python -c 'import qtomo; print(qtomo.simd)') $(1) \
+	$(BIN)/python setup.py --quiet build --build-lib build/$@ --build-temp build/$@-objects
+retest = PYTHONPATH=$(CURDIR)/build/$@ OPENBLAS_NUM_THREADS=1 $(BIN)/python $(PYTEST) -m 'not slow'
+
+# Python is not built with the sanitizers, so their library is loaded first. It needs the C++
+# library beside it, and would report the memory that Python keeps until it exits.
+sanitize: .venv/built .venv/test
+	$(call build_as,CC=gcc QTOMO_SANITIZE=1)
+	LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
+		ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 $(retest) --capture sys
+
+clang: .venv/built .venv/test
+	$(call build_as,CC=clang)
+	$(retest)
+
+plain: .venv/built .venv/test
+	$(call build_as,QTOMO_PLAIN_C=1)
+	$(retest)
+
+oldest: .venv/built .venv-oldest/ready
+	PYTHONPATH=$(CURDIR)/src OPENBLAS_NUM_THREADS=1 .venv-oldest/bin/python $(PYTEST) -m 'not slow'
+
+# Installs a wheel built from the sdist, then this repository's HEAD by URL, and runs each elsewhere.
+package: .venv/built
+	$(BIN)/python $(PIP) build
+	rm -rf dist
+	$(BIN)/python -m build --outdir dist . > build/package.log
+	set -e; for source in $(CURDIR)/dist/*.whl git+file://$(CURDIR); do \
+		place=$$(mktemp -d); $(PYTHON) -m venv $$place; $$place/bin/python $(PIP) $$source; \
+		(cd $$place; bin/qtomo fit $(CURDIR)/examples/james2001.csv); rm -rf $$place; \
+	done
+
+bench: .venv/built .venv/test .venv-kwiat/ready
+	$(BIN)/python -m pytest bench --benchmark-columns=min,median,max
+	$(BIN)/python bench/latency.py
+	$(BIN)/python bench/compare.py
+
+soak: .venv/built
+	$(BIN)/python bench/soak.py
+
+clean:
+	rm -rf .venv* build dist src/*.egg-info
+	find src -name '*.so' -delete
+
+.venv/installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	@echo "Compiling the core, which takes a few minutes."
+	$(BIN)/python $(PIP) --editable .
+	touch $@ .venv/built
+
+.venv/built: $(CORE) | .venv/installed
+	@if [ -n "$$(find $(CORE) -newer $@)" ]; then \
+		$(BIN)/python $(PIP) Cython 'setuptools>=77' && \
+		$(BIN)/python setup.py --quiet build_ext --inplace; fi
+	@touch $@
+
+# qtomo is installed by now, so pip takes the extra from it and does not compile again.
+.venv/test .venv/lint: .venv/installed
+	$(BIN)/python $(PIP) 'qtomo[$(@F)]'
+	touch $@
+
+# The Kwiat lab's package, which the tests and benchmarks compare with, fails on newer NumPy.
+.venv-kwiat/ready:
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python $(PIP) 'numpy==2.2.*' Quantum-Tomography==1.2.0
+	touch $@
+
+# The lowest versions that pyproject.toml allows.
+.venv-oldest/ready: pyproject.toml
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python $(PIP) numpy==1.26.0 scipy==1.13.0 threadpoolctl==3.5.0 pytest pytest-xdist
+	touch $@
