@@ -1,0 +1,3 @@
+from .._types import Reals
+
+def draw(key: int, index: int, count: int, gaussian: bool = False) -> Reals: ...
