@@ -49,7 +49,7 @@ def extension(name: str, source: Path, flags: list[str]) -> Extension:
     return Extension(
         name,
         [source.as_posix()],
-        include_dirs=[CORE.as_posix(), numpy.get_include()],
+        include_dirs=[CORE.as_posix(), "src/qtomo/include", numpy.get_include()],
         depends=[header.as_posix() for header in sorted(CORE.glob("*.h"))],
         define_macros=macros + ([("QT_PLAIN_C", "1")] if PLAIN_C else []),
         extra_compile_args=common + flags,

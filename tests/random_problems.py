@@ -207,8 +207,8 @@ def judged_gap(problem, fit):
     g, s = whiten.conj().T @ g @ whiten, scale * colour.conj().T @ rho @ colour
     if "rank" in problem.options:
         values, vectors = np.linalg.eigh(s)
-        rank = problem.options["rank"]
-        return np.linalg.norm(g @ vectors[:, -rank:] * (values[-rank:].clip(0) * most) ** 0.5)
+        rank, unit = problem.options["rank"], n.sum() if data.statistics == "poisson" else 1
+        return np.linalg.norm(g @ vectors[:, -rank:] * (values[-rank:].clip(0) * unit) ** 0.5)
     if beta:
         if data.statistics == "poisson" and likelihood == "poisson" and data.background is None:
             g = g - (np.vdot(g, s).real - beta * len(g)) / np.trace(s).real * np.eye(len(g))

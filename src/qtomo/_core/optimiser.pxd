@@ -25,8 +25,10 @@ cdef class Optimiser(Workspace):
     cdef int best_rows
 
     cdef void begin(self) noexcept nogil
+    cdef int rows_for(self, int kept) noexcept nogil
     cdef bint seed(self, const double complex* matrix, double trace, double mix) noexcept nogil
     cdef bint reseed(self, double mix) noexcept nogil
+    cdef void reseed_downhill(self, double mix) noexcept nogil
     cdef bint take_care(self) noexcept nogil
     cdef bint line_search(self) noexcept nogil
     cdef Status descend(self, double tol, long limit) noexcept nogil

@@ -57,13 +57,19 @@ cdef class Optimiser(Workspace):
         self.objective.with_value = self.watch.budgeted() or not self.objective.cost.plain
         self.search.depth = QUICK_DEPTH
 
+    cdef int rows_for(self, int kept) noexcept nogil:
+        """The rows to carry for a start of this rank."""
+        if self.objective.convex and self.objective.form == FREE and self.objective.beta == 0:
+            return min(self.objective.dim, (kept * 7 // 4 + 8) // 4 * 4)
+        return self.rank or self.objective.dim
+
     cdef bint seed(self, const double complex* matrix, double trace, double mix) noexcept nogil:
         """Start near a Hermitian matrix, clipped to this trace (0 for any), or at I / d for NULL.
 
         A negative `mix` takes the matrix's most negative eigenvalue as the measure of its noise.
         Returns False if even the maximally mixed state has an infinite cost.
         """
-        cdef int kept, attempt, d = self.objective.dim
+        cdef int attempt, d = self.objective.dim
         cdef double* values = self.objective.eigen.values
         if matrix == NULL or not self.objective.eigen.decompose(matrix, True):
             memset(self.step, 0, 2 * d * d * sizeof(double))
@@ -72,10 +78,7 @@ cdef class Optimiser(Workspace):
         if mix < 0:
             mix = -NOISE_MIX * values[0]
         mix = min(max(mix, LEAST_MIX, self.objective.beta / self.objective.cost.total), MOST_MIX)
-        kept = clip_spectrum(d, values, trace)
-        self.objective.rows = self.rank or d
-        if self.objective.convex and self.objective.form == FREE and self.objective.beta == 0:
-            self.objective.rows = min(d, (kept * 7 // 4 + 8) // 4 * 4)
+        self.objective.rows = self.rows_for(clip_spectrum(d, values, trace))
         self.search.forget()
         for attempt in range(2):
             fill_factor(self.objective.eigen, self.objective.rows, mix, self.here.t)
@@ -100,6 +103,32 @@ cdef class Optimiser(Workspace):
             rescale(2 * self.best_rows * d, 1, self.here.t, self.best)
         combine(2 * d * d, 1, self.here.s, -0.3 / max(size, 1.0), self.here.z, self.step)
         return self.seed(self.step, 0, mix * min(1.0, trace_of(d, self.here.s)))
+
+    cdef void reseed_downhill(self, double mix) noexcept nogil:
+        """As reseed(), with the longest step that lowers the cost. If none does, stay put.
+
+        Where outcomes are rare the curvature is huge, and a full step undoes all progress.
+        """
+        cdef int _, d = self.objective.dim, rows = self.objective.rows
+        cdef double length = 0.3 / max(sqrt(dot(2 * d * d, self.here.z, self.here.z)), 1.0)
+        cdef double* values = self.objective.eigen.values
+        mix *= min(1.0, trace_of(d, self.here.s))
+        for _ in range(10):
+            combine(2 * d * d, 1, self.here.s, -length, self.here.z, self.step)
+            if not self.objective.eigen.decompose(self.step, True):
+                break
+            self.objective.rows = self.rows_for(clip_spectrum(d, values, 0))
+            fill_factor(self.objective.eigen, self.objective.rows, mix * length, self.trial.t)
+            if self.objective.form != FREE:
+                bring_to_form(self.objective.form, d, self.trial.t)
+            if self.objective.evaluate(&self.trial) and (
+                self.trial.value < self.here.value + 1e-14 * (1 + fabs(self.here.value))
+            ):
+                self.here, self.trial = self.trial, self.here
+                self.search.forget()
+                return
+            length *= 0.1
+        self.objective.rows = rows
 
     cdef bint take_care(self) noexcept nogil:
         self.search.forget()
@@ -166,7 +195,9 @@ cdef class Optimiser(Workspace):
             residual = 4 * sqrt(self.here.slope * self.objective.rows) + 1e-14
             if self.objective.convex and not self.objective.above(&self.here, -residual):
                 self.restarts += 1
-                if not self.reseed(0.1 * residual):
+                if self.search.depth == self.search.capacity:
+                    self.reseed_downhill(0.1 * residual)
+                elif not self.reseed(0.1 * residual):
                     return IMPOSSIBLE
                 lowest = max(lowest, self.here.slope) if self.restarts < 100 else lowest
         return CONVERGED

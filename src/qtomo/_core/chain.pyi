@@ -1,0 +1,18 @@
+from .._types import Complexes, Reals
+from .cost import Cost
+
+class Chain:
+    def __init__(
+        self,
+        cost: Cost,
+        counts: Reals,
+        start: Complexes,
+        bures: bool,
+        key: int,
+        index: int,
+        level: float | None = None,
+        power: float = 0,
+    ) -> None: ...
+    def run(
+        self, rho: Complexes, step: float, leaps: int, rate: float = 0
+    ) -> tuple[float, float]: ...

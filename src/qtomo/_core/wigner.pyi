@@ -1,0 +1,3 @@
+from .._types import Complexes, Reals
+
+def wigner_grid(rho: Complexes, x: Reals, p: Reals) -> Reals: ...

@@ -1,0 +1,33 @@
+/* The C interface of qtomo. Create a fitter in Python, and fit from C. Nothing need be linked.
+ *
+ * Later versions only add fields at the end, so code for version N runs on any version >= N.
+ */
+#ifndef QTOMO_H
+#define QTOMO_H
+
+#include <stdint.h>
+
+#define QTOMO_API_VERSION 1
+#define QTOMO_CAPSULE_NAME "qtomo.fitter"
+
+enum {
+    QTOMO_CONVERGED = 0,
+    QTOMO_UNFINISHED = 1,    /* no more progress; rho is valid and the gap honest */
+    QTOMO_OUT_OF_BUDGET = 2, /* likewise, at max_iterations or max_time */
+    QTOMO_BAD_COUNTS = 3,    /* negative, not finite or all zero; rho is unchanged */
+    QTOMO_IMPOSSIBLE = 4,    /* no state gives these counts; rho is unchanged */
+    QTOMO_BUSY = 5           /* another thread is using this fitter; rho is unchanged */
+};
+
+typedef struct qtomo_fitter {
+    int32_t version;
+    int32_t dim;
+    int64_t outcomes;
+    /* Reads `outcomes` counts, and writes the gap and dim * dim complex numbers, row by row, as
+     * (real, imaginary) pairs. Returns a status. It needs no GIL and allocates nothing. */
+    int (*fit)(const struct qtomo_fitter *self, const double *counts, double *rho, int warm,
+               double *gap);
+    void *state; /* private */
+} qtomo_fitter;
+
+#endif
