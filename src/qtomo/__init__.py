@@ -1,5 +1,8 @@
 """Quantum state, process and homodyne tomography that proves each fit."""
 
+import importlib
+from typing import TYPE_CHECKING
+
 from . import forms, states
 from ._core import SIMD as simd
 from ._version import __version__
@@ -31,53 +34,145 @@ from .results import Fit, Fits
 from .simulation import simulate
 from .states import nearest_state
 
+if TYPE_CHECKING:
+    from .apparatus import analyser, photon_data
+    from .bayesian import QubitPosterior, QubitTracker, bayes, bayes_qubit
+    from .ensembles import Ensemble, Estimate, bootstrap, fidelity_interval
+    from .homodyne import (
+        HomodyneData,
+        HomodyneFit,
+        fit_homodyne,
+        husimi,
+        inverse_radon,
+        photon_statistics,
+        quadrature_density,
+        simulate_homodyne,
+        wigner,
+        wigner_negativity,
+    )
+    from .io import load, save
+    from .kets import Amplitudes, SimulatedSource, estimate_amplitudes, measure
+    from .process import (
+        Channel,
+        ProcessData,
+        ProcessFit,
+        ProcessFits,
+        ProcessFitter,
+        average_gate_fidelity,
+        fit_process,
+        min_fidelity,
+        nearest_channel,
+        process_fidelity,
+        simulate_process,
+        unitarity,
+    )
+    from .streaming import StreamingFitter
+
 __all__ = [
+    "Amplitudes",
+    "Channel",
     "ConvergenceWarning",
     "Data",
     "DataWarning",
+    "Ensemble",
+    "Estimate",
     "Fit",
     "FitOptions",
     "Fits",
     "Fitter",
     "FormCheck",
+    "HomodyneData",
+    "HomodyneFit",
     "IncompleteWarning",
     "InputError",
     "Measurement",
+    "ProcessData",
+    "ProcessFit",
+    "ProcessFits",
+    "ProcessFitter",
+    "QubitPosterior",
+    "QubitTracker",
+    "SimulatedSource",
+    "StreamingFitter",
     "TomographyWarning",
     "__version__",
+    "analyser",
+    "average_gate_fidelity",
+    "bayes",
+    "bayes_qubit",
     "bloch",
+    "bootstrap",
     "check_forms",
     "concurrence",
     "correlators",
     "deviance",
     "entropy",
+    "estimate_amplitudes",
     "fidelity",
+    "fidelity_interval",
     "fit",
+    "fit_homodyne",
+    "fit_process",
     "forms",
     "from_bloch",
     "from_correlators",
     "from_stokes",
+    "husimi",
+    "inverse_radon",
+    "load",
     "max_chsh",
+    "measure",
+    "min_fidelity",
+    "nearest_channel",
     "nearest_state",
     "negativity",
     "pearson_chi2",
+    "photon_data",
+    "photon_statistics",
+    "process_fidelity",
     "purity",
+    "quadrature_density",
+    "save",
     "simd",
     "simulate",
+    "simulate_homodyne",
+    "simulate_process",
     "sqrtm",
     "states",
     "stokes",
     "trace_distance",
+    "unitarity",
+    "wigner",
+    "wigner_negativity",
 ]
 
+# These are imported at first use, which keeps `import qtomo` quick.
+_MODULES = ("apparatus", "capi", "channels", "compat", "homodyne", "plot", "process")
+_HOMES = {
+    "apparatus": "analyser photon_data",
+    "bayesian": "QubitPosterior QubitTracker bayes bayes_qubit",
+    "ensembles": "Ensemble Estimate bootstrap fidelity_interval",
+    "homodyne": "HomodyneData HomodyneFit fit_homodyne husimi inverse_radon "
+    "photon_statistics quadrature_density simulate_homodyne wigner wigner_negativity",
+    "io": "load save",
+    "kets": "Amplitudes SimulatedSource estimate_amplitudes measure",
+    "process": "Channel ProcessData ProcessFit ProcessFits ProcessFitter "
+    "average_gate_fidelity fit_process min_fidelity nearest_channel process_fidelity "
+    "simulate_process unitarity",
+    "streaming": "StreamingFitter",
+}
 
-def __getattr__(name: str) -> object:
-    import importlib
-    import importlib.util
+if not TYPE_CHECKING:
 
-    for package in ("ensembles", "io", "apparatus", "bayesian", "kets", "process", "homodyne"):
-        if not name.startswith("_") and importlib.util.find_spec(f"{__name__}.{package}"):
-            module = importlib.import_module(f"{__name__}.{package}")
-            if name in getattr(module, "__all__", ()):
-                return getattr(module, name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    def __getattr__(name: str) -> object:
+        if name in _MODULES:
+            return importlib.import_module(f"{__name__}.{name}")
+        for module, names in _HOMES.items():
+            if name in names.split():
+                globals()[name] = getattr(importlib.import_module(f"{__name__}.{module}"), name)
+                return globals()[name]
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*__all__, *_MODULES})

@@ -10,6 +10,7 @@ from ._core.inversion import Inversion
 from ._core.lanes import Lanes
 from ._core.objective import Objective
 from ._core.optimiser import Optimiser
+from ._core.preserving import TracePreserving
 from ._core.solver import Method, Solver
 from ._core.team import Team
 from ._core.watch import Watch
@@ -45,6 +46,12 @@ def whitened_frame(model: Model, form: str = "auto") -> Frame:
     unit = float(np.trace(total).real) / d
     if not unit > 0:
         raise InputError("every operator with a positive exposure is zero")
+    if model.inputs:
+        # Whitening would spoil the constraint. This scale keeps the bounds on Tr S true without it.
+        least = float(np.linalg.eigvalsh(total)[0])
+        if least < 1e-9 * unit:
+            raise InputError("the inputs and the measurement must each reach every direction")
+        return Frame(exposure / least, least)
     total /= unit
     if abs(total - np.eye(d)).max() < 1e-14:
         return Frame(exposure / unit, unit)
@@ -66,47 +73,44 @@ def watch_for(options: FitOptions) -> Watch:
     return Watch(iterations, options.max_time or 0)
 
 
-def build_cost(model: Model, likelihood: str, frame: Frame) -> Cost:
-    """The cost of whitened matrices S'."""
+def build_cost(model: Model, likelihood: str, frame: Frame, free_trace: bool = False) -> Cost:
+    """The cost of whitened matrices S'. With ``free_trace`` it holds at any trace, in any frame."""
     shape = model.measurement.shape
+    background = np.zeros(shape) if free_trace and model.background is None else model.background
     return Cost(
         model.measurement._grid.born(frame.whitening),
         shape[0] if model.statistics == "multinomial" else 1,
         Loss.LEAST_SQUARES if model.statistics == "normal" else _LOSSES[likelihood],
         frame.exposure,
-        model.background,
+        background,
         model.errors,
     )
 
 
-def build_solver(
-    model: Model, options: FitOptions, threads: int = 1, tilt: Complexes | None = None
-) -> tuple[Solver, Frame]:
-    """A solver and its frame. ``tilt`` adds N · Tr(tilt S) to the cost, for profile likelihoods."""
+def build_solver(model: Model, options: FitOptions, threads: int = 1) -> tuple[Solver, Frame]:
     grid = model.measurement._grid
     frame = whitened_frame(model, options.form)
     if not options.optimises:
         frame = Frame(frame.exposure, frame.unit)
     k, start = frame.whitening, options.start
-    if k is not None and tilt is not None:
-        tilt = k.conj().T @ tilt @ k
     if k is not None and start is not None:
         back = inverse(k)
         start = back @ start @ back.conj().T
         start /= np.trace(start).real
     # The plain likelihood's best intensity is known, and in the frame it makes Tr S' = 1.
     plain = options.likelihood == "poisson" and model.background is None
-    fixes_trace = plain or model.statistics != "poisson"
-    if frame.unseen is not None and not fixes_trace:
-        tilt = frame.unseen if tilt is None else tilt + frame.unseen
-    cost = build_cost(model, options.likelihood, frame)
+    fixes_trace = (plain and not model.inputs) or model.statistics != "poisson"
+    constraint = UnitTrace(grid.dim) if fixes_trace else Constraint(grid.dim)
+    if model.inputs:
+        constraint = TracePreserving(model.inputs, grid.dim // model.inputs, fixes_trace)
+    cost = build_cost(model, options.likelihood, frame, not fixes_trace)
     work = grid.size * (1 if len(grid.sites) > 1 else grid.dim**2 // 4)
     objective = Objective(
         cost,
-        UnitTrace(grid.dim) if fixes_trace else Constraint(grid.dim),
+        constraint,
         team_for(grid.dim, work, threads),
         options.beta or 0,
-        tilt,
+        None if fixes_trace else frame.unseen,  # a charge on what no count would keep finite
     )
     solver = Solver(
         Optimiser(
@@ -130,6 +134,7 @@ def build_lanes(model: Model, options: FitOptions, frame: Frame) -> Lanes | None
         or options.fixed_rank(grid.dim)
         or any(x is not None for x in (options.start, options.max_iterations, options.max_time))
         or any(x is not None for x in (model.background, model.errors))
+        or model.inputs
         or grid.dim > 4
         or grid.size > 128
     ):

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ._checks import frozen, real_array, require_all
 from ._immutable import Immutable
-from ._types import Flags, Reals
+from ._types import Complexes, Flags, Reals
 from .errors import InputError
 from .measurement import Measurement, require_measurement
 
@@ -35,6 +35,7 @@ class Model(Immutable):
     exposure: Reals | None
     background: Reals | None
     errors: Reals | None  # standard errors, which make the counts normal values
+    inputs: int  # if not 0, ρ is the Choi state of a trace-preserving map from this dimension
 
     def __init__(
         self,
@@ -42,8 +43,10 @@ class Model(Immutable):
         exposure: Reals | None = None,
         background: Reals | None = None,
         errors: Reals | None = None,
+        inputs: int = 0,
     ) -> None:
-        self._set(measurement=measurement, exposure=exposure, background=background, errors=errors)
+        self._set(measurement=measurement, exposure=exposure, background=background)
+        self._set(errors=errors, inputs=inputs)
 
     @classmethod
     def checked(
@@ -66,10 +69,10 @@ class Model(Immutable):
         return "multinomial" if multinomial else "poisson"
 
     @cached_property
-    def fingerprint(self) -> tuple[bytes | None, ...]:
+    def fingerprint(self) -> tuple[object, ...]:
         """Equal for two models of one measurement if and only if they are the same."""
         arrays = (self.exposure, self.background, self.errors)
-        return tuple(None if array is None else array.tobytes() for array in arrays)
+        return self.inputs, *(None if array is None else array.tobytes() for array in arrays)
 
     def checked_counts(self, counts: ArrayLike) -> Reals:
         """The counts as a new read-only array, or an InputError that says what is wrong."""
@@ -99,6 +102,10 @@ class Model(Immutable):
             return totals
         return np.asarray(intensity if self.exposure is None else intensity * self.exposure)
 
+    def expected(self, counts: Reals, intensity: float, rho: Complexes) -> Reals:
+        mu = self.gains(counts, intensity) * self.measurement.probabilities(rho)
+        return mu if self.background is None else mu + self.background
+
     def measured(self, counts: Reals | None = None) -> Flags | None:
         """Which outcomes were measured at all, flat, or None if all were."""
         if counts is not None and self.statistics == "multinomial":
@@ -108,3 +115,8 @@ class Model(Immutable):
         else:
             return None
         return None if mask.all() else mask
+
+
+def are_probabilities(counts: Reals) -> bool:
+    """Whether these are frequencies without a shot count: all at most 1, and not all whole."""
+    return bool(counts.max() <= 1 + 1e-6 and (counts % 1).any())

@@ -1,5 +1,6 @@
 """Fitting states: once with ``fit``, or again and again with a ``Fitter``."""
 
+import functools
 import math
 import reprlib
 from typing import Any, Self
@@ -8,9 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._assembly import build_solver
-from ._batch import Crew
+from ._batch import Worker, chunk_for, fit_many
 from ._checks import warn
 from ._completeness import undetermined
+from ._crew import Crew
 from ._model import Model
 from ._running import attended, report
 from ._threads import thread_count
@@ -81,7 +83,7 @@ class Fitter:
         self._undetermined = undetermined(model, model.measured())
         self._large = self._solver.uses_blas
         self._statistics = model.statistics
-        self._crew = Crew(model, options)
+        self._crew = Crew(functools.partial(Worker, model, options), chunk_for(model))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self._of, (self._model, self._options, self._threads)
@@ -180,7 +182,7 @@ class Fitter:
 
         A row that cannot be fitted is NaN in the result, with one warning, and spoils no other.
         """
-        return self._crew.fit_many(counts, thread_count(self._threads))
+        return fit_many(self._crew, self._model, counts, thread_count(self._threads))
 
 
 def _warn_if_only_background(result: Fit, background: Reals) -> None:

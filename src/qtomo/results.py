@@ -11,6 +11,7 @@ from ._checks import frozen
 from ._core.status import Status
 from ._display import Summarised, gap_row
 from ._immutable import Immutable
+from ._model import are_probabilities
 from ._types import Complexes, Flags, Reals
 from .data import Data
 from .measures import concurrence, purity
@@ -90,11 +91,7 @@ class Fit(Immutable, Summarised):
     @cached_property
     def expected(self) -> Reals:
         """The counts that the fit predicts."""
-        data = self.data
-        mu = data._model.gains(data.counts, self.intensity) * data.measurement.probabilities(
-            self.rho
-        )
-        return frozen(mu if data.background is None else mu + data.background)
+        return frozen(self.data._model.expected(self.data.counts, self.intensity, self.rho))
 
     @cached_property
     def residuals(self) -> Reals:
@@ -132,7 +129,8 @@ class Fit(Immutable, Summarised):
             free, resolution = data.counts.size, data.errors.min() ** 2
         rank = self.options.rank or max(1, (np.linalg.eigvalsh(self.rho) > resolution).sum())
         rank = d if self.options.method in ("linear", "hedged") else rank
-        return int(max(0, free - (2 * d * rank - rank * rank - 1)))
+        constraints = max(1, data._model.inputs**2)
+        return int(max(0, free - (2 * d * rank - rank * rank - constraints)))
 
     @cached_property
     def p_value(self) -> float:
@@ -140,9 +138,8 @@ class Fit(Immutable, Summarised):
 
         It is the large-count approximation, and rough where expected counts are below about 5.
         """
-        counts = self.data.counts
-        if self.data.errors is None and counts.max() <= 1 + 1e-6 and (counts % 1).any():
-            return math.nan  # probabilities, without a shot count
+        if self.data.errors is None and are_probabilities(self.data.counts):
+            return math.nan
         return goodness.chi2_tail(self.chi2, self.dof)
 
     def _summary(self) -> tuple[str, Complexes | None, list[tuple[str, str]]]:
@@ -152,6 +149,11 @@ class Fit(Immutable, Summarised):
             rows.append(("lowest eigenvalue", f"{lowest:.3g}, so this is not a physical state"))
         elif len(self.rho) == 4:
             rows.append(("concurrence", f"{concurrence(self.rho):.3f}"))
+        title = f"{_TITLES[self.options.method]}, dimension {len(self.rho)}"
+        return title, self.rho, rows + self._health()
+
+    def _health(self) -> list[tuple[str, str]]:
+        rows = []
         if self.criterion == "gap":
             rows.append(gap_row(self.gap, self.tol, self.converged, "optimality gap"))
         elif self.criterion == "stationarity":
@@ -163,7 +165,7 @@ class Fit(Immutable, Summarised):
         rows.append(("goodness of fit", f"chi2 = {self.chi2:.1f}, dof = {self.dof}, {p}"))
         if self.undetermined:
             rows.append(("warning", self.undetermined))
-        return f"{_TITLES[self.options.method]}, dimension {len(self.rho)}", self.rho, rows
+        return rows
 
 
 class Fits(Immutable, Summarised):

@@ -1,6 +1,7 @@
 """Applying a measure to every member of an ensemble."""
 
 import functools
+import math
 import reprlib
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, Self, TypeAlias
@@ -30,6 +31,19 @@ _TAKE_STACKS = (
 )
 
 
+# By name, since the measures of channels belong to a layer above this one.
+_UNIT_RANGE = {
+    "average_gate_fidelity",
+    "concurrence",
+    "fidelity",
+    "min_fidelity",
+    "process_fidelity",
+    "purity",
+    "trace_distance",
+    "unitarity",
+}
+
+
 class Quantity(NamedTuple):
     """function(member, *args, **kwargs)."""
 
@@ -44,6 +58,29 @@ class Quantity(NamedTuple):
         if not callable(function):
             raise InputError(f"measure must be a function, got {reprlib.repr(function)}")
         return cls(function, args, kwargs)
+
+    @classmethod
+    def named(cls, keep: object) -> dict[str, Self]:
+        if not (isinstance(keep, Mapping) and keep and all(isinstance(k, str) for k in keep)):
+            raise InputError(f"keep must map names to measures, got {reprlib.repr(keep)}")
+        calls = {k: v if isinstance(v, tuple) and v else (v,) for k, v in keep.items()}
+        return {name: cls.checked(call[0], call[1:], {}) for name, call in calls.items()}
+
+    def same_as(self, other: "Quantity") -> bool:
+        shape = (self.function, len(self.args), self.kwargs.keys())
+        if shape != (other.function, len(other.args), other.kwargs.keys()):
+            return False
+        pairs = [*zip(self.args, other.args, strict=True)]
+        pairs += [(value, other.kwargs[name]) for name, value in self.kwargs.items()]
+        return all(a is b or np.array_equal(a, b) for a, b in pairs)
+
+    def limits(self, values: NDArray[Any]) -> tuple[float, float]:
+        """The range of a built-in measure, unless unphysical members have left it."""
+        ours = str(getattr(self.function, "__module__", "")).startswith("qtomo.")
+        name = getattr(self.function, "__name__", "") if ours else ""
+        if name in _UNIT_RANGE and values.max() <= 1 + 1e-9:
+            return 0, 1
+        return 0 if name in ("entropy", "negativity") else -math.inf, math.inf
 
     def of(self, matrix: Complexes, wrap: Wrap) -> NDArray[Any]:
         """The value for one member, as an array of floats or complex numbers."""

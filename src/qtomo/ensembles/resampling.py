@@ -1,89 +1,92 @@
 """What a fit gives ``bootstrap``, which knows nothing else about it.
 
-A result takes part by having a method ``_resampling(observed: bool) -> Resampling``. With
-``observed`` the replicates scatter about the data, and otherwise about the fit's prediction.
+A result that is not a plain ``Fit`` takes part by having a method
+``_resampling(observed: bool) -> Resampling``. With ``observed`` the replicates scatter about the
+data, and otherwise about the fit's prediction.
 """
 
+import functools
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import generator
+from .._batch import Worker, chunk_for
+from .._checks import generator, require_all
+from .._core.sampling import Sampler
 from .._core.solver import Solver
+from .._crew import Solving
+from .._model import are_probabilities
 from .._types import Complexes, Reals, Seed
+from ..errors import InputError
+from ..results import Fit
+from ..simulation import MAX_SHOTS
 from .measuring import Wrap
+from .noise_line import NoiseLine
 
 
-class Replicator(Protocol):
+class Replicator(Solving, Protocol):
     """Draws and fits replicates, on one thread."""
 
-    @property
-    def solver(self) -> Solver:
-        """The solver in use, so that it can be cancelled."""
-
-    def replicate(self, key: int, first: int, rho: Complexes, status: NDArray[np.int8]) -> None:
-        """Write the matrix, of trace 1, and the Status of replicates first, first + 1, ...
+    def replicate(self, key: int, first: int, count: int) -> tuple[Complexes, NDArray[np.int8]]:
+        """The matrices and the Status of replicates first, first + 1, ...
 
         Replicate i must depend on (key, i) alone: draw it from that stream, and fit it cold.
         """
 
 
 class Resampling(NamedTuple):
-    """A bootstrap's recipe. It is sent to other processes, so every field must pickle."""
+    """A bootstrap's recipe. Every field must pickle."""
 
-    centre: Complexes  # the fit's own matrix, of trace 1
+    centre: Complexes  # the fit's own matrix
     replicator: Callable[[], Replicator]  # called once for each thread
     chunk: int  # replicates that take a few milliseconds together
     wrap: Wrap = None
+    line: NoiseLine | None = None
     caveat: str | None = None  # a reason to doubt every interval
 
 
-class Noise(NamedTuple):
-    """How counts scatter. Each array has the shape of the counts, and the parts given add up.
-
-    A row of ``multinomial`` (its last axis) holds expected counts, which sum to its shots.
-    """
-
-    multinomial: Reals | None = None
-    poisson: Reals | None = None  # means
-    normal: tuple[Reals, Reals] | None = None  # means and standard deviations
-
-
-class RowFitter(Protocol):
-    """Fits rows of flat counts, as ``_batch.Worker`` does."""
-
-    @property
-    def solver(self) -> Solver: ...
-
-    def fit(self, counts: Reals, rho: Complexes, gap: Reals, status: NDArray[np.int8]) -> None: ...
-
-
 class CountReplicator:
-    """The replicator of any fit whose replicates differ only in their counts.
+    """The replicator of fits whose replicates differ only in their counts."""
 
-    Use it as ``functools.partial(CountReplicator, noise, functools.partial(Worker, ...))``.
-    """
-
-    def __init__(self, noise: Noise, fitter: Callable[[], RowFitter]) -> None:
-        self._noise, self._fitter = noise, fitter()
+    def __init__(self, worker: Callable[[], Worker], size: int, *noise: Reals | None) -> None:
+        """``noise`` is what ``Sampler`` takes."""
+        self._worker, self._sampler = worker(), Sampler(size, *noise)
 
     @property
     def solver(self) -> Solver:
-        return self._fitter.solver
+        return self._worker.solver
 
-    def replicate(self, key: int, first: int, rho: Complexes, status: NDArray[np.int8]) -> None:
-        counts = np.array([self._draw(key, first + i).ravel() for i in range(len(rho))])
-        self._fitter.fit(counts, rho, np.empty(len(rho)), status)
+    def replicate(self, key: int, first: int, count: int) -> tuple[Complexes, NDArray[np.int8]]:
+        d = self.solver.dim
+        rho, status = np.empty((count, d, d), complex), np.empty(count, np.int8)
+        self._worker.fit(self._sampler.draw(key, first, count), rho, np.empty(count), status)
+        return rho, status
 
-    def _draw(self, key: int, index: int) -> Reals:
-        rng, (rows, means, normal) = np.random.default_rng([key, index]), self._noise
-        counts = 0.0 if normal is None else rng.normal(*normal)
-        if rows is not None:
-            shots = rows.sum(-1, keepdims=True)
-            counts += rng.multinomial(shots[..., 0].round().astype(int), rows / shots.clip(1e-300))
-        return np.asarray(counts if means is None else counts + rng.poisson(means), float)
+
+def count_resampling(fit: Fit, observed: bool, worker: type[Worker] = Worker) -> Resampling:
+    data, model = fit.data, fit.data._model
+    mean = data.counts if observed else fit.expected
+    noise: tuple[Reals | None, ...] = (None, mean, data.errors)
+    if data.errors is None:
+        if are_probabilities(data.counts):
+            raise InputError("these counts are probabilities; error bars need numbers of shots")
+        require_all("counts", data.counts, data.counts <= MAX_SHOTS, f"at most {MAX_SHOTS:g}")
+        noise = (None, mean.clip(0))
+    if data.statistics == "multinomial":
+        signal = (mean if data.background is None else mean - data.background).clip(0)
+        # Clipping must not change the number of shots.
+        signal *= model.gains(data.counts, 1) / signal.sum(1, keepdims=True).clip(1e-300)
+        noise = (signal, data.background)
+    make = functools.partial(worker, model, fit.options)
+    return Resampling(
+        fit.rho,
+        functools.partial(CountReplicator, make, mean.size, *noise),
+        chunk_for(model),
+        line=NoiseLine(fit) if data.errors is None and fit.options.method != "linear" else None,
+        caveat=fit.undetermined or (None if fit.converged else "the fit did not converge"),
+    )
 
 
 def stream_key(seed: Seed) -> int:
