@@ -1,5 +1,8 @@
 """What a measurement leaves undetermined: the Hermitian matrices orthogonal to its operators."""
 
+from collections.abc import Callable
+from typing import TypeAlias
+
 import numpy as np
 
 from ._assembly import build_solver
@@ -13,6 +16,8 @@ from .options import FitOptions
 from .paulis import LETTERS, pauli_components
 
 _NAMED = 8
+
+Judge: TypeAlias = Callable[[Model, Flags | None], str | None]
 
 
 def undetermined(model: Model, measured: Flags | None) -> str | None:

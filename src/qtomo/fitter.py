@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ._assembly import build_solver
 from ._batch import Worker, chunk_for, fit_many
 from ._checks import warn
-from ._completeness import undetermined
+from ._completeness import Judge, undetermined
 from ._crew import Crew
 from ._model import Model
 from ._running import attended, report
@@ -71,16 +71,20 @@ class Fitter:
             warn(self._undetermined, IncompleteWarning)
 
     @classmethod
-    def _of(cls, model: Model, options: FitOptions, threads: int | None) -> Self:
+    def _of(
+        cls, model: Model, options: FitOptions, threads: int | None, judge: Judge = undetermined
+    ) -> Self:
         """From checked parts, without a warning."""
         self = cls.__new__(cls)
-        self._prepare(model, options, threads)
+        self._prepare(model, options, threads, judge)
         return self
 
-    def _prepare(self, model: Model, options: FitOptions, threads: int | None) -> None:
-        self._model, self._options, self._threads = model, options, threads
+    def _prepare(
+        self, model: Model, options: FitOptions, threads: int | None, judge: Judge = undetermined
+    ) -> None:
+        self._model, self._options, self._threads, self._judge = model, options, threads, judge
         self._solver, self._frame = build_solver(model, options, thread_count(threads))
-        self._undetermined = undetermined(model, model.measured())
+        self._undetermined = judge(model, model.measured())
         self._large = self._solver.uses_blas
         self._statistics = model.statistics
         self._crew = Crew(functools.partial(Worker, model, options), chunk_for(model))
@@ -138,7 +142,7 @@ class Fitter:
         return result
 
     def _left_open(self, counts: Reals) -> str | None:
-        return undetermined(self._model, self._model.measured(counts))
+        return self._judge(self._model, self._model.measured(counts))
 
     def fit_into(self, counts: ArrayLike, out: Complexes, warm: bool = False) -> float:
         """Write the state to ``out``, a complex128 array (d, d), and return the gap.
