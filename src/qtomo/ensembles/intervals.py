@@ -1,4 +1,4 @@
-"""From the values of a measure on an ensemble to its interval. docs/error-bars.md has the coverage."""
+"""From a measure's values on an ensemble to its interval. See docs/error-bars.md for coverage."""
 
 import math
 from collections.abc import Callable
@@ -38,6 +38,8 @@ def bias_widened(
     rough, so the interval takes in the corrected value without giving up the plain one.
     """
     std, bias = values.std(0, ddof=1), values.mean(0) - value
+    # Replicates of a fit that is far off meet the boundary, and show only part of its bias.
+    bias *= 1 + (abs(bias) / (std + 1e-300) / _MOST_BIAS).clip(0, 1) ** 2
     reach = NormalDist().inv_cdf((1 + level) / 2) * std
     low = np.minimum(value - bias.clip(0) - reach, noisiest)
     high = np.maximum(value - bias.clip(None, 0) + reach, noisiest)

@@ -1,5 +1,6 @@
 """Reading labs' files, and saving data and results."""
 
+from .archive import save
 from .loading import load
 
-__all__ = ["load"]
+__all__ = ["load", "save"]

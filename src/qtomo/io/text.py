@@ -1,11 +1,13 @@
-"""From a path to text: size limits, encodings and line ends, in one place for every reader."""
+"""Files as bytes and text: size limits, encodings, line ends and atomic writes, in one place."""
 
 import codecs
 import os
 import reprlib
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import TypeAlias
+import secrets
+import shutil
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import BinaryIO, TypeAlias
 
 from ..errors import InputError
 
@@ -99,3 +101,21 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     """The decoded content of a text file. Errors name the file."""
     with naming(path):
         return decode(read_bytes(path), encoding)
+
+
+def write_atomically(path: Path, content: bytes | Callable[[BinaryIO], object]) -> None:
+    """Write beside the target and then rename, so that a failure leaves any old file whole."""
+    with naming(path):
+        target = os.path.realpath(path_name(path))
+        partial = f"{target}.{secrets.token_hex(4)}.partial"
+        try:
+            with open(partial, "xb") as file:
+                file.write(content) if isinstance(content, bytes) else content(file)
+                file.flush()
+                os.fsync(file.fileno())
+            if os.path.isfile(target):
+                shutil.copymode(target, partial)
+            os.replace(partial, target)
+        finally:
+            with suppress(FileNotFoundError):
+                os.remove(partial)

@@ -1,0 +1,162 @@
+"""One qubit measured along X, Y and Z: a beta posterior on each axis."""
+
+import functools
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import choice, number, real_array, require_all
+from .._core.ball import ball_moments
+from .._display import Summarised
+from .._immutable import Immutable
+from .._types import Complexes, Reals
+from ..data import Data
+from ..errors import InputError
+from ..labels import qubit_operators
+from ..paulis import from_bloch
+
+_CONSTRAINTS = ("none", "condition", "project")
+_MOST = 1e10  # shots, beyond which the log density loses the precision promised
+
+
+class QubitPosterior(Immutable, Summarised):
+    """The mean and covariance of the Bloch vector.
+
+    Attributes:
+        bloch: The mean (x, y, z). Without a constraint it may lie outside the ball.
+        covariance: (3, 3). "project" keeps that of "none", which errs on the wide side.
+        constraint: Which was applied.
+    """
+
+    bloch: Reals
+    covariance: Reals
+    constraint: str
+
+    def __init__(self, bloch: Reals, covariance: Reals, constraint: str) -> None:
+        self._set(bloch=bloch, covariance=covariance, constraint=constraint)
+
+    @property
+    def rho(self) -> Complexes:
+        return from_bloch(self.bloch)
+
+    def _summary(self) -> tuple[str, Complexes | None, list[tuple[str, str]]]:
+        pairs = zip("xyz", self.bloch, np.diagonal(self.covariance), strict=True)
+        rows = [(axis, f"{mean: .4f} ± {math.sqrt(var):.2g}") for axis, mean, var in pairs]
+        return f"Posterior mean of a qubit, constraint {self.constraint!r}", self.rho, rows
+
+
+@functools.cache
+def gauss_rule(points: int) -> Reals:
+    nodes, weights = np.polynomial.legendre.leggauss(points)
+    return np.array([(nodes + 1) / 2, weights / 2])
+
+
+def conditioned(exponents: Reals, outer: int = 32, inner: int = 24) -> tuple[Reals, Reals]:
+    """The moments of Π (1 + s)^a (1 − s)^b on the ball, for exponents (3, 2)."""
+    mean, variance = _beta_moments(exponents)
+    spread = np.sqrt(variance)
+    order = np.argsort(spread * (abs(mean) + spread))  # by the spread of s²
+    mean, covariance = ball_moments(exponents[order], gauss_rule(outer), gauss_rule(inner))
+    back = np.argsort(order)
+    return mean[back], covariance[back][:, back]
+
+
+def _beta_moments(exponents: Reals) -> tuple[Reals, Reals]:
+    a, b = exponents.T + 1
+    return (a - b) / (a + b), 4 * a * b / ((a + b) ** 2 * (a + b + 1))
+
+
+def _prior(kappa: ArrayLike, lam: ArrayLike) -> Reals:
+    total, ups = real_array("kappa", kappa), real_array("lam", lam)
+    if {total.shape, ups.shape} - {(), (3,)}:
+        raise InputError(f"kappa and lam must each be 1 or 3 numbers, got {kappa} and {lam}")
+    prior = np.empty((3, 2))
+    prior[:, 0], prior[:, 1] = ups, total - ups
+    if not -1 < prior.min() <= prior.max() <= _MOST:
+        raise InputError(f"lam and kappa − lam must exceed −1, got kappa={kappa} and lam={lam}")
+    return prior
+
+
+def _axis_counts(data: Data | ArrayLike) -> Reals:
+    if not isinstance(data, Data):
+        counts = real_array("data", data, nonnegative=True)
+        if counts.shape != (3, 2):
+            raise InputError(f"data must be a Data, or counts of shape (3, 2); got {counts.shape}")
+        return counts
+    if data.measurement.dim != 2:
+        raise InputError(
+            f"data must be of one qubit, not dimension {data.measurement.dim}: use bayes"
+        )
+    operators = data.measurement.operators().reshape(-1, 1, 4)
+    matches = abs(operators - qubit_operators().reshape(6, 4)).max(-1) < 1e-4
+    exposure = np.ones(len(matches)) if data.exposure is None else data.exposure.ravel()
+    times = (exposure @ matches).reshape(3, 2)
+    if (
+        data.background is not None
+        or not matches.any(1).all()
+        or abs(times[:, 0] - times[:, 1]).max() > 1e-9 * times.max()
+    ):
+        raise InputError(
+            "data must be ideal X, Y and Z measurements, with both outcomes of an axis equally "
+            "exposed and no background; use bayes for any other"
+        )
+    return np.asarray(data.counts.ravel() @ matches).reshape(3, 2)
+
+
+def _posterior(exponents: Reals, constraint: str) -> QubitPosterior:
+    if choice("constraint", constraint, _CONSTRAINTS) == "condition":
+        require_all("counts + prior", exponents, exponents >= 0, "non-negative to condition")
+        require_all("counts + prior", exponents, exponents <= _MOST, f"at most {_MOST:g}")
+        return QubitPosterior(*conditioned(exponents), constraint)
+    mean, variance = _beta_moments(exponents)
+    if constraint == "project":
+        mean /= max(1, math.hypot(*mean))
+    return QubitPosterior(mean, np.diag(variance), constraint)
+
+
+def bayes_qubit(
+    data: Data | ArrayLike,
+    *,
+    kappa: ArrayLike = 0,
+    lam: ArrayLike = 0,
+    constraint: str = "condition",
+) -> QubitPosterior:
+    """The exact posterior mean and covariance of one qubit.
+
+    With ℓ outcomes +1 in n shots, an axis has the weight (1 + s)^(ℓ + λ) (1 − s)^(n + κ − ℓ − λ).
+
+    Args:
+        data: Or the counts of (+1, −1) along X, Y and Z, which may all be zero.
+        kappa, lam: The prior, as λ outcomes +1 in κ shots: one number, or one for each axis.
+        constraint: "none"; "condition", which restricts the posterior to the Bloch ball; or
+            "project", which shortens a mean that lies outside it.
+
+    >>> bayes_qubit([[8, 2], [8, 2], [8, 2]]).bloch.round(6)
+    array([0.414807, 0.414807, 0.414807])
+    """
+    return _posterior(_axis_counts(data) + _prior(kappa, lam), constraint)
+
+
+class QubitTracker:
+    """``bayes_qubit`` one outcome at a time. The posterior is the next outcome's prior."""
+
+    def __init__(
+        self, *, kappa: ArrayLike = 0, lam: ArrayLike = 0, constraint: str = "condition"
+    ) -> None:
+        self._prior, self._constraint = (
+            _prior(kappa, lam),
+            choice("constraint", constraint, _CONSTRAINTS),
+        )
+        self._counts = [[0, 0], [0, 0], [0, 0]]
+
+    def update(self, axis: str, eigenvalue: float) -> None:
+        """Take one result, +1 or −1, along "X", "Y" or "Z"."""
+        row = "XYZxyz".index(choice("axis", axis, tuple("XYZxyz"))) % 3
+        if abs(abs(number("eigenvalue", eigenvalue)) - 1) > 1e-9:
+            raise InputError(f"eigenvalue must be +1 or −1, got {eigenvalue!r}")
+        self._counts[row][int(eigenvalue < 0)] += 1
+
+    @property
+    def posterior(self) -> QubitPosterior:
+        return _posterior(self._prior + self._counts, self._constraint)

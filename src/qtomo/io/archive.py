@@ -1,0 +1,87 @@
+"""qtomo's own file: a zip of one JSON manifest and .npy arrays. docs/files.md describes it."""
+
+import json
+import os
+import zipfile
+import zlib
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._checks import MAX_ARRAY_BYTES
+from .._version import __version__
+from ..errors import InputError
+from . import schema
+from .json_counts import parse_json
+from .samples import read_array
+from .text import Path, write_atomically
+
+VERSION = 1
+_MANIFEST = "qtomo.json"
+_MOST_MANIFEST = 2**26
+
+
+def save(path: Path, value: object) -> None:
+    """Write data, a fit with its data and options, or a channel. ``load`` reads it back.
+
+    The file is replaced in one step, so a failure leaves an older one whole.
+    """
+    if not isinstance(path, str | os.PathLike) and isinstance(value, str | os.PathLike):
+        path, value = value, path
+    arrays: dict[str, NDArray[Any]] = {}
+
+    def store(array: NDArray[Any]) -> str:
+        arrays[name := f"{len(arrays)}.npy"] = array
+        return name
+
+    manifest = {"version": VERSION, "qtomo": __version__, "content": schema.encode(value, store)}
+
+    def write(file: BinaryIO) -> None:
+        with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+            archive.writestr(_MANIFEST, json.dumps(manifest, indent=1, allow_nan=False))
+            for name, array in arrays.items():
+                with archive.open(name, "w", force_zip64=True) as member:
+                    np.lib.format.write_array(member, array, allow_pickle=False)
+
+    write_atomically(path, write)
+
+
+def is_archive(file: BinaryIO) -> bool:
+    try:
+        with zipfile.ZipFile(file) as archive:
+            return _MANIFEST in archive.namelist()
+    except (zipfile.BadZipFile, NotImplementedError, ValueError) as error:
+        raise InputError(f"the file is cut short or damaged: {error}") from None
+
+
+def read(file: BinaryIO) -> Any:
+    try:
+        with zipfile.ZipFile(file) as archive:
+            total = sum(item.file_size for item in archive.infolist())
+            if archive.getinfo(_MANIFEST).file_size > _MOST_MANIFEST or total > 2 * MAX_ARRAY_BYTES:
+                raise InputError(
+                    f"it unpacks to more than the limit of {MAX_ARRAY_BYTES >> 29} GiB"
+                )
+            parse_json(text := archive.read(_MANIFEST).decode())
+            manifest = json.loads(text)
+            if manifest["version"] != VERSION:
+                raise InputError(
+                    f"its format is version {manifest['version']!r}, and this qtomo reads up to "
+                    f"{VERSION}; upgrade qtomo"
+                )
+
+            def fetch(name: str) -> NDArray[Any]:
+                with archive.open(name) as member:
+                    array = read_array(member, archive.getinfo(name).file_size)
+                    member.read(1)  # the checksum is tested at the end
+                    return array
+
+            return schema.decode(manifest["content"], fetch)
+    except InputError:
+        raise
+    except (
+        ArithmeticError, AttributeError, EOFError, LookupError, RuntimeError, TypeError, ValueError,
+        zipfile.BadZipFile, zlib.error,
+    ) as error:  # fmt: skip
+        raise InputError(f"the saved file is damaged: {error!r}") from None

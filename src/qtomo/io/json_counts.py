@@ -1,0 +1,87 @@
+"""JSON: safe parsing, and dictionaries of counts."""
+
+import json
+import re
+import reprlib
+from typing import Any
+
+from .._checks import number
+from ..data import Data
+from ..errors import InputError
+from ..process import ProcessData
+from .entries import Entry, assemble, checked_label
+from .options import Options
+from .text import MAX_NESTING
+
+
+class Pairs(list[tuple[str, Any]]):
+    """An object with its keys in order, and repeated keys kept."""
+
+    def unique(self) -> dict[str, Any]:
+        fields = {}
+        for key, value in self:
+            if (name := key.strip().lower()) in fields:
+                raise InputError(f"the key {key!r} appears twice")
+            fields[name] = value
+        return fields
+
+
+def parse_json(text: str) -> Any:
+    depth = 0
+    for bracket in re.finditer(r'"(?:[^"\\]++|\\.)*+"?|[\[\]{}]', text):
+        depth += {"[": 1, "{": 1, "]": -1, "}": -1}.get(bracket[0], 0)
+        if depth > MAX_NESTING:
+            raise InputError(f"the file is nested deeper than the limit of {MAX_NESTING}")
+    try:
+        return json.loads(text, object_pairs_hook=Pairs)
+    except json.JSONDecodeError as error:
+        raise InputError(f"line {error.lineno}: this is not valid JSON: {error.msg}") from None
+    except ValueError as error:  # an integer of thousands of digits
+        raise InputError(f"this is not valid JSON: {error}") from None
+
+
+def read_counts(document: Any, options: Options) -> Data | ProcessData:
+    """{"HV": 324}, {"XZ": {"01": 12}} or {"XZ": [0, 12, 0, 0]}; for a process, one of those for
+    each input."""
+    if not isinstance(document, Pairs):
+        raise InputError(f"the JSON must map labels to counts, got {reprlib.repr(document)}")
+    entries = []
+    for key, value in document:
+        if isinstance(value, Pairs) and key.strip()[:1].upper() not in "XYZ":
+            source = _label(key.translate(str.maketrans("01+-", "HVDA")), ["HVDARL"])
+            for label, counts in value:
+                entries += _entries(label, counts, source)
+        else:
+            entries += _entries(key, value, None)
+    return assemble(entries, options)
+
+
+def _label(key: str, alphabets: list[str]) -> str:
+    try:
+        return checked_label(key, alphabets, "key")
+    except InputError as error:
+        raise InputError(
+            f"{error}; a file must hold one labelled data set and nothing else"
+        ) from None
+
+
+def _entries(key: str, value: Any, source: str | None) -> list[Entry]:
+    label = _label(key, ["HVDARL", "XYZ"])
+    where, n = f"key {key!r}", len(label)
+    outcomes: list[tuple[str | None, Any]] = [(None, value)]
+    if isinstance(value, Pairs):
+        outcomes = [*value] or [("0" * n, 0)]
+    elif isinstance(value, list):
+        if len(value) != 2**n:
+            raise InputError(f"{where}: a list must have {2**n} counts, got {len(value)}")
+        outcomes = [(f"{i:0{n}b}", count) for i, count in enumerate(value)]
+    return [
+        Entry(where, label, number(f"the count of {where}", _unquoted(count), 0), bits, source)
+        for bits, count in outcomes
+    ]
+
+
+def _unquoted(count: Any) -> Any:
+    return (
+        int(count) if isinstance(count, str) and re.fullmatch(r" *[0-9]{1,18} *", count) else count
+    )

@@ -1,0 +1,147 @@
+"""The JSON data file. With two detectors each outcome is an entry, and entries make up settings."""
+
+import functools
+import reprlib
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._checks import number, real_array, require_size
+from ..._state_input import unit_kets
+from ..._types import Complexes, Reals
+from ...errors import InputError
+from ..json_counts import Pairs
+from .conf import Conf, array_of
+from .record import Layout, Record
+
+_REQUIRED = ("n_qubits", "n_detectors_per_qubit", "measurement_states", "data")
+
+
+class _Entry(NamedTuple):
+    where: str
+    basis: list[str]
+    counts: Reals
+    time: float
+    intensity: float | None
+    detectors: list[int] | None
+
+
+def _object(name: str, value: Any, required: tuple[str, ...]) -> dict[str, Any]:
+    if not isinstance(value, Pairs):
+        raise InputError(f"{name} must be a JSON object, got {reprlib.repr(value)}")
+    fields = value.unique()
+    if missing := [key for key in required if key not in fields]:
+        raise InputError(f"{name} lacks {missing[0]!r}")
+    return fields
+
+
+def _entry(where: str, value: Any, states: dict[str, Complexes], n: int) -> _Entry:
+    fields = _object(where, value, ("basis", "counts"))
+    basis, used = fields["basis"], fields.get("detectors_used")
+    if not isinstance(basis, list) or len(basis) != n or any(str(x) not in states for x in basis):
+        raise InputError(f"{where}: basis must be {n} of {list(states)}, got {reprlib.repr(basis)}")
+    counts = real_array(f"{where}: counts", fields["counts"], nonnegative=True)
+    if counts.shape != (2**n - 1,):
+        raise InputError(
+            f"{where}: counts must list {2**n - 1} numbers, the {n}-fold count last; got {counts.size}"
+        )
+    if used is not None and not (
+        type(used) is list
+        and len(used) == n
+        and all(type(x) is int and 0 <= x < 2 * n for x in used)
+    ):
+        raise InputError(f"{where}: detectors_used must be {n} of 0 to {2 * n - 1}, got {used}")
+    time = number(f"{where}: integration_time", fields.get("integration_time", 1), 0)
+    strength = fields.get("relative_intensity")
+    strength = None if strength is None else number(f"{where}: relative_intensity", strength, 0)
+    return _Entry(where, list(map(str, basis)), counts, time, strength, used)
+
+
+def read_json(document: Any, conf: Conf) -> Record:
+    fields = _object("the file", document, _REQUIRED)
+    conf.assign("NQubits", fields["n_qubits"])
+    conf.assign("NDetectors", fields["n_detectors_per_qubit"])
+    layout, states = Layout.of(conf), {}
+    if "n_measurements_per_qubit" in fields:
+        conf.assign("NMeasurementsPerQubit", fields["n_measurements_per_qubit"])
+    if not isinstance(fields["measurement_states"], Pairs) or type(fields["data"]) is not list:
+        raise InputError("measurement_states must be a JSON object, and data a list")
+    for name, ket in fields["measurement_states"]:
+        states[name] = array_of(f"the state {name!r}", ket).astype(complex)
+        if states[name].shape != (2,):
+            raise InputError(f"the state {name!r} must be two amplitudes, got {reprlib.repr(ket)}")
+    entries = [_entry(f"data[{i}]", x, states, layout.n) for i, x in enumerate(fields["data"])]
+    if len({entry.intensity is None for entry in entries}) != 1:
+        raise InputError("data must have entries, and relative_intensity in all of them or in none")
+    settings = (
+        [[entry] for entry in entries] if layout.detectors == 1 else _grouped(entries, states)
+    )
+    require_size("the table", (len(settings), layout.width))
+    table = np.zeros((len(settings), layout.width), complex)
+    for row, group in zip(table, settings, strict=True):
+        row[0], row[layout.coincidences] = group[0].time, [entry.counts[-1] for entry in group]
+        ports = group[:1] if layout.detectors == 1 else (group[0], group[-1])
+        row[layout.singles] = np.concatenate([entry.counts[: layout.n] for entry in ports])
+        row[layout.kets] = np.concatenate([states[name] for name in group[0].basis])
+    for key, name, default in (
+        ("Efficiency", "relative_efficiency", 1),
+        ("Window", "coincidence_window", 0),
+    ):
+        given = real_array(name, fields.get(name, default), nonnegative=True)
+        if given.ndim > 1 and layout.detectors == 2:
+            given = _by_detectors(name, given, settings)
+        elif given.ndim > 1 and given.ndim == layout.n and min(given.shape) >= layout.n:
+            given = np.asarray(given[tuple(range(layout.n))])
+        conf[key] = np.full(layout.channels, given) if given.ndim == 0 else given
+    crosstalk = real_array("crosstalk", fields.get("crosstalk", np.eye(2**layout.n)))
+    if crosstalk.shape == (layout.n, 2, 2):
+        crosstalk = functools.reduce(np.kron, crosstalk)
+    conf["Crosstalk"] = crosstalk
+    strengths = [1 if group[0].intensity is None else group[0].intensity for group in settings]
+    return Record(conf, table, np.array(strengths, float))
+
+
+def _grouped(entries: list[_Entry], states: dict[str, Complexes]) -> list[list[_Entry]]:
+    """Each setting's entries in channel order. Of two orthogonal states the first declared is 0."""
+    names, kets = list(states), unit_kets("measurement_states", np.array(list(states.values())))
+    port = {}
+    for i, name in enumerate(names):
+        partners = np.flatnonzero(abs(kets.conj() @ kets[i]) < 1e-6)
+        port[name] = (names[partners[0]], 1) if len(partners) and partners[0] < i else (name, 0)
+    groups: dict[tuple[str, ...], list[dict[int, _Entry]]] = {}
+    for entry in entries:
+        channel = int("".join(str(port[name][1]) for name in entry.basis), 2)
+        repeats = groups.setdefault(tuple(port[name][0] for name in entry.basis), [])
+        if not repeats or channel in repeats[-1]:
+            repeats.append({})
+        next(group for group in repeats if channel not in group)[channel] = entry
+    settings = [
+        [group[k] for k in sorted(group)] for repeats in groups.values() for group in repeats
+    ]
+    for first, *rest in settings:
+        if 1 + len(rest) != 2 ** len(first.basis):
+            raise InputError(
+                f"{first.where}: with two detectors the setting of {first.basis} needs an entry "
+                f"for each of its {2 ** len(first.basis)} outcomes, but has {1 + len(rest)}"
+            )
+        for entry in rest:
+            if (entry.time, entry.intensity) != (first.time, first.intensity):
+                raise InputError(
+                    f"{entry.where}: its time or intensity differs from {first.where}'s"
+                )
+    return settings
+
+
+def _by_detectors(name: str, table: Reals, settings: list[list[_Entry]]) -> Reals:
+    """Each channel's entry of a table indexed by the detectors."""
+    found = []
+    for entry in (entry for group in settings for entry in group):
+        used = entry.detectors
+        if used is None or len(used) != table.ndim or max(used) >= min(table.shape):
+            raise InputError(f"{entry.where}: {name} needs detectors_used, to index it")
+        found.append(table[tuple(used)])
+    values = np.reshape(found, (len(settings), -1))
+    if (values != values[0]).any():
+        where = settings[int((values != values[0]).any(1).argmax())][0].where
+        raise InputError(f"{where}: each outcome must use the same detectors in every setting")
+    return np.asarray(values[0])

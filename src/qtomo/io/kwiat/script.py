@@ -1,0 +1,71 @@
+"""The old text files, the website's export, and TOML configurations."""
+
+import re
+import tomllib
+
+from ...errors import InputError
+from ..text import MAX_NESTING, Path, decode, naming, read_bytes
+from .conf import Conf, array_of
+from .literals import Parser
+from .record import Record
+
+_ASSIGNMENT = re.compile(r"^[ \t]*(tomo_input[ \t]*=|conf[ \t]*\[|conf\.\w+[ \t]*=)", re.I | re.M)
+
+
+def is_script(text: str) -> bool:
+    return _ASSIGNMENT.search(text) is not None
+
+
+def read_script(text: str, conf: Conf) -> Record:
+    """Assignments to conf[...], conf.Name, tomo_input and intensity. They update ``conf``."""
+    parser, arrays = Parser(text), {}
+    while parser.kind != "eof":
+        if parser.kind == "end":
+            parser.advance()
+            continue
+        line, target, key = parser.line, parser.advance().lower(), None
+        if target in ("import", "from"):
+            while parser.kind not in ("end", "eof"):
+                parser.advance()
+            continue
+        if target == "conf":
+            parser.expect("[")
+            key = parser.value()
+            parser.expect("]")
+        elif target.startswith("conf."):
+            key = target[5:]
+        elif target not in ("tomo_input", "intensity", "intensities"):
+            raise parser.fail(f"expected conf, tomo_input or intensity, got {target[:40]!r}")
+        parser.expect("=")
+        value = parser.value()
+        if parser.kind not in ("end", "eof"):
+            raise parser.fail(f"expected the end of the line, got {parser.token[:40]!r}")
+        try:
+            if target.startswith("conf"):
+                conf.assign(
+                    key, int(value) if isinstance(value, float) and value % 1 == 0 else value
+                )
+            elif target[0] in arrays:
+                raise InputError(f"{target} is given twice")
+            else:
+                arrays[target[0]] = array_of(target, value)
+        except InputError as error:
+            raise InputError(f"line {line}: {error}") from None
+    return Record(conf, arrays.get("t"), arrays.get("i"))
+
+
+def read_conf(path: Path, conf: Conf) -> None:
+    """Update ``conf`` from an old text file or a TOML file."""
+    with naming(path):
+        text = decode(read_bytes(path, 2**20))
+        if is_script(text):
+            read_script(text, conf)
+            return
+        try:
+            settings = tomllib.loads(text)
+        except RecursionError:
+            raise InputError(f"nested deeper than the limit of {MAX_NESTING}") from None
+        except ValueError as error:
+            raise InputError(f"this is not valid TOML: {error}") from None
+        for name, value in settings.items():
+            conf.assign(name, value)

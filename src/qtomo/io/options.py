@@ -1,0 +1,79 @@
+"""The options of ``load``, which a table may also state about itself in comments."""
+
+import dataclasses
+import re
+from collections.abc import Sequence
+from typing import Any, Self, TypeAlias
+
+from .._checks import choice
+from ..errors import InputError
+from .text import Path
+
+Column: TypeAlias = str | int
+
+_STATED = re.compile(
+    r"""[\s"']*\#[\s"',;]*(r_sign|bit_order|label_order|efficiency|vacuum_variance)\s*[:=](.*)""",
+    re.IGNORECASE,
+)
+
+
+@dataclasses.dataclass(frozen=True)
+class Options:
+    label_column: Column | Sequence[Column] | None = None
+    count_column: Column | Sequence[Column] | None = None
+    outcome_column: Column | None = None
+    input_column: Column | None = None
+    time_column: Column | None = None
+    background_column: Column | None = None
+    error_column: Column | None = None
+    phase_column: Column | None = None
+    quadrature_column: Column | None = None
+    r_sign: int | None = None
+    bit_order: str | None = None
+    label_order: str | None = None
+    efficiency: float | None = None
+    vacuum_variance: float | None = None
+    degrees: bool = False
+    phase_sign: int = 1
+    conf: Path | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+
+    def with_comments(self, lines: list[tuple[int, str]]) -> Self:
+        """Fill in what was not given from comments such as ``# r_sign: -1``."""
+        stated: dict[str, Any] = {}
+        for number, line in lines:
+            if match := _STATED.match(line):
+                name, text = match[1].lower(), match[2].strip(" \t\"',;|\xa0").lower()
+                value: Any = text
+                if not name.endswith("order"):
+                    try:
+                        value = float(text.replace("−", "-").replace(",", "."))
+                    except ValueError:
+                        raise InputError(
+                            f"line {number}: {name} must be a number, got {text!r}"
+                        ) from None
+                if stated.setdefault(name, value) != value:
+                    raise InputError(f"line {number}: {name} is stated twice, differently")
+        return dataclasses.replace(
+            self, **{name: value for name, value in stated.items() if getattr(self, name) is None}
+        )
+
+    def step(self, name: str) -> int:
+        """1 or −1, to slice a label or a bit string into our order."""
+        return 1 if choice(name, getattr(self, name) or "big", ("big", "little")) == "big" else -1
+
+    @property
+    def circular_sign(self) -> int:
+        return int(choice("r_sign", 1 if self.r_sign is None else self.r_sign, (1, -1)))
+
+    def allow(self, kind: str, *names: str) -> None:
+        """Refuse any option that this kind of file would ignore."""
+        for field in dataclasses.fields(self):
+            if (
+                field.name not in (*names, "encoding")
+                and getattr(self, field.name) != field.default
+            ):
+                raise InputError(f"{field.name} has no meaning for {kind}")
