@@ -1,0 +1,25 @@
+"""Pictures, with matplotlib. Each function draws on ``ax``, or on a new figure, and returns it."""
+
+import importlib.util
+
+if importlib.util.find_spec("matplotlib") is None:
+    raise ImportError("qtomo.plot needs matplotlib: install qtomo with its extra 'plot'")
+
+from .matrices import bars, chi, phase_matrix, transfer_matrix
+from .modes import photons, samples, wigner
+from .qubits import bloch_sphere, paulis
+from .scatter import histogram, residuals
+
+__all__ = [
+    "bars",
+    "bloch_sphere",
+    "chi",
+    "histogram",
+    "paulis",
+    "phase_matrix",
+    "photons",
+    "residuals",
+    "samples",
+    "transfer_matrix",
+    "wigner",
+]
