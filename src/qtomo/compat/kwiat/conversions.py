@@ -1,0 +1,117 @@
+"""Kets, density matrices, Stokes parameters and the t vector, for which ρ = T T†."""
+
+import cmath
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._checks import complex_array, integer, qubit_count, real_array
+from ..._state_input import outer, plain_array, unit_kets
+from ..._types import Complexes, Indices, Reals
+from ...errors import InputError
+from ...paulis import pauli_components
+from ...process.bases import operator_basis
+
+
+def isStateVector(state: Any) -> bool:
+    return np.ndim(state) == 1
+
+
+def toDensity(psiMat: ArrayLike) -> Complexes:
+    """The projector on a ket, which need not be normalised."""
+    ket = plain_array("psiMat", psiMat)
+    if ket.ndim != 1:
+        raise InputError(f"psiMat must be a ket, got shape {ket.shape}")
+    return outer("psiMat", unit_kets("psiMat", ket))
+
+
+def as_matrix(name: str, state: object) -> Complexes:
+    """A square matrix as it is, or the projector on a ket."""
+    array = complex_array(name, plain_array(name, state))
+    if array.ndim == 1 or (array.ndim == 2 and 1 in array.shape):
+        return toDensity(array.ravel())
+    if array.ndim != 2 or len(array) != array.shape[1]:
+        raise InputError(f"{name} must be a ket or a square matrix, got shape {array.shape}")
+    return array
+
+
+def make_positive(rhog_in: ArrayLike) -> Complexes:
+    """The matrix with each eigenvalue replaced by its size."""
+    matrix = as_matrix("rhog_in", rhog_in)
+    values, vectors = np.linalg.eigh((matrix + matrix.conj().T) / 2)
+    return np.asarray(vectors * abs(values) @ vectors.conj().T)
+
+
+def psd_cholesky(rhog: ArrayLike, eps: float = 1e-10) -> Complexes:
+    matrix = as_matrix("rhog", rhog)
+    return np.asarray(np.linalg.cholesky(matrix + eps * np.eye(len(matrix))), complex)
+
+
+def density2tm(rhog: ArrayLike) -> Complexes:
+    """The lower-triangular T."""
+    try:
+        return psd_cholesky(rhog, 0)
+    except np.linalg.LinAlgError:
+        return psd_cholesky(make_positive(rhog))
+
+
+def _places(d: int) -> Indices:
+    """Where each entry of t lies among the real and imaginary parts of T."""
+    places = [2 * (d + 1) * np.arange(d)]
+    for below in range(1, d):
+        diagonal = places[0][: d - below] + 2 * d * below
+        places += [diagonal, diagonal + 1]
+    return np.concatenate(places)
+
+
+def density2t(rhog: ArrayLike) -> Reals:
+    """T's diagonal, then the real parts and the imaginary parts of each diagonal below it."""
+    factor = density2tm(rhog)
+    return np.asarray(factor.ravel().view(float)[_places(len(factor))])
+
+
+def t_matrix(t: ArrayLike) -> Complexes:
+    vector = real_array("t", t)
+    d = math.isqrt(vector.size)
+    if not d or vector.shape != (d * d,):
+        raise InputError(f"t must be a vector of d² numbers, got shape {vector.shape}")
+    parts = np.zeros(2 * d * d)
+    parts[_places(d)] = vector
+    return parts.view(complex).reshape(d, d)
+
+
+def t_to_density(t: ArrayLike, normalize: bool = True) -> Complexes:
+    factor = t_matrix(t)
+    rho = factor @ factor.conj().T
+    return np.asarray(rho / np.trace(rho).real if normalize else rho)
+
+
+def generalized_pauli_basis(num_qubits: int) -> Complexes:
+    d = 2 ** integer("num_qubits", num_qubits, 1, 6)
+    return operator_basis("pauli", d, d)
+
+
+def get_stokes_parameters(state: ArrayLike, basis: ArrayLike | None = None) -> Complexes:
+    """Tr(ρ B) for each B of the basis: by default the Pauli strings, I..I to Z..Z."""
+    rho = as_matrix("state", state)
+    if basis is not None:
+        return np.asarray(np.einsum("kij,ji->k", complex_array("basis", basis), rho))
+    qubit_count("state", len(rho))
+    return pauli_components(rho).ravel() + 1j * pauli_components(-1j * rho).ravel().round(15)
+
+
+def removeGlobalPhase(pure_state: ArrayLike) -> Complexes:
+    """The unit ket whose first amplitude is real and not negative."""
+    ket = unit_kets("pure_state", plain_array("pure_state", pure_state))
+    return np.asarray(ket * cmath.rect(1, -cmath.phase(ket[0])))
+
+
+def phaserToComplex(phaser: Any) -> complex:
+    return cmath.rect(phaser[0], phaser[1])
+
+
+def complexToPhaser(complex: Any) -> Reals:
+    """The size, and the phase from 0 to 2π."""
+    return np.array([abs(complex), cmath.phase(complex) % math.tau])

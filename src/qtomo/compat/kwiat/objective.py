@@ -1,0 +1,177 @@
+"""That package's objective: Pearson's χ², with predictions raised to a floor of 0.01."""
+
+import functools
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._checks import complex_array, real_array, require_all, warn
+from ..._model import Model
+from ..._types import Complexes, Reals
+from ...apparatus import analyser_measurement, channel_products
+from ...data import Data
+from ...errors import DataWarning, InputError
+from ...fitter import fit
+from ...io.kwiat import Conf
+from ...io.kwiat.record import Layout, analyser_kets, wants_accidentals
+from ...measurement import Measurement
+from ...states import nearest_state
+
+FLOOR = 0.01
+_HEDGE_OFFSET = 1000  # for each outcome, in the fval of a hedged fit
+_FLOOR_ROUNDS = 20
+
+
+@functools.lru_cache(8)
+def _measurement(layout: Layout, kets: bytes, crosstalk: bytes | None) -> Measurement:
+    mixing = None if crosstalk is None else np.frombuffer(crosstalk).reshape(2**layout.n, -1)
+    analysers = np.frombuffer(kets, complex).reshape(-1, layout.n, 2)
+    return analyser_measurement(analysers, detectors=layout.detectors, crosstalk=mixing)
+
+
+def _norms(value: Any, size: int, name: str) -> Reals:
+    if value is None or isinstance(value, int):
+        return np.ones(size)
+    norms = real_array(name, value, nonnegative=True)
+    if norms.shape != (size,):
+        raise InputError(f"{name} must be {size} numbers, got shape {norms.shape}")
+    return norms
+
+
+class Problem(NamedTuple):
+    """The expected counts are intensity · norms · Tr(E ρ) + accidentals, all in one shape."""
+
+    measurement: Measurement
+    counts: Reals
+    norms: Reals
+    accidentals: Reals
+
+    @classmethod
+    def of_arrays(
+        cls, coincidences: ArrayLike, measurements: ArrayLike, accidentals: ArrayLike, norms: Any
+    ) -> Self:
+        """From kets or operators, one for each count."""
+        given = complex_array("measurements", measurements)
+        measurement = (Measurement.from_kets if given.ndim == 2 else Measurement.from_operators)(
+            given
+        )
+        counts = real_array("coincidences", coincidences, nonnegative=True).ravel()
+        extra = real_array("accidentals", accidentals, nonnegative=True).ravel()
+        if counts.shape != measurement.shape or len(extra) not in (1, len(counts)):
+            raise InputError(
+                f"coincidences and accidentals must be one for each of {len(given)} measurements, "
+                f"got {len(counts)} and {len(extra)}"
+            )
+        extra = np.resize(extra, len(counts))
+        return cls(measurement, counts, _norms(norms, len(counts), "overall_norms"), extra)
+
+    @classmethod
+    def of_table(cls, table: Complexes, intensities: Any, conf: Conf) -> Self:
+        layout = Layout.of(conf)
+        crosstalk = layout.crosstalk(conf)
+        if crosstalk is not None:
+            sums = crosstalk.sum(1)
+            require_all("the row sums of conf['Crosstalk']", sums, sums > 0, "positive")
+            crosstalk = crosstalk / sums[:, None]
+        measurement = _measurement(
+            layout,
+            analyser_kets(table, layout).tobytes(),
+            None if crosstalk is None else crosstalk.tobytes(),
+        )
+        counts = real_array("the coincidences", table[:, layout.coincidences], nonnegative=True)
+        strengths = _norms(intensities, len(table), "intensities")
+        norms = strengths[:, None] * layout.per_channel(conf, "Efficiency", 1)
+        accidentals = np.zeros(counts.shape)
+        if wants_accidentals(conf):
+            times = real_array("the times", table[:, :1])
+            require_all("the times", times[:, 0], times[:, 0] > 0, "positive for accidentals")
+            singles = real_array("the singles", table[:, layout.singles], nonnegative=True)
+            share = 1e-9 * layout.per_channel(conf, "Window", 0) / times
+            accidentals = channel_products(layout.by_photon(singles)) * share ** (layout.n - 1)
+        return cls(
+            measurement, *(x.reshape(measurement.shape) for x in (counts, norms, accidentals))
+        )
+
+    def expected(self, rho: Complexes, intensity: float) -> Reals:
+        return intensity * self.norms * self.measurement.probabilities(rho) + self.accidentals
+
+    def chi2(self, expected: Reals) -> float:
+        floored = np.maximum(expected, FLOOR)
+        return np.float64(((floored - self.counts) ** 2 / floored).sum())
+
+    def _model(self, norms: Reals, accidentals: Reals) -> Model:
+        if not norms.any():
+            raise InputError("the intensities and efficiencies are all zero")
+        return Model(self.measurement, norms, accidentals if accidentals.any() else None)
+
+    def linear(self, method: str) -> list[Any]:
+        """[rho, intensity] by least squares on the rates. That package's intensity is d Tr S here."""
+        seen = self.norms > 0
+        counts, extra = (x / np.where(seen, self.norms, 1) for x in (self.counts, self.accidentals))
+        model = self._model(seen.astype(float), extra)
+        result = fit(Data._of(model, model.checked_counts(counts)), method=method)
+        return [result.rho.copy(), np.float64(result.intensity * len(result.rho))]
+
+    def minimise(self, start: Any, beta: float | None = None) -> list[Any]:
+        """[rho, intensity, fval] at the optimum. With ``beta`` it is hedged."""
+        model = self._model(self.norms, self.accidentals)
+        options: dict[str, Any] = {"tol": 10.0 ** max(-6, len(f"{self.counts.sum():.0f}") - 12)}
+        if start is not None:
+            options["start"] = _as_start(start, self.measurement.dim)
+        if beta is not None:
+            options |= {"method": "hedged", "beta": beta}
+
+        def solve(counts: Reals) -> tuple[list[Any], Reals]:
+            result = fit(Data._of(model, counts), likelihood="gaussian", **options)
+            mu = self.expected(result.rho, result.intensity)
+            fval = self.chi2(mu)
+            if beta is not None:
+                log_det = np.linalg.slogdet(result.intensity * result.rho)[1]
+                fval = fval / 2 - beta * log_det + _HEDGE_OFFSET * mu.size
+            return [result.rho.copy(), np.float64(result.intensity), fval], mu
+
+        best, mu = solve(model.checked_counts(self.counts))
+        under = (mu < FLOOR) & (self.counts == 0) & (self.norms > 0)
+        if not under.any() or best[2] < FLOOR * under.sum() + 10 * options["tol"]:
+            return best
+        # Under the floor an empty outcome costs nothing, so at the kink its slope is anywhere from 0
+        # to 1. A count n below the floor gives the slope 1 − n²/μ², and these rounds find that n.
+        counts, last = np.where(under, 0.7 * FLOOR, self.counts), best[2]
+        for _ in range(_FLOOR_ROUNDS):
+            trial, mu = solve(counts.copy())
+            best = min(best, trial, key=lambda triple: triple[2])
+            if abs(trial[2] - last) < options["tol"]:
+                break
+            scaled = np.where(counts < mu, FLOOR * counts / mu.clip(1e-300), mu.clip(0, FLOOR))
+            counts, last = np.where(under, scaled, self.counts), trial[2]
+        return best
+
+
+def _as_start(value: Any, dim: int) -> Complexes:
+    matrix = complex_array("the starting matrix", value)
+    if matrix.shape != (dim, dim) or not np.trace(matrix).real > 0:
+        raise InputError(
+            f"the starting matrix must be ({dim}, {dim}) with a positive trace, got {matrix.shape}"
+        )
+    return nearest_state((matrix + matrix.conj().T) / (2 * np.trace(matrix).real))
+
+
+def warn_of_kept_faults(table: Complexes, intensities: Reals, conf: Conf) -> None:
+    """Two habits of that package stay, since past results rest on them."""
+    times, layout = table[:, 0].real, Layout.of(conf)
+    if (times != times[0]).any():
+        unexplained = times * intensities.sum() - intensities * times.sum()
+        if abs(unexplained).max() > 1e-9 * times.max() * intensities.sum():
+            warn(
+                "the integration times differ but, as in Quantum-Tomography, do not scale the "
+                "signal: include them in intensities, or use qtomo.photon_data",
+                DataWarning,
+            )
+    crosstalk = layout.crosstalk(conf) if layout.detectors == 2 else None
+    if crosstalk is not None and np.ptp(crosstalk.sum(1)) > 1e-9:
+        warn(
+            "the crosstalk rows have unequal sums and, as in Quantum-Tomography, each is scaled to "
+            "1, which biases the state; qtomo.photon_data takes the matrix as given",
+            DataWarning,
+        )
