@@ -113,7 +113,8 @@ def analyser_measurement(
             local = np.broadcast_to(given, (n, 2, 2))
         elif given.shape != (2**n, 2**n):
             raise InputError(
-                f"crosstalk must have shape (2, 2), ({n}, 2, 2) or ({2**n}, {2**n}), got {given.shape}"
+                f"crosstalk must have shape (2, 2), ({n}, 2, 2) or ({2**n}, {2**n}), "
+                f"got {given.shape}"
             )
         elif not np.array_equal(given, np.eye(2**n)):
             joint = given

@@ -1,4 +1,4 @@
-"""The usual noise channels. All but the first two are of one qubit; combine them with ``tensor``."""
+"""The usual noise channels. All but the first two are of one qubit; ``tensor`` joins them."""
 
 import math
 

@@ -145,7 +145,7 @@ class StreamingFitter:
     def rho(self) -> Complexes:
         """The current state, which is maximally mixed while there are no counts."""
         result, d = self._latest(), self._base.measurement.dim
-        return np.eye(d, dtype=complex) / d if result is None else result.rho
+        return np.diag(np.full(d, 1 / d, complex)) if result is None else result.rho
 
     @property
     def gap(self) -> float:

@@ -100,10 +100,10 @@ cdef double edge(Profile profile, Problem* problem, double peak, double end) noe
 cdef inline vec bounded_exp(vec x) noexcept nogil:
     """exp x to 1e-10 from -64 to a little above 0, and next to nothing below."""
     cdef vec y = vmax(x, splat(-64)) * (1.0 / 256), power = splat(1)
-    cdef int k
+    cdef int k, _
     for k in range(9, 0, -1):
         power = 1 + y * (1.0 / k) * power
-    for k in range(8):
+    for _ in range(8):
         power *= power
     return power
 

@@ -11,6 +11,8 @@ class Loss(IntEnum):
 class Cost:
     @property
     def born(self) -> Born: ...
+    @property
+    def total(self) -> float: ...
     def __init__(
         self,
         born: Born,

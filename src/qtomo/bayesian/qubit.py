@@ -47,17 +47,24 @@ class QubitPosterior(Immutable, Summarised):
 
 
 @functools.cache
-def gauss_rule(points: int) -> Reals:
+def gauss_rule(points: int, clustered: bool = False) -> Reals:
+    """Nodes and weights on [0, 1]. Clustered ones also suit a fractional power at an end."""
     nodes, weights = np.polynomial.legendre.leggauss(points)
+    if clustered:
+        nodes, weights = np.sin(nodes * math.pi / 2), weights * np.cos(nodes * math.pi / 2)
+        weights *= math.pi / 2
     return np.array([(nodes + 1) / 2, weights / 2])
 
 
-def conditioned(exponents: Reals, outer: int = 32, inner: int = 24) -> tuple[Reals, Reals]:
+def conditioned(exponents: Reals, outer: int = 24, inner: int = 20) -> tuple[Reals, Reals]:
     """The moments of Π (1 + s)^a (1 − s)^b on the ball, for exponents (3, 2)."""
     mean, variance = _beta_moments(exponents)
     spread = np.sqrt(variance)
     order = np.argsort(spread * (abs(mean) + spread))  # by the spread of s²
-    mean, covariance = ball_moments(exponents[order], gauss_rule(outer), gauss_rule(inner))
+    rules = gauss_rule(outer), gauss_rule(inner)
+    if (exponents % 1)[exponents < 8].any():  # from such a prior, the density is rough at a pole
+        rules = gauss_rule(3 * outer), gauss_rule(3 * inner, clustered=True)
+    mean, covariance = ball_moments(exponents[order], *rules)
     back = np.argsort(order)
     return mean[back], covariance[back][:, back]
 
@@ -70,11 +77,11 @@ def _beta_moments(exponents: Reals) -> tuple[Reals, Reals]:
 def _prior(kappa: ArrayLike, lam: ArrayLike) -> Reals:
     total, ups = real_array("kappa", kappa), real_array("lam", lam)
     if {total.shape, ups.shape} - {(), (3,)}:
-        raise InputError(f"kappa and lam must each be 1 or 3 numbers, got {kappa} and {lam}")
+        raise InputError(f"kappa and lam must each be 1 or 3 numbers, got {total} and {ups}")
     prior = np.empty((3, 2))
     prior[:, 0], prior[:, 1] = ups, total - ups
     if not -1 < prior.min() <= prior.max() <= _MOST:
-        raise InputError(f"lam and kappa − lam must exceed −1, got kappa={kappa} and lam={lam}")
+        raise InputError(f"lam and kappa − lam must exceed −1, got kappa={total} and lam={ups}")
     return prior
 
 

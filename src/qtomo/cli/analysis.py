@@ -85,8 +85,13 @@ def analyse(args: Namespace) -> Analysis:
     for name, least in (("bootstrap", 2), ("seed", 0)):
         if getattr(args, name) is not None:
             integer(f"--{name}", getattr(args, name), least)
-    run = {"fit": _state, "process": _process, "homodyne": _mode}[args.command]
-    result = run(_read(args), args, _given(args, "likelihood", "tol", "max_iterations", "threads"))
+    runs: dict[str, Callable[..., Analysis]] = {
+        "fit": _state,
+        "process": _process,
+        "homodyne": _mode,
+    }
+    options = _given(args, "likelihood", "tol", "max_iterations", "threads")
+    result = runs[args.command](_read(args), args, options)
     if args.bootstrap:
         result.ensemble = bootstrap(result.fit, args.bootstrap, **_given(args, "seed", "threads"))
     for key, label, measure in result.figures:

@@ -84,7 +84,7 @@ def _figure(caption: str, solid: bool, draw: Callable[..., Any]) -> str:
 def _conventions(result: Analysis) -> str:
     data = result.fit.data
     if result.command == "homodyne":
-        return f"x = (a exp(−iθ) + a† exp(iθ)) √v, with the vacuum variance v = {data.vacuum_variance:g}."
+        return f"x = (a exp(−iθ) + a† exp(iθ)) √v, with vacuum variance v = {data.vacuum_variance}."
     sign = "+" if data.measurement.r_sign == 1 else "−"
     return f"The first qubit is the leftmost factor; H = |0⟩ and R = (H {sign} iV)/√2."
 

@@ -67,6 +67,7 @@ def state_target(text: str, dim: int, r_sign: int) -> Complexes:
 
 def channel_target(text: str, inputs: int, outputs: int) -> Channel:
     name = text.strip().lower()
+    given: Any
     if name in ("identity", "id", "i"):
         given = np.eye(inputs)
     else:

@@ -73,7 +73,7 @@ class Ensemble(Immutable, Summarised):
 
     @property
     def rho(self) -> Complexes:
-        """The members, (n, d, d). For channels they are the Choi matrices over the input dimension."""
+        """The members, (n, d, d). For channels, the Choi matrices over the input dimension."""
         if self._rho is None:
             raise InputError(f"this bootstrap kept no states, only {list(self._kept)}")
         return self._rho
@@ -110,7 +110,7 @@ class Ensemble(Immutable, Summarised):
     def values(
         self, measure: Callable[..., Any] | str, /, *args: Any, **kwargs: Any
     ) -> NDArray[Any]:
-        """``measure(member, *args, **kwargs)`` for each member, or the kept measure of this name."""
+        """``measure(member, *args, **kwargs)`` for each member, or the kept measure so named."""
         return self._measured(measure, args, kwargs)[1]
 
     def estimate(

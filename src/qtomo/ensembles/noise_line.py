@@ -1,7 +1,7 @@
 """How much white noise the counts cannot rule out.
 
 A fit on the boundary gives some outcomes no probability, so no replicate ever sees them, and the
-bootstrap misses that direction. The likelihood along the line to the maximally mixed state does not.
+bootstrap misses that direction. The likelihood on the line to the maximally mixed state does not.
 """
 
 import math
@@ -22,7 +22,8 @@ class NoiseLine(NamedTuple):
     def furthest(self, level: float) -> Complexes:
         """The noisiest mixture that a test at this level accepts."""
         fit, counts = self.fit, self.fit.data.counts
-        white = np.eye(len(fit.rho), dtype=complex) / len(fit.rho)
+        white = np.eye(len(fit.rho), dtype=np.complex128)
+        white /= len(white)
         mu, seen = fit.expected.clip(0), counts > 0
         far = fit.data._model.expected(counts, fit.intensity, white)
         change = far * (mu.sum() / far.sum()) - mu

@@ -50,7 +50,7 @@ def fidelity_interval(
     else:
         d = len(projector)
         c = _coefficients(data, data.errors**-2, projector, traceless=True)
-        mean, std = 1 / d + c @ data.counts, float(np.linalg.norm(c * data.errors))
+        mean, std = 1 / d + float(c @ data.counts), float(np.linalg.norm(c * data.errors))
         low, high = (mean + sign * NormalDist().inv_cdf(alpha) * std for sign in (1, -1))
     value = float(np.clip(np.vdot(projector, result.rho).real, 0, 1))
     low, high = max(0, min(low, value)), min(1, max(high, value)) if both else 1
@@ -132,7 +132,7 @@ def _extreme(counts: Reals, slopes: Reals, alpha: float) -> Reals:
     lowest = slopes == 0
 
     def expected(log_pull: float) -> Reals:
-        """μ = n / (ν + pull · slope). What a row cannot place goes to its lowest, unseen outcome."""
+        """μ = n / (ν + pull · slope). What is left of a row goes to its lowest, unseen outcome."""
         pulled = math.exp(log_pull) * slopes
         nu = (counts / shots - pulled).max(1, keepdims=True).clip(1e-100)
         for _ in range(100):  # Newton's method on 1 / Σμ, which rises to the root monotonically

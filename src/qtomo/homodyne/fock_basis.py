@@ -57,4 +57,5 @@ def loss_amplitudes(dim: int, efficiency: float) -> Reals:
     k, m = np.indices((dim, dim))
     logs = log_factorials(2 * dim)
     lost = math.log1p(-efficiency) if efficiency < 1 else -1e4
-    return np.exp((logs[m + k] - logs[m] - logs[k] + m * math.log(efficiency) + k * lost) / 2)
+    log_chances: Reals = logs[m + k] - logs[m] - logs[k] + m * math.log(efficiency) + k * lost
+    return np.exp(log_chances / 2)

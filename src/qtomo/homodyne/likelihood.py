@@ -34,8 +34,8 @@ def default_bins(dim: int) -> tuple[int, int]:
 
 def _too_far(x: float, dim: int) -> InputError:
     return InputError(
-        f"a quadrature of {abs(x) * math.sqrt(2):.3g} vacuum standard deviations is impossible with "
-        f"{dim - 1} photons; check the scale, or remove placeholders"
+        f"a quadrature of {abs(x) * math.sqrt(2):.3g} vacuum standard deviations is impossible "
+        f"with {dim - 1} photons; check the scale, or remove placeholders"
     )
 
 
@@ -68,7 +68,9 @@ def _binned(
     psi = (wave_functions(dim, places) * np.sqrt(masses)).swapaxes(0, 1)
     psi /= abs(psi).max((1, 2), keepdims=True)
     overlaps = psi @ psi.swapaxes(1, 2) / (psi**2).sum((1, 2), keepdims=True)
-    return HistogramBorn(overlaps, turns[used] / turns[used, :1]), counts[used].ravel()
+    turns = turns[used]
+    turns /= turns[:, :1].real.copy()
+    return HistogramBorn(overlaps, turns), np.asarray(counts[used].ravel(), float)
 
 
 def born_and_counts(

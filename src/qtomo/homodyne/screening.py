@@ -41,7 +41,7 @@ def _about_quadratures(data: HomodyneData) -> str | None:
     if sizes.max() > 6 + 4 * (usual := np.quantile(sizes[:: 1 + len(x) // 20000], 0.9)):
         return (
             f"{np.count_nonzero(sizes > 6 + 4 * usual)} quadratures, such as "
-            f"{data.quadratures[sizes.argmax()]:g}, lie far from the rest and look like placeholders"
+            f"{data.quadratures[sizes.argmax()]:g}, lie far from the rest, as placeholders do"
         )
     if _widest_gap(data.phases) < 1.6:
         # <x²> at two phases a right angle apart sums to at least twice the vacuum's.

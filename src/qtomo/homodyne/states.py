@@ -41,7 +41,7 @@ def _coherent(alpha: object) -> Complexes:
 
 def fock(n: int, max_photons: int | None = None) -> Complexes:
     """The ket of n photons."""
-    return _cut((integer("n", n, 0, MAX_PHOTONS) == _LEVELS).astype(complex), max_photons)
+    return _cut(np.equal(_LEVELS, integer("n", n, 0, MAX_PHOTONS)).astype(complex), max_photons)
 
 
 def coherent(alpha: complex, max_photons: int | None = None) -> Complexes:
@@ -66,4 +66,5 @@ def squeezed(r: float, max_photons: int | None = None, *, angle: float = 0) -> C
 def thermal(mean_photons: float, max_photons: int | None = None) -> Complexes:
     """The thermal density matrix with this mean number of photons."""
     mean = number("mean_photons", mean_photons, 0, MAX_PHOTONS / 4)
-    return np.diag(_cut((mean / (1 + mean)) ** (_LEVELS / 2) + 0j, max_photons) ** 2)
+    amplitudes = np.asarray((mean / (1 + mean)) ** (_LEVELS / 2), complex)
+    return np.diag(_cut(amplitudes, max_photons) ** 2)

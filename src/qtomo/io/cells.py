@@ -36,7 +36,7 @@ class Sheet(NamedTuple):
 
 
 def tidy(cell: str) -> str:
-    """Without spaces around it, and without the guards that keep a spreadsheet from converting it."""
+    """Without spaces around it, or the guards that keep a spreadsheet from converting it."""
     cell = (cell if cell.isascii() else cell.translate(_PLAIN)).strip()
     if cell[:1] in "='\"" and (bare := cell.lstrip("=").strip("'\"").strip()).isalnum():
         return bare
@@ -131,7 +131,7 @@ def workbook_sheet(raw: bytes, name: str | None) -> Sheet:
     try:
         import openpyxl
     except ImportError:
-        raise InputError("reading a workbook needs openpyxl: pip install 'qtomo[xlsx]'") from None
+        raise InputError("a workbook needs openpyxl: install qtomo with its extra 'xlsx'") from None
     try:
         with zipfile.ZipFile(io.BytesIO(raw)) as archive:
             if sum(item.file_size for item in archive.infolist()) > MAX_TEXT_BYTES:
@@ -142,7 +142,7 @@ def workbook_sheet(raw: bytes, name: str | None) -> Sheet:
             sheets = {}
             for page in book.worksheets:
                 if name in (None, page.title):
-                    page.reset_dimensions()  # type: ignore[attr-defined]
+                    page.reset_dimensions()
                     sheets[page.title] = _values(page.iter_rows(values_only=True))
     except InputError:
         raise

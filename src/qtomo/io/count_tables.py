@@ -1,5 +1,6 @@
 """Tables with labels: counts of states and of processes, and expectation values."""
 
+import itertools
 import math
 import re
 
@@ -77,7 +78,7 @@ def read_labelled(table: Table, options: Options) -> Data | ProcessData:
 
 
 def _is_a_clock(times: list[float]) -> bool:
-    return len(times) > 5 and all(a < b for a, b in zip(times, times[1:], strict=False))
+    return len(times) > 5 and all(a < b for a, b in itertools.pairwise(times))
 
 
 def _label_columns(table: Table, options: Options, source: int | None) -> list[int]:
@@ -85,11 +86,10 @@ def _label_columns(table: Table, options: Options, source: int | None) -> list[i
         return table.find("label_column", options.label_column)
     found = [i for i in table.columns("l") if i != source]
     if len(found) > 1 and any(len(table.rows[0].cells[i]) > 1 for i in found):
-        named = table.pick("label_column", None, _LABELS)
+        inputs = ", or the inputs with input_column=" if source is None else ""
         raise InputError(
-            f"line {table.rows[0].line}: the columns {', '.join(map(table.name, found))} all hold labels; "
-            f"name {'the inputs with input_column=, or ' * (named is None or len(found) == 2)}"
-            "the settings with label_column="
+            f"line {table.rows[0].line}: the columns {', '.join(map(table.name, found))} all hold "
+            f"labels; name the settings with label_column={inputs}"
         )
     if not found and (named := table.pick("label_column", None, _LABELS)) is not None:
         return [named]
@@ -129,7 +129,7 @@ def _outcome_columns(
         if len(named) > 1:
             if len(set(named.values())) != 2**n or len(named) != 2**n:
                 raise InputError(
-                    f"line {table.header_line}: {n} qubits need a column for each of {2**n} outcomes"
+                    f"line {table.header_line}: {n} qubits need {2**n} columns, one an outcome"
                 )
             return named
     bits = (
@@ -168,8 +168,8 @@ def _expectations(table: Table, options: Options, names: list[int], errors: int 
         column = numbers[numbers[0] == errors] if column is None else column
     if column is None or errors is None:
         raise InputError(
-            f"line {table.rows[0].line}: expectation values need two columns, named expectation and "
-            "std_err, or given as count_column= and error_column="
+            f"line {table.rows[0].line}: expectation values need two columns, named expectation "
+            "and std_err, or given as count_column= and error_column="
         )
     terms = [TERM.fullmatch(cells[names[0]][:200]) for _, cells in table.rows]
     n = 1 + max((int(q) for term in terms if term for q in re.findall(r"\d", term[1])), default=0)

@@ -16,7 +16,7 @@ from .options import Options
 class Entry(NamedTuple):
     where: str  # such as "line 3"
     label: str
-    count: float
+    number: float
     outcome: str | None = None
     input: str | None = None
     time: float | None = None
@@ -86,7 +86,7 @@ def assemble(entries: Sequence[Entry], options: Options) -> Data | ProcessData:
         if entry.outcome not in known:
             known[entry.outcome] = _outcome_index(entry, n, decimal, bit_step)
         place = inputs[entry.input], labels[entry.label], known[entry.outcome]
-        counts[place] += entry.count
+        counts[place] += entry.number
         background[place] += entry.background
         times[place] += entry.time or 0
         listed[place] += 1
@@ -97,9 +97,9 @@ def assemble(entries: Sequence[Entry], options: Options) -> Data | ProcessData:
         exposure = None if listed.all() else np.sign(listed)
         if listed.max() != listed[listed > 0].min():
             warn(
-                f"{list(labels)[np.argwhere(listed == listed.max())[0, 1]]} is listed more often than "
-                "other projections, and its counts are summed as parts of one measurement; if "
-                "each row is a full measurement, add a time column",
+                f"{list(labels)[np.argwhere(listed == listed.max())[0, 1]]} is listed more often "
+                "than other projections, and its counts are summed as parts of one measurement; "
+                "if each row is a full measurement, add a time column",
                 DataWarning,
             )
     measurement = Measurement.from_labels([x[::step] for x in labels], r_sign=options.circular_sign)

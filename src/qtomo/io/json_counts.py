@@ -48,7 +48,7 @@ def read_counts(document: Any, options: Options) -> Data | ProcessData:
     entries = []
     for key, value in document:
         if isinstance(value, Pairs) and key.strip()[:1].upper() not in "XYZ":
-            source = _label(key.translate(str.maketrans("01+-", "HVDA")), ["HVDARL"])
+            source = _label(key, ["HVDARL01+-"]).translate(str.maketrans("01+-", "HVDA"))
             for label, counts in value:
                 entries += _entries(label, counts, source)
         else:

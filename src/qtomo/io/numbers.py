@@ -32,8 +32,8 @@ def _parts(cell: str) -> list[str]:
 
 
 def decimal_mark(cells: Iterable[tuple[int, str]], default: str | None) -> str:
-    """The mark that these (line, cell) use. "1,234" alone could be either, so it takes the default."""
-    doubtful, found = None, {}
+    """The mark that these (line, cell) use. "1,234" could be either, and takes the default."""
+    doubtful, found = None, dict[str, tuple[int, str]]()
     for line, cell in cells:
         if ("." not in cell and "," not in cell) or not is_number(cell):
             continue

@@ -39,7 +39,7 @@ def _record(phases: Reals, quadratures: Reals, options: Options, degrees: bool) 
 
 def _look_swapped(phases: Reals, quadratures: Reals) -> bool:
     """Whether the second column lies in [0, 2π] as phases do, and the first has both signs."""
-    return (
+    return bool(
         len(phases) > 50 and phases.min() < 0 <= quadratures.min() <= np.median(quadratures) < 6.3
     )
 
@@ -113,7 +113,7 @@ def read_npy_samples(file: BinaryIO, size: int, options: Options) -> HomodyneDat
         array = np.stack([array[name].ravel() for name in (names[::-1] if swap else names)], 1)
     if array.ndim != 2 or 2 not in array.shape:
         raise InputError(
-            f"an array must hold phases and quadratures, (N, 2) or (2, N), got shape {array.shape}; "
+            f"an array must hold phases and quadratures, (N, 2) or (2, N), got {array.shape}; "
             "give other arrays to Data or ProcessData yourself"
         )
     columns = real_array("the array", array.T if array.shape[1] == 2 else array)

@@ -1,4 +1,4 @@
-"""Rows of cells as a table: which rows are data, which is the header, and what each column holds."""
+"""Rows of cells as a table: which are data, which is the header, and what each column holds."""
 
 import re
 from collections import Counter

@@ -77,7 +77,7 @@ def _name_cells(ax: Any, names: list[str]) -> None:
 
 
 def chi(channel: object, part: str = "phase", *, basis: str = "pauli", ax: Any = None) -> Any:
-    """A channel's χ in the basis "pauli" or "real": as "phase" colours, or "real" or "imag" bars."""
+    """A channel's χ in the basis "pauli" or "real", as "phase" colours, "real" or "imag" bars."""
     letters = "IXYZ" if choice("basis", basis, ("pauli", "real")) == "pauli" else "IXỸZ"
     matrix = as_channel("channel", common.centre_of(channel)).chi(basis)
     names = common.words(letters, len(matrix))

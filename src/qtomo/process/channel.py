@@ -122,8 +122,8 @@ class Channel(Immutable):
                 f"this map has no Kraus form: its Choi matrix has the eigenvalue {values[0]:.6g} "
                 "(nearest_channel gives the closest channel)"
             )
-        kept = max(1, np.count_nonzero(values > 1e-15 * len(values) * values[-1]))
-        rows = (vectors * np.sqrt(values.clip(0))).T[::-1][:kept]
+        kept = max(1, int((values > 1e-15 * len(values) * values[-1]).sum()))
+        rows: Complexes = (vectors * np.sqrt(values.clip(0))).T[::-1][:kept]
         rows *= np.exp(-1j * np.angle(rows[range(kept), abs(rows).argmax(1)]))[:, None]
         return frozen(rows.reshape(kept, self.input_dim, -1).swapaxes(1, 2).copy())
 

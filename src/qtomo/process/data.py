@@ -115,7 +115,7 @@ def simulate_process(
         sent = np.broadcast_to(shots, design.shape[:2])
         design = Design(design.inputs, measurement, exposure, background, sent)
     for i, row in enumerate(p):
-        own = (None if x is None else x[i] for x in (design.exposure, design.background))
-        drawn = draw_counts(Model(measurement, *own), row, shots, rng)
+        times, extra = (None if x is None else x[i] for x in (design.exposure, design.background))
+        drawn = draw_counts(Model(measurement, times, extra), row, shots, rng)
         counts[i] = drawn[..., : design.shape[-1]]
     return ProcessData._of(design, design.checked_counts(counts))

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._batch import chunk_for, fit_many
+from .._batch import Worker, chunk_for, fit_many
 from .._checks import choice, numeric_array, warn
 from .._crew import Crew
 from .._threads import thread_count
@@ -70,7 +70,7 @@ class ProcessFitter:
         self._fitter = Fitter._of(
             model, solver_options(model, options), threads, design.undetermined
         )
-        self._crew = Crew(functools.partial(ChoiWorker, model, options), chunk_for(model))
+        self._crew = Crew[Worker](functools.partial(ChoiWorker, model, options), chunk_for(model))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self._of, (self._design, self._lossy, self._options, self._fitter._threads)

@@ -123,7 +123,7 @@ class _Finishing:
 
 
 class ProcessFits(Immutable, Summarised):
-    """The fits of a batch: ``choi`` (B, D, D), and ``gap``, ``converged`` and ``valid`` as in Fits."""
+    """The fits of a batch: ``choi`` (B, D, D), and the other attributes of ``Fits``."""
 
     choi: Complexes
     gap: Reals

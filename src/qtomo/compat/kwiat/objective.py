@@ -106,7 +106,7 @@ class Problem(NamedTuple):
         return Model(self.measurement, norms, accidentals if accidentals.any() else None)
 
     def linear(self, method: str) -> list[Any]:
-        """[rho, intensity] by least squares on the rates. That package's intensity is d Tr S here."""
+        """[rho, intensity] by least squares on the rates. Here that package gives d Tr S."""
         seen = self.norms > 0
         counts, extra = (x / np.where(seen, self.norms, 1) for x in (self.counts, self.accidentals))
         model = self._model(seen.astype(float), extra)
@@ -135,8 +135,8 @@ class Problem(NamedTuple):
         under = (mu < FLOOR) & (self.counts == 0) & (self.norms > 0)
         if not under.any() or best[2] < FLOOR * under.sum() + 10 * options["tol"]:
             return best
-        # Under the floor an empty outcome costs nothing, so at the kink its slope is anywhere from 0
-        # to 1. A count n below the floor gives the slope 1 − n²/μ², and these rounds find that n.
+        # Under the floor an empty outcome costs no more, so at the kink its slope is anywhere in
+        # [0, 1]. A count n below the floor gives the slope 1 − n²/μ², and these rounds find that n.
         counts, last = np.where(under, 0.7 * FLOOR, self.counts), best[2]
         for _ in range(_FLOOR_ROUNDS):
             trial, mu = solve(counts.copy())

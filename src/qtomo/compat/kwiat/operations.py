@@ -38,7 +38,7 @@ def halfWavePlate(theta: float) -> Complexes:
 
 
 def getWavePlateBasis(theta_qwp: float, theta_hwp: float, flipPBS: bool = False) -> Complexes:
-    """The transmitted ket and the reflected one, as rows. Light meets the quarter-wave plate first."""
+    """The transmitted and reflected kets, as rows. Light meets the quarter-wave plate first."""
     kets = (halfWavePlate(theta_hwp) @ quarterWavePlate(theta_qwp)).conj()
     return kets[::-1].copy() if flipPBS else kets
 

@@ -144,7 +144,7 @@ class Tomography(Exports):
         return float(self.conf["Beta"])
 
     def filter_data(self, tomo_input: ArrayLike) -> list[Any]:
-        """[counts, operators, kets, accidentals, norms], with a row for each coincidence channel."""
+        """[counts, operators, kets, accidentals, norms], with a row for each count."""
         table, layout = self._checked_table(tomo_input), Layout.of(self.conf)
         self.checkForInvalidSettings()
         problem, d = Problem.of_table(table, self.intensities, self.conf), 2**layout.n

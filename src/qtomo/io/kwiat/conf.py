@@ -12,7 +12,8 @@ from ...errors import InputError
 KEYS = {
     "NQubits": None, "NDetectors": None, "NMeasurementsPerQubit": None, "Crosstalk": None,
     "Window": None, "Efficiency": None, "UseDerivative": None, "Bellstate": "get_bell_settings",
-    "DoDriftCorrection": "do_drift_correction", "DoAccidentalCorrection": "do_accidental_correction",
+    "DoDriftCorrection": "do_drift_correction",
+    "DoAccidentalCorrection": "do_accidental_correction",
     "DoErrorEstimation": "do_error_estimation", "RhoStart": "starting_matrix", "Beta": "beta",
     "Method": "method", "ftol": "ftol", "xtol": "xtol", "gtol": "gtol", "maxfev": "maxfev",
 }  # fmt: skip

@@ -43,7 +43,7 @@ def _entry(where: str, value: Any, states: dict[str, Complexes], n: int) -> _Ent
     counts = real_array(f"{where}: counts", fields["counts"], nonnegative=True)
     if counts.shape != (2**n - 1,):
         raise InputError(
-            f"{where}: counts must list {2**n - 1} numbers, the {n}-fold count last; got {counts.size}"
+            f"{where}: counts must be {2**n - 1} numbers, the {n}-fold last; got {counts.size}"
         )
     if used is not None and not (
         type(used) is list
@@ -95,7 +95,7 @@ def read_json(document: Any, conf: Conf) -> Record:
         conf[key] = np.full(layout.channels, given) if given.ndim == 0 else given
     crosstalk = real_array("crosstalk", fields.get("crosstalk", np.eye(2**layout.n)))
     if crosstalk.shape == (layout.n, 2, 2):
-        crosstalk = functools.reduce(np.kron, crosstalk)
+        crosstalk = functools.reduce(lambda a, b: np.asarray(np.kron(a, b), float), crosstalk)
     conf["Crosstalk"] = crosstalk
     strengths = [1 if group[0].intensity is None else group[0].intensity for group in settings]
     return Record(conf, table, np.array(strengths, float))

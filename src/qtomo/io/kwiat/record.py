@@ -47,7 +47,7 @@ class Layout(NamedTuple):
         )
 
     def by_photon(self, singles: Reals) -> Reals:
-        """(settings, photons, detectors). Columns list every transmitted port, then every reflected."""
+        """(settings, photons, detectors). Columns list transmitted ports, then reflected ones."""
         return singles.reshape(len(singles), self.detectors, self.n).swapaxes(1, 2)
 
     def per_channel(self, conf: Conf, key: str, default: float) -> Reals:
@@ -96,7 +96,7 @@ class Record:
         shape = self.tomo_input.shape
         if len(shape) != 2 or not shape[0] or (layout := layout_of(shape[1])) is None:
             raise InputError(
-                f"tomo_input must have 3n + 2 or 2^n + 4n + 1 columns for n qubits, got shape {shape}"
+                f"tomo_input must have 3n + 2 or 2^n + 4n + 1 columns for n qubits, got {shape}"
             )
         for key, value in zip(("NQubits", "NDetectors"), layout, strict=True):
             if not np.array_equal(self.conf.setdefault(key, value), value):
