@@ -79,3 +79,16 @@ def assert_physical(rho):
     np.testing.assert_allclose(rho, rho.conj().T, rtol=0, atol=1e-14)
     assert abs(np.trace(rho) - 1) < 1e-12
     assert np.linalg.eigvalsh(rho)[0] > -1e-13
+
+
+def assert_close(actual, desired, atol=1e-12):
+    np.testing.assert_allclose(actual, desired, rtol=0, atol=atol)
+
+
+def random_kraus(rng, inputs, outputs=None, count=2):
+    outputs = outputs or inputs
+    return random_unitary(rng, outputs * count)[:, :inputs].reshape(count, outputs, inputs)
+
+
+def through(kraus, rho):
+    return np.einsum("kij,...jl,kml->...im", kraus, rho, kraus.conj())

@@ -208,7 +208,9 @@ def judged_gap(problem, fit):
     if "rank" in problem.options:
         values, vectors = np.linalg.eigh(s)
         rank, unit = problem.options["rank"], n.sum() if data.statistics == "poisson" else 1
-        return np.linalg.norm(g @ vectors[:, -rank:] * (values[-rank:].clip(0) * unit) ** 0.5)
+        # The square root of an eigenvalue's rounding error would count as weight.
+        weights = (values[-rank:] - 1e-15 * values.sum()).clip(0)
+        return np.linalg.norm(g @ vectors[:, -rank:] * (weights * unit) ** 0.5)
     if beta:
         if data.statistics == "poisson" and likelihood == "poisson" and data.background is None:
             g = g - (np.vdot(g, s).real - beta * len(g)) / np.trace(s).real * np.eye(len(g))

@@ -56,14 +56,14 @@ def gauss_rule(points: int, clustered: bool = False) -> Reals:
     return np.array([(nodes + 1) / 2, weights / 2])
 
 
-def conditioned(exponents: Reals, outer: int = 24, inner: int = 20) -> tuple[Reals, Reals]:
+def conditioned(exponents: Reals, outer: int = 32, inner: int = 20) -> tuple[Reals, Reals]:
     """The moments of Π (1 + s)^a (1 − s)^b on the ball, for exponents (3, 2)."""
     mean, variance = _beta_moments(exponents)
     spread = np.sqrt(variance)
     order = np.argsort(spread * (abs(mean) + spread))  # by the spread of s²
     rules = gauss_rule(outer), gauss_rule(inner)
     if (exponents % 1)[exponents < 8].any():  # from such a prior, the density is rough at a pole
-        rules = gauss_rule(3 * outer), gauss_rule(3 * inner, clustered=True)
+        rules = gauss_rule(2 * outer), gauss_rule(3 * inner, clustered=True)
     mean, covariance = ball_moments(exponents[order], *rules)
     back = np.argsort(order)
     return mean[back], covariance[back][:, back]

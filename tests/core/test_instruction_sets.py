@@ -1,0 +1,36 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import qtomo as qt
+from qtomo._core import AVAILABLE
+
+TESTS = Path(__file__).resolve().parents[1]
+# Between them these run every module that holds vector code.
+KERNEL_TESTS = [
+    "core", "states/test_random_fits.py", "states/test_measures.py", "loops/test_batches.py",
+    "bayes/test_qubit.py", "bayes/test_sampler.py", "homodyne", "process/test_fitting.py",
+]  # fmt: skip
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["avx512", "avx2", "portable"])
+def test_each_set_can_be_forced_and_passes_the_tests_of_the_kernels(name, run_python):
+    if name not in AVAILABLE:
+        pytest.skip(f"this build or processor has no {name}")
+    where = run_python("import qtomo._core.solver as s; print(s.__file__)", QTOMO_SIMD=name)
+    assert Path(where).parent.name == name
+    if name != qt.simd:
+        command = [sys.executable, "-m", "pytest", "-qx", "-m", "not slow", *KERNEL_TESTS]
+        env = os.environ | {"QTOMO_SIMD": name}
+        done = subprocess.run(command, cwd=TESTS, env=env, capture_output=True, text=True)
+        assert done.returncode == 0, done.stdout
+
+
+@pytest.mark.slow
+def test_an_unknown_set_is_refused_by_name(run_python):
+    code = "try: import qtomo\nexcept ImportError as error: print(error)"
+    assert "'neon'" in run_python(code, QTOMO_SIMD="neon")

@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+from independent import assert_close, assert_physical, pauli_operators, random_rho, sample_rows
+
+import qtomo as qt
+
+ONE, TWO = qt.Measurement.pauli(1), qt.Measurement.pauli(2)
+
+
+def test_single_outcomes_equal_the_batch_and_a_state_is_always_there(rng):
+    counts, stream = (
+        sample_rows(rng, pauli_operators(2), random_rho(rng, 4), 20),
+        qt.StreamingFitter(TWO),
+    )
+    assert_close(stream.rho, np.eye(4) / 4)
+    for (row, outcome), count in np.ndenumerate(counts):
+        for _ in range(count):
+            stream.add_outcome(TWO.labels[row], f"{outcome:02b}")
+        assert_physical(stream.rho)
+    np.testing.assert_array_equal(stream.rho, qt.fit(qt.Data(TWO, counts)).rho)
+
+
+def test_what_is_not_yet_seen_is_reported():
+    stream = qt.StreamingFitter(ONE)
+    stream.add([9, 1], "Z")
+    assert "Bloch x" in stream.fit().undetermined
+    stream.add([[5, 5], [5, 5], [0, 0]])
+    assert stream.fit().undetermined is None
+
+
+def test_a_window_and_a_decay_weigh_the_past_as_stated(rng):
+    blocks = rng.integers(1, 99, (23, 3, 2))
+    windowed, decayed = qt.StreamingFitter(ONE, window=5), qt.StreamingFitter(ONE, decay=0.8)
+    for block in blocks:
+        windowed.add(block)
+        decayed.add(block)
+    assert_close(windowed.data.counts, blocks[-5:].sum(0))
+    assert_close(decayed.data.counts, np.tensordot(0.8 ** np.arange(23)[::-1], blocks, 1), 1e-10)
+
+
+def test_projections_are_weighed_by_the_time_spent_on_each():
+    stream = qt.StreamingFitter(qt.Measurement.from_labels(list("HVDR")), background=10)
+    for label, rate, time in (
+        ("H", 900, 1),
+        ("V", 100, 3),
+        ("D", 500, 2),
+        ("R", 700, 1),
+        ("H", 900, 4),
+    ):
+        stream.add((rate + 10) * time, label, time=time)
+        assert_physical(stream.rho)
+    assert_close(qt.bloch(stream.rho), [0, 0.4, 0.8], 1e-4)
+
+
+def test_a_refused_addition_changes_nothing():
+    stream = qt.StreamingFitter(ONE, decay=0.5)
+    stream.add([8, 2], "X")
+    for bad in (
+        lambda: stream.add([1, -1], "X"),
+        lambda: stream.add_outcome("Q", 0),
+        lambda: stream.add_outcome("X", 2),
+    ):
+        with pytest.raises(qt.InputError):
+            bad()
+    assert stream.data.counts.tolist() == [[8, 2], [0, 0], [0, 0]]
