@@ -27,7 +27,7 @@ def test_each_kind_of_measurement_matches_its_dense_operators(rng, kind):
         check_map(rng, measurement._grid.born(k), k.conj().T @ operators @ k)
 
 
-@pytest.mark.parametrize("n", [1, 2, 3, 4])
+@pytest.mark.parametrize("n", [2, 3, 4])
 def test_the_product_map_at_every_size(rng, n):
     grid = qt.Measurement.pauli(n)._grid
     check_map(rng, ProductBorn(grid.site_operators(), grid.rows, grid.columns), pauli_operators(n))

@@ -123,7 +123,7 @@ def test_fitters_copy_and_pickle_with_their_options(rng):
 @pytest.mark.skipif(os.name != "posix", reason="it needs an interval timer")
 @pytest.mark.parametrize(
     "work",
-    ["qt.fit(large, tol=1e-300)", "qt.bootstrap(qt.fit(small), 10**9, keep={'p': qt.purity})",
+    ["qt.fit(large, tol=1e-300)", "qt.bootstrap(qt.fit(small), 10**8, keep={'p': qt.purity})",
      "qt.bayes(small, draws=8 * 10**6)"],
 )  # fmt: skip
 def test_ctrl_c_stops_long_work_and_leaves_qtomo_usable(run_python, work):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._checks import generator
+from .._checks import generator, require_all
 from .._state_input import density_matrix, kets_or_matrices, plain_array, require_hermitian
 from .._types import Complexes, Seed
 from ..errors import InputError
@@ -24,6 +24,7 @@ def measure(state: object, observable: object, *, seed: Seed = None) -> tuple[fl
     if matrix.shape != (d, d):
         raise InputError(f"observable must have shape ({d}, {d}), got {matrix.shape}")
     require_hermitian("observable", matrix)
+    require_all("observable", matrix, abs(matrix) < 1e150, "below 1e150")
     values, vectors = np.linalg.eigh(matrix)
     spaces = np.cumsum(np.diff(values, prepend=values[0]) > 1e-10 * abs(values).max())
     moved = vectors.conj().T @ given
@@ -36,6 +37,5 @@ def measure(state: object, observable: object, *, seed: Seed = None) -> tuple[fl
     after /= np.linalg.norm(after) if pure else np.trace(after).real
     value = float(values[chosen].mean())
     # The eigensolver's rounding would keep a caller's `== 1` from holding.
-    return float(round(value)) if abs(value - round(value)) < 1e-13 * abs(
-        values
-    ).max() else value, after
+    whole = abs(value - round(value)) < 1e-13 * abs(values).max()
+    return float(round(value)) if whole else value, after

@@ -1,0 +1,87 @@
+import json
+import os
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from independent import assert_close
+
+import qtomo as qt
+
+VERSION_1 = Path(__file__).with_name("version1")
+ONE = qt.Measurement.pauli(1, readout=[[0.98, 0.1], [0.02, 0.9]])
+
+
+def examples():
+    labels = qt.Measurement.from_labels(list("HVDR"), r_sign=-1)
+    counts = qt.Data(labels, [90, 10, 50, 160], exposure=[1, 1, 1, 2], background=2)
+    kets = qt.Measurement.from_kets(np.random.default_rng(1).normal(size=(12, 6)).view(complex))
+    lossy = qt.Channel.from_kraus([np.diag([0.9, 0.5j])])
+    process = qt.simulate_process(lossy, list("HVDR"), ONE, 500, seed=1)
+    light = qt.simulate_homodyne([0.6, 0.8j], 300, efficiency=0.8, vacuum_variance=0.25, seed=1)
+    return {
+        "state": qt.fit(counts, form="B", likelihood="gaussian", start=[1, 1j], tol=1e-6),
+        "linear": qt.fit(qt.simulate([1, 2, 3j], kets, 1000, seed=1), method="linear"),
+        "expectations": qt.fit(qt.Data.from_expectations({"X": 0.1, "Y": -0.7, "Z": 0.8}, 0.02)),
+        "process": qt.fit_process(process),
+        "homodyne": qt.fit_homodyne(light, max_photons=3, bins=True),
+    }
+
+
+def fields(value):
+    """Everything public, as nested plain values."""
+    if isinstance(value, qt.Measurement):
+        return value.operators().tolist(), value.labels, value.r_sign, value.complete_rows
+    if type(value).__module__.startswith("qtomo"):
+        names = [n for n in dir(value) if n[0] != "_" and n not in ("kraus", "ptm")]
+        return {
+            n: fields(x) for n in names if not callable(x := getattr(value, n)) or n == "channel"
+        }
+    return repr(value.tolist() if isinstance(value, np.ndarray | np.generic) else value)
+
+
+@pytest.mark.parametrize("name", ["state", "linear", "expectations", "process", "homodyne"])
+def test_fits_and_data_come_back_whole(tmp_path, name):
+    fit = examples()[name]
+    for value in (fit, fit.data):
+        qt.save(tmp_path / "saved", value)
+        assert fields(qt.load(tmp_path / "saved")) == fields(value)
+
+
+def test_files_of_version_1_open_with_their_conventions_and_options():
+    state, process, light = (
+        qt.load(VERSION_1 / f"{x}.qtomo") for x in ("state", "process", "homodyne")
+    )
+    assert (state.options.form, state.options.likelihood, state.data.measurement.r_sign) == (
+        "B",
+        "gaussian",
+        -1,
+    )
+    assert state.data.counts.tolist() == [90, 10, 50, 160]
+    assert_close(qt.bloch(state), np.array([0, -62, 80]) / np.hypot(62, 80), 0.02)
+    assert_close(qt.fit(state.data, **vars(state.options)).rho, state.rho, 1e-5)
+    assert_close(qt.fit_process(process.data).channel.choi, process.channel.choi, 0.01)
+    assert (process.lossy, process.data.sent.max()) == (True, 500)
+    assert (light.data.efficiency, light.data.vacuum_variance, len(light.data)) == (0.8, 0.25, 300)
+    assert_close(qt.fit_homodyne(light.data, max_photons=3, bins=light.bins).rho, light.rho, 0.01)
+
+
+def test_a_failed_write_leaves_the_old_file_and_no_other(tmp_path, monkeypatch):
+    qt.save(path := tmp_path / "saved", qt.channels.dephasing(0.1))
+    before = path.read_bytes()
+
+    def full_disk(_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", full_disk)
+    with pytest.raises(qt.InputError, match="No space"):
+        qt.save(path, qt.channels.dephasing(0.2))
+    assert ([*tmp_path.iterdir()], path.read_bytes()) == ([path], before)
+
+
+def test_a_later_version_asks_for_an_upgrade(tmp_path):
+    with zipfile.ZipFile(tmp_path / "later", "w") as archive:
+        archive.writestr("qtomo.json", json.dumps({"version": 2}))
+    with pytest.raises(qt.InputError, match="upgrade"):
+        qt.load(tmp_path / "later")

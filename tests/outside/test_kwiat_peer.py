@@ -1,0 +1,135 @@
+"""The same scripts, run by the stand-in and by the real package in its own environment."""
+
+import os
+import pickle
+import subprocess
+import textwrap
+import warnings
+
+import numpy as np
+import pytest
+from independent import assert_close
+
+import qtomo.compat.kwiat
+
+PEER = os.environ.get("QTOMO_KWIAT_PYTHON", "")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(not os.path.exists(PEER), reason="QTOMO_KWIAT_PYTHON names no interpreter"),
+]
+
+
+@pytest.fixture
+def both(tmp_path, monkeypatch):
+    """What a script leaves in `out`: ours, and then theirs."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(script):
+        script = "import numpy as np\nout = []\nnp.random.seed(5)\n" + textwrap.dedent(script)
+        scope = {"qKLib": qtomo.compat.kwiat}
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "the (crosstalk rows|integration times)")
+            exec(script, scope)
+        code = f"import pickle, QuantumTomography as qKLib\n{script}\npickle.dump(out, open('out', 'wb'))"
+        env = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+        done = subprocess.run([PEER, "-c", code], capture_output=True, text=True, env=env)
+        assert done.returncode == 0, done.stderr
+        pairs = list(zip(scope["out"], pickle.loads((tmp_path / "out").read_bytes()), strict=True))
+        assert pairs
+        return pairs
+
+    return run
+
+
+def assert_same_fits(pairs):
+    for (rho, intensity, fval), theirs in pairs:
+        assert_close(rho, theirs[0], 1e-3)
+        assert intensity == pytest.approx(theirs[1], rel=1e-3)
+        assert fval <= theirs[2] + 2e-6
+
+
+def test_random_complex_states(both):
+    script = """
+        for n, detectors, method in [(1, 1, "MLE"), (1, 2, "HMLE"), (2, 1, "MLE"), (2, 2, "MLE"), (2, 2, "HMLE")]:
+            for state in (qKLib.random_density_state(n), qKLib.toDensity(qKLib.random_pure_state(n))):
+                t = qKLib.Tomography(n)
+                kets, d = t.getStandardBasis(n, detectors), 2**n
+                counts = np.ones((len(kets), d) if detectors == 2 else len(kets))
+                extra = {"crosstalk": 0.9 * np.eye(d) + 0.1 * np.random.rand(d, d) / d, "method": method}
+                extra["intensities"] = np.random.uniform(1, 2, len(kets))
+                if detectors == 2:
+                    extra["efficiency"] = np.random.uniform(0.7, 1, d)
+                if n == 2:
+                    t.conf["DoAccidentalCorrection"] = 1
+                    extra["singles"] = np.random.uniform(1e4, 9e4, (len(kets), 2 * detectors))
+                    extra["window"] = np.random.uniform(2, 5, detectors**2)
+                t.conf["Beta"] = 0.5
+                t.StateTomography(kets, counts, **(extra | {"method": "LINEAR"}))
+                _, operators, _, accidentals, norms = t.filter_data(t.last_input)
+                means = 3000 * norms * np.einsum("kij,ji->k", operators, state).real + accidentals[:, 0]
+                out.append(t.StateTomography(kets, np.random.poisson(means).reshape(counts.shape), **extra))
+                t.exportToEval(f"{qKLib.__name__}.txt")
+        t = qKLib.Tomography()
+        out.append(t.importEval("qtomo.compat.kwiat.txt") if qKLib.__name__ != "QuantumTomography" else out[-1])
+    """
+    assert_same_fits(both(script))
+
+
+def test_its_example_files(both, shared_data):
+    script = f"""
+        import pathlib
+        folder = pathlib.Path({str(shared_data / "kwiat")!r})
+        for path in sorted(folder.glob("*.json")):
+            t = qKLib.Tomography()
+            t.import_conf(folder / "conf.toml")
+            t.import_data(path)
+            out.append(t.run_tomography())
+        for name in ("pythoneval.txt", "pythoneval_video.txt"):
+            out.append(qKLib.Tomography().importEval(folder / name))
+        for prefix in ("", "bell_psi_"):
+            t = qKLib.Tomography()
+            t.importConf(folder / f"{{prefix}}conf.txt")
+            out.append(t.importData(folder / f"{{prefix}}data.txt"))
+    """
+    assert_same_fits(both(script))
+
+
+def test_each_reads_the_others_export(both):
+    script = """
+        t = qKLib.Tomography(2)
+        t.StateTomography(t.getStandardBasis(2, 2), np.random.poisson(500, (9, 4)))
+        t.exportToEval(qKLib.__name__)
+        out.append(qKLib.Tomography().import_eval("qtomo.compat.kwiat"))
+    """
+    pairs = both(script)
+    assert_same_fits(
+        [*pairs, (qtomo.compat.kwiat.Tomography().import_eval("QuantumTomography"), pairs[0][1])]
+    )
+
+
+def test_functions_and_tables(both):
+    script = """
+        rho, other, ket = qKLib.random_density_state(2), qKLib.random_density_state(2), qKLib.random_pure_state(2)
+        rho = 0.2 * rho + 0.8 * qKLib.toDensity(qKLib.random_bell_state(2))
+        out += [rho, ket, qKLib.random_ginibre(3), qKLib.fidelity(rho, 2 * other), qKLib.fidelity(ket, rho)]
+        for name in "concurrence tangle negativity entropy linear_entropy purity density2t density2tm get_stokes_parameters partial_transpose psd_cholesky".split():
+            out.append(getattr(qKLib, name)(rho))
+        out += [qKLib.t_to_density(np.arange(16.0)), qKLib.t_matrix(np.arange(9.0)), qKLib.make_positive(rho - other)]
+        out += [qKLib.generalized_pauli_basis(2), qKLib.removeGlobalPhase(ket)]
+        out += [qKLib.getWavePlateBasis(0.3, 1.1, flip) for flip in (False, True)]
+        gates = np.array([qKLib.quarterWavePlate(0.3), qKLib.halfWavePlate(1.1)])
+        out += [qKLib.performOperation(x, gates) for x in (ket[:2], rho[:2, :2])]
+        t = qKLib.Tomography(2)
+        out += [t.getTomoInputTemplate(n, k) for n in (1, 3) for k in (1, 2)]
+        kets = t.getStandardBasis(2, 2)
+        t.StateTomography(kets, np.random.poisson(500, (9, 4)), singles=np.random.poisson(900, (9, 4)))
+        out += [t.getCoincidences(), t.getSingles(), t.getTimes(), t.getMeasurements(), t.filter_data(t.last_input)[1]]
+        out += [qKLib.floatToString(x) for x in (0, 1, 0.5, -0.12399, 1234.5, 999.9, 2e-4 - 0.5j, 3j, "NA")]
+        out += [qKLib.stateToString(np.array([0.6j, 0.8])), qKLib.concurrence(np.eye(2) / 2), str(t.getProperties()[:, 0])]
+    """
+    for ours, theirs in both(script):
+        if isinstance(theirs, str):
+            assert ours == theirs
+        else:
+            assert np.shape(ours) == np.shape(theirs)
+            assert_close(ours, theirs, 1e-9)

@@ -1,0 +1,87 @@
+import io
+
+import numpy as np
+import pytest
+from independent import assert_close
+
+import qtomo as qt
+
+Figure = pytest.importorskip("matplotlib.figure").Figure
+pytestmark = pytest.mark.slow
+
+FIT = qt.fit(qt.simulate(qt.from_bloch([0.3, -0.5, 0.6]), qt.Measurement.pauli(1), 500, seed=1))
+ENSEMBLE = qt.bootstrap(FIT, 200, seed=1)
+GATE = qt.Channel.from_unitary(np.diag([1, 1j]))
+
+
+def drawn(function, *args, solid=False, **kwargs):
+    ax = Figure().add_subplot(projection="3d" if solid else None)
+    assert function(*args, ax=ax, **kwargs) is ax
+    ax.figure.savefig(io.BytesIO(), format="png", dpi=40)
+    return ax
+
+
+def test_bars_share_one_scale_and_keep_labels_as_text():
+    real, imag = (
+        drawn(qt.plot.bars, FIT, part, solid=True, labels=["$\\a$", "b"])
+        for part in ("real", "imag")
+    )
+    assert real.get_zlim() == imag.get_zlim()
+    assert real.get_xticklabels()[0].get_text() == "$\\a$"
+
+
+def test_phases_are_hues_and_zeros_are_white():
+    pixels = drawn(qt.plot.phase_matrix, [1, 1j, 0]).images[0].get_array()
+    assert_close(pixels[2], 1)
+    assert len({tuple(pixels[i, j]) for i, j in ((0, 0), (0, 1), (1, 0))}) == 3
+
+
+def test_the_bloch_vector_and_its_cloud():
+    ax = drawn(qt.plot.bloch_sphere, FIT, ENSEMBLE, solid=True)
+    assert_close(np.array(ax.lines[-1].get_data_3d())[:, 1], qt.bloch(FIT))
+    assert len(ax.collections[-1].get_offsets()) == 200
+
+
+def test_pauli_bars_are_named_in_order():
+    ax = drawn(qt.plot.paulis, qt.states.ket("VR"), most=3)
+    heights = {
+        t.get_text(): round(b.get_height())
+        for t, b in zip(ax.get_xticklabels(), ax.patches, strict=True)
+    }
+    assert heights == {"IY": 1, "ZI": -1, "ZY": -1}
+
+
+def test_residuals_and_histograms(james_file):
+    fit = qt.fit(qt.load(james_file))
+    assert_close(drawn(qt.plot.residuals, fit).lines[-1].get_ydata(), fit.residuals)
+    ax = drawn(qt.plot.histogram, ENSEMBLE, qt.fidelity, [1, 0], squared=True)
+    assert sum(bar.get_height() for bar in ax.containers[0]) == 200
+    assert_close(ax.lines[0].get_xdata()[0], FIT.rho[0, 0].real)
+
+
+def test_channels():
+    assert_close(drawn(qt.plot.transfer_matrix, GATE).images[0].get_array()[2, 1], 1)
+    assert [t.get_text() for t in drawn(qt.plot.chi, GATE).get_xticklabels()] == list("IXYZ")
+    assert drawn(qt.plot.chi, GATE, "imag", solid=True).get_title() == "Im χ"
+
+
+def test_light():
+    mesh = drawn(qt.plot.wigner, [0, 1]).collections[0]
+    assert_close(mesh.get_clim(), [-1 / np.pi, 1 / np.pi])
+    data, x = qt.simulate_homodyne([0, 1], 500, seed=1), np.linspace(-3, 3, 21)
+    direct = qt.inverse_radon(data, x, x)
+    assert_close(drawn(qt.plot.wigner, direct, x, x).collections[0].get_array(), direct)
+    assert_close(drawn(qt.plot.samples, data).lines[0].get_ydata(), data.quadratures)
+    assert_close(
+        [bar.get_height() for bar in drawn(qt.plot.photons, [0.6, 0.8]).patches], [0.36, 0.64]
+    )
+
+
+def test_the_wrong_kind_of_axes_is_refused():
+    with pytest.raises(qt.InputError, match="projection='3d'"):
+        drawn(qt.plot.bars, FIT)
+
+
+def test_results_render_in_notebooks():
+    for result in (FIT, ENSEMBLE, qt.check_forms(FIT.data), qt.bayes_qubit(FIT.data)):
+        assert "<table" in result._repr_html_()
