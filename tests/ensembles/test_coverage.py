@@ -38,7 +38,8 @@ def test_intervals_cover_without_being_needlessly_wide(rng, n, shots, noise):
 
 
 def test_an_interval_that_may_not_hold_says_so():
-    fit = qt.fit(qt.simulate(np.eye(16) / 16, qt.Measurement.pauli(4), 30, seed=1))
-    ensemble = qt.bootstrap(fit, 60, seed=1)
-    assert "biased" in ensemble.estimate(qt.purity).caveat
+    for shots, doubt in ((30, "too few"), (1000, "biased")):
+        fit = qt.fit(qt.simulate(np.eye(16) / 16, qt.Measurement.pauli(4), shots, seed=1))
+        ensemble = qt.bootstrap(fit, 60, seed=1)
+        assert doubt in ensemble.estimate(qt.purity).caveat
     assert not ensemble.estimate(qt.fidelity, qt.states.w(4), interval="percentile").reliable

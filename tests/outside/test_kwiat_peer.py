@@ -30,7 +30,8 @@ def both(tmp_path, monkeypatch):
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "the (crosstalk rows|integration times)")
             exec(script, scope)
-        code = f"import pickle, QuantumTomography as qKLib\n{script}\npickle.dump(out, open('out', 'wb'))"
+        code = f"import pickle, QuantumTomography as qKLib\n{script}"
+        code += "\npickle.dump(out, open('out', 'wb'))"
         env = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
         done = subprocess.run([PEER, "-c", code], capture_output=True, text=True, env=env)
         assert done.returncode == 0, done.stderr
@@ -50,27 +51,29 @@ def assert_same_fits(pairs):
 
 def test_random_complex_states(both):
     script = """
-        for n, detectors, method in [(1, 1, "MLE"), (1, 2, "HMLE"), (2, 1, "MLE"), (2, 2, "MLE"), (2, 2, "HMLE")]:
-            for state in (qKLib.random_density_state(n), qKLib.toDensity(qKLib.random_pure_state(n))):
-                t = qKLib.Tomography(n)
-                kets, d = t.getStandardBasis(n, detectors), 2**n
-                counts = np.ones((len(kets), d) if detectors == 2 else len(kets))
-                extra = {"crosstalk": 0.9 * np.eye(d) + 0.1 * np.random.rand(d, d) / d, "method": method}
-                extra["intensities"] = np.random.uniform(1, 2, len(kets))
-                if detectors == 2:
-                    extra["efficiency"] = np.random.uniform(0.7, 1, d)
-                if n == 2:
-                    t.conf["DoAccidentalCorrection"] = 1
-                    extra["singles"] = np.random.uniform(1e4, 9e4, (len(kets), 2 * detectors))
-                    extra["window"] = np.random.uniform(2, 5, detectors**2)
-                t.conf["Beta"] = 0.5
-                t.StateTomography(kets, counts, **(extra | {"method": "LINEAR"}))
-                _, operators, _, accidentals, norms = t.filter_data(t.last_input)
-                means = 3000 * norms * np.einsum("kij,ji->k", operators, state).real + accidentals[:, 0]
-                out.append(t.StateTomography(kets, np.random.poisson(means).reshape(counts.shape), **extra))
-                t.exportToEval(f"{qKLib.__name__}.txt")
-        t = qKLib.Tomography()
-        out.append(t.importEval("qtomo.compat.kwiat.txt") if qKLib.__name__ != "QuantumTomography" else out[-1])
+        def fit(n, detectors, method, state):
+            t, d, uniform = qKLib.Tomography(n), 2**n, np.random.uniform
+            t.conf["Beta"], t.conf["DoAccidentalCorrection"] = 0.5, n - 1
+            if method == "HMLE":  # by default the original stops short, by up to 0.7 here
+                t.conf["ftol"] = 1e-13
+            kets = t.getStandardBasis(n, detectors)
+            shape = (len(kets), d)[:detectors]
+            extra = {
+                "crosstalk": 0.9 * np.eye(d) + uniform(0, 0.1 / d, (d, d)),
+                "intensities": uniform(1, 2, len(kets)),
+                "efficiency": uniform(0.7, 1, detectors**n),
+                "singles": uniform(1e4, 9e4, (len(kets), n * detectors)),
+                "window": uniform(2, 5, detectors**n),
+            }
+            t.StateTomography(kets, np.full(shape, 1e4), method="LINEAR", **extra)
+            _, operators, _, accidentals, norms = t.filter_data(t.last_input)
+            p = np.einsum("kij,ji->k", operators, state).real
+            counts = np.random.poisson(3000 * norms * p + accidentals[:, 0]).reshape(shape)
+            return t.StateTomography(kets, counts, method=method, **extra)
+
+        for case in [(1, 1, "MLE"), (1, 2, "HMLE"), (2, 1, "MLE"), (2, 2, "MLE"), (2, 2, "HMLE")]:
+            out.append(fit(*case, qKLib.random_density_state(case[0])))
+            out.append(fit(*case, qKLib.toDensity(qKLib.random_pure_state(case[0]))))
     """
     assert_same_fits(both(script))
 
@@ -109,23 +112,27 @@ def test_each_reads_the_others_export(both):
 
 def test_functions_and_tables(both):
     script = """
-        rho, other, ket = qKLib.random_density_state(2), qKLib.random_density_state(2), qKLib.random_pure_state(2)
+        rho, other = qKLib.random_density_state(2), qKLib.random_density_state(2)
         rho = 0.2 * rho + 0.8 * qKLib.toDensity(qKLib.random_bell_state(2))
-        out += [rho, ket, qKLib.random_ginibre(3), qKLib.fidelity(rho, 2 * other), qKLib.fidelity(ket, rho)]
-        for name in "concurrence tangle negativity entropy linear_entropy purity density2t density2tm get_stokes_parameters partial_transpose psd_cholesky".split():
-            out.append(getattr(qKLib, name)(rho))
-        out += [qKLib.t_to_density(np.arange(16.0)), qKLib.t_matrix(np.arange(9.0)), qKLib.make_positive(rho - other)]
-        out += [qKLib.generalized_pauli_basis(2), qKLib.removeGlobalPhase(ket)]
+        ket = qKLib.random_pure_state(2)
+        out += [rho, ket, qKLib.random_ginibre(3), qKLib.removeGlobalPhase(ket)]
+        out += [qKLib.fidelity(rho, 2 * other), qKLib.fidelity(ket, rho)]
+        names = "concurrence tangle negativity entropy linear_entropy purity density2t density2tm"
+        names += " get_stokes_parameters partial_transpose psd_cholesky"
+        out += [getattr(qKLib, name)(rho) for name in names.split()]
+        out += [qKLib.t_to_density(np.arange(16.0)), qKLib.t_matrix(np.arange(9.0))]
+        out += [qKLib.generalized_pauli_basis(2), qKLib.make_positive(rho - other)]
         out += [qKLib.getWavePlateBasis(0.3, 1.1, flip) for flip in (False, True)]
         gates = np.array([qKLib.quarterWavePlate(0.3), qKLib.halfWavePlate(1.1)])
         out += [qKLib.performOperation(x, gates) for x in (ket[:2], rho[:2, :2])]
         t = qKLib.Tomography(2)
         out += [t.getTomoInputTemplate(n, k) for n in (1, 3) for k in (1, 2)]
-        kets = t.getStandardBasis(2, 2)
-        t.StateTomography(kets, np.random.poisson(500, (9, 4)), singles=np.random.poisson(900, (9, 4)))
-        out += [t.getCoincidences(), t.getSingles(), t.getTimes(), t.getMeasurements(), t.filter_data(t.last_input)[1]]
-        out += [qKLib.floatToString(x) for x in (0, 1, 0.5, -0.12399, 1234.5, 999.9, 2e-4 - 0.5j, 3j, "NA")]
-        out += [qKLib.stateToString(np.array([0.6j, 0.8])), qKLib.concurrence(np.eye(2) / 2), str(t.getProperties()[:, 0])]
+        counts, singles = np.random.poisson(500, (2, 9, 4))
+        t.StateTomography(t.getStandardBasis(2, 2), counts, singles=singles)
+        out += [t.getCoincidences(), t.getSingles(), t.getTimes(), t.getMeasurements()]
+        out += [t.filter_data(t.last_input)[1], str(t.getProperties()[:, 0])]
+        out += map(qKLib.floatToString, (0, 1, 0.5, -0.12399, 1234.5, 999.9, 2e-4 - 0.5j, 3j, "NA"))
+        out += [qKLib.stateToString(np.array([0.6j, 0.8])), qKLib.concurrence(np.eye(2) / 2)]
     """
     for ours, theirs in both(script):
         if isinstance(theirs, str):

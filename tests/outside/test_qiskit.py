@@ -69,7 +69,7 @@ def test_mitigation_undoes_each_qubits_own_readout_error(q):
     circuit = circuit_of(q, 2)
     mitigated = analysed(q, q.library.MitigatedStateTomography(circuit), True, "state_fidelity")
     plain = analysed(q, q.library.StateTomography(circuit), True, "state_fidelity")
-    assert plain.value < 0.85 < 0.98 < mitigated.value
+    assert 1 - mitigated.value < min(0.02, (1 - plain.value) / 5)
 
 
 @pytest.mark.parametrize("mitigated", [False, True])

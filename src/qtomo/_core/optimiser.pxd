@@ -32,4 +32,5 @@ cdef class Optimiser(Workspace):
     cdef bint take_care(self) noexcept nogil
     cdef bint line_search(self) noexcept nogil
     cdef Status descend(self, double tol, long limit) noexcept nogil
+    cdef Status persevere(self, double tol) noexcept nogil
     cdef Status minimise(self, double tol, bint warm) noexcept nogil

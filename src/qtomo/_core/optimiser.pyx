@@ -202,6 +202,26 @@ cdef class Optimiser(Workspace):
                 lowest = max(lowest, self.here.slope) if self.restarts < 100 else lowest
         return CONVERGED
 
+    cdef Status persevere(self, double tol) noexcept nogil:
+        """descend() with a free factor and, if hedging stalls, again along its central path.
+
+        What the data leave open is fixed by a curvature of beta, beside one of N. A strong hedge
+        finds nearly the same place with a far smaller ratio, and each weaker one then has little
+        to do.
+        """
+        cdef Status status = self.descend(tol, self.iterations + MAX_ITERATIONS)
+        cdef double beta = self.objective.beta, strength = 1e-3 * self.objective.cost.total
+        if status != UNFINISHED or beta == 0 or self.objective.gap(&self.here) <= tol:
+            return status
+        while status <= UNFINISHED and strength > 0:
+            self.objective.beta = max(strength, beta)
+            strength = 0.1 * strength if strength > beta else 0
+            status = IMPOSSIBLE
+            if self.take_care():
+                status = self.descend(tol, self.iterations + MAX_ITERATIONS)
+        self.objective.beta = beta
+        return status if self.objective.evaluate(&self.here) else IMPOSSIBLE
+
     cdef Status minimise(self, double tol, bint warm) noexcept nogil:
         """Run from the seed or, if `warm`, from the factor of the previous fit."""
         cdef int d = self.objective.dim
@@ -215,14 +235,14 @@ cdef class Optimiser(Workspace):
                 # Rows that died in the last fit would take long to grow back.
                 if not self.reseed(0.1 * sqrt(self.here.slope)):
                     return IMPOSSIBLE
-        status = self.descend(tol, MAX_ITERATIONS if self.form == FREE else FORM_ITERATIONS)
+        status = self.persevere(tol) if self.form == FREE else self.descend(tol, FORM_ITERATIONS)
         if status == UNFINISHED and self.form != FREE:
             # Near a form's singular points a small change in S needs a large one in T. A free
             # factor crosses that stretch, and gives the form a start from which it can finish.
             self.left_form, self.objective.form = True, FREE
             if not self.take_care():
                 return IMPOSSIBLE
-            status = self.descend(tol / 2, MAX_ITERATIONS)
+            status = self.persevere(tol / 2)
             memset(
                 self.here.t + self.objective.rows * d, 0,
                 2 * (d - self.objective.rows) * d * sizeof(double),

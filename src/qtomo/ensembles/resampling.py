@@ -25,6 +25,9 @@ from ..simulation import MAX_SHOTS
 from .measuring import Wrap
 from .noise_line import NoiseLine
 
+# For each parameter. With fewer, fits and replicates alike sit on the boundary and hide the bias.
+_FEWEST_COUNTS = 20
+
 
 class Replicator(Solving, Protocol):
     """Draws and fits replicates, on one thread."""
@@ -85,8 +88,19 @@ def count_resampling(fit: Fit, observed: bool, worker: type[Worker] = Worker) ->
         functools.partial(CountReplicator, make, mean.size, *noise),
         chunk_for(model),
         line=NoiseLine(fit) if data.errors is None and fit.options.method != "linear" else None,
-        caveat=fit.undetermined or (None if fit.converged else "the fit did not converge"),
+        caveat=_doubt(fit),
     )
+
+
+def _doubt(fit: Fit) -> str | None:
+    if fit.undetermined or not fit.converged:
+        return fit.undetermined or "the fit did not converge"
+    d = len(fit.rho)
+    rank = fit.options.rank or d
+    each = fit.data.counts.sum() / (2 * d * rank - rank**2 - 1)
+    if fit.data.errors is None and each < _FEWEST_COUNTS:
+        return f"{each:.2g} counts for each parameter are too few for the bootstrap; try bayes"
+    return None
 
 
 def stream_key(seed: Seed) -> int:

@@ -56,7 +56,7 @@ def histogram(
     estimate, ax = ensemble.estimate(measure, *args, level=level, **kwargs), common.axes(ax)
     ax.axvspan(estimate.low, estimate.high, color="0.9", label=f"{100 * level:g} % interval")
     ends = (values.min() - 1e-9, values.max() + 1e-9)
-    ax.hist(values, min(60, int(len(values) ** 0.5) + 1), ends, color=common.BLUE)
+    ax.hist(values, min(60, int(len(values) ** 0.5) + 1), range=ends, color=common.BLUE)
     ax.axvline(estimate.value, color=common.ORANGE, label="value")
     name = getattr(measure, "__name__", str(measure)) + "²" * bool(kwargs.get("squared"))
     ax.set_xlabel(label or name, parse_math=False)
