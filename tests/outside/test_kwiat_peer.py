@@ -54,8 +54,6 @@ def test_random_complex_states(both):
         def fit(n, detectors, method, state):
             t, d, uniform = qKLib.Tomography(n), 2**n, np.random.uniform
             t.conf["Beta"], t.conf["DoAccidentalCorrection"] = 0.5, n - 1
-            if method == "HMLE":  # by default the original stops short, by up to 0.7 here
-                t.conf["ftol"] = 1e-13
             kets = t.getStandardBasis(n, detectors)
             shape = (len(kets), d)[:detectors]
             extra = {
@@ -69,7 +67,11 @@ def test_random_complex_states(both):
             _, operators, _, accidentals, norms = t.filter_data(t.last_input)
             p = np.einsum("kij,ji->k", operators, state).real
             counts = np.random.poisson(3000 * norms * p + accidentals[:, 0]).reshape(shape)
-            return t.StateTomography(kets, counts, method=method, **extra)
+            # The original's hedged fit can stop 0.7 short, and then needs starting again.
+            for _ in range(3 if method == "HMLE" else 1):
+                triple = t.StateTomography(kets, counts, method=method, **extra)
+                t.conf["RhoStart"] = triple[0]
+            return triple
 
         for case in [(1, 1, "MLE"), (1, 2, "HMLE"), (2, 1, "MLE"), (2, 2, "MLE"), (2, 2, "HMLE")]:
             out.append(fit(*case, qKLib.random_density_state(case[0])))
