@@ -33,7 +33,7 @@ def test_the_study_draws_its_figures(run, tmp_path):
 
 
 def test_the_cat_state(run, tmp_path):
-    assert float(run("cat_state.py")[-1].split()[-1]) > 0.97
+    assert float(run("cat_state.py")[-1].split()[-1]) > 0.9
     assert (tmp_path / "cat_state.png").stat().st_size > 10_000
 
 

@@ -155,7 +155,7 @@ class Data(Immutable):
                 f"<Data: {self.counts.size} expectation values, dimension {self.measurement.dim}>"
             )
         return (
-            f"<Data: {self.counts.sum():.10g} {self.statistics} counts of shape "
+            f"<Data: {self.counts.sum():.10g} {self.statistics.replace('p', 'P')} counts of shape "
             f"{self.counts.shape}, dimension {self.measurement.dim}>"
         )
 

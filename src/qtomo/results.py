@@ -10,6 +10,7 @@ from . import goodness
 from ._checks import frozen
 from ._core.status import Status
 from ._display import Summarised, gap_row
+from ._freedom import unspent_parameters
 from ._immutable import Immutable
 from ._model import are_probabilities
 from ._types import Complexes, Flags, Reals
@@ -118,7 +119,7 @@ class Fit(Immutable, Summarised):
 
     @cached_property
     def dof(self) -> int:
-        """Outcomes that could have differed, less the parameters of a state of rho's rank."""
+        """Outcomes that could have differed, less the parameters that the fit spent."""
         data, d = self.data, len(self.rho)
         if data.errors is None:
             # An outcome that is all but impossible adds nothing to χ².
@@ -129,8 +130,10 @@ class Fit(Immutable, Summarised):
             free, resolution = data.counts.size, data.errors.min() ** 2
         rank = self.options.rank or max(1, (np.linalg.eigvalsh(self.rho) > resolution).sum())
         rank = d if self.options.method in ("linear", "hedged") else rank
-        constraints = max(1, data._model.inputs**2)
-        return int(max(0, free - (2 * d * rank - rank * rank - constraints)))
+        spent = 2 * d * rank - rank * rank - max(1, data._model.inputs**2)
+        if self.options.method == "mle" and self.options.rank is None:
+            spent -= round(unspent_parameters(data, self.rho, self.intensity, self.expected, rank))
+        return int(max(0, free - spent))
 
     @cached_property
     def p_value(self) -> float:

@@ -125,6 +125,13 @@ def test_batches_and_error_bars_agree_with_repeated_experiments(rng, method):
     assert estimate.std == pytest.approx(spread, rel=0.15)
 
 
+def test_a_good_fit_on_the_boundary_does_not_look_bad(rng):
+    gate = qt.channels.depolarizing(0.07, 4) @ qt.Channel.from_unitary(random_unitary(rng, 4))
+    design = standard(2)[0], qt.Measurement.pauli(2)
+    fits = [qt.fit_process(qt.simulate_process(gate, *design, 1000, seed=rng)) for _ in range(40)]
+    assert_close(np.mean([fit.chi2 / fit.dof for fit in fits]), 1, 0.04)
+
+
 def test_faulty_experiments_are_named():
     with pytest.warns(qt.IncompleteWarning, match="span only 3 of 4"):
         qt.fit_process(qt.ProcessData(list("HVDA"), ONE, np.ones((4, 3, 2))))

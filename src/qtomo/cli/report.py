@@ -21,6 +21,8 @@ h1 { font-size: 1.5rem; overflow-wrap: anywhere; }
 div { overflow-x: auto; }
 table { border-collapse: collapse; margin: 0.8rem 0; }
 th, td { padding: 0.2rem 0.7rem; border-bottom: 1px solid #e4e4e4; text-align: right; }
+table[style] { font-size: 0.8rem; }
+table[style] td { padding: 0.2rem 0.25rem; }
 .warning { background: #fff3dc; border-left: 4px solid #d9772b; padding: 0.5rem 0.8rem; }
 .pictures { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(22rem, 100%), 1fr));
             gap: 1rem; }

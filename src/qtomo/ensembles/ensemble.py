@@ -18,6 +18,8 @@ from .measuring import Quantity, Wrap
 from .noise_line import NoiseLine
 from .resampling import Resampling
 
+_NAMES = {"r_hat": "R-hat", "ess": "effective samples", "leaps": "leapfrog steps"}
+
 
 class Ensemble(Immutable, Summarised):
     """The replicates of a bootstrap, or the draws from a posterior.
@@ -153,7 +155,8 @@ class Ensemble(Immutable, Summarised):
     def _summary(self) -> tuple[str, Complexes | None, list[tuple[str, str]]]:
         rows = [("largest std of an element", f"{abs(self.std).max():.2g}")]
         for name, figure in self.diagnostics.items():
-            rows.append((name, f"{figure:.4g}" if isinstance(figure, float) else str(figure)))
+            text = f"{figure:.{0 if figure > 99 else 3}f}" if isinstance(figure, float) else figure
+            rows.append((_NAMES.get(name, name), str(text)))
         if self.caveat:
             rows.append(("warning", self.caveat))
         members = "posterior draws" if self._centre is None else "bootstrap replicates"

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
@@ -15,6 +14,7 @@ from ..process.channel import as_channel
 from . import _common as common
 
 _MOST_BARS = 32
+_POSITIVE, _NEGATIVE = "#8fc1ff", "#ffb273"  # pale, since the shading darkens them
 
 
 def bars(
@@ -37,11 +37,11 @@ def _bars(matrix: Complexes, part: str, names: list[str], symbol: str, ax: Any) 
     ax, heights = common.axes(ax, solid=True), (matrix.real if real else matrix.imag).ravel()
     top = abs(matrix).max()
     row, column = np.divmod(np.arange(matrix.size), len(matrix))
-    colours = colormaps[common.DIVERGING](0.5 + 0.42 * heights / top)
+    colours = np.where(heights < 0, _NEGATIVE, _POSITIVE)
     corners = (row - 0.35, column - 0.35, heights.clip(None, 0))
     ax.bar3d(*corners, 0.7, 0.7, abs(heights), color=colours, edgecolor="0.3", linewidth=0.25)
     for axis in (ax.xaxis, ax.yaxis):
-        common.label_ticks(axis, names, 8, fontsize="small")
+        common.label_ticks(axis, names, 8 if len(names[-1]) < 3 else 4, fontsize="small")
     lowest = min(matrix.real.min(), matrix.imag.min(), 0)
     ax.set(zlim=(lowest, top), xlabel="row", ylabel="column")
     ax.set_title(f"{'Re' if real else 'Im'} {symbol}")

@@ -43,7 +43,7 @@ def bloch_sphere(state: object, ensemble: Ensemble | None = None, *, ax: Any = N
     return ax
 
 
-def paulis(state: object, *, target: object = None, most: int = 63, ax: Any = None) -> Any:
+def paulis(state: object, *, target: object = None, most: int = 31, ax: Any = None) -> Any:
     """The expectation of each Pauli string, or of the ``most`` largest.
 
     An ensemble gives error bars of one standard deviation, and a target its own values in outline.
@@ -67,7 +67,7 @@ def paulis(state: object, *, target: object = None, most: int = 63, ax: Any = No
     names = [every[i] for i in shown]
     common.label_ticks(ax.xaxis, names, len(names), **common.upright_if_crowded(names))
     if len(names) > 24:
-        ax.tick_params("x", labelsize=5)
+        ax.tick_params("x", labelsize=7)
     ax.axhline(0, color=common.GREY, linewidth=0.7)
     ax.set(ylim=(-1.08, 1.08), ylabel="expectation", title="Pauli expectations")
     return ax
