@@ -57,6 +57,12 @@ def test_the_links_of_a_page_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
+def test_the_api_page_lists_every_public_name():
+    listed = re.findall(r"`(\w+)`", (ROOT / "docs" / "api.md").read_text("utf-8"))
+    public = [*qt.__all__, *qt.process.__all__, *qt.homodyne.__all__, *qt.apparatus.__all__]
+    assert set(public) - set(listed) == set()
+
+
 @pytest.mark.filterwarnings("ignore::qtomo.IncompleteWarning")
 def test_the_docstring_examples_hold():
     results = [
