@@ -19,7 +19,5 @@ for n, epsilon in ((2, 0.03), (2, 0.01), (2, 0.001), (3, 0.01)):
         turned = result.ket * np.exp(1j * np.angle(np.vdot(result.ket, ket)))
         covered.append(abs(turned - ket).max() <= epsilon)
         shots.append(result.shots)
-    usual = np.median(shots)
-    print(
-        f"| {n} | {epsilon} | {100 * np.mean(covered):.0f} | {usual:,.0f} | {usual * epsilon**2:.2f} |"
-    )
+    usual, share = np.median(shots), 100 * np.mean(covered)
+    print(f"| {n} | {epsilon} | {share:.0f} | {usual:,.0f} | {usual * epsilon**2:.2f} |")

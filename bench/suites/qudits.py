@@ -18,7 +18,7 @@ def unbiased_bases(d: int) -> np.ndarray:
 
 
 def covariant_kets(d: int) -> np.ndarray:
-    """The d² shifts and boosts of a random ket: a SIC's size and symmetry, less well conditioned."""
+    """The d² shifts and boosts of a random ket: like a SIC, but less well conditioned."""
     shift, boost, x = np.indices((d, d, d))
     ket = qt.states.random_ket(d, seed=d)
     return (ket[(x + shift) % d] * np.exp(2j * np.pi * boost * x / d)).reshape(-1, d)

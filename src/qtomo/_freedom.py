@@ -1,9 +1,9 @@
 """How many parameters a fit on the boundary of the states really spent on its data.
 
 Turning a live eigenvector i toward a dead one j costs the Fisher information F of that direction,
-and 2 z_j / λ_i more because the boundary curves, z being the cost's slope off it. So the fit follows
-the noise there only by the share F / (F + 2 z_j / λ_i). Counting such a direction as a whole
-parameter would make good fits look bad.
+and 2 z_j / λ_i more because the boundary curves, z being the cost's slope off it. So the fit
+follows the noise there only by the share F / (F + 2 z_j / λ_i). Counting such a direction as a
+whole parameter would make good fits look bad.
 """
 
 import numpy as np

@@ -26,12 +26,15 @@ SEEDS = {
     "columns": "1+0i,9+0i,12+0i,1+0i,0+0i\n1+0i,8+0i,1+0i,0.7+0i,0-0.7i\n",
     "json": '{"XZ": {"01": 12, "0x3": 4}, "ZZ": [1, 2, 3, 4]}',
     "script": "conf['NQubits'] = 2\nconf['Window'] = [5]\nconf['DoAccidentalCorrection'] = 'yes'\n"
-    "conf['Crosstalk'] = np.eye(4)\ntomo_input = np.array([[1,9,9,5,1,0,1/np.sqrt(2),1j]])\nintensity=[2];",
+    "conf['Crosstalk'] = np.eye(4)\n"
+    "tomo_input = np.array([[1,9,9,5,1,0,1/np.sqrt(2),1j]])\nintensity=[2];",
     "kwiat json": json.dumps(KWIAT_JSON),
-    "toml": 'method = "MLE"\nbeta = 0.5\ndo_error_estimation = 5\nstarting_matrix = [[1, "0j"], [0, 0]]\n',
+    "toml": 'method = "MLE"\nbeta = 0.5\ndo_error_estimation = 5\n'
+    'starting_matrix = [[1, "0j"], [0, 0]]\n',
 }
 PIECES = [
-    *"0123456789,;\t\n \"'#.-+ejiHVXZI[]{}():=", "nan", "inf", "1e999", "1e-320", "null", "true", "[]",
+    *"0123456789,;\t\n \"'#.-+ejiHVXZI[]{}():=", "nan", "inf", "1e999", "1e-320", "null",
+    "true", "[]",
     "\xff", "²", "٣", "9" * 30, "None", "yes", '"x"', "{}",
 ]  # fmt: skip
 

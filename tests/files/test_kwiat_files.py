@@ -7,15 +7,19 @@ from random_problems import KETS
 
 import qtomo as qt
 
-ROWS = "[1,0,50,1,0],[1,0,50,0,1],[1,0,80,{s},{s}],[1,0,20,{s},-{s}],[1,0,90,{s},{i}],[1,0,10,{s},-{i}]"
+ROWS = "[1,0,50,1,0],[1,0,50,0,1],[1,0,80,{s},{s}],[1,0,20,{s},-{s}],"
+ROWS += "[1,0,90,{s},{i}],[1,0,10,{s},-{i}]"
 TABLE = ROWS.format(s="0.7071", i="0.7071j")
 FORMS = {
-    "one line": f"conf['NQubits'] = 1\ntomo_input = np.array([{TABLE}])\nintensity = np.array([1,1,1,1,1,1])",
-    "old": "import numpy as np\n# a comment\nconf[\"nqubits\"] = 1\n\nconf['crosstalk'] = np.eye(4)\n"
+    "one line": f"conf['NQubits'] = 1\ntomo_input = np.array([{TABLE}])\n"
+    "intensity = np.array([1,1,1,1,1,1])",
+    "old": 'import numpy as np\n# a comment\nconf["nqubits"] = 1\n\n'
+    "conf['crosstalk'] = np.eye(4)\n"
     "conf['DoDriftCorrection'] = 'no'\ntomo_input = np.array([\n"
     + ROWS.format(s="1/np.sqrt(2)", i="1j/np.sqrt(2)").replace("],", "],  # next\n")
     + "\n]);",
-    "website": f"conf.NQubits=1;\nconf.Window=[0];\ntomo_input=[{ROWS.format(s='0.707', i='i0.707')}];",
+    "website": f"conf.NQubits=1;\nconf.Window=[0];\n"
+    f"tomo_input=[{ROWS.format(s='0.707', i='i0.707')}];",
     "columns": TABLE.replace("],[", "\n").strip("[]").replace("j", "i"),
 }
 
@@ -27,8 +31,8 @@ def test_every_text_form_gives_the_state(tmp_path, name):
 
 
 @pytest.mark.parametrize(
-    "value", ["open('made', 'w')", "__import__('os').mkdir('made')", "np.save('made', 1)", "[" * 999,
-              "np.ones((1024, 1024))" + " + np.ones((1024, 1024))" * 99, "9.0**9**9**9"],
+    "value", ["open('made', 'w')", "__import__('os').mkdir('made')", "np.save('made', 1)",
+              "[" * 999, "np.ones((1024, 1024))" + " + np.ones((1024, 1024))" * 99, "9.0**9**9**9"],
     ids=lambda value: value[:16],
 )  # fmt: skip
 def test_code_in_a_file_is_refused_and_never_run(tmp_path, monkeypatch, value):

@@ -105,5 +105,6 @@ def test_qutip_and_qiskit_states_are_taken_as_they_are(rng):
 @pytest.mark.slow
 def test_importing_qtomo_imports_nothing_heavy(run_python):
     heavy = ("matplotlib", "qiskit", "qutip", "dask", "openpyxl", "scipy.optimize", "scipy.stats")
-    code = f"import qtomo.compat.kwiat, qtomo.compat.qiskit; print([m for m in {heavy} if m in sys.modules])"
+    code = "import qtomo.compat.kwiat, qtomo.compat.qiskit\n"
+    code += f"print([name for name in {heavy} if name in sys.modules])"
     assert run_python(code) == "[]"

@@ -16,7 +16,7 @@ from scipy.optimize import minimize
 import qtomo as qt
 
 # Huge counts on rare outcomes, where the optimiser has stalled or the judge's rounding shown.
-HARD = [11256, 16618, 20311, 20490, 24363, 39879, 41999, 50411, 50475, 55671, 67914, 79111]
+HARD = [11256, 16618, 20311, 20490, 24363, 39879, 41999, 50411, 50475, 55671, 67914, 79111, 85970]
 
 
 @pytest.mark.parametrize("seeds", [*np.arange(400).reshape(8, -1).tolist(), HARD], ids=min)
