@@ -31,7 +31,8 @@ def _resident(field: str) -> float:
 def measure(work: Callable[[], Result], budget: float = 0.5) -> tuple[Result, float, float]:
     """The result of ``work``, its median time, and the peak memory that its first call added.
 
-    It is repeated for about ``budget`` seconds. The memory, in MiB, is NaN except on Linux.
+    It is repeated for about ``budget`` seconds, and after a short first call, which may include
+    imports, at least twice more. The memory, in MiB, is NaN except on Linux.
     """
     try:
         Path("/proc/self/clear_refs").write_text("5")  # resets this process's high-water mark
@@ -42,7 +43,7 @@ def measure(work: Callable[[], Result], budget: float = 0.5) -> tuple[Result, fl
     result = work()
     times = [time.perf_counter() - begun]
     memory = before if math.isnan(before) else _resident("VmHWM") - before
-    while time.perf_counter() - begun < budget:
+    while time.perf_counter() - begun < budget or (len(times) < 3 and times[0] < 4 * budget):
         start = time.perf_counter()
         work()
         times.append(time.perf_counter() - start)

@@ -3,41 +3,32 @@
 import importlib
 from typing import TYPE_CHECKING
 
-from . import forms, states
 from ._core import SIMD as simd
 from ._version import __version__
-from .data import Data
-from .errors import (
-    ConvergenceWarning,
-    DataWarning,
-    IncompleteWarning,
-    InputError,
-    TomographyWarning,
-)
-from .fitter import Fitter, fit
-from .form_check import FormCheck, check_forms
-from .goodness import deviance, pearson_chi2
-from .measurement import Measurement
-from .measures import (
-    concurrence,
-    entropy,
-    fidelity,
-    max_chsh,
-    negativity,
-    purity,
-    sqrtm,
-    trace_distance,
-)
-from .options import FitOptions
-from .paulis import bloch, correlators, from_bloch, from_correlators, from_stokes, stokes
-from .results import Fit, Fits
-from .simulation import simulate
-from .states import nearest_state
 
 if TYPE_CHECKING:
+    from . import apparatus as apparatus
+    from . import capi as capi
+    from . import channels as channels
+    from . import compat as compat
+    from . import forms, states
+    from . import homodyne as homodyne
+    from . import plot as plot
+    from . import process as process
     from .apparatus import analyser, photon_data
     from .bayesian import QubitPosterior, QubitTracker, bayes, bayes_qubit
+    from .data import Data
     from .ensembles import Ensemble, Estimate, bootstrap, fidelity_interval
+    from .errors import (
+        ConvergenceWarning,
+        DataWarning,
+        IncompleteWarning,
+        InputError,
+        TomographyWarning,
+    )
+    from .fitter import Fitter, fit
+    from .form_check import FormCheck, check_forms
+    from .goodness import deviance, pearson_chi2
     from .homodyne import (
         HomodyneData,
         HomodyneFit,
@@ -52,6 +43,19 @@ if TYPE_CHECKING:
     )
     from .io import load, save
     from .kets import Amplitudes, SimulatedSource, estimate_amplitudes, measure
+    from .measurement import Measurement
+    from .measures import (
+        concurrence,
+        entropy,
+        fidelity,
+        max_chsh,
+        negativity,
+        purity,
+        sqrtm,
+        trace_distance,
+    )
+    from .options import FitOptions
+    from .paulis import bloch, correlators, from_bloch, from_correlators, from_stokes, stokes
     from .process import (
         Channel,
         ProcessData,
@@ -66,6 +70,9 @@ if TYPE_CHECKING:
         simulate_process,
         unitarity,
     )
+    from .results import Fit, Fits
+    from .simulation import simulate
+    from .states import nearest_state
     from .streaming import StreamingFitter
 
 __all__ = [
@@ -146,8 +153,10 @@ __all__ = [
     "wigner_negativity",
 ]
 
-# These are imported at first use, which keeps `import qtomo` quick.
-_MODULES = ("apparatus", "capi", "channels", "compat", "homodyne", "plot", "process")
+# Everything is imported at first use, which keeps `import qtomo` quick.
+_MODULES = (
+    "apparatus", "capi", "channels", "compat", "forms", "homodyne", "plot", "process", "states",
+)  # fmt: skip
 _HOMES = {
     "apparatus": "analyser photon_data",
     "bayesian": "QubitPosterior QubitTracker bayes bayes_qubit",
@@ -160,6 +169,18 @@ _HOMES = {
     "average_gate_fidelity fit_process min_fidelity nearest_channel process_fidelity "
     "simulate_process unitarity",
     "streaming": "StreamingFitter",
+    "data": "Data",
+    "errors": "ConvergenceWarning DataWarning IncompleteWarning InputError TomographyWarning",
+    "fitter": "Fitter fit",
+    "form_check": "FormCheck check_forms",
+    "goodness": "deviance pearson_chi2",
+    "measurement": "Measurement",
+    "measures": "concurrence entropy fidelity max_chsh negativity purity sqrtm trace_distance",
+    "options": "FitOptions",
+    "paulis": "bloch correlators from_bloch from_correlators from_stokes stokes",
+    "results": "Fit Fits",
+    "simulation": "simulate",
+    "states": "nearest_state",
 }
 
 if not TYPE_CHECKING:

@@ -6,9 +6,9 @@ from typing import TypeAlias
 import numpy as np
 
 from ._assembly import build_solver
-from ._core.status import Status
 from ._grid import Grid, from_real_coordinates, real_coordinates
 from ._model import Model
+from ._running import attended
 from ._types import Complexes, Flags
 from .labels import SETTINGS
 from .measurement import Measurement
@@ -16,6 +16,7 @@ from .options import FitOptions
 from .paulis import LETTERS, pauli_components
 
 _NAMED = 8
+_FEWEST_STEPS = 60
 
 Judge: TypeAlias = Callable[[Model, Flags | None], str | None]
 
@@ -84,16 +85,27 @@ def _probe(measurement: Measurement, measured: Flags | None) -> str | None:
     mask = np.ones(measurement.shape) if measured is None else measured.reshape(measurement.shape)
     factor = np.random.default_rng(0).normal(size=(d, 2 * d)).view(complex)
     state = factor @ factor.conj().T / np.vdot(factor, factor).real
+    # Each step costs as much as one of the fit's, so a large measurement gets few.
+    steps = min(20 * d, max(_FEWEST_STEPS, 2**30 // (mask.size * d * d)))
     solver, frame = build_solver(
-        Model(measurement, mask.astype(float)), FitOptions("linear", max_iterations=20 * d)
+        Model(measurement, mask.astype(float)), FitOptions("linear", max_iterations=steps)
     )
-    status, rho, _, _, intensity, *_ = solver.fit(measurement.probabilities(state).clip(0) * mask)
-    too_few = mask.sum() < d * d
-    if status != Status.CONVERGED:  # too ill-conditioned to tell
-        return f"{mask.sum():.0f} outcomes cannot fix {d * d} parameters" if too_few else None
+    with attended(solver):
+        _, rho, _, _, intensity, *_ = solver.fit(measurement.probabilities(state).clip(0) * mask)
     error = state - rho * intensity / frame.unit
-    size = np.linalg.norm(error)
-    return _describe(error[None] / size, "some of its parameters") if size > 1e-8 else None
+    if (size := np.linalg.norm(error)) < 1e-8:
+        return None
+    # An error that the outcomes can still see shows only that they are ill-conditioned.
+    born, mask = measurement._grid.born(), mask.ravel()
+    seen, usual = (
+        np.linalg.norm(born.apply(x) * mask) for x in (error / size, state / np.linalg.norm(state))
+    )
+    if seen < 1e-6 * usual:
+        return _describe(error[None] / size, "some of its parameters")
+    free = mask.sum() - measurement.complete_rows * (mask.sum() // measurement.shape[-1] - 1)
+    return (
+        f"{free:.0f} independent outcomes cannot fix {d * d} parameters" if free < d * d else None
+    )
 
 
 def _describe(null: Complexes, amount: str) -> str | None:

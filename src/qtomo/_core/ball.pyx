@@ -14,6 +14,7 @@ from .simd cimport LANES, splat, vec, vlog, vmax, vmin, vsum
 import numpy as np
 
 cdef double DEPTH = 21  # nats below the peak at which an interval ends
+cdef double GOLDEN = 0.3819660112501051
 
 # (1 + s)^up (1 - s)^down
 cdef struct Axis:
@@ -56,6 +57,8 @@ cdef double disc_peak(Problem* problem) noexcept nogil:
     cdef double y, z, low = 0, high = fabs(clip(problem.y.mode, problem.radius))
     cdef double sign = 1 if problem.y.mode > 0 else -1
     cdef int _
+    if rest(problem.radius, problem.y.mode) > fabs(problem.z.mode):
+        return problem.y.mode
     for _ in range(44):
         y = 0.5 * (low + high)
         z = clip(problem.z.mode, rest(problem.radius, y))
@@ -74,14 +77,17 @@ cdef double ball_profile(Problem* problem, double x) noexcept nogil:
 
 
 cdef double ball_peak(Problem* problem) noexcept nogil:
-    cdef double third, low = min(problem.x.mode, 0.0), high = max(problem.x.mode, 0.0)
-    while high - low > 1e-13:
-        third = 0.45 * (high - low)
-        if ball_profile(problem, low + third) < ball_profile(problem, high - third):
-            low += third
+    """By golden sections. `best` lies between the ends, nearer to `near`."""
+    cdef double trial, found, near = 0, far = problem.x.mode, best = GOLDEN * far
+    cdef double top = ball_profile(problem, best)
+    while fabs(far - near) > 1e-13:
+        trial = best + GOLDEN * (far - best)
+        found = ball_profile(problem, trial)
+        if found > top:
+            near, best, top = best, trial, found
         else:
-            high -= third
-    return low
+            near, far = trial, near
+    return best
 
 
 cdef double edge(Profile profile, Problem* problem, double peak, double end) noexcept nogil:

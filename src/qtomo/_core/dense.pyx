@@ -2,8 +2,10 @@
 
 from scipy.linalg.cython_blas cimport dgemv
 
+from .born cimport Born
 from .coordinates cimport from_real, to_real
-from .simd cimport LANES, load_first, splat, store_first, vec
+from .ratio cimport Tally, clear, ratio, tally_cost
+from .simd cimport LANES, load_first, splat, store_first, vec, vectors_for
 from .team cimport Team
 
 cdef enum:
@@ -55,11 +57,11 @@ cdef inline void mix_rows(
 
 
 cdef void blas_product(
-    char* op, int m, int n, const double* a, const double* x, double* y
+    char* op, int m, int n, const double* a, const double* x, double* y, double keep=0
 ) noexcept nogil:
-    cdef double one = 1, zero = 0
+    cdef double one = 1
     cdef int step = 1
-    dgemv(op, &n, &m, &one, <double*> a, &n, <double*> x, &step, &zero, y, &step)
+    dgemv(op, &n, &m, &one, <double*> a, &n, <double*> x, &step, &keep, y, &step)
 
 
 cdef class DenseBorn(Born):
@@ -71,6 +73,7 @@ cdef class DenseBorn(Born):
         self.rows = <double*> self.require(rows, float, entries)
         self.coordinates = self.reals(self.dim ** 2)
         self.uses_blas = entries > CACHED
+        self.total = self.reals(self.dim ** 2)
         if not self.uses_blas:
             self.columns = <double*> self.require(rows.reshape(self.size, -1).T, float, entries)
 
@@ -103,3 +106,27 @@ cdef class DenseBorn(Born):
             else:
                 mix_rows(self.size, d * d, weights, self.rows, self.coordinates)
             from_real(d, self.coordinates, g)
+
+    cdef double likelihood(
+        self, const double complex* s, double complex* g, bint with_cost, Team team
+    ) noexcept nogil:
+        """A large matrix is read from memory once: each block serves both ways while in cache."""
+        if not self.uses_blas:
+            return Born.likelihood(self, s, g, with_cost, team)
+        cdef int count, n = self.dim * self.dim, block = max(CACHED // (8 * n), 1) * 8
+        cdef Py_ssize_t first = 0, i
+        cdef const vec* f
+        cdef vec* p
+        cdef Tally tally
+        clear(&tally)
+        to_real(self.dim, s, self.coordinates)
+        while first < self.size:
+            count = <int> min(<Py_ssize_t> block, self.size - first)
+            f, p = <const vec*> (self.frequencies + first), <vec*> (self.buffer + first)
+            blas_product("T", count, n, self.rows + first * n, self.coordinates, <double*> p)
+            for i in range(vectors_for(count)):
+                p[i] = ratio(f[i], p[i], &tally, with_cost)
+            blas_product("N", count, n, self.rows + first * n, <double*> p, self.total, first > 0)
+            first += block
+        from_real(self.dim, self.total, g)
+        return tally_cost(&tally)

@@ -123,7 +123,9 @@ cdef class Solver(Workspace):
             self.optimiser.begin()
             self.objective.team.start()
             if self.method == OPTIMUM:
-                status = self.optimise(counts, warm and self.can_warm)
+                # A qubit's linear estimate is a better start than any earlier fit.
+                warm = warm and self.can_warm and (d > 2 or self.inversion is None)
+                status = self.optimise(counts, warm)
             else:
                 status = self.invert(counts)
             self.objective.team.stop()
