@@ -1,5 +1,7 @@
 """Timing and memory for the comparisons. A suite is a module of ``suites`` with ``rows()``."""
 
+import ctypes
+import gc
 import math
 import statistics
 import time
@@ -21,7 +23,8 @@ class Row(NamedTuple):
     note: str = ""
 
 
-def _resident(field: str) -> float:
+def resident(field: str) -> float:
+    """A figure of this process's memory, in MiB."""
     for line in Path("/proc/self/status").read_text().splitlines():
         if line.startswith(field):
             return int(line.split()[1]) / 1024
@@ -34,15 +37,17 @@ def measure(work: Callable[[], Result], budget: float = 0.5) -> tuple[Result, fl
     It is repeated for about ``budget`` seconds, and after a short first call, which may include
     imports, at least twice more. The memory, in MiB, is NaN except on Linux.
     """
+    gc.collect()
     try:
+        ctypes.CDLL("libc.so.6").malloc_trim(0)  # reusing freed memory would hide the need for it
         Path("/proc/self/clear_refs").write_text("5")  # resets this process's high-water mark
-        before = _resident("VmRSS")
+        before = resident("VmRSS")
     except OSError:
         before = math.nan
     begun = time.perf_counter()
     result = work()
     times = [time.perf_counter() - begun]
-    memory = before if math.isnan(before) else _resident("VmHWM") - before
+    memory = before if math.isnan(before) else resident("VmHWM") - before
     while time.perf_counter() - begun < budget or (len(times) < 3 and times[0] < 4 * budget):
         start = time.perf_counter()
         work()

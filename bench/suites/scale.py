@@ -6,14 +6,13 @@ products of a (rank, d) factor with a square matrix at the speed of BLAS.
 
 import multiprocessing
 import os
-import resource
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import baselines
 import cases
 import numpy as np
-from harness import Row, duration, measure
+from harness import Row, duration, measure, resident
 
 import qtomo as qt
 
@@ -30,15 +29,15 @@ def _floor(counts: np.ndarray, rank: int) -> float:
 def _run(n: int) -> list[Row]:
     data, maps, case = cases.w_data(n), baselines.pauli_maps(n), f"{n}-qubit W state"
     fit, seconds, _ = measure(lambda: qt.fit(data, tol=0.1), 0)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    peak = resident("VmHWM")
     rank, each = np.linalg.matrix_rank(fit.rho, 1e-7, hermitian=True), seconds / fit.iterations
     ratio = each / _floor(data.counts, rank)
     note = f"{fit.iterations} iterations of {duration(each)}, {ratio:.1f} × the floor"
     found = [Row(case, "`qt.fit`", seconds, baselines.gap(maps, data.counts, fit.rho), peak, note)]
     if n == 8:
-        rho, seconds, memory = measure(lambda: baselines.accelerated_gradient(maps, data.counts), 0)
+        rho, seconds, _ = measure(lambda: baselines.accelerated_gradient(maps, data.counts), 0)
         found.append(
-            Row(case, "NumPy", seconds, baselines.gap(maps, data.counts, rho), peak + memory)
+            Row(case, "NumPy", seconds, baselines.gap(maps, data.counts, rho), resident("VmHWM"))
         )
     return found
 

@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -28,7 +29,9 @@ _IMPORT = """
 import time, numpy, scipy.linalg
 begun = time.perf_counter()
 import qtomo
-print(time.perf_counter() - begun)
+imported = time.perf_counter()
+qtomo.fit(qtomo.Data(qtomo.Measurement.pauli(1), [[1, 2], [3, 4], [5, 6]]))
+print([imported - begun, time.perf_counter() - begun])
 """
 
 
@@ -42,5 +45,8 @@ def rows() -> Iterator[Row]:
     times = {name: _output(_TIMES, QTOMO_SIMD=name) for name in AVAILABLE}
     for case in times[AVAILABLE[0]]:
         yield from (Row(case, name, found[case]) for name, found in times.items())
-    seconds = sorted(_output(_IMPORT) for _ in range(5))[2]
-    yield Row("Import, after NumPy and scipy.linalg", "`import qtomo`", seconds)
+    with tempfile.TemporaryDirectory() as cache:  # with bytecode, as pip installs it
+        variables = {"PYTHONPYCACHEPREFIX": cache, "PYTHONDONTWRITEBYTECODE": ""}
+        seconds = np.median([_output(_IMPORT, **variables) for _ in range(7)], 0)
+    for tool, value in zip(("`import qtomo`", "and a first fit"), seconds, strict=True):
+        yield Row("After NumPy and scipy.linalg", tool, value)

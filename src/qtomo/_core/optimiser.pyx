@@ -167,7 +167,7 @@ cdef class Optimiser(Workspace):
     cdef Status descend(self, double tol, long limit) noexcept nogil:
         cdef long careful_from = self.iterations + 60 + 8 * self.objective.dim
         cdef long improved = self.iterations, seeded = self.iterations
-        cdef double lowest = INFINITY, least = INFINITY, residual
+        cdef double lowest = INFINITY, residual
         cdef int failures = 0
         cdef Status verdict
         while not self.objective.within(&self.here, tol):
@@ -176,9 +176,6 @@ cdef class Optimiser(Workspace):
                 return verdict
             if self.here.slope < lowest / 4:
                 lowest, improved = self.here.slope, self.iterations
-            # On the way down from a saddle the gradient grows, and only the cost shows progress.
-            if self.rank and self.here.value < least - tol / self.objective.cost.total - 1e-14:
-                least, improved = self.here.value, self.iterations
             # Below 1e-14 the gradient is mostly rounding, and waiting will not improve it.
             if self.iterations - improved > (PATIENCE if lowest > 1e-28 else 100):
                 return UNFINISHED

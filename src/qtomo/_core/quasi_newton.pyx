@@ -23,7 +23,7 @@ cdef class QuasiNewton(Workspace):
         cdef Py_ssize_t d = objective.dim
         self.objective = objective
         # An ill-conditioned measurement needs a history as long as its parameters are many.
-        self.capacity = max(48, 4 * d * d) if d <= 12 else 48 if d <= 32 else 12
+        self.capacity = max(48, 4 * d * d) if d <= 16 else 48 if d <= 32 else 12
         self.stride = (d * d + 3) // 4 * 4
         self.steps = self.complexes((self.capacity + 1) * self.stride)
         self.changes = self.complexes((self.capacity + 1) * self.stride)
