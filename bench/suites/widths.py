@@ -8,6 +8,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
 from harness import Row
 
 from qtomo._core import AVAILABLE

@@ -43,6 +43,9 @@ AS_SAVED = {
     ).replace('"1,000"', '"1,000.0"'),
     "title and blank rows": "Run 7\n\n,\n" + CLEAN.replace("\nD", "\n\nD") + ",\n\n",
     "case and spaces": CLEAN.lower().replace(",", " ,  "),
+    "a row of units": CLEAN.replace("counts\n", "counts\n-,[1]\n"),
+    "titles with numbers": "Operator,A. N.\nPower,12\n" + CLEAN,
+    "full-width digits": CLEAN.replace("1000", "１０００"),
     "spaces only": CLEAN.replace(",", "   "),
     "a column a qubit": lines([(*k, n) for k, n in PROJECTIONS.items()], "alice,bob,counts\n"),
     "count first": lines([(n, k) for k, n in PROJECTIONS.items()]),
@@ -126,6 +129,7 @@ def test_a_process(load):
 def test_homodyne_samples_as_text_and_arrays(load, tmp_path, rng):
     phases, x = rng.uniform(0, 6, 6000), rng.normal(size=6000)
     texts = [
+        lines(zip(np.degrees(phases), x, ["ok"] * 6000, strict=True), "phase,x,note\ndeg,V\n"),
         lines(zip(phases, x, strict=True), mark="\t"),
         lines(zip(x, np.degrees(phases), strict=True), "x;phase (deg)\n", ";").replace(".", ","),
     ]
@@ -166,6 +170,11 @@ REFUSED = {
     "line 1: '1.234' could have a decimal or a thousands mark": "H;1.234\nV;2.345\n",
     "line 2: 2 columns could hold the counts": "note,A,B\nH,1,2\nV,3,4\n",
     "line 3: the outcome must be 2 bits": "setting,outcome,count\nXX,00,1\nXX,012,2\n",
+    "line 2: the label .* 'both H'": CLEAN.replace("HH", "both H"),
+    "line 2: the phase must be a number, got 'about 1'": "phase,x\nabout 1,2\n3,4\n5,6\n",
+    "line 2: the count must be a number, got '#N/A'": "1,H\n#N/A,V\n3,D\n",
+    "line 1: the phase must be a number, got '#DIV/0!'": "#DIV/0!,2\n3,4\n5,6\n",
+    "line 2: no column holds labels": "outcome,count\n0,5\n1,7\n",
     "line 1: this is not valid JSON": '{"H": 1,',
     "nested deeper": "[" * 10**5,
     "zero byte": "H,1\nV,\0\n",

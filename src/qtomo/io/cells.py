@@ -16,9 +16,12 @@ MAX_ROWS = 2**22
 MAX_COLUMNS = 4096
 
 LABEL = re.compile(r"[HVDARL]{1,10}|[IXYZ]{1,10}", re.IGNORECASE | re.ASCII)
+# What a spreadsheet writes for a failed formula. It begins like a comment, but is a faulty cell.
+SHEET_ERROR = re.compile(r"#(N/A|NV|[A-ZÄÖÜ¡¿/0]+[!?])")
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _PLAIN = str.maketrans(
     {"−": "-", "–": "-", "’": "'", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u200b": None}
+    | {chr(0xFEE0 + code): chr(code) for code in range(0x21, 0x7F)}  # the full-width forms
 )
 
 
@@ -41,6 +44,10 @@ def tidy(cell: str) -> str:
     if cell[:1] in "='\"" and (bare := cell.lstrip("=").strip("'\"").strip()).isalnum():
         return bare
     return cell
+
+
+def _is_comment(text: str, marks: str) -> bool:
+    return text.startswith(tuple(marks)) and not SHEET_ERROR.match(text)
 
 
 def _sheet(raw: list[Row], comments: list[tuple[int, str]], decimal: str | None) -> Sheet:
@@ -101,7 +108,7 @@ def text_sheet(text: str, delimiter: str | None) -> Sheet:
             )
         if number == 1 and (hint := re.fullmatch(r'"?sep=(.)"?', line, re.IGNORECASE)):
             delimiter = delimiter or hint[1]
-        elif line.lstrip(" \t\xa0\"'")[:1] in ("#", "%"):
+        elif _is_comment(line.lstrip(" \t\xa0\"'"), "#%"):
             comments.append((number, line))
         elif line.strip():
             lines.append((number, line))
@@ -164,7 +171,7 @@ def _values(rows: Iterable[tuple[object, ...]]) -> Sheet:
         if (total := total + 1 + len(values)) > 4 * MAX_ROWS:
             raise InputError(f"the sheet has more than the limit of {4 * MAX_ROWS} cells")
         cells = ["" if value is None else str(value) for value in values]
-        if cells and cells[0].lstrip()[:1] == "#":
+        if cells and _is_comment(cells[0].lstrip(), "#"):
             comments.append((number, " ".join(cells)))
         else:
             raw.append(Row(number, cells))

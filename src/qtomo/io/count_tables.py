@@ -21,6 +21,13 @@ _VALUES = ("expectation", "expectation value", "value", "mean")
 _ERRORS = ("std err", "stderr", "error", "std error", "standard error", "sigma", "std", "sem")
 
 
+def names_counts(table: Table) -> bool:
+    """Whether the header is that of counts or expectation values, even if their labels are lost."""
+    return any(
+        simple(name) in (*_COUNTS, *_OUTCOMES, *_LABELS, "expectation") for name in table.header
+    )
+
+
 def read_labelled(table: Table, options: Options) -> Data | ProcessData:
     source = table.pick("input_column", options.input_column, _INPUTS)
     names = _label_columns(table, options, source)

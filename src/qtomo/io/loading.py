@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import InputError
 from . import archive, kwiat, samples
 from .cells import Sheet, text_sheet, workbook_sheet
-from .count_tables import read_labelled
+from .count_tables import names_counts, read_labelled
 from .json_counts import Pairs, parse_json, read_counts
 from .options import Column, Options
 from .table import Table
@@ -114,7 +114,10 @@ def _read_sheet(sheet: Sheet, given: Options) -> Any:
     options, table = given.with_comments(sheet.comments), Table(sheet, given.decimal)
     numbers = table.columns("n")
     named = (options.phase_column, options.quadrature_column) != (None, None)
-    if not named and (table.columns("l") or options.label_column is not None or "t" in table.kinds):
+    labelled = table.columns("l") or options.label_column is not None
+    named = named or (not labelled and samples.names_samples(table))
+    unlabelled = "t" in table.kinds or (names_counts(table) and not kwiat.layout_of(len(numbers)))
+    if not named and (labelled or unlabelled):
         given.allow("a table of counts", *_COLUMNS, *_CONVENTIONS, *_FORMAT)
         return read_labelled(table, options)
     if not named and kwiat.layout_of(len(numbers)):

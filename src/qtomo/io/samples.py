@@ -13,7 +13,7 @@ from .._types import Reals
 from ..errors import InputError
 from ..homodyne import HomodyneData
 from .options import Options
-from .table import Table
+from .table import Table, simple
 
 OPTIONS = (
     "phase_column",
@@ -52,6 +52,11 @@ def _in_order(first: Reals, second: Reals, options: Options) -> HomodyneData:
     return _record(first, second, options, options.degrees)
 
 
+def names_samples(table: Table) -> bool:
+    names = set(map(simple, table.header))
+    return not (names.isdisjoint(_PHASES) or names.isdisjoint(_QUADRATURES))
+
+
 def read_samples(table: Table, options: Options) -> HomodyneData:
     phase = table.pick("phase_column", options.phase_column, _PHASES)
     value = table.pick("quadrature_column", options.quadrature_column, _QUADRATURES)
@@ -67,9 +72,10 @@ def read_samples(table: Table, options: Options) -> HomodyneData:
     mark = table.mark([phase, value])
     phases = np.array(table.reals(phase, mark, "phase", -math.inf))
     quadratures = np.array(table.reals(value, mark, "quadrature", -math.inf))
-    if guessed and not (table.header and re.search("deg|°", table.header[phase].lower())):
+    heading = " ".join(table.header[phase : phase + 1] + table.units[phase : phase + 1])
+    in_degrees = re.search("deg|°", heading.lower()) is not None
+    if guessed and not in_degrees:
         return _in_order(phases, quadratures, options)
-    in_degrees = bool(table.header and re.search("deg|°", table.header[phase].lower()))
     return _record(phases, quadratures, options, options.degrees or in_degrees)
 
 

@@ -5,13 +5,14 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 
 from ..errors import InputError
-from .cells import LABEL, Row, Sheet
+from .cells import LABEL, SHEET_ERROR, Row, Sheet
 from .numbers import decimal_mark, is_number, parse, parse_real
 from .options import Column
 
 # Pauli strings as pyQuil writes them: "Z0_0 * Z0_1→(1+0j)*X0Y1".
 TERM = re.compile(r"(?:.*\(1\+0j\)\*)?((?:[XYZ]\d ?)+)", re.IGNORECASE | re.ASCII)
 _OUTCOME = re.compile(r"(?:n|c|p|counts?)?[ _]?[|(]?([01]{1,10}|[+-]{1,10})[>)⟩]?", re.IGNORECASE)
+_UNIT = re.compile(r"[(\[].*[)\]]|[-#°1]?|[mnuµ]?[sV]|sec|Hz|[1#]/s|cps|deg|degrees|rad|a\.u\.")
 
 
 def is_label(cell: str) -> bool:
@@ -43,13 +44,7 @@ class Table:
         tally = Counter(shapes)
         self.kinds = max(reversed(shapes), key=lambda kinds: (tally[kinds], "l" in kinds))
         start = next(i for i, row in enumerate(sheet.rows) if self._is_data(row))
-        self.header: list[str] = []
-        for row in sheet.rows[:start]:
-            if self._is_damaged(row):
-                start = sheet.rows.index(row)
-                break
-            if sum(map(bool, row.cells)) > 1 and len(row.cells) >= len(self.kinds):
-                self.header, self.header_line = row.cells, row.line
+        start = self._read_heading(sheet.rows[:start])
         repeated = [cell.lower() for cell in self.header]
         self.rows = [r for r in sheet.rows[start:] if [c.lower() for c in r.cells] != repeated]
         self.width = max(len(self.header), len(self.kinds))
@@ -61,6 +56,36 @@ class Table:
             cells += [""] * (self.width - len(cells))
         self.header = self.header and self.header + [""] * (self.width - len(self.header))
 
+    def _read_heading(self, above: list[Row]) -> int:
+        """Find the header and units. Returns where the data start, faulty first rows included."""
+        self.header: list[str] = []
+        self.units: list[str] = []
+        start = next((i for i, row in enumerate(above) if self._is_damaged(row)), len(above))
+        # Between a header and the data, a row with a number where one belongs is no title.
+        top = start
+        while top and self._is_full(row := above[top - 1]) and ("n", "n") in self._pairs(row):
+            top -= 1
+        if top and self._is_full(above[top - 1]) and not self._names_outcomes(above[start - 1]):
+            start = top
+        for row in above[:start]:
+            if self.header and all(_UNIT.fullmatch(cell) for cell in row.cells):
+                self.units = row.cells
+            elif self._is_full(row):
+                self.header, self.header_line, self.units = row.cells, row.line, []
+        return start
+
+    def _is_full(self, row: Row) -> bool:
+        return sum(map(bool, row.cells)) > 1 and len(row.cells) >= len(self.kinds)
+
+    def _names_outcomes(self, row: Row) -> bool:
+        cells = [
+            c for c, (usual, _) in zip(row.cells, self._pairs(row), strict=False) if usual == "n"
+        ]
+        names = set(map(outcome_named, cells))
+        distinct = {int(name, 2) for name in names if name} == set(range(len(cells)))
+        numbered = cells == [str(i) for i in range(len(cells))]
+        return len(cells) > 1 and "l" in self.kinds and (distinct or numbered)
+
     def _pairs(self, row: Row) -> list[tuple[str, str]]:
         return list(zip(self.kinds, _kinds(row.cells).ljust(len(self.kinds), "-"), strict=False))
 
@@ -70,25 +95,15 @@ class Table:
     def _is_damaged(self, row: Row) -> bool:
         """Whether a row above the data is more like a faulty row of data than a title or header."""
         pairs = self._pairs(row)
-        numbers = [cell for cell, (usual, _) in zip(row.cells, pairs, strict=False) if usual == "n"]
-        names = [outcome_named(cell) for cell in numbers]
-        if (
-            len(names) > 1
-            and None not in names
-            and len(set(names)) == len(names)
-            and "l" in self.kinds
-        ):
+        if self._names_outcomes(row):
             return ("l", "l") in pairs
         if ("l", "l") in pairs and self.kinds.count("l") == 1:
             return True
         counted = ("n", "n") in pairs and len(row.cells) >= len(self.kinds)
         # "Power, 12" is a title, but "HQ, 12" has a mistyped label.
-        usual = (
-            max(len(c) for c, (_, k) in zip(row.cells, pairs, strict=False) if k != "n")
-            if (counted and any(k != "n" for _, k in pairs))
-            else 0
-        )
-        return counted and (usual <= 3 or ("l", "l") in pairs)
+        words = [c for c, (_, kind) in zip(row.cells, pairs, strict=False) if kind != "n"]
+        titled = any(len(word) > 3 and not SHEET_ERROR.match(word) for word in words)
+        return counted and (not titled or ("l", "l") in pairs)
 
     def columns(self, kind: str) -> list[int]:
         """Those of labels ("l") or of numbers ("n"), less any that only numbers the rows."""
