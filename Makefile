@@ -5,6 +5,8 @@ BIN := .venv/bin
 PIP := -m pip install --quiet --disable-pip-version-check --no-compile
 CORE := setup.py $(wildcard $(addprefix src/qtomo/_core/,*.pyx *.pxd *.h))
 PYTEST := -m pytest --numprocesses auto --dist worksteal
+# pip compiles no bytecode here, so Python must keep what it compiles on first use.
+unexport PYTHONDONTWRITEBYTECODE
 export QTOMO_KWIAT_PYTHON := $(CURDIR)/.venv-kwiat/bin/python
 
 .PHONY: demo test lint sanitize oldest clang plain package bench soak clean
@@ -18,7 +20,7 @@ test: .venv/built .venv/test .venv-kwiat/ready
 lint: .venv/lint .venv/test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint $$(find src examples -name '*.pyx' -o -name '*.pxd')
+	PATH="$(CURDIR)/$(BIN):$$PATH" cython-lint $$(find src examples -name '*.pyx' -o -name '*.pxd')
 	$(BIN)/mypy
 
 # Other builds go to build/NAME, for the instruction set in use, and rerun the quick tests.

@@ -10,6 +10,7 @@ QTOMO_SANITIZE=1  bounds checks, and the address and undefined-behaviour sanitiz
 QTOMO_PLAIN_C=1   the fallback of simd.h that uses no compiler extension
 """
 
+import multiprocessing
 import os
 import sys
 import sysconfig
@@ -86,6 +87,8 @@ modules = cythonize(
     [extension(f"qtomo._core.{path.stem}", path, []) for path in sorted(CORE.glob("*.pyx"))]
     + [Extension(SHARED, [], extra_compile_args=[] if MSVC else ["-O1", "-g0"])],
     shared_utility_qualified_name=SHARED,
+    # Elsewhere a worker is started by running this file again.
+    nthreads=os.cpu_count() if multiprocessing.get_start_method() == "fork" else 0,
     build_dir=str(GENERATED),
     include_path=["src"],
     compiler_directives={
