@@ -44,6 +44,8 @@ class Table:
         tally = Counter(shapes)
         self.kinds = max(reversed(shapes), key=lambda kinds: (tally[kinds], "l" in kinds))
         start = next(i for i, row in enumerate(sheet.rows) if self._is_data(row))
+        self.header: list[str] = []
+        self.units: list[str] = []
         start = self._read_heading(sheet.rows[:start])
         repeated = [cell.lower() for cell in self.header]
         self.rows = [r for r in sheet.rows[start:] if [c.lower() for c in r.cells] != repeated]
@@ -58,8 +60,6 @@ class Table:
 
     def _read_heading(self, above: list[Row]) -> int:
         """Find the header and units. Returns where the data start, faulty first rows included."""
-        self.header: list[str] = []
-        self.units: list[str] = []
         start = next((i for i, row in enumerate(above) if self._is_damaged(row)), len(above))
         # Between a header and the data, a row with a number where one belongs is no title.
         top = start
