@@ -4,7 +4,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := -m pip install --quiet --disable-pip-version-check --no-compile
 CORE := setup.py $(wildcard $(addprefix src/qtomo/_core/,*.pyx *.pxd *.h))
-PYTEST := -m pytest --numprocesses auto --dist worksteal
+PYTEST := -m pytest --numprocesses auto --dist worksteal -p no:cacheprovider
 # pip compiles no bytecode here, so Python must keep what it compiles on first use.
 unexport PYTHONDONTWRITEBYTECODE
 export QTOMO_KWIAT_PYTHON := $(CURDIR)/.venv-kwiat/bin/python
@@ -17,7 +17,7 @@ demo: .venv/built
 test: .venv/built .venv/test .venv-kwiat/ready
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python $(PYTEST)
 
-lint: .venv/lint .venv/test
+lint: .venv/lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	PATH="$(CURDIR)/$(BIN):$$PATH" cython-lint $$(find src examples -name '*.pyx' -o -name '*.pxd')
@@ -84,6 +84,9 @@ clean:
 .venv/test .venv/lint: .venv/installed
 	$(BIN)/python $(PIP) 'qtomo[$(@F)]'
 	touch $@
+
+# mypy reads the types of the optional packages.
+.venv/lint: .venv/test
 
 # The Kwiat lab's package, which the tests and benchmarks compare with, fails on newer NumPy.
 .venv-kwiat/ready:

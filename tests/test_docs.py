@@ -21,7 +21,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MODULES = [
     module.name
     for module in pkgutil.walk_packages(qt.__path__, "qtomo.")
-    if "._core" not in module.name and not module.name.endswith("__main__")
+    if not re.search(r"\._core|\.plot|__main__", module.name)  # these hold no examples
 ]
 
 

@@ -19,8 +19,12 @@ import qtomo as qt
 HARD = [11256, 16618, 20311, 20490, 24363, 39879, 41999, 50411, 50475, 55671, 67914, 79111, 85970]
 
 
-@pytest.mark.parametrize("seeds", [*np.arange(400).reshape(8, -1).tolist(), HARD], ids=min)
-def test_random_problems_reach_the_gap_that_an_independent_judge_finds(seeds):
+@pytest.mark.parametrize(
+    "seeds",
+    [*np.arange(400).reshape(8, -1).tolist(), pytest.param(HARD, marks=pytest.mark.slow)],
+    ids=min,
+)
+def test_random_problems_reach_an_independently_judged_gap(seeds):
     for seed in seeds:
         problem = random_problem(seed)
         fit = quiet_fit(problem)
