@@ -99,6 +99,7 @@ modules = cythonize(
         "cdivision": True,
         "cpow": True,
         "auto_pickle": False,
+        "show_performance_hints": not SANITIZE,
     },
 )
 setup(
