@@ -1,6 +1,6 @@
 """Measure how often nominal 95 % intervals hold the true value, and print a Markdown table.
 
-python bench/coverage.py [--trials 400] [--replicates 200] [--qubits 1 2 3]
+python bench/coverage.py [--trials 200] [--replicates 200] [--qubits 1 2 3]
 
 Each trial takes a new Haar-random ket, mixes it with white noise, and measures all Pauli settings.
 Fidelity is squared, to that ket. A cell gives the share of default intervals that covered, the
@@ -46,7 +46,7 @@ def cell(trials: np.ndarray) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=400)
+    parser.add_argument("--trials", type=int, default=200)
     parser.add_argument("--replicates", type=int, default=200)
     parser.add_argument("--qubits", type=int, nargs="+", default=[1, 2, 3])
     options, rng = parser.parse_args(), np.random.default_rng(0)
