@@ -1,0 +1,118 @@
+"""What each release stored still opens whole, and what it offered is still there."""
+
+import importlib.util
+import inspect
+import json
+import pickle
+import re
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pinning
+import pytest
+
+import qtomo as qt
+
+HERE = Path(__file__).parent
+RELEASES = pytest.mark.parametrize("release", sorted(HERE.glob("*.*.*/")), ids=lambda x: x.name)
+needs_plots = pytest.mark.skipif(not importlib.util.find_spec("matplotlib"), reason="no matplotlib")
+pytestmark = pytest.mark.filterwarnings("ignore::qtomo.TomographyWarning")
+
+
+def pinned(release, name):
+    return json.loads((release / f"{name}.json").read_text("utf-8"))
+
+
+def assert_holds(now, then, where):
+    """All that was there is there, and more may be. New fits agree as far as their gap says."""
+    tolerance = 1e-4 if re.search(r"\.uses|streaming", where) else 1e-9
+    if isinstance(then, dict) and "array" in then:
+        assert now["array"] == then["array"], where
+        found, wanted = (np.array(x["numbers"], float) for x in (now, then))
+        np.testing.assert_allclose(found, wanted, tolerance, tolerance, err_msg=where)
+    elif isinstance(then, dict):
+        assert now.keys() >= then.keys(), where
+        for key, item in then.items():
+            assert_holds(now[key], item, f"{where}.{key}")
+    elif isinstance(then, list):
+        for i, pair in enumerate(zip(now, then, strict=True)):
+            assert_holds(*pair, f"{where}[{i}]")
+    elif isinstance(then, float):
+        assert now == pytest.approx(then, tolerance, tolerance, nan_ok=True), where
+    else:
+        assert now == then, where
+
+
+@pytest.mark.parametrize(
+    "path",
+    [*sorted(HERE.glob("*/saved/*")), *sorted(HERE.glob("*/pickles/*"))],
+    ids=lambda path: f"{path.parents[1].name}-{path.name}",
+)
+def test_what_a_release_stored_opens_whole_and_can_be_stored_again(path, tmp_path):
+    def opened(file):
+        return qt.load(file) if path.suffix == ".qtomo" else pickle.loads(file.read_bytes())
+
+    again = tmp_path / "again"
+    if path.suffix == ".qtomo":
+        qt.save(again, opened(path))
+    else:
+        again.write_bytes(pickle.dumps(opened(path)))
+    for file in (path, again):
+        then = pinned(path.parents[1], "contents")[path.stem]
+        assert_holds(pinning.contents(opened(file)), then, path.stem)
+
+
+def manifest_of(path):
+    """With each array's shape in place of its file."""
+    with zipfile.ZipFile(path) as archive:
+
+        def shown(item):
+            return np.load(archive.open(item["file"])).shape if "file" in item else item
+
+        return json.loads(archive.read("qtomo.json"), object_hook=shown)["content"]
+
+
+@pytest.mark.parametrize("path", sorted(HERE.glob("*/saved/*")), ids=lambda path: path.name)
+def test_saving_writes_the_kinds_and_fields_of_the_release(path, tmp_path):
+    qt.save(tmp_path / "again", qt.load(path))
+    assert manifest_of(tmp_path / "again") == manifest_of(path)
+
+
+@RELEASES
+def test_the_fixtures_hold_every_class_of_the_release(release):
+    opened = {type(pickle.loads(path.read_bytes())) for path in release.glob("pickles/*")}
+    names = [name.removeprefix("qtomo.") for name in pinned(release, "names")]
+    classes = {x for name in names if inspect.isclass(x := getattr(qt, name, None))}
+    assert {cls for cls in classes - opened if not issubclass(cls, Warning)} == set()
+    assert {type(qt.load(path)) for path in release.glob("saved/*")} == set(pinning.SAVED)
+
+
+def split_at_star(words):
+    """The parameters that may be given by position, and those that may not."""
+    star = next((i for i, word in enumerate(words) if re.match(r"\*(?!\*)", word)), len(words))
+    return [word for word in words[:star] if word[0] != "*"], {*words[star:], *words[-1:]}
+
+
+@needs_plots
+@RELEASES
+def test_every_name_is_there_and_takes_the_calls_that_it_took(release):
+    now = pinning.surface()
+    for name, then in pinned(release, "names").items():
+        assert name in now
+        if then is not None:
+            (placed, _), (placed_now, _) = split_at_star(then), split_at_star(now[name])
+            assert placed_now[: len(placed)] == placed, name
+            assert split_at_star(then)[1] <= set(now[name]), name
+            assert all("=" in word or word[0] == "*" for word in set(now[name]) - set(then)), name
+
+
+@RELEASES
+def test_every_flag_is_there_with_its_choices(release):
+    now = pinning.flags()
+    for command, then in pinned(release, "flags").items():
+        for flag, value in then.items():
+            found = now[command][flag]
+            assert bool(found) == bool(value), flag
+            if value.startswith("{"):
+                assert set(found[1:-1].split(",")) >= set(value[1:-1].split(",")), flag
