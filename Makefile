@@ -1,9 +1,10 @@
 # Every target sets up what it needs, in environments of its own (.venv*).
 
+SHELL := bash
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := -m pip install --quiet --disable-pip-version-check --no-compile
-CORE := setup.py $(wildcard $(addprefix src/qtomo/_core/,*.pyx *.pxd *.h))
+CORE := setup.py $(shell find src/qtomo/_core -name '*.p[xy][dix]' ! -name '*.pyi' -o -name '*.h')
 PYTEST := -m pytest --numprocesses auto --dist worksteal -p no:cacheprovider
 # pip compiles no bytecode here, so Python must keep what it compiles on first use.
 unexport PYTHONDONTWRITEBYTECODE
@@ -20,7 +21,7 @@ test: .venv/built .venv/test .venv-kwiat/ready
 lint: .venv/lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	PATH="$(CURDIR)/$(BIN):$$PATH" cython-lint $$(find src examples -name '*.pyx' -o -name '*.pxd')
+	PATH="$(CURDIR)/$(BIN):$$PATH" cython-lint $$(find src examples -name '*.pyx' -o -name '*.px[di]')
 	$(BIN)/mypy
 
 # Other builds go to build/NAME, for the instruction set in use, and rerun the quick tests.
@@ -50,7 +51,7 @@ oldest: .venv/built .venv-oldest/ready
 package: .venv/built
 	$(BIN)/python $(PIP) build
 	rm -rf dist
-	$(BIN)/python -m build --outdir dist . > build/package.log
+	QTOMO_BUILD_SIMD=all $(BIN)/python -m build --outdir dist . > build/package.log
 	set -e; for source in $(CURDIR)/dist/*.whl git+file://$(CURDIR); do \
 		place=$$(mktemp -d); $(PYTHON) -m venv $$place; $$place/bin/python $(PIP) $$source; \
 		(cd $$place; bin/qtomo fit $(CURDIR)/examples/james2001.csv); rm -rf $$place; \
@@ -66,12 +67,14 @@ soak: .venv/built
 
 clean:
 	rm -rf .venv* build dist src/*.egg-info
-	find src -name '*.so' -delete
+	rm -rf $(addprefix src/qtomo/_core/,portable avx2 avx512 *.so)
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
-	@echo "Compiling the core, which takes a few minutes."
-	$(BIN)/python $(PIP) --editable .
+	@echo "Compiling the core, which takes about a minute."
+	set -o pipefail; $(BIN)/python $(filter-out --quiet,$(PIP)) --verbose --editable . 2>&1 \
+		| tee .venv/install.log | grep --line-buffered -o 'qtomo: .*' \
+		|| { tail -n 40 .venv/install.log; exit 1; }
 	touch $@ .venv/built
 
 .venv/built: $(CORE) | .venv/installed

@@ -1,17 +1,20 @@
 """Build the Cython core.
 
-Every module that cimports ``simd`` is translated once and compiled once per instruction set, into
-``qtomo/_core/<set>/``. ``qtomo._core`` puts one of those folders on its path at import.
+Each folder of ``_core`` with a ``module.pyx`` is one module. One that holds vector code is
+translated once and compiled once per instruction set, into ``qtomo/_core/<set>/``, and
+``qtomo._core`` puts one of those folders on its path at import.
 
 Switches, as environment variables:
 
-QTOMO_BUILD_SIMD  comma-separated sets to build (default: all that the target has)
+QTOMO_BUILD_SIMD  "all", for a wheel that goes to other machines, or sets separated by commas
+                  (default: portable, and the widest that this machine runs)
 QTOMO_SANITIZE=1  bounds checks, and the address and undefined-behaviour sanitizers
 QTOMO_PLAIN_C=1   the fallback of simd.h that uses no compiler extension
 """
 
 import multiprocessing
 import os
+import shutil
 import sys
 import sysconfig
 from pathlib import Path
@@ -19,6 +22,7 @@ from pathlib import Path
 import numpy
 from Cython.Build import cythonize
 from setuptools import Extension, setup
+from setuptools.command.build import build
 from setuptools.command.build_ext import build_ext
 
 CORE = Path("src/qtomo/_core")
@@ -27,18 +31,39 @@ MSVC = sys.platform == "win32"
 SANITIZE = os.environ.get("QTOMO_SANITIZE") == "1"
 PLAIN_C = os.environ.get("QTOMO_PLAIN_C") == "1"
 GENERATED = Path("build", "cython-checked" if SANITIZE else "cython")
-SIMD_FLAGS = {
+# The processor features of each set, narrowest set first. Each is also a compiler flag.
+FEATURES = {
     "portable": [],
-    "avx2": ["-mavx2", "-mfma"],
-    "avx512": ["-mavx512f", "-mavx512dq", "-mavx512vl", "-mfma"],
+    "avx2": ["avx2", "fma"],
+    "avx512": ["avx512f", "avx512dq", "avx512vl", "fma"],
 }
+
+
+def sets_of_this_machine() -> list[str]:
+    """Portable and the widest, as NumPy finds it. If NumPy does not say, every set."""
+    try:
+        from numpy._core._multiarray_umath import __cpu_features__ as found
+
+        runs = [
+            name
+            for name, needs in FEATURES.items()
+            if all(found["FMA3" if need == "fma" else need.upper()] for need in needs)
+        ]
+    except (ImportError, KeyError):
+        return list(FEATURES)
+    return list(dict.fromkeys(["portable", runs[-1]]))
 
 
 def instruction_sets() -> list[str]:
     target = os.environ.get("ARCHFLAGS") or sysconfig.get_platform()
     if MSVC or PLAIN_C or "x86_64" not in target or "arm64" in target:
         return ["portable"]
-    return os.environ.get("QTOMO_BUILD_SIMD", ",".join(SIMD_FLAGS)).split(",")
+    if not (asked := os.environ.get("QTOMO_BUILD_SIMD")):
+        return sets_of_this_machine()
+    names = list(FEATURES) if asked == "all" else asked.split(",")
+    if not set(names) <= set(FEATURES):
+        sys.exit(f"QTOMO_BUILD_SIMD must be all, or some of {','.join(FEATURES)}; got {asked!r}")
+    return names
 
 
 def extension(name: str, source: Path, flags: list[str]) -> Extension:
@@ -50,8 +75,8 @@ def extension(name: str, source: Path, flags: list[str]) -> Extension:
     return Extension(
         name,
         [source.as_posix()],
-        include_dirs=[CORE.as_posix(), "src/qtomo/include", numpy.get_include()],
-        depends=[header.as_posix() for header in sorted(CORE.glob("*.h"))],
+        include_dirs=[(CORE / "vectors").as_posix(), "src/qtomo/include", numpy.get_include()],
+        depends=[(CORE / "vectors/simd.h").as_posix()],
         define_macros=macros + ([("QT_PLAIN_C", "1")] if PLAIN_C else []),
         extra_compile_args=common + flags,
         extra_link_args=sanitizers,
@@ -61,30 +86,48 @@ def extension(name: str, source: Path, flags: list[str]) -> Extension:
 def variants(module: Extension) -> list[Extension]:
     """The module itself or, if it holds vector code, one copy for each instruction set."""
     stem = module.name.rpartition(".")[2]
-    if module.name == SHARED or ".simd cimport" not in (CORE / f"{stem}.pyx").read_text("utf-8"):
+    if not any(".simd cimport" in part.read_text("utf-8") for part in CORE.glob(f"{stem}/*.pxi")):
         return [module]
     code, copies = Path(module.sources[0]).read_bytes(), []
-    for name in instruction_sets():
+    for name in SETS:
         # Object files are named after their source, so each set needs a source of its own.
         source = GENERATED / name / f"{stem}.c"
         source.parent.mkdir(parents=True, exist_ok=True)
         if not source.exists() or source.read_bytes() != code:
             source.write_bytes(code)
-        copies.append(extension(f"qtomo._core.{name}.{stem}", source, SIMD_FLAGS[name]))
+        flags = [f"-m{feature}" for feature in FEATURES[name]]
+        copies.append(extension(f"qtomo._core.{name}.{stem}", source, flags))
     return copies
+
+
+class Build(build):
+    def run(self) -> None:
+        # What an earlier build left would go into the wheel, and could hide today's modules.
+        shutil.rmtree(Path(self.build_lib, "qtomo"), ignore_errors=True)
+        super().run()
 
 
 class BuildCore(build_ext):
     def run(self) -> None:
         self.parallel = self.parallel or os.cpu_count()
         if self.inplace or self.editable_mode:
-            for name in instruction_sets():
-                (CORE / name).mkdir(exist_ok=True)
+            for name in FEATURES:
+                if name in SETS:
+                    (CORE / name).mkdir(exist_ok=True)
+                else:  # its kernels would be stale, and might still be chosen at import
+                    shutil.rmtree(CORE / name, ignore_errors=True)
         super().run()
 
+    def build_extension(self, ext: Extension) -> None:
+        super().build_extension(ext)
+        print(f"qtomo: compiled {ext.name.removeprefix('qtomo._core.')}\n", end="", flush=True)
 
+
+SETS = instruction_sets()
+sources = {path.parent.name: path for path in sorted(CORE.glob("*/module.pyx"))}
 modules = cythonize(
-    [extension(f"qtomo._core.{path.stem}", path, []) for path in sorted(CORE.glob("*.pyx"))]
+    [extension(f"qtomo._core.{name}", path, []) for name, path in sources.items()]
+    + [extension("qtomo._core.cpu", CORE / "cpu.pyx", [])]
     + [Extension(SHARED, [], extra_compile_args=[] if MSVC else ["-O1", "-g0"])],
     shared_utility_qualified_name=SHARED,
     # Elsewhere a worker is started by running this file again.
@@ -102,7 +145,9 @@ modules = cythonize(
         "show_performance_hints": not SANITIZE,
     },
 )
+copies = [copy for module in modules for copy in variants(module)]
 setup(
-    ext_modules=[copy for module in modules for copy in variants(module)],
-    cmdclass={"build_ext": BuildCore},
+    # The largest go first, so that no core is left to finish one alone.
+    ext_modules=sorted(copies, key=lambda copy: -os.path.getsize(copy.sources[0])),
+    cmdclass={"build": Build, "build_ext": BuildCore},
 )

@@ -4,16 +4,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._core.constraint import Constraint, UnitTrace
-from ._core.cost import Cost, Loss
-from ._core.inversion import Inversion
-from ._core.lanes import Lanes
-from ._core.objective import Objective
-from ._core.optimiser import Optimiser
-from ._core.preserving import TracePreserving
-from ._core.solver import Method, Solver
-from ._core.team import Team
-from ._core.watch import Watch
+from ._core.runtime import Team, Watch
+from ._core.solving import (
+    Constraint,
+    Cost,
+    Inversion,
+    Lanes,
+    Loss,
+    Method,
+    Objective,
+    Optimiser,
+    Solver,
+    TracePreserving,
+    UnitTrace,
+)
 from ._grid import dual_rows, inverse
 from ._model import Model
 from ._types import Complexes, Reals

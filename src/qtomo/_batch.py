@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._assembly import build_lanes, build_solver
 from ._checks import numeric_array, require_size, warn
-from ._core.status import Status
+from ._core.runtime import Status
 from ._crew import Crew
 from ._model import Model
 from ._progress import Progress

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from typing import Generic, Protocol, TypeVar
 
-from ._core.solver import Solver
+from ._core.solving import Solver
 from ._threads import single_threaded_blas
 
 

@@ -12,10 +12,7 @@ from typing import Self
 import numpy as np
 
 from ._checks import MAX_DIMENSION, require_size
-from ._core.born import Born, TransformedBorn
-from ._core.dense import DenseBorn
-from ._core.kets import KetBorn
-from ._core.product import ProductBorn
+from ._core.born import Born, DenseBorn, KetBorn, ProductBorn, TransformedBorn
 from ._state_input import outer
 from ._types import Complexes, Flags, Indices, Reals
 from .errors import InputError

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from ._checks import warn
-from ._core.solver import Solver
-from ._core.status import Status
+from ._core.runtime import Status
+from ._core.solving import Solver
 from ._progress import Progress
 from ._threads import single_threaded_blas
 from .errors import ConvergenceWarning, InputError

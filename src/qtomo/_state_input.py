@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from ._checks import numeric_array, require_all, require_size
+from ._core.algebra import TOLERANCE
 from ._core.measures import first_invalid
-from ._core.spectra import TOLERANCE
 from ._types import Complexes
 from .errors import InputError
 

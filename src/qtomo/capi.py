@@ -4,7 +4,7 @@ import ctypes
 import os
 import reprlib
 
-from ._core.handle import Handle
+from ._core.solving import Handle
 from .errors import InputError
 from .fitter import Fitter
 

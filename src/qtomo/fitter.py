@@ -113,7 +113,7 @@ class Fitter:
                 outcome = self._solver.fit(data.counts, warm)
         else:
             outcome = self._solver.fit(data.counts, warm)
-        status, rho, gap, tol, intensity, iterations, empty_rows, factor = outcome
+        status, rho, gap, tol, intensity, iterations, empty_rows, factor, _ = outcome
         if status:
             report(status, gap, budget_is_news=not quiet)
         missing = self._left_open(data.counts) if empty_rows else self._undetermined

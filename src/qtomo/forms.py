@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._checks import MAX_DIMENSION, choice, real_array
-from ._core.factor import Form, in_form
+from ._core.solving import Form, in_form
 from ._state_input import density_matrix
 from ._types import Complexes, Indices, Reals
 from .errors import InputError

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from ._checks import integer, require_size, warn
+from ._core.algebra import TOLERANCE
 from ._core.measures import Measure, evaluate, quick_fidelity, square_roots
-from ._core.spectra import TOLERANCE
 from ._state_input import (
     kets_or_matrices,
     matrices,

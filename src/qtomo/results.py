@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from . import goodness
 from ._checks import frozen
-from ._core.status import Status
+from ._core.runtime import Status
 from ._display import Summarised, gap_row
 from ._freedom import unspent_parameters
 from ._immutable import Immutable

@@ -4,9 +4,7 @@ from independent import assert_close, born, ginibre, pauli_operators, random_rho
 from random_problems import KINDS, projectors
 
 import qtomo as qt
-from qtomo._core.dense import DenseBorn
-from qtomo._core.kets import KetBorn
-from qtomo._core.product import ProductBorn
+from qtomo._core.born import DenseBorn, KetBorn, ProductBorn
 
 
 def check_map(rng, mapping, operators):

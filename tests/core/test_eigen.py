@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from independent import ginibre, random_rho
 
-from qtomo._core.eigen import Eigensolver
+from qtomo._core.algebra import Eigensolver
 
 
 def awkward_matrices(rng, d):

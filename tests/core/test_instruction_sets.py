@@ -30,7 +30,7 @@ KERNEL_TESTS = [
 def test_each_set_can_be_forced_and_passes_the_tests_of_the_kernels(name, run_python):
     if name not in AVAILABLE:
         pytest.skip(f"this build or processor has no {name}")
-    where = run_python("import qtomo._core.solver as s; print(s.__file__)", QTOMO_SIMD=name)
+    where = run_python("import qtomo._core.solving as s; print(s.__file__)", QTOMO_SIMD=name)
     assert Path(where).parent.name == name
     if name != qt.simd:
         command = [sys.executable, "-m", "pytest", "-qx", "-m", "not slow", *KERNEL_TESTS]

@@ -19,7 +19,7 @@ from independent import (
 from random_problems import KETS
 
 import qtomo as qt
-from qtomo._core.product import ProductBorn
+from qtomo._core.born import ProductBorn
 
 ONE = qt.Measurement.pauli(1)
 

@@ -125,7 +125,7 @@ def examples():
         "fit-expectations": qt.fit(values, tol=1e-8),
         "fit-incomplete": qt.fit(qt.Data.from_dict({"Z": {"0": 9, "1": 4}}), rank=1),
         "fits": fitter.fit_many([ONE, np.zeros((3, 2))]),
-        "form-check": qt.check_forms(state.data),
+        "form-check": qt.check_forms(state.data, tol=1e-8),
         "fitter": fitter,
         "fitter-poisson": qt.Fitter(labels, exposure=[1, 1, 1, 2, 1], background=2, tol=1e-8),
         "streaming-fitter": stream,

@@ -1,8 +1,8 @@
 """The compiled kernels: raw arrays in and out, no labels, no files, no GIL in their loops.
 
-Modules with vector code exist once per instruction set, in the folders ``avx512``, ``avx2`` and
-``portable``. The widest that this processor and its operating system run joins the package's path,
-so every import and cimport sees one consistent set. QTOMO_SIMD forces another.
+Each folder is compiled as one module of its name. Those with vector code exist once per instruction
+set, in ``avx512``, ``avx2`` and ``portable``. The widest that this processor and its operating
+system run joins the package's path, so every import sees one set. QTOMO_SIMD forces another.
 """
 
 import os

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import choice, number, real_array, require_all
-from .._core.ball import ball_moments
+from .._core.sampling import ball_moments
 from .._display import Summarised
 from .._immutable import Immutable
 from .._types import Complexes, Reals

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._assembly import Frame, build_cost, whitened_frame
 from .._checks import choice, generator, integer, require_size, warn
-from .._core.chain import Chain
+from .._core.sampling import Chain
 from .._model import are_probabilities
 from .._progress import Progress
 from .._threads import single_threaded_blas, thread_count

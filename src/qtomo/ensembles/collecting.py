@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import require_size
-from .._core.status import Status
+from .._core.runtime import Status
 from .._types import Complexes, Reals
 from .measuring import Quantity, Wrap
 from .resampling import Replicator

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from .._batch import Worker, chunk_for
 from .._checks import generator, require_all
 from .._core.sampling import Sampler
-from .._core.solver import Solver
+from .._core.solving import Solver
 from .._crew import Solving
 from .._model import are_probabilities
 from .._types import Complexes, Reals, Seed

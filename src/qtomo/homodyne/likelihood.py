@@ -10,15 +10,8 @@ import numpy as np
 
 from .._assembly import team_for, watch_for
 from .._checks import require_size
-from .._core.born import Born
-from .._core.constraint import UnitTrace
-from .._core.cost import Cost, Loss
-from .._core.histogram import HistogramBorn
-from .._core.lossy import LossyBorn
-from .._core.objective import Objective
-from .._core.optimiser import Optimiser
-from .._core.quadratures import QuadratureBorn, unit_grounds
-from .._core.solver import Method, Solver
+from .._core.born import Born, HistogramBorn, LossyBorn, QuadratureBorn, unit_grounds
+from .._core.solving import Cost, Loss, Method, Objective, Optimiser, Solver, UnitTrace
 from .._types import Complexes, Reals
 from ..errors import InputError
 from ..options import FitOptions

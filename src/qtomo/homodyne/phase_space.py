@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import real_array, require_size
-from .._core.wigner import wigner_grid
+from .._core.measures import wigner_grid
 from .._types import Reals
 from ..errors import InputError
 from .fock_basis import harmonics, log_factorials, mode_state, reach, unit_of

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import generator, integer, real_array
-from .._core.quadrature_sampling import draw_quadratures
+from .._core.sampling import draw_quadratures
 from .._state_input import density_matrix
 from .._types import Complexes, Reals, Seed
 from ..ensembles.resampling import stream_key

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.solver import Solver
+from .._core.solving import Solver
 from .._display import Summarised
 from .._immutable import Immutable
 from .._types import Complexes, Flags, Reals

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._batch import Worker
-from .._core.status import Status
+from .._core.runtime import Status
 from .._model import Model
 from .._types import Complexes, Reals
 from ..options import FitOptions

@@ -1,0 +1,3 @@
+include "matrix.pxd"
+include "eigen.pxd"
+include "spectra.pxd"

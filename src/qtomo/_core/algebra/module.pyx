@@ -1,0 +1,5 @@
+"""Linear algebra: register kernels for small sizes, BLAS and LAPACK for large ones."""
+
+include "matrix.pxi"
+include "eigen.pxi"
+include "spectra.pxi"

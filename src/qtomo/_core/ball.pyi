@@ -1,3 +1,0 @@
-from .._types import Reals
-
-def ball_moments(exponents: Reals, rule: Reals, inner: Reals) -> tuple[Reals, Reals]: ...

@@ -1,0 +1,3 @@
+include "interface.pxd"
+include "dense.pxd"
+include "sites.pxd"

@@ -1,0 +1,5 @@
+cdef class DenseBorn(Born):
+    cdef const double* rows       # size x dim^2: each operator in real coordinates
+    cdef const double* columns    # the transpose, for maps that do not use BLAS
+    cdef double* coordinates
+    cdef double* total

@@ -1,0 +1,28 @@
+from qtomo._core.runtime cimport Team, Workspace
+
+
+cdef class Born(Workspace):
+    cdef readonly int dim
+    cdef readonly Py_ssize_t size
+    cdef readonly bint uses_blas
+    cdef double* frequencies
+    cdef double* buffer
+
+    cdef int reserve(self, int dim, Py_ssize_t size) except -1
+    cdef void forward(self, const double complex* s, double* p, Team team) noexcept nogil
+    cdef void adjoint(self, const double* weights, double complex* g, Team team) noexcept nogil
+    cdef void load(self, const double* counts, double scale) noexcept nogil
+    cdef double likelihood(
+        self, const double complex* s, double complex* g, bint with_cost, Team team
+    ) noexcept nogil
+
+
+cdef class TransformedBorn(Born):
+    cdef Born inner
+    cdef const double complex* left
+    cdef double complex* right
+    cdef double complex* half
+    cdef double complex* moved
+
+    cdef void push(self, const double complex* s, Team team) noexcept nogil
+    cdef void pull(self, double complex* g, Team team) noexcept nogil

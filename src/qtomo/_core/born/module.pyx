@@ -1,0 +1,10 @@
+"""Born maps: all that the solver knows of a measurement."""
+
+include "interface.pxi"
+include "dense.pxi"
+include "kets.pxi"
+include "sites.pxi"
+include "product.pxi"
+include "quadratures.pxi"
+include "histogram.pxi"
+include "lossy.pxi"

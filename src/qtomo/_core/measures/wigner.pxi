@@ -1,0 +1,78 @@
+"""The Wigner function, with a point of phase space in each vector lane.
+
+With t = 2 (x^2 + p^2), the element |n><n + k| contributes (-1)^n l(n, k, t) exp(i k phi) / pi,
+where l is the Laguerre function of unit norm. Its recurrence in n is stable upward. Half of the
+factor exp(-t / 2) is applied first and half last, so that neither underflows where W does not.
+"""
+
+from libc.math cimport M_PI, exp, hypot
+
+from qtomo._core.vectors.simd cimport LANES, splat, vec, vsqrt
+
+import numpy as np
+
+cdef enum:
+    GROUP = 2  # independent recurrences, to hide their latency
+
+
+cdef inline void sum_bands(
+    Py_ssize_t d, const double* terms, const vec* t, const vec* x, const vec* y, vec* w
+) noexcept nogil:
+    """On entry w holds the start of the recurrence. (x + i y) is exp(i phi)."""
+    cdef vec now[GROUP]
+    cdef vec before[GROUP]
+    cdef vec re[GROUP]
+    cdef vec im[GROUP]
+    cdef vec cos[GROUP]
+    cdef vec sin[GROUP]
+    cdef vec first[GROUP]
+    cdef Py_ssize_t k, _, g
+    for g in range(GROUP):
+        first[g], cos[g], sin[g], w[g] = w[g], splat(1), splat(0), splat(0)
+    for k in range(d):
+        for g in range(GROUP):
+            now[g], before[g], re[g], im[g] = first[g], splat(0), splat(0), splat(0)
+        for _ in range(d - k):
+            for g in range(GROUP):
+                re[g] += terms[0] * now[g]
+                im[g] += terms[1] * now[g]
+                now[g], before[g] = (
+                    (terms[2] * t[g] - terms[3]) * now[g] - terms[4] * before[g], now[g]
+                )
+            terms += 5
+        for g in range(GROUP):
+            w[g] += re[g] * cos[g] - im[g] * sin[g]
+            cos[g], sin[g] = cos[g] * x[g] - sin[g] * y[g], sin[g] * x[g] + cos[g] * y[g]
+            first[g] *= vsqrt(t[g] * (1.0 / (k + 1)))
+
+
+def wigner_grid(rho, const double[::1] x, const double[::1] p):
+    """W (len(p), len(x)) for a vacuum variance of 1/2."""
+    cdef Py_ssize_t d = len(rho), width = x.shape[0], size = width * p.shape[0], at = 0, i, j
+    k, n = np.nonzero(np.add.outer(np.arange(d), np.arange(d)) < d)
+    entries, norm = rho[n, n + k] * np.where(k, 2, 1), np.sqrt((n + 1.0) * (n + k + 1))
+    cdef const double[:, ::1] terms = np.column_stack(
+        [entries.real, entries.imag, 1 / norm, (2 * n + k + 1) / norm, np.sqrt(n * (n + k)) / norm]
+    )
+    cdef double[::1] values = np.empty(size)
+    cdef vec t[GROUP]
+    cdef vec cos[GROUP]
+    cdef vec sin[GROUP]
+    cdef vec w[GROUP]
+    cdef double radius
+    with nogil:
+        while at < size:
+            for i in range(GROUP * LANES):
+                j = min(at + i, size - 1)
+                radius = hypot(x[j % width], p[j // width])
+                (<double*> cos)[i] = x[j % width] / radius if radius > 0 else 1
+                (<double*> sin)[i] = p[j // width] / radius if radius > 0 else 0
+                (<double*> t)[i] = min(2 * radius * radius, 1e4)
+                # Beyond this the start would be subnormal. W is zero there at any allowed size.
+                values[j] = exp(-0.5 * radius * radius) if radius < 37 else 0
+                (<double*> w)[i] = values[j]
+            sum_bands(d, &terms[0, 0], t, cos, sin, w)
+            for i in range(min(<Py_ssize_t> GROUP * LANES, size - at)):
+                values[at + i] *= (<double*> w)[i] / M_PI
+            at += GROUP * LANES
+    return values.base.reshape(len(p), width)

@@ -1,0 +1,4 @@
+include "workspace.pxd"
+include "status.pxd"
+include "team.pxd"
+include "watch.pxd"

@@ -1,0 +1,24 @@
+from collections.abc import Callable
+from enum import IntEnum
+
+class Workspace: ...
+
+class Status(IntEnum):
+    CONVERGED = 0
+    UNFINISHED = 1
+    OUT_OF_BUDGET = 2
+    BAD_COUNTS = 3
+    IMPOSSIBLE = 4
+    BUSY = 5
+    INTERRUPTED = 6
+    PENDING = 7
+
+class Team:
+    @property
+    def size(self) -> int: ...
+    def __init__(self, size: int = 1) -> None: ...
+
+class Watch:
+    cancelled: bool
+    progress: Callable[[int], object] | None
+    def __init__(self, max_iterations: int = -1, max_time: float = 0) -> None: ...

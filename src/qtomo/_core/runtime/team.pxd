@@ -1,0 +1,28 @@
+from cpython.pythread cimport PyThread_type_lock
+
+
+# One piece of a job. Pieces may run at the same time, in any order.
+ctypedef void (*Task)(void* context, Py_ssize_t piece) noexcept nogil
+
+cdef struct Job:
+    Task task
+    void* context
+    Py_ssize_t pieces
+    int workers
+
+cdef struct Member:
+    Job* job
+    int index
+    PyThread_type_lock go
+    PyThread_type_lock done
+
+
+cdef class Team(Workspace):
+    cdef readonly int size
+    cdef int running
+    cdef Job job
+    cdef Member* members
+
+    cdef void start(self) noexcept nogil
+    cdef void stop(self) noexcept nogil
+    cdef void run(self, Task task, void* context, Py_ssize_t pieces) noexcept nogil

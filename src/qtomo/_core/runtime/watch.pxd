@@ -1,0 +1,13 @@
+cdef class Watch:
+    cdef readonly long max_iterations
+    cdef readonly double max_time
+    cdef public bint cancelled
+    cdef public object progress
+    cdef object error
+    cdef bint interruptible
+    cdef double deadline, next_poll
+
+    cdef bint budgeted(self) noexcept nogil
+    cdef void begin(self) noexcept nogil
+    cdef Status verdict(self, long iterations, bint slow) noexcept nogil
+    cdef int raise_error(self) except -1

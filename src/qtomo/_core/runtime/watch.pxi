@@ -1,0 +1,58 @@
+"""What ends a fit early: the caller's budget, Ctrl-C, or another thread."""
+
+from cpython.exc cimport PyErr_CheckSignals
+
+from qtomo._core.vectors.system cimport seconds
+
+cdef double POLL_SECONDS = 0.1
+
+
+cdef class Watch:
+    """A negative `max_iterations` or a `max_time` of 0 means no limit.
+
+    `progress`, if set, is called with the iteration count about ten times a second.
+    """
+
+    def __init__(self, long max_iterations=-1, double max_time=0):
+        self.max_iterations, self.max_time = max_iterations, max_time
+
+    cdef bint budgeted(self) noexcept nogil:
+        return self.max_iterations >= 0 or self.max_time > 0
+
+    cdef void begin(self) noexcept nogil:
+        self.next_poll = 0
+        if self.max_time > 0:
+            self.deadline = seconds() + self.max_time
+
+    cdef Status verdict(self, long iterations, bint slow) noexcept nogil:
+        """CONVERGED to go on. Unless iterations are `slow`, most of them skip the clock."""
+        cdef double now
+        if self.cancelled:
+            return INTERRUPTED
+        if 0 <= self.max_iterations <= iterations:
+            return OUT_OF_BUDGET
+        if not (slow or self.max_time > 0 or iterations % 256 == 255):
+            return CONVERGED
+        now = seconds()
+        if self.max_time > 0 and now >= self.deadline:
+            return OUT_OF_BUDGET
+        if self.next_poll == 0:
+            self.next_poll = now + POLL_SECONDS
+        if self.interruptible and now >= self.next_poll:
+            self.next_poll = now + POLL_SECONDS
+            with gil:
+                try:
+                    PyErr_CheckSignals()
+                    if self.progress is not None:
+                        self.progress(iterations)
+                except BaseException as error:
+                    self.error = error
+                    return INTERRUPTED
+        return CONVERGED
+
+    cdef int raise_error(self) except -1:
+        """Raise what interrupted the fit, if Python raised anything."""
+        error, self.error = self.error, None
+        if error is not None:
+            raise error
+        return 0

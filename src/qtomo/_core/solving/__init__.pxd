@@ -1,0 +1,8 @@
+include "cost.pxd"
+include "constraint.pxd"
+include "factor.pxd"
+include "objective.pxd"
+include "quasi_newton.pxd"
+include "optimiser.pxd"
+include "inversion.pxd"
+include "solver.pxd"

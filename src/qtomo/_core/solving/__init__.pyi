@@ -1,0 +1,131 @@
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Complexes, Reals
+from ..born import Born
+from ..runtime import Team, Watch
+
+class Loss(IntEnum):
+    POISSON = 0
+    GAUSSIAN = 1
+    LEAST_SQUARES = 2
+
+class Cost:
+    @property
+    def born(self) -> Born: ...
+    @property
+    def total(self) -> float: ...
+    def __init__(
+        self,
+        born: Born,
+        rows: int,
+        loss: Loss,
+        exposure: Reals | None = None,
+        background: Reals | None = None,
+        errors: Reals | None = None,
+    ) -> None: ...
+
+class Constraint:
+    def __init__(self, dim: int) -> None: ...
+
+class UnitTrace(Constraint): ...
+
+class TracePreserving(Constraint):
+    def __init__(self, inputs: int, outputs: int, fixes_trace: bool) -> None: ...
+
+class Form(IntEnum):
+    FREE = 0
+    LOWER = 1
+    UPPER = 2
+    UPPER_REAL_COLUMN = 3
+    LOWER_REAL_COLUMN = 4
+
+def qubit_start(form: Form, s1: float, s2: float, s3: float) -> tuple[list[float], Form]: ...
+def in_form(form: Form, factor: Complexes) -> Complexes: ...
+
+class Objective:
+    def __init__(
+        self,
+        cost: Cost,
+        constraint: Constraint,
+        team: Team,
+        beta: float = 0,
+        tilt: Complexes | None = None,
+    ) -> None: ...
+
+class Optimiser:
+    @property
+    def watch(self) -> Watch: ...
+    @property
+    def iterations(self) -> int: ...
+    @property
+    def restarts(self) -> int: ...
+    @property
+    def left_form(self) -> bool: ...
+    def __init__(
+        self, objective: Objective, watch: Watch, form: Form = ..., rank: int = 0
+    ) -> None: ...
+
+class Inversion:
+    def __init__(self, cost: Cost, dual: Born | None = None) -> None: ...
+
+class Method(IntEnum):
+    OPTIMUM = 0
+    LINEAR = 1
+    PROJECTED = 2
+
+class Solver:
+    @property
+    def optimiser(self) -> Optimiser: ...
+    @property
+    def cost(self) -> Cost: ...
+    @property
+    def dim(self) -> int: ...
+    @property
+    def size(self) -> int: ...
+    @property
+    def uses_blas(self) -> bool: ...
+    def __init__(
+        self,
+        optimiser: Optimiser,
+        inversion: Inversion | None,
+        shape: tuple[int, ...],
+        method: Method = ...,
+        tol: float = 0,
+        start: Complexes | None = None,
+        whitening: Complexes | None = None,
+    ) -> None: ...
+    def fit_into(
+        self, counts: object, out: object, warm: bool = False
+    ) -> float | tuple[int, float, int] | None: ...
+    def fit(
+        self, counts: Reals, warm: bool = False
+    ) -> tuple[int, Complexes, float, float, float, int, int, Complexes | None, bool]: ...
+    def fit_rows(
+        self, counts: Reals, rho: Complexes, gap: Reals, status: NDArray[np.int8]
+    ) -> None: ...
+
+class Lanes:
+    def __init__(
+        self,
+        cost: Cost,
+        rows: Reals,
+        dual: Reals,
+        tol: float = 0,
+        whitening: Complexes | None = None,
+    ) -> None: ...
+    def fit_rows(
+        self, counts: Reals, rho: Complexes, gap: Reals, status: NDArray[np.int8]
+    ) -> None: ...
+
+class Handle:
+    def __init__(self, solver: Solver) -> None: ...
+    @property
+    def version(self) -> int: ...
+    @property
+    def address(self) -> int: ...
+    @property
+    def function_address(self) -> int: ...
+    def capsule(self) -> object: ...

@@ -1,0 +1,46 @@
+"""Linear constraints on S = T^H T, beyond positivity.
+
+A constraint that sets `fixes_trace` must imply Tr S = 1. The optimiser's gap is then -N times the
+lowest eigenvalue of the reduced gradient, by weak duality.
+"""
+
+from libc.math cimport isfinite, sqrt
+
+from qtomo._core.algebra cimport shift_diagonal
+from qtomo._core.vectors.simd cimport dot, rescale
+
+
+cdef class Constraint(Workspace):
+    """No constraint: the trace of S is the fitted intensity."""
+
+    def __init__(self, int dim):
+        self.dim = dim
+
+    cdef bint retract(self, int rows, double complex* t, Team team) noexcept nogil:
+        """Move the factor t (rows x dim) onto the constraint. False if that cannot be done."""
+        return True
+
+    cdef void reduce(
+        self, const double complex* s, double complex* z, double hedge, Team team
+    ) noexcept nogil:
+        """Subtract the Lagrange multipliers from the gradient z, leaving Tr(z s) = hedge * dim.
+
+        The full gradient is z - hedge / s; the optimiser adds that term itself.
+        """
+
+
+cdef class UnitTrace(Constraint):
+    """Tr S = 1."""
+
+    def __init__(self, int dim):
+        self.dim, self.fixes_trace = dim, True
+
+    cdef bint retract(self, int rows, double complex* t, Team team) noexcept nogil:
+        cdef double trace = dot(2 * rows * self.dim, t, t)
+        rescale(2 * rows * self.dim, 1 / sqrt(trace), t, t)
+        return trace > 0 and isfinite(trace)
+
+    cdef void reduce(
+        self, const double complex* s, double complex* z, double hedge, Team team
+    ) noexcept nogil:
+        shift_diagonal(self.dim, z, hedge * self.dim - dot(2 * self.dim * self.dim, s, z))

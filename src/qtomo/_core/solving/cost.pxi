@@ -1,0 +1,208 @@
+"""The cost of a matrix S given the counts, and its gradient, both per count.
+
+Expected counts are mu = gain * Born(S) + background. The gain is a row's own total for multinomial
+data, and N * exposure for Poisson data, whose Born map is whitened so that sum(exposure * E) = I.
+Either way Tr S is near 1 at the optimum.
+
+Without a background the likelihood is -sum n log Born(S) at Tr S = 1, whatever the gains. This
+`plain` case goes to the Born map's fused pass.
+"""
+
+from libc.math cimport INFINITY, fabs, floor, sqrt
+from libc.string cimport memcpy
+
+from qtomo._core.runtime cimport BAD_COUNTS, CONVERGED, IMPOSSIBLE
+from qtomo._core.vectors.simd cimport (
+    LANES,
+    load_first,
+    splat,
+    vec,
+    vectors_for,
+    vlog,
+    vmax,
+    vmin,
+    vsum,
+    where_greater,
+)
+
+# Outside this range of total counts, squares and reciprocals could overflow.
+cdef double FEWEST = 1e-30, MOST = 1e30
+
+
+cdef inline (vec, vec) loss_and_slope(
+    Loss loss, vec mu, vec n, vec weight, bint with_value
+) noexcept nogil:
+    """Each loss is zero at mu = n, which keeps its value accurate for large counts."""
+    cdef vec quotient, excess = mu - n
+    if loss == LEAST_SQUARES:
+        return 0.5 * weight * excess * excess, weight * excess
+    quotient = n / vmax(mu, splat(1e-150))
+    if loss == GAUSSIAN:
+        return 0.5 * excess * (1 - quotient), 0.5 * (1 - quotient * quotient)
+    if with_value:
+        return excess + n * vlog(vmax(quotient, splat(1e-300))), 1 - quotient
+    return splat(0), 1 - quotient
+
+
+cdef class Cost(Workspace):
+    """Counts in `rows` equal rows, with one of three kinds of statistics.
+
+    `exposure` makes them Poisson. `errors` makes them normal: values of any sign, with these
+    standard errors. With neither, each row is multinomial.
+    """
+
+    def __init__(
+        self, Born born not None, Py_ssize_t rows, Loss loss, exposure=None, background=None,
+        errors=None,
+    ):
+        cdef Py_ssize_t size = born.size
+        if rows < 1 or size % rows:
+            raise ValueError(f"{size} outcomes do not make {rows} equal rows")
+        self.born, self.loss, self.rows, self.columns = born, loss, rows, size // rows
+        self.exposure = <double*> self.optional(exposure, float, size)
+        self.background = <double*> self.optional(background, float, size)
+        self.errors = <double*> self.optional(errors, float, size)
+        self.plain = loss == POISSON and background is None
+        self.row_totals = self.reals(rows)
+        if not self.plain:
+            self.counts, self.gains = self.reals(size), self.reals(size)
+            self.weights, self.values = self.reals(size), self.reals(size)
+
+    cdef Status check(self, const double* counts) noexcept nogil:
+        """Validate the counts and take their totals. Call this before anything else."""
+        cdef Py_ssize_t row, j, k, size = self.born.size
+        cdef const double* n = counts
+        cdef vec x, sums, least = splat(0), most = splat(0)
+        self.total, self.empty_rows, self.probabilities = 0, 0, False
+        if self.errors != NULL:
+            for k in range(size):
+                if not fabs(counts[k]) < MOST:
+                    return BAD_COUNTS
+                self.total += 1 / (self.errors[k] * self.errors[k] * self.born.dim)
+            return CONVERGED
+        for row in range(self.rows):
+            sums, j = splat(0), 0
+            while j < self.columns:
+                x = load_first(n + j, <int> min(<Py_ssize_t> LANES, self.columns - j))
+                sums, least, most = sums + x, vmin(x, least), vmax(x, most)
+                j += LANES
+            self.row_totals[row] = vsum(sums)
+            self.total += self.row_totals[row]
+            n += self.columns
+        if vsum(least) < 0 or not FEWEST < self.total < MOST:
+            return BAD_COUNTS
+        if vsum(where_greater(most, splat(1 + 1e-6), splat(1), splat(0))) == 0:
+            for k in range(size):
+                if counts[k] != floor(counts[k]):
+                    self.probabilities = True
+                    break
+        if self.exposure != NULL:
+            for k in range(size):
+                if self.exposure[k] == 0 and counts[k] > 0:
+                    if self.background == NULL or self.background[k] == 0:
+                        return IMPOSSIBLE
+            return CONVERGED
+        for row in range(self.rows):
+            if self.background != NULL:
+                for k in range(row * self.columns, (row + 1) * self.columns):
+                    self.row_totals[row] -= self.background[k]
+            if not self.row_totals[row] > 0:
+                self.row_totals[row] = 0
+                self.empty_rows += 1
+        return IMPOSSIBLE if self.empty_rows == self.rows else CONVERGED
+
+    cdef double row_exposure(self, Py_ssize_t row, Py_ssize_t k) noexcept nogil:
+        """The gain of outcome k, which lies in this row. It is 0 where nothing was measured."""
+        if self.errors != NULL:
+            return 1
+        return self.row_totals[row] if self.exposure == NULL else self.total * self.exposure[k]
+
+    cdef void rates(self, const double* counts, double* out) noexcept nogil:
+        """What Born(S) would be if the counts were exact."""
+        cdef Py_ssize_t row, k
+        cdef double gain
+        cdef bint by_row = self.exposure == NULL and self.background == NULL
+        for row in range(self.rows):
+            if by_row:
+                gain = Cost.row_exposure(self, row, 0)
+                gain = 1 / gain if gain > 0 else 0
+                for k in range(row * self.columns, (row + 1) * self.columns):
+                    out[k] = gain * counts[k]
+                continue
+            for k in range(row * self.columns, (row + 1) * self.columns):
+                gain = Cost.row_exposure(self, row, k)
+                out[k] = counts[k] if self.background == NULL else counts[k] - self.background[k]
+                out[k] = out[k] / gain if gain > 0 else 0
+
+    cdef void keep_measured(self, double* values) noexcept nogil:
+        """Zero the values of outcomes that were not measured."""
+        cdef Py_ssize_t row, k
+        if self.exposure == NULL and self.empty_rows == 0:
+            return
+        for row in range(self.rows):
+            for k in range(row * self.columns, (row + 1) * self.columns):
+                if Cost.row_exposure(self, row, k) == 0:
+                    values[k] = 0
+
+    cdef void load(self, const double* counts) noexcept nogil:
+        """Copy what evaluate() needs, so that the caller's array is not read again."""
+        cdef Py_ssize_t row, k
+        if self.plain:
+            self.born.load(counts, 1 / self.total)
+            return
+        memcpy(self.counts, counts, self.born.size * sizeof(double))
+        self.weight_sum = 0
+        for row in range(self.rows):
+            for k in range(row * self.columns, (row + 1) * self.columns):
+                self.gains[k] = Cost.row_exposure(self, row, k)
+                if self.errors != NULL:
+                    self.weights[k] = 1 / (self.errors[k] * self.errors[k])
+                else:
+                    self.weights[k] = 1 / max(counts[k], 1.0)
+                self.weight_sum += 1 / self.weights[k]
+
+    cdef double evaluate(
+        self, const double complex* s, double complex* g, bint with_value, Team team
+    ) noexcept nogil:
+        """Set g to the gradient and return the cost, as Born.likelihood does."""
+        if self.plain:
+            return self.born.likelihood(s, g, with_value, team)
+        cdef Py_ssize_t i, size = self.born.size
+        cdef vec gain, mu, value, slope, zero = splat(0), total = splat(0), steepest = splat(0)
+        cdef vec* values = <vec*> self.values
+        cdef double per_count = 1 / self.total
+        self.born.forward(s, self.values, team)
+        for i in range(vectors_for(size)):
+            gain = (<vec*> self.gains)[i]
+            mu = gain * values[i]
+            if self.background != NULL:
+                mu += load_first(
+                    self.background + i * LANES, <int> min(<Py_ssize_t> LANES, size - i * LANES)
+                )
+            value, slope = loss_and_slope(
+                self.loss, mu, (<vec*> self.counts)[i], (<vec*> self.weights)[i], with_value
+            )
+            total += where_greater(gain, zero, value, zero)
+            values[i] = where_greater(gain, zero, per_count * gain * slope, zero)
+            steepest = vmin(values[i], steepest)
+        if not vsum(steepest) > -1e100:
+            return INFINITY
+        self.born.adjoint(self.values, g, team)
+        return per_count * vsum(total)
+
+    cdef double trace_bound(self, double value) noexcept nogil:
+        """For Poisson data, a bound on Tr S at the optimum, given a cost that some S reaches.
+
+        N Tr S is the expected signal. The likelihood's stationarity in the intensity keeps it below
+        N. For the other two, Cauchy-Schwarz bounds the total of mu - n by the cost.
+        """
+        value = max(value, 0.0)
+        if self.loss == GAUSSIAN:
+            return 1 + value + sqrt(value * value + 2 * value)
+        if self.loss == LEAST_SQUARES:
+            return 1 + sqrt(2 * value * self.weight_sum / self.total)
+        return 1
+
+    cdef double default_tolerance(self) noexcept nogil:
+        """Probabilities carry no shot count, so they are fitted nearly to rounding."""
+        return 1e-10 * self.total if self.probabilities else min(0.1, 1e-5 * self.total)

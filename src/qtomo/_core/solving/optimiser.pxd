@@ -1,0 +1,33 @@
+from qtomo._core.runtime cimport Status, Watch, Workspace
+
+cdef double LEAST_MIX, MOST_MIX, NOISE_MIX, FALL_SHARE
+
+
+cdef class Optimiser(Workspace):
+    cdef readonly Objective objective
+    cdef readonly Watch watch
+    cdef readonly long iterations
+    cdef readonly int restarts
+    cdef readonly bint left_form
+    cdef QuasiNewton search
+    cdef Form form
+    cdef int rank
+    cdef bint slow
+    cdef Point here, trial
+    cdef double complex* step
+    cdef double complex* best
+    cdef double best_value
+    cdef int best_rows
+
+    cdef void begin(self) noexcept nogil
+    cdef int rows_for(self, int kept) noexcept nogil
+    cdef bint seed(self, const double complex* matrix, double trace, double mix) noexcept nogil
+    cdef bint is_tame(self) noexcept nogil
+    cdef bint adopt(self, const double complex* factor) noexcept nogil
+    cdef bint reseed(self, double mix) noexcept nogil
+    cdef void reseed_downhill(self, double mix) noexcept nogil
+    cdef bint take_care(self) noexcept nogil
+    cdef bint line_search(self) noexcept nogil
+    cdef Status descend(self, double tol, long limit) noexcept nogil
+    cdef Status persevere(self, double tol) noexcept nogil
+    cdef Status minimise(self, double tol, bint warm) noexcept nogil

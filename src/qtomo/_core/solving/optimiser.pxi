@@ -1,0 +1,270 @@
+"""The optimiser loop.
+
+It starts quick: a short history, and steps judged by their slopes, which needs no logarithms. A fit
+that is slow to finish turns careful, with a long history and a cost that must fall. The gap does
+not depend on how the point was reached, so the quick phase risks only time.
+
+Large problems carry only the rows of T that the start suggests, and some spare. If Z shows a
+descent direction that those rows cannot take, one projected gradient step on S seeds a new factor.
+"""
+
+from libc.math cimport INFINITY, fabs, sqrt
+from libc.string cimport memset
+
+from qtomo._core.algebra cimport shift_diagonal, trace as trace_of
+from qtomo._core.runtime cimport CONVERGED, IMPOSSIBLE, UNFINISHED
+from qtomo._core.vectors.simd cimport combine, dot, rescale
+
+cdef enum:
+    QUICK_DEPTH = 4
+    SADDLE_PERIOD = 12    # iterations between looks for a missing direction
+    MAX_ITERATIONS = 100000
+    FORM_ITERATIONS = 2000
+    PATIENCE = 3000       # iterations allowed without halving the gradient
+
+# Weights given to the maximally mixed state at a start. The least keeps every probability above
+# rounding, and still lets a start that is exact pass the tightest default tolerance at once.
+LEAST_MIX, MOST_MIX = 1e-12, 0.1
+# Between those, the weight per unit of the start's most negative eigenvalue.
+NOISE_MIX = 0.5
+# A step may end climbing at up to this share of the slope at which it began to fall.
+FALL_SHARE = 0.95
+
+
+cdef class Optimiser(Workspace):
+    """Minimises an objective over factors of this form, or with `rank` rows if that is not 0."""
+
+    def __init__(
+        self, Objective objective not None, Watch watch not None, Form form=FREE, int rank=0
+    ):
+        cdef Py_ssize_t d = objective.dim
+        if not 0 <= rank < d or (rank and (form != FREE or objective.beta > 0)):
+            raise ValueError("a fixed rank must be below the dimension, free in form and unhedged")
+        self.objective, self.watch, self.form, self.rank = objective, watch, form, rank
+        self.search = QuasiNewton(objective)
+        self.slow = objective.cost.born.size + d * d * d > 10000
+        objective.convex = rank == 0
+        objective.allocate(&self.here)
+        objective.allocate(&self.trial)
+        self.step, self.best = self.complexes(d * d), self.complexes(d * d)
+
+    cdef void begin(self) noexcept nogil:
+        self.iterations = self.restarts = self.objective.evaluations = 0
+        self.left_form, self.best_value = False, INFINITY
+        self.objective.form = self.form
+        # A fit that may be cut short must improve at every step.
+        self.objective.with_value = self.watch.budgeted() or not self.objective.cost.plain
+        self.search.depth = QUICK_DEPTH
+
+    cdef int rows_for(self, int kept) noexcept nogil:
+        """The rows to carry for a start of this rank."""
+        if self.objective.convex and self.objective.form == FREE and self.objective.beta == 0:
+            return min(self.objective.dim, (kept * 7 // 4 + 8) // 4 * 4)
+        return self.rank or self.objective.dim
+
+    cdef bint seed(self, const double complex* matrix, double trace, double mix) noexcept nogil:
+        """Start near a Hermitian matrix, clipped to this trace (0 for any), or at I / d for NULL.
+
+        A negative `mix` takes the matrix's most negative eigenvalue as the measure of its noise.
+        Returns False if even the maximally mixed state has an infinite cost.
+        """
+        cdef int attempt, d = self.objective.dim
+        cdef double* values = self.objective.eigen.values
+        if matrix == NULL or not self.objective.eigen.decompose(matrix, True):
+            memset(self.step, 0, 2 * d * d * sizeof(double))
+            shift_diagonal(d, self.step, 1.0 / d)
+            self.objective.eigen.decompose(self.step, True)
+        if mix < 0:
+            mix = -NOISE_MIX * values[0]
+        mix = min(max(mix, LEAST_MIX, self.objective.beta / self.objective.cost.total), MOST_MIX)
+        self.objective.rows = self.rows_for(clip_spectrum(d, values, trace))
+        self.search.forget()
+        for attempt in range(2):
+            fill_factor(self.objective.eigen, self.objective.rows, mix, self.here.t)
+            if self.rank:
+                stir(self.rank * d, sqrt(mix), self.here.t)
+            elif self.objective.form != FREE:
+                bring_to_form(self.objective.form, d, self.here.t)
+            if self.objective.evaluate(&self.here) and (attempt or self.is_tame()):
+                return True
+            mix, self.objective.rows = MOST_MIX, self.rank or d
+        return False
+
+    cdef bint is_tame(self) noexcept nogil:
+        """A huge gradient means that an outcome which was seen has almost no probability."""
+        cdef int d = self.objective.dim
+        return dot(2 * d * d, self.here.z, self.here.z) < 4 * d
+
+    cdef bint adopt(self, const double complex* factor) noexcept nogil:
+        """Start at a square factor, in this optimiser's form. False if that is no fit start."""
+        cdef int d = self.objective.dim
+        self.objective.rows = d
+        self.search.forget()
+        rescale(2 * d * d, 1, factor, self.here.t)
+        bring_to_form(self.form, d, self.here.t)
+        return self.objective.evaluate(&self.here) and self.is_tame()
+
+    cdef bint reseed(self, double mix) noexcept nogil:
+        """Seed from one projected gradient step on S, which gives every descent direction a row."""
+        cdef Py_ssize_t d = self.objective.dim
+        cdef double size = sqrt(dot(2 * d * d, self.here.z, self.here.z))
+        if self.watch.budgeted() and self.here.value < self.best_value:
+            self.best_value, self.best_rows = self.here.value, self.objective.rows
+            rescale(2 * self.best_rows * d, 1, self.here.t, self.best)
+        combine(2 * d * d, 1, self.here.s, -0.3 / max(size, 1.0), self.here.z, self.step)
+        return self.seed(self.step, 0, mix * min(1.0, trace_of(d, self.here.s)))
+
+    cdef void reseed_downhill(self, double mix) noexcept nogil:
+        """As reseed(), with the longest step that lowers the cost. If none does, stay put.
+
+        Where outcomes are rare the curvature is huge, and a full step undoes all progress.
+        """
+        cdef int _, d = self.objective.dim, rows = self.objective.rows
+        cdef double length = 0.3 / max(sqrt(dot(2 * d * d, self.here.z, self.here.z)), 1.0)
+        cdef double* values = self.objective.eigen.values
+        mix *= min(1.0, trace_of(d, self.here.s))
+        for _ in range(10):
+            combine(2 * d * d, 1, self.here.s, -length, self.here.z, self.step)
+            if not self.objective.eigen.decompose(self.step, True):
+                break
+            self.objective.rows = self.rows_for(clip_spectrum(d, values, 0))
+            fill_factor(self.objective.eigen, self.objective.rows, mix * length, self.trial.t)
+            if self.objective.form != FREE:
+                bring_to_form(self.objective.form, d, self.trial.t)
+            if self.objective.evaluate(&self.trial) and (
+                self.trial.value < self.here.value + 1e-14 * (1 + fabs(self.here.value))
+            ):
+                self.here, self.trial = self.trial, self.here
+                self.search.forget()
+                return
+            length *= 0.1
+        self.objective.rows = rows
+
+    cdef bint take_care(self) noexcept nogil:
+        self.search.forget()
+        self.search.depth = self.search.capacity
+        self.objective.with_value = True
+        return self.objective.evaluate(&self.here)
+
+    cdef bint line_search(self) noexcept nogil:
+        """Move to a better point along the quasi-Newton direction, if there is one."""
+        cdef Py_ssize_t n = 2 * self.objective.rows * self.objective.dim
+        cdef double fall, slope, rise, length, noise = 1e-14 * (1 + fabs(self.here.value))
+        cdef int _
+        self.search.direction(&self.here, self.step)
+        fall, length = dot(n, self.here.g, self.step), dot(n, self.step, self.step)
+        if not fall > 0:
+            return False
+        length = 1 if length < 0.25 else 0.5 / sqrt(length)
+        for _ in range(40):
+            combine(n, 1, self.here.t, -length, self.step, self.trial.t)
+            if not self.objective.evaluate(&self.trial):
+                length *= 0.2
+                continue
+            # Near the optimum the change in the cost is lost in rounding, but the slopes are not.
+            slope, rise = -dot(n, self.trial.g, self.step), 0
+            if self.objective.with_value:
+                rise = self.trial.value - self.here.value
+            if rise < -noise - 1e-4 * length * fall or (
+                rise <= noise and slope < FALL_SHARE * fall
+            ):
+                self.search.remember(&self.here, &self.trial)
+                self.here, self.trial = self.trial, self.here
+                return True
+            length *= max(0.1, min(0.6, fall / (fall + slope))) if slope > 0 else 0.3
+        return False
+
+    cdef Status descend(self, double tol, long limit) noexcept nogil:
+        cdef long careful_from = self.iterations + 60 + 8 * self.objective.dim
+        cdef long improved = self.iterations, seeded = self.iterations
+        cdef double lowest = INFINITY, residual
+        cdef int failures = 0
+        cdef Status verdict
+        while not self.objective.within(&self.here, tol):
+            verdict = self.watch.verdict(self.iterations, self.slow)
+            if verdict != CONVERGED:
+                return verdict
+            if self.here.slope < lowest / 4:
+                lowest, improved = self.here.slope, self.iterations
+            # Below 1e-14 the gradient is mostly rounding, and waiting will not improve it.
+            if self.iterations - improved > (PATIENCE if lowest > 1e-28 else 100):
+                return UNFINISHED
+            if self.iterations >= limit or failures > 8:
+                return UNFINISHED
+            self.iterations += 1
+            if self.iterations == careful_from and not self.take_care():
+                return IMPOSSIBLE
+            if not self.line_search():
+                failures += 1
+                if not self.take_care():
+                    return IMPOSSIBLE
+            elif self.iterations - seeded < SADDLE_PERIOD:
+                continue
+            seeded = self.iterations
+            # Where T has weight, the eigenvalues of Z are about as small as the gradient.
+            residual = 4 * sqrt(self.here.slope * self.objective.rows) + 1e-14
+            if self.objective.convex and not self.objective.above(&self.here, -residual):
+                self.restarts += 1
+                if self.search.depth == self.search.capacity:
+                    self.reseed_downhill(0.1 * residual)
+                elif not self.reseed(0.1 * residual):
+                    return IMPOSSIBLE
+                lowest = max(lowest, self.here.slope) if self.restarts < 100 else lowest
+        return CONVERGED
+
+    cdef Status persevere(self, double tol) noexcept nogil:
+        """descend() with a free factor and, if hedging stalls, again along its central path.
+
+        What the data leave open is fixed by a curvature of beta, beside one of N. A strong hedge
+        finds nearly the same place with a far smaller ratio, and each weaker one then has little
+        to do.
+        """
+        cdef Status status = self.descend(tol, self.iterations + MAX_ITERATIONS)
+        cdef double beta = self.objective.beta, strength = 1e-3 * self.objective.cost.total
+        if status != UNFINISHED or beta == 0 or self.objective.gap(&self.here) <= tol:
+            return status
+        while status <= UNFINISHED and strength > 0:
+            self.objective.beta = max(strength, beta)
+            strength = 0.1 * strength if strength > beta else 0
+            status = IMPOSSIBLE
+            if self.take_care():
+                status = self.descend(tol, self.iterations + MAX_ITERATIONS)
+        self.objective.beta = beta
+        return status if self.objective.evaluate(&self.here) else IMPOSSIBLE
+
+    cdef Status minimise(self, double tol, bint warm) noexcept nogil:
+        """Run from the seed or, if `warm`, from the factor of the previous fit."""
+        cdef int d = self.objective.dim
+        cdef Status status
+        if warm:
+            self.search.forget()
+            if not self.objective.evaluate(&self.here):
+                if not self.seed(self.here.s, 0, MOST_MIX):
+                    return IMPOSSIBLE
+            elif self.objective.convex and not self.objective.within(&self.here, tol):
+                # Rows that died in the last fit would take long to grow back.
+                if not self.reseed(0.1 * sqrt(self.here.slope)):
+                    return IMPOSSIBLE
+        status = self.persevere(tol) if self.form == FREE else self.descend(tol, FORM_ITERATIONS)
+        if status == UNFINISHED and self.form != FREE:
+            # Near a form's singular points a small change in S needs a large one in T. A free
+            # factor crosses that stretch, and gives the form a start from which it can finish.
+            self.left_form, self.objective.form = True, FREE
+            if not self.take_care():
+                return IMPOSSIBLE
+            status = self.persevere(tol / 2)
+            memset(
+                self.here.t + self.objective.rows * d, 0,
+                2 * (d - self.objective.rows) * d * sizeof(double),
+            )
+            self.objective.form, self.objective.rows = self.form, d
+            bring_to_form(self.form, d, self.here.t)
+            if not self.take_care():
+                return IMPOSSIBLE
+            if status == CONVERGED:
+                status = self.descend(tol, self.iterations + FORM_ITERATIONS)
+        if status != CONVERGED and self.best_value < self.here.value and not self.left_form:
+            self.objective.rows = self.best_rows
+            rescale(2 * self.best_rows * d, 1, self.best, self.here.t)
+            self.objective.evaluate(&self.here)
+        return status

@@ -1,1 +1,0 @@
-"""How a fit ended: the enumeration of status.pxd, for Python."""

@@ -1,3 +1,0 @@
-from .._types import Reals
-
-def draw(key: int, index: int, count: int, gaussian: bool = False) -> Reals: ...

@@ -1,3 +1,0 @@
-from .._types import Complexes, Reals
-
-def wigner_grid(rho: Complexes, x: Reals, p: Reals) -> Reals: ...
