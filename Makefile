@@ -23,6 +23,7 @@ lint: .venv/lint
 	$(BIN)/ruff format --check .
 	PATH="$(CURDIR)/$(BIN):$$PATH" cython-lint $$(find src examples -name '*.pyx' -o -name '*.px[di]')
 	$(BIN)/mypy
+	$(BIN)/mypy src/qtomo/__init__.py  # which its stub hides from the first run
 
 # Other builds go to build/NAME, for the instruction set in use, and rerun the quick tests.
 build_as = QTOMO_BUILD_SIMD=$$($(BIN)/python -c 'import qtomo; print(qtomo.simd)') $(1) \

@@ -8,7 +8,7 @@ import numpy as np
 from harness import Row, measure
 
 import qtomo as qt
-from qtomo.bayesian.mixing import monitored, r_hat_and_ess
+from qtomo._uncertainty.mixing import monitored, r_hat_and_ess
 
 
 def crank_nicolson(maps: baselines.Maps, counts: np.ndarray, steps: int, seed: int) -> np.ndarray:

@@ -12,16 +12,16 @@ TESTS = Path(__file__).resolve().parents[1]
 # Between them these run every module that holds vector code.
 KERNEL_TESTS = [
     "core",
-    "states/test_measures.py",
-    "states/test_random_fits.py::test_random_problems_reach_an_independently_judged_gap",
-    "loops/test_batches.py",
-    "loops/test_c_interface.py",
-    "bayes/test_qubit.py::test_known_conditioned_means",
-    "bayes/test_sampler.py::test_the_exact_qubit_integral",
-    "homodyne/test_fitting.py::test_the_gap_is_the_true_bound",
-    "homodyne/test_fitting.py::test_coarse_bins_are_integrated_and_not_sampled_at_their_middles",
-    "homodyne/test_phase_space.py::test_a_coherent_state_is_a_displaced_gaussian",
-    "process/test_fitting.py::test_fits_are_physical_and_reach_their_gap",
+    "quantum/test_measures.py",
+    "engine/test_random_fits.py::test_random_problems_reach_an_independently_judged_gap",
+    "engine/test_batches.py",
+    "kinds/counts/test_c_interface.py",
+    "uncertainty/test_qubit.py::test_known_conditioned_means",
+    "uncertainty/test_chains.py::test_the_exact_qubit_integral",
+    "kinds/homodyne/test_fitting.py::test_the_gap_is_the_true_bound",
+    "kinds/homodyne/test_fitting.py::test_coarse_bins_are_integrated_and_not_sampled_at_their_middles",
+    "quantum/test_light.py::test_a_coherent_state_is_a_displaced_gaussian",
+    "kinds/process/test_fitting.py::test_fits_are_physical_and_reach_their_gap",
 ]
 
 

@@ -14,6 +14,7 @@ import json
 import pickle
 import re
 import sys
+import types
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
@@ -51,6 +52,10 @@ def members(cls):
     return sorted(name for name in names if name[0] != "_" or name == "__call__")
 
 
+def is_method(cls, name):
+    return isinstance(getattr(cls, name, None), types.FunctionType | types.MethodType)
+
+
 def parameters(function):
     """As they are written: "name", "name=default", "*args", and "/" and "*" between the kinds."""
     try:
@@ -67,9 +72,8 @@ def surface():
     for name, value in public_names():
         found[name] = parameters(value) if callable(value) else None
         for item in members(value) if inspect.isclass(value) else ():
-            member = getattr(value, item, None)
-            method = inspect.isfunction(member) or inspect.ismethod(member)
-            found[f"{name}.{item}"] = parameters(member) if method else None
+            method = is_method(value, item)
+            found[f"{name}.{item}"] = parameters(getattr(value, item)) if method else None
     return found
 
 
@@ -191,7 +195,7 @@ def contents(value):
     if type(value).__module__.startswith("qtomo") and not isinstance(value, Mapping):
         found = {"class": type(value).__name__}
         for name in sorted({*members(type(value)), *getattr(value, "__dict__", ())}):
-            if name[0] != "_" and not inspect.isroutine(getattr(value.__class__, name, None)):
+            if name[0] != "_" and not is_method(value.__class__, name):
                 found[name] = attribute(value, name)
         return found | {"uses": contents(uses(value))}
     if isinstance(value, Mapping):

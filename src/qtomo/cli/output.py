@@ -6,25 +6,22 @@ import os
 from argparse import Namespace
 from typing import Any
 
-from .._display import MAX_SHOWN, summary_text
-from .._types import Complexes
+from .._util import InputError
+from .._util.display import MAX_SHOWN, Summary, summary_of, summary_text
 from .._version import __version__
-from ..errors import InputError
 from ..io import save
 from ..io.text import path_name, write_atomically
 from .analysis import Analysis
 
 _HEALTH = ("gap", "tol", "converged", "iterations", "chi2", "dof", "p_value", "undetermined")
-_EXTRAS = ("intensity", "lossy", "max_photons")
 _INTERVAL = ("value", "std", "low", "high", "level", "method", "caveat")
 
 
-def summary(result: Analysis) -> tuple[str, Complexes | None, list[tuple[str, str]]]:
+def summary(result: Analysis) -> Summary:
     """The title, the matrix, and the figures followed by the fit's own account of its health."""
-    title, matrix, own = result.fit._summary()
+    title, matrix, own = summary_of(result.fit)
     rows = [] if result.target_name is None else [("target", result.target_name)]
-    for key, label, _ in result.figures:
-        digits = 4 if "fidelity" in key or key == "wigner_origin" else 3
+    for key, label, _, digits, _ in result.figures:
         text = f"{round(result.values[key], digits) + 0:.{digits}f}"
         if key in result.estimates:
             text = (
@@ -33,8 +30,8 @@ def summary(result: Analysis) -> tuple[str, Complexes | None, list[tuple[str, st
         rows.append((label, text))
     named = {label for label, _ in rows}
     own = [row for row in own if row[0] not in named]
-    if (ensemble := result.ensemble) is not None and result.posterior:
-        title, matrix, drawn = ensemble._summary()
+    if (ensemble := result.ensemble) is not None and result.posterior is not None:
+        title, matrix, drawn = summary_of(ensemble)
         own = drawn + [row for row in own if row[0] in ("goodness of fit", "warning")]
     elif ensemble is not None:
         own.append(("bootstrap", f"{len(ensemble)} replicates, {ensemble.failed} failed"))
@@ -58,21 +55,26 @@ def _plain(value: Any) -> Any:
 
 
 def as_json(result: Analysis) -> str:
-    fit, ensemble = result.fit, result.ensemble
+    fit, ensemble, posterior = result.fit, result.ensemble, result.posterior
+    matrix_name, matrix, scale = result.kind.matrix(fit)
     document = {
         "qtomo": __version__,
         "file": result.file,
-        "method": "bayes" if result.posterior else fit.options.method,
+        "method": fit.options.method if posterior is None else "bayes",
         "target": result.target_name,
         **result.values,
-        **{name: getattr(fit, name) for name in _HEALTH + _EXTRAS if hasattr(fit, name)},
+        **{
+            name: getattr(fit, name)
+            for name in _HEALTH + result.kind.reported
+            if hasattr(fit, name)
+        },
         "converged": result.converged,
         "warnings": result.warnings,
-        "choi" if result.command == "process" else "rho": result.matrix,
+        matrix_name: matrix if posterior is None else posterior.mean,
     }
     if ensemble is not None:
         document["ensemble"] = {"size": len(ensemble), **ensemble.diagnostics}
-        document["std"] = ensemble.std * (fit.channel.input_dim if "choi" in document else 1)
+        document["std"] = ensemble.std * scale
         document["intervals"] = {
             key: {name: getattr(estimate, name) for name in _INTERVAL}
             for key, estimate in result.estimates.items()

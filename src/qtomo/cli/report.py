@@ -9,8 +9,10 @@ import os
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from .._display import summary_html
-from .._types import Complexes
+from .._kinds.kind import Picture
+from .._uncertainty.goodness import Tested
+from .._util import Complexes
+from .._util.display import Rows, summary_html
 from .._version import __version__
 from .analysis import Analysis
 
@@ -35,36 +37,15 @@ _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _GAP = "The optimality gap bounds how much log-likelihood any other estimate could gain."
 
 
-def _pictures(result: Analysis) -> Iterator[tuple[str, bool, Callable[..., Any]]]:
-    """Each one's caption, whether it is three-dimensional, and how to draw it on ``ax``."""
+def _pictures(result: Analysis) -> Iterator[Picture]:
     from .. import plot
 
     fit, ensemble, draw = result.fit, result.ensemble, functools.partial
-    shown, d = fit if ensemble is None else ensemble, len(result.matrix)
-    if result.command == "fit":
-        if d <= 16:
-            yield "The real part of the state", True, draw(plot.bars, shown, "real")
-            yield "The imaginary part of the state", True, draw(plot.bars, shown, "imag")
-        yield "The size and phase of each element", False, draw(plot.phase_matrix, shown)
-        if d == 2:
-            yield "The Bloch vector", True, draw(plot.bloch_sphere, shown)
-        if not d & (d - 1):
-            yield "Pauli expectations", False, draw(plot.paulis, shown, target=result.target)
-    if result.command == "process":
-        n = fit.channel.input_dim
-        if n * n == d and not n & (n - 1):
-            yield "χ in the Pauli basis", False, draw(plot.chi, fit)
-            yield "The Pauli transfer matrix", False, draw(plot.transfer_matrix, fit)
-    if result.command == "homodyne":
-        yield "The Wigner function, before the detector's loss", False, draw(plot.wigner, fit)
-        yield "The samples", False, draw(plot.samples, fit)
-        yield "The photon distribution", False, draw(plot.photons, shown)
-        levels = [str(n) for n in range(d)]
-        yield "The state in the Fock basis", False, draw(plot.phase_matrix, fit, labels=levels)
-    else:
+    yield from result.kind.pictures(plot, fit, fit if ensemble is None else ensemble, result.target)
+    if isinstance(fit, Tested):
         yield "Residuals; the band is ±2σ", False, draw(plot.residuals, fit)
-    for key, label, measure in result.figures:
-        if ensemble is not None and key not in ("fidelity", "entropy"):
+    for key, label, measure, _, drawn in result.figures:
+        if ensemble is not None and drawn:
             level = result.estimates[key].level
             histogram = draw(plot.histogram, ensemble, measure, level=level, label=label)
             yield f"The scatter of the {label}", False, histogram
@@ -83,17 +64,7 @@ def _figure(caption: str, solid: bool, draw: Callable[..., Any]) -> str:
     )
 
 
-def _conventions(result: Analysis) -> str:
-    data = result.fit.data
-    if result.command == "homodyne":
-        return f"x = (a exp(−iθ) + a† exp(iθ)) √v, with vacuum variance v = {data.vacuum_variance}."
-    sign = "+" if data.measurement.r_sign == 1 else "−"
-    return f"The first qubit is the leftmost factor; H = |0⟩ and R = (H {sign} iV)/√2."
-
-
-def page(
-    result: Analysis, title: str, matrix: Complexes | None, rows: list[tuple[str, str]]
-) -> str:
+def page(result: Analysis, title: str, matrix: Complexes | None, rows: Rows) -> str:
     name = html.escape(os.path.basename(result.file))
     if importlib.util.find_spec("matplotlib") is None:
         pictures = "<p>For pictures, install qtomo with its extra <code>plot</code>.</p>"
@@ -117,7 +88,7 @@ def page(
 <div class="pictures">
 {pictures}
 </div>
-<footer>qtomo {__version__}. {_conventions(result)} {_GAP}</footer>
+<footer>qtomo {__version__}. {result.kind.conventions(result.fit.data)} {_GAP}</footer>
 </body>
 </html>
 """

@@ -11,16 +11,15 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from .._checks import choice, real_array, require_all, require_size
-from .._types import Complexes, Indices, Reals
-from ..data import Data
-from ..errors import InputError
-from ..fitter import fit
-from ..measurement import Measurement
-from ..process import ProcessData, fit_process
-from ..process.design import Design
+from .._experiment.measurement import Measurement
+from .._kinds.counts.fitting import fit
+from .._kinds.counts.record import Data
+from .._kinds.process.fitting import fit_process
+from .._kinds.process.problem import Design
+from .._kinds.process.record import process_data_of
+from .._util import ArrayLike, Complexes, Indices, InputError, Reals
+from .._util.checks import choice, real_array, require_all, require_size
 
 __all__ = ["mle"]
 
@@ -152,7 +151,7 @@ def mle(
     )
     design = _design(inputs, settings)
     table = _gathered(counts, sources * rows + places, design.shape[0] * rows).reshape(design.shape)
-    result = fit_process(ProcessData._of(design, design.checked_counts(table)), **options)
+    result = fit_process(process_data_of(design, table), **options)
     return result.channel.choi.copy(), _metadata(result, input_dims, output_dims, begun)
 
 

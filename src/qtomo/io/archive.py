@@ -9,12 +9,12 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import MAX_ARRAY_BYTES
+from .._util import InputError
+from .._util.checks import MAX_ARRAY_BYTES
 from .._version import __version__
-from ..errors import InputError
 from . import schema
+from .columns import read_array
 from .json_counts import parse_json
-from .samples import read_array
 from .text import Path, write_atomically
 
 VERSION = 1

@@ -8,7 +8,7 @@ import zipfile
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from ..errors import InputError
+from .._util import InputError
 from .numbers import is_number
 from .text import MAX_TEXT_BYTES
 

@@ -4,9 +4,10 @@ import itertools
 import math
 import re
 
-from ..data import Data
-from ..errors import InputError
-from ..process import ProcessData
+from .._experiment.labels import ALIASES
+from .._kinds.counts.record import Data
+from .._kinds.process.record import ProcessData
+from .._util import InputError
 from .entries import Entry, assemble, checked_label
 from .options import Options
 from .table import TERM, Table, outcome_named, simple
@@ -45,9 +46,8 @@ def read_labelled(table: Table, options: Options) -> Data | ProcessData:
     )
     inputs = None
     if source is not None:
-        aliases = str.maketrans("01+-", "HVDA")
         inputs = table.each(
-            lambda row: checked_label(row[source].translate(aliases), ["HVDARL"], "input")
+            lambda row: checked_label(row[source].translate(ALIASES), ["HVDARL"], "input")
         )
     time = table.pick("time_column", options.time_column, _TIMES)
     if options.time_column is None and time not in table.columns("n"):

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import MAX_QUBITS, require_size, warn
-from ..data import Data
-from ..errors import DataWarning, InputError
-from ..measurement import Measurement
-from ..process import ProcessData
+from .._experiment.measurement import Measurement
+from .._kinds.counts.record import Data
+from .._kinds.process.record import ProcessData
+from .._util import DataWarning, InputError, warn
+from .._util.checks import MAX_QUBITS, require_size
 from .options import Options
 
 

@@ -5,10 +5,11 @@ import re
 import reprlib
 from typing import Any
 
-from .._checks import number
-from ..data import Data
-from ..errors import InputError
-from ..process import ProcessData
+from .._experiment.labels import ALIASES
+from .._kinds.counts.record import Data
+from .._kinds.process.record import ProcessData
+from .._util import InputError
+from .._util.checks import number
 from .entries import Entry, assemble, checked_label
 from .options import Options
 from .text import MAX_NESTING
@@ -48,7 +49,7 @@ def read_counts(document: Any, options: Options) -> Data | ProcessData:
     entries = []
     for key, value in document:
         if isinstance(value, Pairs) and key.strip()[:1].upper() not in "XYZ":
-            source = _label(key, ["HVDARL01+-"]).translate(str.maketrans("01+-", "HVDA"))
+            source = _label(key, ["HVDARL01+-"]).translate(ALIASES)
             for label, counts in value:
                 entries += _entries(label, counts, source)
         else:

@@ -7,20 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from . import archive, kwiat, samples
+from .._kinds.kind import READS_LABELS
+from .._util import InputError
+from . import archive, columns, kwiat
 from .cells import Sheet, text_sheet, workbook_sheet
 from .count_tables import names_counts, read_labelled
 from .json_counts import Pairs, parse_json, read_counts
-from .options import Column, Options
+from .options import FORMAT, Column, Options
 from .table import Table
 from .text import Path, decode, naming, read_bytes
-
-_CONVENTIONS = ("r_sign", "bit_order", "label_order")
-_FORMAT = ("sheet", "delimiter", "decimal")
-_COLUMNS = tuple(
-    f"{x}_column" for x in ("label", "count", "outcome", "input", "time", "background", "error")
-)
 
 
 def load(
@@ -64,15 +59,21 @@ def load(
         sheet: The sheet of a workbook.
         encoding, delimiter, decimal: For when these cannot be found.
     """
-    options = Options(**{name: value for name, value in locals().items() if name != "path"})
+    options = Options(
+        label_column=label_column, count_column=count_column, outcome_column=outcome_column,
+        input_column=input_column, time_column=time_column, background_column=background_column,
+        error_column=error_column, phase_column=phase_column, quadrature_column=quadrature_column,
+        r_sign=r_sign, bit_order=bit_order, label_order=label_order, efficiency=efficiency,
+        vacuum_variance=vacuum_variance, degrees=degrees, phase_sign=phase_sign, conf=conf,
+        sheet=sheet, encoding=encoding, delimiter=delimiter, decimal=decimal,
+    )  # fmt: skip
     with naming(path):
         if os.path.isfile(path):
             with open(path, "rb") as file:
                 magic = file.read(6)
                 file.seek(0)
                 if magic == b"\x93NUMPY":
-                    options.allow("an array", *samples.OPTIONS)
-                    return samples.read_npy_samples(file, os.path.getsize(path), options)
+                    return columns.read_npy_samples(file, os.path.getsize(path), options)
                 if magic.startswith(b"PK\3\4") and archive.is_archive(file):
                     options.allow("a saved file")
                     return archive.read(file)
@@ -92,13 +93,12 @@ def _read_text(text: str, options: Options) -> Any:
         if isinstance(document, Pairs) and "n_qubits" in (key.lower() for key, _ in document):
             options.allow("a Kwiat file", "conf")
             return kwiat.to_data(kwiat.read_json(document, _conf(options)))
-        options.allow("JSON counts", *_CONVENTIONS)
+        options.allow("JSON counts", "r_sign", "bit_order", "label_order")
         return read_counts(document, options)
     if kwiat.is_script(text):
         options.allow("a Kwiat file", "conf")
         return kwiat.to_data(kwiat.read_script(text, _conf(options)).completed())
-    if record := samples.read_plain_samples(text, options):
-        options.allow("homodyne samples", *samples.OPTIONS)
+    if record := columns.read_plain_samples(text, options):
         return record
     return _read_sheet(text_sheet(text, options.delimiter), options)
 
@@ -113,17 +113,14 @@ def _conf(options: Options) -> kwiat.Conf:
 def _read_sheet(sheet: Sheet, given: Options) -> Any:
     options, table = given.with_comments(sheet.comments), Table(sheet, given.decimal)
     numbers = table.columns("n")
-    named = (options.phase_column, options.quadrature_column) != (None, None)
     labelled = table.columns("l") or options.label_column is not None
-    named = named or (not labelled and samples.names_samples(table))
+    named = columns.named_kind(table, options, by_header=not labelled)
     unlabelled = "t" in table.kinds or (names_counts(table) and not kwiat.layout_of(len(numbers)))
     if not named and (labelled or unlabelled):
-        given.allow("a table of counts", *_COLUMNS, *_CONVENTIONS, *_FORMAT)
+        given.allow("a table of counts", *READS_LABELS, "input_column", "error_column", *FORMAT)
         return read_labelled(table, options)
     if not named and kwiat.layout_of(len(numbers)):
-        given.allow("the Kwiat column layout", "conf", *_FORMAT)
-        return kwiat.to_data(
-            kwiat.Record(_conf(options), np.array(table.complexes(numbers))).completed()
-        )
-    given.allow("homodyne samples", *samples.OPTIONS, *_FORMAT)
-    return samples.read_samples(table, options)
+        given.allow("the Kwiat column layout", "conf", *FORMAT)
+        record = kwiat.Record(_conf(options), np.array(table.complexes(numbers)))
+        return kwiat.to_data(record.completed())
+    return columns.read_columns(table, given, options, named)

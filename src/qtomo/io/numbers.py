@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 
-from ..errors import InputError
+from .._util import InputError
 
 _BODY = r"(?:\d{1,3}(?:[.,' ]\d{3})+(?:[.,]\d+)?|\d+(?:[.,]\d+|\.)?|[.,]\d+)(?:e[+-]?\d{1,4})?"
 _REAL = re.compile(rf"[+-]?{_BODY}", re.IGNORECASE | re.ASCII)

@@ -5,11 +5,12 @@ import re
 from collections.abc import Sequence
 from typing import Any, Self, TypeAlias
 
-from .._checks import choice
-from ..errors import InputError
+from .._util import InputError
+from .._util.checks import choice
 from .text import Path
 
 Column: TypeAlias = str | int
+FORMAT = ("sheet", "delimiter", "decimal")
 
 _STATED = re.compile(
     r"""[\s"']*\#[\s"',;]*(r_sign|bit_order|label_order|efficiency|vacuum_variance)\s*[:=](.*)""",
@@ -60,6 +61,9 @@ class Options:
         return dataclasses.replace(
             self, **{name: value for name, value in stated.items() if getattr(self, name) is None}
         )
+
+    def column(self, role: str) -> Column | None:
+        return vars(self).get(f"{role}_column")
 
     def step(self, name: str) -> int:
         """1 or −1, to slice a label or a bit string into our order."""

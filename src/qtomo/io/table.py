@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 
-from ..errors import InputError
+from .._util import InputError
 from .cells import LABEL, SHEET_ERROR, Row, Sheet
 from .numbers import decimal_mark, is_number, parse, parse_real
 from .options import Column

@@ -2,14 +2,14 @@
 
 import codecs
 import os
-import reprlib
 import secrets
 import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import BinaryIO, TypeAlias
 
-from ..errors import InputError
+from .._util import InputError
+from .._util.checks import wrong
 
 Path: TypeAlias = str | os.PathLike[str]
 
@@ -34,7 +34,7 @@ def path_name(path: object) -> str:
         name = os.fsdecode(path)
         if name and "\0" not in name:
             return name
-    raise InputError(f"path must be the name of a file, got {reprlib.repr(path)}")
+    raise wrong("path", "the name of a file", path)
 
 
 @contextmanager

@@ -7,11 +7,11 @@ import numpy as np
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
-from .._checks import choice
-from .._types import Complexes
-from ..errors import InputError
-from ..process.channel import as_channel
-from . import _common as common
+from .._quantum.channels.channel import as_channel
+from .._uncertainty.ensemble import centre_of
+from .._util import Complexes, InputError
+from .._util.checks import choice
+from . import common
 
 _MOST_BARS = 32
 _POSITIVE, _NEGATIVE = "#8fc1ff", "#ffb273"  # pale, since the shading darkens them
@@ -79,7 +79,7 @@ def _name_cells(ax: Any, names: list[str]) -> None:
 def chi(channel: object, part: str = "phase", *, basis: str = "pauli", ax: Any = None) -> Any:
     """A channel's χ in the basis "pauli" or "real", as "phase" colours, "real" or "imag" bars."""
     letters = "IXYZ" if choice("basis", basis, ("pauli", "real")) == "pauli" else "IXỸZ"
-    matrix = as_channel("channel", common.centre_of(channel)).chi(basis)
+    matrix = as_channel("channel", centre_of(channel)).chi(basis)
     names = common.words(letters, len(matrix))
     if choice("part", part, ("phase", "real", "imag")) == "phase":
         return _phases(matrix, names, "χ", ax)
@@ -88,7 +88,7 @@ def chi(channel: object, part: str = "phase", *, basis: str = "pauli", ax: Any =
 
 def transfer_matrix(channel: object, *, ax: Any = None) -> Any:
     """The Pauli transfer matrix, on a scale from −1 to 1."""
-    matrix, ax = as_channel("channel", common.centre_of(channel)).ptm, common.axes(ax)
+    matrix, ax = as_channel("channel", centre_of(channel)).ptm, common.axes(ax)
     image = ax.imshow(matrix, cmap=common.DIVERGING, vmin=-1, vmax=1, interpolation="nearest")
     if len(matrix) == 4:
         for (i, j), value in np.ndenumerate(matrix.round(3) + 0):

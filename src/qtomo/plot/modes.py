@@ -4,14 +4,12 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .. import homodyne
-from .._checks import real_array
-from ..ensembles import Ensemble
-from ..errors import InputError
-from ..homodyne.data import require_record
-from . import _common as common
+from .._uncertainty.ensemble import Ensemble
+from .._util import ArrayLike, InputError
+from .._util.checks import instance, real_array
+from . import common
 
 _MOST_POINTS = 20_000
 
@@ -62,7 +60,8 @@ def _is_grid(value: object, x: ArrayLike, p: ArrayLike) -> bool:
 
 def samples(data: object, *, ax: Any = None) -> Any:
     """Homodyne samples against their phase; of a long record, an even selection."""
-    record = require_record(data.data if isinstance(data, homodyne.HomodyneFit) else data)
+    given = data.data if isinstance(data, homodyne.HomodyneFit) else data
+    record = instance("data", given, homodyne.HomodyneData)
     shown = np.linspace(0, len(record) - 1, min(len(record), _MOST_POINTS)).astype(int)
     ax, style = common.axes(ax), {"ms": 2, "mew": 0, "alpha": 0.4, "rasterized": True}
     phases = record.phases[shown] % (2 * np.pi)

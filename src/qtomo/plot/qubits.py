@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import integer
-from ..ensembles import Ensemble
-from ..errors import InputError
-from ..paulis import bloch, correlators
-from . import _common as common
+from .._quantum.paulis import bloch, correlators
+from .._uncertainty.ensemble import Ensemble
+from .._util import InputError
+from .._util.checks import integer
+from . import common
 
 _MOST_POINTS = 2000
 

@@ -6,33 +6,34 @@ from typing import Any
 
 import numpy as np
 
-from ..ensembles import Ensemble
-from ..errors import InputError
-from ..process import ProcessFit
-from ..results import Fit
-from . import _common as common
+from .._engine.result import optimum_of
+from .._uncertainty.ensemble import Ensemble
+from .._uncertainty.goodness import Tested
+from .._util import InputError
+from .._util.checks import instance, wrong
+from . import common
 
 _MOST_POINTS = 50_000
 
 
-def residuals(fit: Fit | ProcessFit, *, ax: Any = None) -> Any:
+def residuals(fit: object, *, ax: Any = None) -> Any:
     """Observed less expected counts, in standard deviations, by setting or by a process's input.
 
     Of a very large record it shows each setting's extremes.
     """
-    if not isinstance(fit, Fit | ProcessFit):
-        raise InputError(f"fit must be the fit of a state or a process, got {reprlib.repr(fit)}")
-    values = fit.residuals.reshape(len(fit.data.counts), -1)
+    if not isinstance(fit, Tested):
+        raise wrong("fit", "the fit of a state or a process", fit)
+    values = fit.residuals.reshape(len(fit.residuals), -1)
     if values.size > _MOST_POINTS:
         values = np.stack([values.min(1), values.max(1)], 1)
-    labels = fit.data.measurement.labels if isinstance(fit, Fit) else fit.data.input_labels
+    across, labels = optimum_of(fit).problem.row_names()
     names, ax = list(labels or map(str, range(len(values)))), common.axes(ax)
     ax.axhspan(-2, 2, color="0.92", linewidth=0)
     ax.axhline(0, color=common.GREY, linewidth=0.7)
     places = np.arange(len(values)).repeat(values.shape[1])
     ax.plot(places, values.ravel(), "o", color=common.BLUE, ms=4 if values.size < 400 else 1.5)
     common.label_ticks(ax.xaxis, names, 36, **common.upright_if_crowded(names, 36))
-    ax.set(xlabel="setting" if isinstance(fit, Fit) else "input", ylabel="residual (σ)")
+    ax.set(xlabel=across, ylabel="residual (σ)")
     ax.set_title(f"χ² = {fit.chi2:.1f} on {fit.dof} degrees of freedom")
     return ax
 
@@ -48,9 +49,7 @@ def histogram(
     **kwargs: Any,
 ) -> Any:
     """A measure over an ensemble, with the value and interval that ``estimate`` gives."""
-    if not isinstance(ensemble, Ensemble):
-        raise InputError(f"ensemble must be an Ensemble, got {reprlib.repr(ensemble)}")
-    values = ensemble.values(measure, *args, **kwargs)
+    values = instance("ensemble", ensemble, Ensemble).values(measure, *args, **kwargs)
     if values.ndim != 1 or values.dtype.kind == "c":
         raise InputError(f"measure must give one real number, got {reprlib.repr(values[0])}")
     estimate, ax = ensemble.estimate(measure, *args, level=level, **kwargs), common.axes(ax)

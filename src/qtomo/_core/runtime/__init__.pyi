@@ -14,8 +14,7 @@ class Status(IntEnum):
     PENDING = 7
 
 class Team:
-    @property
-    def size(self) -> int: ...
+    size: int
     def __init__(self, size: int = 1) -> None: ...
 
 class Watch:

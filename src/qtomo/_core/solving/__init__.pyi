@@ -13,10 +13,8 @@ class Loss(IntEnum):
     LEAST_SQUARES = 2
 
 class Cost:
-    @property
-    def born(self) -> Born: ...
-    @property
-    def total(self) -> float: ...
+    born: Born
+    total: float
     def __init__(
         self,
         born: Born,
@@ -56,14 +54,10 @@ class Objective:
     ) -> None: ...
 
 class Optimiser:
-    @property
-    def watch(self) -> Watch: ...
-    @property
-    def iterations(self) -> int: ...
-    @property
-    def restarts(self) -> int: ...
-    @property
-    def left_form(self) -> bool: ...
+    watch: Watch
+    iterations: int
+    restarts: int
+    left_form: bool
     def __init__(
         self, objective: Objective, watch: Watch, form: Form = ..., rank: int = 0
     ) -> None: ...
@@ -77,16 +71,11 @@ class Method(IntEnum):
     PROJECTED = 2
 
 class Solver:
-    @property
-    def optimiser(self) -> Optimiser: ...
-    @property
-    def cost(self) -> Cost: ...
-    @property
-    def dim(self) -> int: ...
-    @property
-    def size(self) -> int: ...
-    @property
-    def uses_blas(self) -> bool: ...
+    optimiser: Optimiser
+    cost: Cost
+    dim: int
+    size: int
+    uses_blas: bool
     def __init__(
         self,
         optimiser: Optimiser,
@@ -122,10 +111,7 @@ class Lanes:
 
 class Handle:
     def __init__(self, solver: Solver) -> None: ...
-    @property
-    def version(self) -> int: ...
-    @property
-    def address(self) -> int: ...
-    @property
-    def function_address(self) -> int: ...
+    version: int
+    address: int
+    function_address: int
     def capsule(self) -> object: ...

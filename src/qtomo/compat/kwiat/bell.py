@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ..._types import Complexes, Reals
-from ...paulis import correlators
+from ..._quantum.paulis import correlators
+from ..._util import Complexes, Reals
 
 NAMES = ("s", "a", "a'", "b", "b'")
 

@@ -5,14 +5,12 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ..._checks import complex_array, integer, qubit_count, real_array
-from ..._state_input import outer, plain_array, unit_kets
-from ..._types import Complexes, Indices, Reals
-from ...errors import InputError
-from ...paulis import pauli_components
-from ...process.bases import operator_basis
+from ..._quantum.channels.bases import operator_basis
+from ..._quantum.inputs import outer, plain_array, unit_kets
+from ..._quantum.paulis import pauli_components
+from ..._util import ArrayLike, Complexes, Indices, InputError, Reals
+from ..._util.checks import complex_array, integer, qubit_count, real_array
 
 
 def isStateVector(state: Any) -> bool:

@@ -7,8 +7,8 @@ from decimal import ROUND_DOWN, Context
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from ..._util import ArrayLike
 from ...io.text import Path, write_atomically
 from .conversions import as_matrix, removeGlobalPhase
 

@@ -4,14 +4,12 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ... import measures
-from ..._checks import integer, qubit_count
-from ..._types import Complexes
-from ...errors import InputError
+from ..._quantum import measures
+from ..._util import ArrayLike, Complexes, InputError
+from ..._util.checks import integer, qubit_count
 from .conversions import as_matrix, t_to_density
-from .objective import Problem
+from .objective import Objective
 
 
 def _state(name: str, value: object) -> Complexes:
@@ -79,5 +77,5 @@ def log_likelyhood(
 ) -> float:
     """χ² / 2, for a density matrix or a t vector, and the arrays that ``filter_data`` gives."""
     rho = t_to_density(givenState) if np.ndim(givenState) == 1 else _state("givenState", givenState)
-    problem = Problem.of_arrays(coincidences, measurements, accidentals, overall_norms)
+    problem = Objective.of_arrays(coincidences, measurements, accidentals, overall_norms)
     return problem.chi2(problem.expected(rho, intensity)) / 2

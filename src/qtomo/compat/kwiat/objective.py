@@ -4,19 +4,17 @@ import functools
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ..._checks import complex_array, real_array, require_all, warn
-from ..._model import Model
-from ..._types import Complexes, Reals
-from ...apparatus import analyser_measurement, channel_products
-from ...data import Data
-from ...errors import DataWarning, InputError
-from ...fitter import fit
+from ..._engine.measured import CountProblem
+from ..._experiment.apparatus import analyser_measurement, channel_products
+from ..._experiment.measurement import Measurement
+from ..._kinds.counts.fitting import fit
+from ..._kinds.counts.record import data_of
+from ..._quantum.states import nearest_state
+from ..._util import ArrayLike, Complexes, DataWarning, InputError, Reals, warn
+from ..._util.checks import complex_array, real_array, require_all
 from ...io.kwiat import Conf
 from ...io.kwiat.record import Layout, analyser_kets, wants_accidentals
-from ...measurement import Measurement
-from ...states import nearest_state
 
 FLOOR = 0.01
 _HEDGE_OFFSET = 1000  # for each outcome, in the fval of a hedged fit
@@ -39,7 +37,7 @@ def _norms(value: Any, size: int, name: str) -> Reals:
     return norms
 
 
-class Problem(NamedTuple):
+class Objective(NamedTuple):
     """The expected counts are intensity · norms · Tr(E ρ) + accidentals, all in one shape."""
 
     measurement: Measurement
@@ -100,17 +98,17 @@ class Problem(NamedTuple):
         floored = np.maximum(expected, FLOOR)
         return np.float64(((floored - self.counts) ** 2 / floored).sum())
 
-    def _model(self, norms: Reals, accidentals: Reals) -> Model:
+    def _model(self, norms: Reals, accidentals: Reals) -> CountProblem:
         if not norms.any():
             raise InputError("the intensities and efficiencies are all zero")
-        return Model(self.measurement, norms, accidentals if accidentals.any() else None)
+        return CountProblem(self.measurement, norms, accidentals if accidentals.any() else None)
 
     def linear(self, method: str) -> list[Any]:
         """[rho, intensity] by least squares on the rates. Here that package gives d Tr S."""
         seen = self.norms > 0
         counts, extra = (x / np.where(seen, self.norms, 1) for x in (self.counts, self.accidentals))
         model = self._model(seen.astype(float), extra)
-        result = fit(Data._of(model, model.checked_counts(counts)), method=method)
+        result = fit(data_of(model, model.checked_counts(counts)), method=method)
         return [result.rho.copy(), np.float64(result.intensity * len(result.rho))]
 
     def minimise(self, start: Any, beta: float | None = None) -> list[Any]:
@@ -123,7 +121,7 @@ class Problem(NamedTuple):
             options |= {"method": "hedged", "beta": beta}
 
         def solve(counts: Reals) -> tuple[list[Any], Reals]:
-            result = fit(Data._of(model, counts), likelihood="gaussian", **options)
+            result = fit(data_of(model, counts), likelihood="gaussian", **options)
             mu = self.expected(result.rho, result.intensity)
             fval = self.chi2(mu)
             if beta is not None:

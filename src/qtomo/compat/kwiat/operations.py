@@ -5,12 +5,11 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ... import states
-from ..._checks import MAX_DIMENSION, MAX_QUBITS, integer
-from ..._types import Complexes
-from ...apparatus import wave_plate
+from ..._experiment.apparatus import wave_plate
+from ..._util import ArrayLike, Complexes
+from ..._util.checks import MAX_DIMENSION, MAX_QUBITS, integer
 
 
 def ketOperation(psi: ArrayLike, gate: ArrayLike) -> Any:

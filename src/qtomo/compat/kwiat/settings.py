@@ -4,15 +4,13 @@ import itertools
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ..._checks import MAX_QUBITS, choice, complex_array, integer, real_array, require_size
-from ..._types import Complexes, Reals
-from ...errors import InputError
+from ..._experiment.labels import ket
+from ..._util import ArrayLike, Complexes, InputError, Reals
+from ..._util.checks import MAX_QUBITS, choice, complex_array, integer, real_array, require_size
 from ...io.kwiat import Conf
 from ...io.kwiat.conf import known_key
 from ...io.kwiat.record import Layout, wants_accidentals
-from ...states import ket
 
 _DEFAULTS = {
     "ndetectors": 1, "bellstate": 0, "dodriftcorrection": 0, "doaccidentalcorrection": 0,

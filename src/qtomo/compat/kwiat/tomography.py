@@ -3,21 +3,19 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ..._checks import choice, integer, warn
-from ..._state_input import unit_kets
-from ..._types import Complexes
-from ...apparatus import channel_kets
-from ...errors import DataWarning, InputError
+from ..._experiment.apparatus import channel_kets
+from ..._quantum.inputs import unit_kets
+from ..._quantum.measures import max_chsh
+from ..._util import ArrayLike, Complexes, DataWarning, InputError, warn
+from ..._util.checks import choice, integer
 from ...io import kwiat as files
 from ...io.json_counts import parse_json
 from ...io.kwiat.record import Layout, analyser_kets
 from ...io.text import Path, naming, read_text
-from ...measures import max_chsh
 from . import bell, display, measures
 from .exports import Exports
-from .objective import Problem, warn_of_kept_faults
+from .objective import Objective, warn_of_kept_faults
 
 _PROPERTIES = ("concurrence", "tangle", "entropy", "linear_entropy", "negativity", "purity")
 
@@ -119,7 +117,7 @@ class Tomography(Exports):
         method = choice("method", str(method).upper(), ("MLE", "HMLE", "LINEAR"))
         table = self._checked_table(tomo_input)
         self.checkForInvalidSettings()
-        triple = self._solve(Problem.of_table(table, intensities, self.conf), method)
+        triple = self._solve(Objective.of_table(table, intensities, self.conf), method)
         given = np.ndim(intensities) > 0
         strengths = np.array(np.real(intensities), float) if given else np.ones(len(table))
         warn_of_kept_faults(table, strengths, self.conf)
@@ -133,7 +131,7 @@ class Tomography(Exports):
 
     state_tomography = StateTomography_Matrix
 
-    def _solve(self, problem: Problem, method: str) -> list[Any]:
+    def _solve(self, problem: Objective, method: str) -> list[Any]:
         if method == "LINEAR":
             return [*problem.linear("projected"), 0]
         return problem.minimise(self.conf["RhoStart"], self._beta() if method == "HMLE" else None)
@@ -147,7 +145,7 @@ class Tomography(Exports):
         """[counts, operators, kets, accidentals, norms], with a row for each count."""
         table, layout = self._checked_table(tomo_input), Layout.of(self.conf)
         self.checkForInvalidSettings()
-        problem, d = Problem.of_table(table, self.intensities, self.conf), 2**layout.n
+        problem, d = Objective.of_table(table, self.intensities, self.conf), 2**layout.n
         kets = channel_kets(unit_kets("the kets", analyser_kets(table, layout)))
         return [
             problem.counts.reshape(-1, 1),
@@ -165,7 +163,7 @@ class Tomography(Exports):
         accidentals: ArrayLike,
         overall_norms: Any = -1,
     ) -> list[Any]:
-        problem = Problem.of_arrays(coincidences, measurements, accidentals, overall_norms)
+        problem = Objective.of_arrays(coincidences, measurements, accidentals, overall_norms)
         return problem.minimise(starting_matrix)
 
     def tomography_HMLE(
@@ -176,14 +174,14 @@ class Tomography(Exports):
         accidentals: ArrayLike,
         overall_norms: Any = -1,
     ) -> list[Any]:
-        problem = Problem.of_arrays(coincidences, measurements, accidentals, overall_norms)
+        problem = Objective.of_arrays(coincidences, measurements, accidentals, overall_norms)
         return problem.minimise(starting_matrix, self._beta())
 
     def tomography_LINEAR(
         self, coincidences: ArrayLike, measurements: ArrayLike, overall_norms: Any = -1
     ) -> list[Any]:
         """[rho, intensity], where rho may have negative eigenvalues."""
-        return Problem.of_arrays(coincidences, measurements, 0, overall_norms).linear("linear")
+        return Objective.of_arrays(coincidences, measurements, 0, overall_norms).linear("linear")
 
     def tomography_states_generator(self, n: int) -> list[list[Any]]:
         """Add n refits of Poisson-resampled counts and singles, from NumPy's global generator."""
@@ -193,7 +191,7 @@ class Tomography(Exports):
             drawn = [np.random.poisson(mean) for mean in (counts, singles)]  # noqa: NPY002
             table[:, layout.coincidences] = drawn[0].reshape(len(table), -1)
             table[:, layout.singles] = drawn[1]
-            problem = Problem.of_table(table, self.intensities, self.conf)
+            problem = Objective.of_table(table, self.intensities, self.conf)
             self.mont_carlo_states.append(self._solve(problem, self.conf["Method"]))
         return self.mont_carlo_states
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import complex_array
-from ...errors import InputError
+from ..._util import InputError
+from ..._util.checks import complex_array
 
 # Each key, with its name in a TOML file if it has one.
 KEYS = {

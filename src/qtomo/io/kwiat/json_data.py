@@ -1,15 +1,13 @@
 """The JSON data file. With two detectors each outcome is an entry, and entries make up settings."""
 
 import functools
-import reprlib
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._checks import number, real_array, require_size
-from ..._state_input import unit_kets
-from ..._types import Complexes, Reals
-from ...errors import InputError
+from ..._quantum.inputs import unit_kets
+from ..._util import Complexes, InputError, Reals
+from ..._util.checks import number, real_array, require_size, wrong
 from ..json_counts import Pairs
 from .conf import Conf, array_of
 from .record import Layout, Record
@@ -28,7 +26,7 @@ class _Entry(NamedTuple):
 
 def _object(name: str, value: Any, required: tuple[str, ...]) -> dict[str, Any]:
     if not isinstance(value, Pairs):
-        raise InputError(f"{name} must be a JSON object, got {reprlib.repr(value)}")
+        raise wrong(name, "a JSON object", value)
     fields = value.unique()
     if missing := [key for key in required if key not in fields]:
         raise InputError(f"{name} lacks {missing[0]!r}")
@@ -39,7 +37,7 @@ def _entry(where: str, value: Any, states: dict[str, Complexes], n: int) -> _Ent
     fields = _object(where, value, ("basis", "counts"))
     basis, used = fields["basis"], fields.get("detectors_used")
     if not isinstance(basis, list) or len(basis) != n or any(str(x) not in states for x in basis):
-        raise InputError(f"{where}: basis must be {n} of {list(states)}, got {reprlib.repr(basis)}")
+        raise wrong(f"{where}: basis", f"{n} of {list(states)}", basis)
     counts = real_array(f"{where}: counts", fields["counts"], nonnegative=True)
     if counts.shape != (2**n - 1,):
         raise InputError(
@@ -69,7 +67,7 @@ def read_json(document: Any, conf: Conf) -> Record:
     for name, ket in fields["measurement_states"]:
         states[name] = array_of(f"the state {name!r}", ket).astype(complex)
         if states[name].shape != (2,):
-            raise InputError(f"the state {name!r} must be two amplitudes, got {reprlib.repr(ket)}")
+            raise wrong(f"the state {name!r}", "two amplitudes", ket)
     entries = [_entry(f"data[{i}]", x, states, layout.n) for i, x in enumerate(fields["data"])]
     if len({entry.intensity is None for entry in entries}) != 1:
         raise InputError("data must have entries, and relative_intensity in all of them or in none")

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
+from ..._util import InputError
 from ..text import MAX_NESTING
 
 MAX_ENTRIES = 2**21

@@ -5,11 +5,10 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ..._checks import MAX_QUBITS, integer, real_array
-from ..._types import Complexes, Reals
-from ...apparatus import photon_data
-from ...data import Data
-from ...errors import InputError
+from ..._kinds.counts.photons import photon_data
+from ..._kinds.counts.record import Data
+from ..._util import Complexes, InputError, Reals
+from ..._util.checks import MAX_QUBITS, integer, real_array
 from .conf import Conf
 
 

@@ -3,7 +3,7 @@
 import re
 import tomllib
 
-from ...errors import InputError
+from ..._util import InputError
 from ..text import MAX_NESTING, Path, decode, naming, read_bytes
 from .conf import Conf, array_of
 from .literals import Parser

@@ -1,0 +1,1 @@
+"""From a Problem to its optimum, for any kind of experiment."""

@@ -1,0 +1,82 @@
+"""Sharing a range of indices among threads, each with a worker of its own."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from typing import Generic, Protocol, TypeVar
+
+from .._core.solving import Solver
+from .._util.threads import single_threaded_blas
+
+
+class Solving(Protocol):
+    @property
+    def solver(self) -> Solver:
+        """The solver in use, so that it can be cancelled."""
+
+
+Member = TypeVar("Member", bound=Solving)
+
+
+class Crew(Generic[Member]):
+    """Workers, kept between runs. Threads are not kept, so a fork is safe."""
+
+    def __init__(self, worker: Callable[[], Member], chunk: int) -> None:
+        self._worker, self.chunk = worker, chunk
+        self._idle: list[Member] = []
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return type(self), (self._worker, self.chunk)
+
+    @contextmanager
+    def _hire(self, count: int) -> Iterator[list[Member]]:
+        workers = []
+        for _ in range(count):
+            try:
+                workers.append(self._idle.pop())
+            except IndexError:
+                workers.append(self._worker())
+        with single_threaded_blas() if workers[0].solver.uses_blas else nullcontext():
+            yield workers
+        self._idle += workers
+
+    def run(
+        self,
+        task: Callable[[Member, int, int], object],
+        total: int,
+        threads: int,
+        progress: Callable[[int], object],
+    ) -> None:
+        """Call task(worker, first, last) on chunks that cover range(total), in any order.
+
+        The calling thread works too. An exception in any thread, or Ctrl-C, stops them all.
+        """
+        starts = iter(range(0, total, self.chunk))
+        errors: list[BaseException] = []
+
+        def work(worker: Member, leads: bool) -> None:
+            try:
+                while not errors and (first := next(starts, None)) is not None:
+                    task(worker, first, min(first + self.chunk, total))
+                    if leads:
+                        progress(first)
+            except BaseException as error:
+                stop(error)
+
+        def stop(error: BaseException) -> None:
+            errors.append(error)
+            for worker in workers:
+                worker.solver.optimiser.watch.cancelled = True
+
+        with self._hire(max(1, min(threads, -(-total // self.chunk)))) as workers:
+            others = [threading.Thread(target=work, args=(w, False)) for w in workers[1:]]
+            try:
+                for thread in others:
+                    thread.start()
+                work(workers[0], True)
+                for thread in others:
+                    thread.join()
+            except BaseException as error:
+                stop(error)
+            if errors:
+                raise errors[0]

@@ -1,0 +1,150 @@
+"""The problem of counts on a Measurement."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._core.born import Born
+from .._core.solving import Cost, Inversion
+from .._experiment.completeness import left_open
+from .._experiment.measurement import Measurement, cache_of, grid_of
+from .._util import ArrayLike, Complexes, Flags, InputError, Reals, frozen
+from .._util.checks import instance, real_array, require_all
+from .engine import Engine, rough_fit
+from .options import FitOptions
+from .problem import Problem
+from .result import Solution
+
+_KEPT_ENGINES, _KEPT_OUTCOMES = 16, 2**13
+
+
+def per_outcome(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Reals:
+    """Non-negative numbers spread over the counts. One for each setting covers that whole row."""
+    array = real_array(name, value, nonnegative=True)
+    require_all(name, array, array < 1e30, "below 1e30")
+    if array.shape == shape[:1]:
+        array = array.reshape(shape[:1] + (1,) * (len(shape) - 1))
+    try:
+        return frozen(np.array(np.broadcast_to(array, shape), order="C"))
+    except ValueError:
+        raise InputError(
+            f"{name} must be a number, one for each setting or of shape {shape}; "
+            f"got shape {array.shape}"
+        ) from None
+
+
+class CountProblem(Problem):
+    measurement: Measurement
+
+    def __init__(
+        self,
+        measurement: Measurement,
+        exposure: Reals | None = None,
+        background: Reals | None = None,
+        errors: Reals | None = None,
+    ) -> None:
+        counted = "multinomial" if exposure is None and measurement.complete_rows else "poisson"
+        vars(self).update(measurement=measurement, dim=measurement.dim, shape=measurement.shape)
+        vars(self).update(statistics=counted if errors is None else "normal")
+        self._set(exposure=exposure, background=background, errors=errors)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Pickles of 0.1.0 lack the fields that follow from these."""
+        given = (state[name] for name in ("measurement", "exposure", "background", "errors"))
+        CountProblem.__init__(self, *given)
+        self._set(**state)
+
+    @staticmethod
+    def checked(
+        measurement: Measurement, exposure: ArrayLike | None, background: ArrayLike | None
+    ) -> "CountProblem":
+        shape = instance("measurement", measurement, Measurement).shape
+        times = None if exposure is None else per_outcome("exposure", exposure, shape)
+        extra = None if background is None else per_outcome("background", background, shape)
+        if times is not None and not times.max() > 1e-30:
+            raise InputError(
+                f"exposure must be above 1e-30 somewhere, but is at most {times.max()}"
+            )
+        return CountProblem(
+            measurement, times, extra if extra is not None and extra.any() else None
+        )
+
+    def checked_counts(self, counts: ArrayLike) -> Reals:
+        """The counts as a new read-only array, or an InputError that says what is wrong."""
+        array = real_array("counts", counts, nonnegative=self.errors is None)
+        if array.shape != self.shape:
+            raise InputError(f"counts must have shape {self.shape}, got {array.shape}")
+        if self.errors is not None:
+            return frozen(array)
+        if not array.any():
+            raise InputError("counts are all zero")
+        with np.errstate(over="ignore"):
+            total = array.sum()
+        if not 1e-30 < total < 1e30:
+            raise InputError(f"counts must total between 1e-30 and 1e30, got {total:g}")
+        if self.exposure is not None:
+            possible = (self.exposure > 0) | (array == 0)
+            if self.background is not None:
+                possible |= self.background > 0
+            require_all("counts", array, possible, "zero where the exposure is zero")
+        return frozen(array)
+
+    def born(self, whitening: Complexes | None = None) -> Born:
+        return grid_of(self.measurement).born(whitening)
+
+    def inversion(self, cost: Cost, whitening: Complexes | None) -> Inversion:
+        return Inversion(cost, grid_of(self.measurement).dual(whitening, self.measured()))
+
+    def dense_rows(self, whitening: Complexes | None) -> Reals:
+        return grid_of(self.measurement).dense_rows(whitening)
+
+    def work(self) -> int:
+        return math.prod(self.shape) if len(self.measurement.dims) > 1 else super().work()
+
+    def probabilities(self, rho: Complexes) -> Reals:
+        return self.measurement.probabilities(rho)
+
+    def row_names(self) -> tuple[str, tuple[str, ...] | None]:
+        return "setting", self.measurement.labels
+
+    def undetermined(self, measured: Flags | None) -> str | None:
+        def invert(probabilities: Reals, mask: Reals, steps: int) -> Complexes:
+            options = FitOptions("linear", max_iterations=steps)
+            masked = CountProblem(self.measurement, mask)
+            rho, intensity = rough_fit(masked, probabilities * mask, options)
+            return rho * intensity
+
+        cache = cache_of(self.measurement) if measured is None else {}
+        if (text := cache.get("undetermined", "")) == "":
+            text = left_open(self.measurement, measured, self.errors is not None, invert)
+            cache["undetermined"] = text
+        return str(text) if text else None
+
+    @cached_property
+    def fingerprint(self) -> tuple[object, ...]:
+        """Equal for two problems of one measurement if and only if they are the same."""
+        arrays = (self.exposure, self.background, self.errors)
+        return self.inputs, *(None if array is None else array.tobytes() for array in arrays)
+
+    def solve(self, counts: Reals, options: tuple[Any, ...], threads: int | None) -> Solution:
+        """One fit, with the unchecked options of ``FitOptions`` in order.
+
+        A small problem's engine is kept with its measurement, since making it takes many fits.
+        """
+        cache, keep = cache_of(self.measurement), options[4] is None  # no start, which is an array
+        # The types keep True, which is refused, from finding the engine for 1.
+        key = (options, threads, *map(type, options[3:]), type(threads), self.fingerprint)
+        try:
+            # Taken out while in use, so that another thread makes its own.
+            engine: Engine | None = cache.pop(key, None) if keep else None
+        except TypeError:
+            engine = None
+        engine = engine or Engine(self, FitOptions.checked(self.dim, *options), threads)
+        solution = engine.solve(counts)
+        if keep and counts.size <= _KEPT_OUTCOMES and not engine.attended:
+            if len(cache) >= _KEPT_ENGINES:
+                cache.clear()
+            cache[key] = engine
+        return solution

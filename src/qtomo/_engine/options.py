@@ -1,0 +1,73 @@
+"""The options of a fit, checked once and kept with its result."""
+
+from dataclasses import dataclass
+from typing import Self
+
+from .._quantum.forms import FORMS
+from .._quantum.inputs import density_matrix
+from .._util import Complexes, InputError, frozen
+from .._util.checks import choice, integer, number
+
+METHODS = ("mle", "hedged", "linear", "projected")
+LIKELIHOODS = ("poisson", "gaussian", "lstsq")
+DEFAULT_BETA = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class FitOptions:
+    """Everything but ``threads``, which never affects a result. See ``qtomo.fit``."""
+
+    method: str = "mle"
+    likelihood: str = "poisson"
+    form: str = "auto"
+    rank: int | None = None
+    start: Complexes | None = None
+    tol: float | None = None
+    beta: float | None = None
+    max_iterations: int | None = None
+    max_time: float | None = None
+
+    @classmethod
+    def checked(
+        cls,
+        dim: int,
+        method: str,
+        likelihood: str,
+        form: str,
+        rank: int | None,
+        start: object,
+        tol: float | None,
+        beta: float | None,
+        max_iterations: int | None,
+        max_time: float | None,
+    ) -> Self:
+        if method == "hedged" and beta is None:
+            beta = DEFAULT_BETA
+        options = cls(
+            choice("method", method, METHODS),
+            choice("likelihood", likelihood, LIKELIHOODS),
+            choice("form", form, ("auto", *FORMS)),
+            None if rank is None else integer("rank", rank, 1, dim),
+            None if start is None else frozen(density_matrix("start", start, dim)),
+            None if tol is None else number("tol", tol, 0, strict=True),
+            None if beta is None else number("beta", beta, 1e-12, 1e12),
+            None if max_iterations is None else integer("max_iterations", max_iterations, 0, 10**9),
+            None if max_time is None else number("max_time", max_time, 0, strict=True),
+        )
+        if beta is not None and method != "hedged":
+            raise InputError(f"beta is for method='hedged', but method is {method!r}")
+        if rank is not None and method != "mle":
+            raise InputError(f"rank is for method='mle', but method is {method!r}")
+        if form != "auto" and not options.optimises:
+            raise InputError(f"form={form!r} has no meaning for method={method!r}")
+        if form != "auto" and options.fixed_rank(dim):
+            raise InputError(f"rank={rank} needs form='auto', since form {form} is of full rank")
+        return options
+
+    @property
+    def optimises(self) -> bool:
+        return self.method in ("mle", "hedged")
+
+    def fixed_rank(self, dim: int) -> int:
+        """The rank if it restricts the fit, and else 0."""
+        return self.rank if self.rank is not None and self.rank < dim else 0

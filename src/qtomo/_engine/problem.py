@@ -1,0 +1,124 @@
+"""The seam between a kind of experiment and everything that is written once for all kinds."""
+
+import math
+from collections.abc import Callable
+from typing import Any, ClassVar, TypeAlias
+
+import numpy as np
+
+from .._core.born import Born
+from .._core.solving import Cost, Inversion
+from .._util import Complexes, Flags, Immutable, InputError, Reals
+
+# From the key of a random stream and a replicate's number, to its problem and its counts.
+Redraw: TypeAlias = Callable[[int, int], tuple["Problem", Reals]]
+
+
+class Problem(Immutable):
+    """Counts with the expectation  intensity · exposure · Tr(E ρ) + background.
+
+    A kind sets the first three fields and writes ``born``. All else has a default.
+    """
+
+    dim: int
+    shape: tuple[int, ...]  # of the counts
+    statistics: str  # "multinomial" by rows, "poisson" or "normal"
+    exposure: Reals | None = None
+    background: Reals | None = None
+    errors: Reals | None = None  # the standard errors of normal values
+    inputs: int = 0  # if not 0, ρ is the Choi state of a trace-preserving map from this dimension
+    start: Complexes | None = None  # where fits begin, unless their options say
+    slow: ClassVar[bool] = False  # whether a fit may take seconds, even in a small dimension
+    # For a kind whose repeats have other operators, and not only other counts: from a fitted state,
+    # and whether to scatter about the data instead of that, to a Redraw.
+    redraw: Callable[[Complexes, bool], Redraw] | None = None
+
+    # The Born map.
+
+    def born(self, whitening: Complexes | None = None) -> Born:
+        """A new map S -> Tr(E_k K S K†). Only Poisson counts are given a whitening K."""
+        raise NotImplementedError
+
+    def inversion(self, cost: Cost, whitening: Complexes | None) -> Inversion | None:
+        """What gives the linear estimate, where fits begin. With None they begin at I / d."""
+        return Inversion(cost)
+
+    def dense_rows(self, whitening: Complexes | None) -> Reals | None:
+        """The real coordinates of few and small operators. With them, batches are faster."""
+        return None
+
+    def work(self) -> int:
+        """The Born map's share in an iteration, in vector multiply-adds."""
+        return math.prod(self.shape) * (self.dim**2 // 4)
+
+    def probabilities(self, rho: Complexes) -> Reals:
+        return self.born().apply(rho).reshape(self.shape)
+
+    # The counts.
+
+    def gains(self, counts: Reals, intensity: float) -> Reals:
+        """The factor of each Tr(E ρ) in the expected counts, broadcastable to their shape."""
+        if self.statistics == "multinomial":
+            signal = counts if self.background is None else counts - self.background
+            totals: Reals = signal.sum(1, keepdims=True).clip(0)
+            return totals
+        return np.asarray(intensity if self.exposure is None else intensity * self.exposure)
+
+    def expected(self, counts: Reals, intensity: float, rho: Complexes) -> Reals:
+        mu = self.gains(counts, intensity) * self.probabilities(rho)
+        return mu if self.background is None else mu + self.background
+
+    def measured(self, counts: Reals | None = None) -> Flags | None:
+        """Which outcomes were measured at all, flat, or None if all were."""
+        if counts is not None and self.statistics == "multinomial":
+            mask = np.repeat(self.gains(counts, 1)[:, 0] > 0, self.shape[1])
+        elif self.exposure is not None:
+            mask = self.exposure.ravel() > 0
+        else:
+            return None
+        return None if mask.all() else mask
+
+    def require_shots(self, counts: Reals, purpose: str) -> None:
+        if self.errors is None and are_probabilities(counts):
+            raise InputError(f"these counts are probabilities; {purpose} numbers of shots")
+
+    # The health of a fit.
+
+    def undetermined(self, measured: Flags | None) -> str | None:
+        """A sentence on what the measured outcomes leave open, or None if they fix the state."""
+        return None
+
+    def doubt(self, counts: Reals, intensity: float, rho: Complexes) -> str | None:
+        """A sentence on why this fit means little, or None."""
+        if self.background is None:
+            return None
+        signal = (self.expected(counts, intensity, rho) - self.background).sum()
+        if signal >= (noise := math.sqrt(self.background.sum())):
+            return None
+        return (
+            f"the fitted signal, {signal:.3g} counts, is within the scatter of the background, "
+            f"{noise:.3g}, so the state means little"
+        )
+
+    # Between the solver's terms and the record's.
+
+    def recorded(self, values: Reals) -> Reals:
+        """From one number for each count here, to one for each in the record."""
+        return values
+
+    def row_names(self) -> tuple[str, tuple[str, ...] | None]:
+        """What the record's first axis runs over, and any labels along it."""
+        return "setting", None
+
+    def finish(self, fitted: Complexes) -> Complexes:
+        """From a stack of the solver's matrices to those that are reported."""
+        return fitted
+
+    def wrapper(self) -> Callable[[Complexes], Any] | None:
+        """What makes of a reported matrix the object that measures take. None for a state."""
+        return None
+
+
+def are_probabilities(counts: Reals) -> bool:
+    """Whether these are frequencies without a shot count: all at most 1, and not all whole."""
+    return bool(counts.max() <= 1 + 1e-6 and (counts % 1).any())

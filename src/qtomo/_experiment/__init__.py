@@ -1,0 +1,1 @@
+"""What was measured: operators, their labels, and the apparatus that they describe."""

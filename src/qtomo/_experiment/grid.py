@@ -1,0 +1,151 @@
+"""How a measurement's operators are stored, and which compiled Born map serves them.
+
+The operators are products of one factor from each site. All such products, first site slowest, make
+a grid, and outcome (i, j) is its entry rows[i] + columns[j]. A measurement with no product
+structure has one site.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from .._core.born import Born, DenseBorn, KetBorn, ProductBorn, TransformedBorn
+from .._quantum.inputs import outer
+from .._util import Complexes, Flags, Indices, InputError, Reals
+from .._util.checks import MAX_DIMENSION, require_size
+
+MAX_OUTCOMES = 2**26
+# Real entries of the dense matrix up to which it beats the product map, and the ket map.
+_DENSE_PRODUCT = 2**11
+_DENSE_KETS = 2**15
+
+
+def real_coordinates(operators: Complexes) -> Reals:
+    """Re E + Im E, in which Tr(A B) of Hermitian matrices is the plain dot product."""
+    return operators.real + operators.imag
+
+
+def from_real_coordinates(rows: Reals) -> Complexes:
+    mirrored = rows.swapaxes(-2, -1)
+    return (rows + mirrored) / 2 + 0.5j * (rows - mirrored)
+
+
+def dual_rows(rows: Reals, measured: Flags | None = None) -> Reals:
+    rows = rows if measured is None else rows * measured[:, None, None]
+    dual = np.linalg.pinv(rows.reshape(len(rows), -1), 1e-10)
+    return np.ascontiguousarray(dual.T, float).reshape(rows.shape)
+
+
+def inverse(matrix: Complexes) -> Complexes:
+    return np.asarray(np.linalg.inv(matrix), complex)
+
+
+def require_limits(dim: int, outcomes: int) -> None:
+    if not 2 <= dim <= MAX_DIMENSION:
+        raise InputError(f"the dimension must be from 2 to the limit of {MAX_DIMENSION}, got {dim}")
+    if outcomes > MAX_OUTCOMES:
+        raise InputError(
+            f"a measurement of {outcomes} outcomes is beyond the limit, {MAX_OUTCOMES}"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    sites: tuple[Complexes, ...]  # each holds kets (m, d) or operators (m, d, d)
+    rows: Indices
+    columns: Indices
+
+    @classmethod
+    def single(cls, site: Complexes, shape: tuple[int, ...]) -> Self:
+        width = shape[1] if len(shape) == 2 else 1
+        return cls((site,), np.arange(0, len(site), width), np.arange(width))
+
+    @classmethod
+    def product(cls, grids: list[Self]) -> Self:
+        require_limits(math.prod(g.dim for g in grids), math.prod(g.entries for g in grids))
+        require_limits(2, math.prod(g.size for g in grids))
+        rows = columns = np.zeros(1, np.intp)
+        for grid in grids:
+            rows = np.add.outer(rows * grid.entries, grid.rows).ravel()
+            columns = np.add.outer(columns * grid.entries, grid.columns).ravel()
+        return cls(tuple(site for grid in grids for site in grid.sites), rows, columns)
+
+    @property
+    def dims(self) -> tuple[int, ...]:
+        return tuple(site.shape[1] for site in self.sites)
+
+    @property
+    def dim(self) -> int:
+        return math.prod(self.dims)
+
+    @property
+    def entries(self) -> int:
+        return math.prod(len(site) for site in self.sites)
+
+    @property
+    def size(self) -> int:
+        return len(self.rows) * len(self.columns)
+
+    @property
+    def full(self) -> bool:
+        """Whether each entry of the grid is measured exactly once."""
+        return self.size == self.entries and len(np.unique(self.rows)) == len(self.rows)
+
+    def indices(self) -> Indices:
+        return np.add.outer(self.rows, self.columns).ravel()
+
+    def flattened(self) -> Self:
+        return type(self)(self.sites, self.indices(), np.zeros(1, np.intp))
+
+    def site_operators(self) -> list[Complexes]:
+        return [outer("the operators", site) if site.ndim == 2 else site for site in self.sites]
+
+    def operators(self) -> Complexes:
+        """Every outcome's operator, (size, dim, dim)."""
+        require_size("the operators", (self.size, self.dim, self.dim))
+        picks = np.unravel_index(self.indices(), [len(site) for site in self.sites])
+        total = np.ones((self.size, 1, 1), complex)
+        for site, pick in zip(self.site_operators(), picks, strict=True):
+            d = total.shape[1] * site.shape[1]
+            total = (total[:, :, None, :, None] * site[pick][:, None, :, None, :]).reshape(-1, d, d)
+        return total
+
+    @property
+    def dense(self) -> bool:
+        """Whether one real matrix is the best form of the Born map."""
+        entries = self.size * self.dim**2
+        if len(self.sites) > 1:
+            return entries <= _DENSE_PRODUCT
+        return self.sites[0].ndim == 3 or entries <= _DENSE_KETS
+
+    def dense_rows(self, whitening: Complexes | None = None) -> Reals:
+        operators = self.operators()
+        if whitening is not None:
+            operators = whitening.conj().T @ operators @ whitening
+        return real_coordinates(operators)
+
+    def born(self, whitening: Complexes | None = None) -> Born:
+        """A new map S -> Tr(E_k K S K^H), where K is the whitening or the identity."""
+        if self.dense:
+            return DenseBorn(self.dense_rows(whitening))
+        if len(self.sites) == 1:
+            bras = self.sites[0][self.indices()].conj()
+            return KetBorn(bras if whitening is None else bras @ whitening)
+        born = ProductBorn(self.site_operators(), self.rows, self.columns)
+        return born if whitening is None else TransformedBorn(born, whitening)
+
+    def dual(self, whitening: Complexes | None, measured: Flags | None) -> Born | None:
+        """A map whose adjoint inverts ``born`` on the measured outcomes, if one is cheap."""
+        if self.dense and self.size * self.dim**4 <= 2**23:
+            return DenseBorn(dual_rows(self.dense_rows(whitening), measured))
+        small_sites = all(len(site) * site.shape[1] ** 4 <= 2**26 for site in self.sites)
+        if len(self.sites) == 1 or measured is not None or not (small_sites and self.full):
+            return None
+        duals = [
+            from_real_coordinates(dual_rows(real_coordinates(site)))
+            for site in self.site_operators()
+        ]
+        dual = ProductBorn(duals, self.rows, self.columns)
+        return dual if whitening is None else TransformedBorn(dual, inverse(whitening).conj().T)

@@ -1,0 +1,245 @@
+"""Measurements: the operators E_k of an experiment, in the shape of its counts."""
+
+import functools
+import itertools
+import math
+import operator
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from .._quantum.inputs import matrices, plain_array, require_hermitian, unit_kets
+from .._util import ArrayLike, Complexes, Immutable, InputError, Reals
+from .._util.checks import MAX_QUBITS, complex_array, integer, numeric_array, wrong
+from . import labels as letters
+from .grid import Grid, require_limits
+
+# A row is a complete measurement if it sums to the identity to this. Kets typed to four digits do.
+_COMPLETE = 5e-4
+
+
+class Measurement(Immutable):
+    """Positive operators, one for each count. Make one with the class methods.
+
+    Attributes:
+        shape: The shape of the counts: (outcomes,) or (settings, outcomes).
+        dim: The dimension of the state.
+        dims: The dimension of each factor of a product measurement.
+        complete_rows: Whether the counts have rows that each sum to the identity.
+        labels: The name of each setting or projection, or None.
+        r_sign: The sign in R = (H ± iV)/√2 under which the labels were read.
+    """
+
+    shape: tuple[int, ...]
+    dim: int
+    dims: tuple[int, ...]
+    complete_rows: bool
+    labels: tuple[str, ...] | None
+    r_sign: int
+    _grid: Grid
+    _cache: dict[Any, Any]
+
+    def __init__(self) -> None:
+        raise TypeError("use Measurement.pauli, from_labels, from_kets, from_operators or product")
+
+    @classmethod
+    def _make(
+        cls,
+        grid: Grid,
+        *,
+        flat: bool,
+        complete_rows: bool = False,
+        labels: tuple[str, ...] | None = None,
+        r_sign: int = 1,
+    ) -> Self:
+        self = cls.__new__(cls)
+        self._set(
+            shape=(grid.size,) if flat else (len(grid.rows), len(grid.columns)),
+            dim=grid.dim,
+            dims=grid.dims,
+            complete_rows=complete_rows,
+            labels=labels,
+            r_sign=r_sign,
+            _grid=grid,
+            _cache={},
+        )
+        return self
+
+    @classmethod
+    def pauli(cls, n: int, *, readout: ArrayLike | None = None) -> "Measurement":
+        """All 3ⁿ Pauli settings, X..X to Z..Z, with counts of shape (3ⁿ, 2ⁿ).
+
+        ``readout`` holds, for each qubit or once for all, the matrix of probabilities
+        [measured, true].
+
+        >>> Measurement.pauli(2).labels[:4]
+        ('XX', 'XY', 'XZ', 'YX')
+        """
+        n = integer("n", n, 1, MAX_QUBITS)
+        return _ideal_pauli(n) if readout is None else _all_settings(n, readout)
+
+    @classmethod
+    def from_labels(
+        cls, labels: Iterable[str], *, r_sign: int = 1, readout: ArrayLike | None = None
+    ) -> Self:
+        """Projections such as "HV", with counts (K,), or settings such as "XZ", with (S, 2ⁿ).
+
+        The projections are H = |0>, V, D = |+>, A, R = (H + r_sign·iV)/√2 and L. Labels may come in
+        any order, and be left out or repeated. With ``readout``, D, R and H are outcome 0.
+        """
+        names = letters.clean_labels(labels)
+        n, projections = len(names[0]), letters.projection_indices(r_sign)
+        errors = [None] * n if readout is None else list(letters.readout_matrices(readout, n))
+        sites = [letters.qubit_operators(error) for error in errors]
+        if names[0][0] in letters.SETTINGS:
+            settings = {letter: 2 * i for i, letter in enumerate(letters.SETTINGS)}
+            require_limits(2**n, len(names) * 2**n)
+            places = 6 ** np.arange(n)[::-1]
+            bits = np.arange(2**n)[:, None] >> np.arange(n)[::-1] & 1
+            rows = np.array(letters.letter_indices(names, settings)) @ places
+            grid = Grid(tuple(sites), rows, bits @ places)
+            return cls._make(grid, flat=False, complete_rows=True, labels=names, r_sign=r_sign)
+        rows = np.zeros(len(names), np.intp)
+        for q, column in enumerate(np.array(letters.letter_indices(names, projections)).T):
+            used, place = np.unique(column, return_inverse=True)
+            sites[q], rows = sites[q][used], rows * len(used) + place
+        grid = Grid(tuple(sites), rows, np.zeros(1, np.intp))
+        return cls._make(grid, flat=True, labels=names, r_sign=r_sign)
+
+    @classmethod
+    def from_kets(cls, kets: ArrayLike) -> Self:
+        """The projectors on kets of shape (K, d) or (S, O, d). Each ket is normalised."""
+        array = plain_array("kets", kets)
+        if array.ndim > 2 and array.shape[-1] == 1:  # columns, as QuTiP gives them
+            array = array[..., 0]
+        if array.ndim not in (2, 3) or not array.size:
+            raise InputError(f"kets must have shape (K, d) or (S, O, d), got {array.shape}")
+        require_limits(array.shape[-1], math.prod(array.shape[:-1]))
+        array = unit_kets("kets", array)
+        complete = array.ndim == 3 and array.shape[1] == array.shape[2]
+        complete = complete and _are_identities(array.swapaxes(1, 2) @ array.conj())
+        grid = Grid.single(array.reshape(-1, array.shape[-1]), array.shape[:-1])
+        return cls._make(grid, flat=array.ndim == 2, complete_rows=complete)
+
+    @classmethod
+    def from_operators(cls, operators: ArrayLike) -> Self:
+        """Positive operators of shape (K, d, d) or (S, O, d, d), taken as given."""
+        array = complex_array("operators", plain_array("operators", operators))
+        if array.ndim not in (3, 4) or array.shape[-1] != array.shape[-2] or not array.size:
+            raise InputError(
+                f"operators must have shape (K, d, d) or (S, O, d, d), got {array.shape}"
+            )
+        require_limits(array.shape[-1], math.prod(array.shape[:-2]))
+        _require_positive(array)
+        array = (array + array.conj().swapaxes(-2, -1)) / 2
+        complete = array.ndim == 4 and _are_identities(array.sum(1))
+        grid = Grid.single(array.reshape(-1, *array.shape[-2:]), array.shape[:-2])
+        return cls._make(grid, flat=array.ndim == 3, complete_rows=complete)
+
+    @classmethod
+    def product(cls, measurements: Iterable["Measurement"]) -> Self:
+        """Each measurement on its own subsystem, in every combination, the first one slowest.
+
+        Settings combine with settings and outcomes with outcomes. Among measurements with rows, a
+        flat one counts as a single setting.
+        """
+        parts = list(measurements) if isinstance(measurements, Iterable) else []
+        if not parts or not all(isinstance(part, Measurement) for part in parts):
+            raise wrong("measurements", "a list of Measurement", measurements)
+        flat = all(len(part.shape) == 1 for part in parts)
+        grids = [part._grid for part in parts]
+        if not flat:
+            grids = [
+                Grid(grid.sites, grid.columns, grid.rows) if len(part.shape) == 1 else grid
+                for part, grid in zip(parts, grids, strict=True)
+            ]
+        grid = Grid.product(grids)
+        names = None
+        alike = len({(len(part.shape), part.r_sign) for part in parts}) == 1
+        if alike and all(part.labels for part in parts) and len(grid.rows) <= 2**18:
+            names = tuple(map("".join, itertools.product(*(part.labels or () for part in parts))))
+        complete = not flat and all(part._sums_to_identity() for part in parts)
+        return cls._make(
+            grid, flat=flat, complete_rows=complete, labels=names, r_sign=parts[0].r_sign
+        )
+
+    def _sums_to_identity(self) -> bool:
+        if len(self.shape) == 2:
+            return self.complete_rows
+        return _are_identities(self._grid.born().apply_adjoint(np.ones(self.shape)))
+
+    def select(self, rows: Sequence[int] | ArrayLike) -> Self:
+        """These settings, or these outcomes of a flat measurement, in this order.
+
+        Rows may repeat. A product measurement keeps its fast path.
+        """
+        picks, count = numeric_array("rows", rows), self.shape[0]
+        if picks.ndim != 1 or picks.dtype.kind not in "iu" or not picks.size:
+            raise wrong("rows", "a list of indices", rows)
+        for end in (picks.min(), picks.max()):
+            integer("rows", end, 0, count - 1)
+        require_limits(self.dim, len(picks) * math.prod(self.shape[1:]))
+        return self._make(
+            Grid(self._grid.sites, self._grid.rows[picks], self._grid.columns),
+            flat=len(self.shape) == 1,
+            complete_rows=self.complete_rows,
+            labels=self.labels and tuple(self.labels[i] for i in picks),
+            r_sign=self.r_sign,
+        )
+
+    def operators(self) -> Complexes:
+        """Every operator as a dense matrix: an array (*shape, dim, dim) of at most 2 GiB."""
+        return self._grid.operators().reshape(*self.shape, self.dim, self.dim)
+
+    def probabilities(self, state: object) -> Reals:
+        """Tr(E_k ρ) in the shape of the counts. Rounding never makes one negative."""
+        rho = matrices("state", state)
+        if rho.shape != (self.dim, self.dim):
+            raise InputError(f"state must be one state of dimension {self.dim}, got {rho.shape}")
+        born = self._cache.pop("born", None) or self._grid.born()
+        p = born.apply(rho).reshape(self.shape)
+        if born.size <= 2**16:
+            self._cache["born"] = born
+        p[(p < 0) & (p > -1e-12)] = 0
+        return p
+
+    def __repr__(self) -> str:
+        names = ("settings", "outcomes")[-len(self.shape) :]
+        counts = " x ".join(f"{size} {name}" for size, name in zip(self.shape, names, strict=True))
+        return f"<Measurement: {counts}, dimension {self.dim}>"
+
+
+def _all_settings(n: int, readout: ArrayLike | None) -> Measurement:
+    settings = map("".join, itertools.product(letters.SETTINGS, repeat=n))
+    return Measurement.from_labels(settings, readout=readout)
+
+
+@functools.cache
+def _ideal_pauli(n: int) -> Measurement:
+    return _all_settings(n, None)
+
+
+def _are_identities(sums: Complexes) -> bool:
+    return bool(abs(sums - np.eye(sums.shape[-1])).max() <= _COMPLETE)
+
+
+def _require_positive(operators: Complexes) -> None:
+    largest = abs(operators).max()
+    if not 1e-50 < largest < 1e50:
+        raise InputError(f"the largest entry of operators must be 1e-50 to 1e50, got {largest:g}")
+    require_hermitian("operators", operators, 1e-6)
+    values = np.linalg.eigvalsh(operators)
+    negative = values[..., 0] < -1e-6 * values[..., -1].clip(1e-9 * largest)
+    if negative.any():
+        where = tuple(int(i) for i in np.argwhere(negative)[0])
+        raise InputError(
+            f"operators must be positive, but operators{list(where)} "
+            f"has the eigenvalue {values[where][0]:.6g}"
+        )
+
+
+# For the rest of the package. As members, these would be public.
+measurement_on = Measurement._make
+grid_of: Callable[[Measurement], Grid] = operator.attrgetter("_grid")
+cache_of: Callable[[Measurement], dict[Any, Any]] = operator.attrgetter("_cache")

@@ -1,0 +1,9 @@
+"""The kinds of experiment. docs/architecture.md walks through adding one."""
+
+# The table of kinds. Each is a folder here, whose ``NAMES`` says which of its modules hold public
+# names, and whose module ``kind`` has a ``KIND``.
+FOLDERS = (
+    "counts",
+    "process",
+    "homodyne",
+)

@@ -1,0 +1,145 @@
+"""Measuring a pure state until each of its amplitudes is known well enough."""
+
+import math
+import reprlib
+from collections.abc import Callable
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from ..._experiment.measurement import Measurement
+from ..._quantum.measures import purity
+from ..._uncertainty.bootstrap import bootstrap
+from ..._uncertainty.goodness import chi2_tail
+from ..._util import (
+    ArrayLike,
+    Complexes,
+    ConvergenceWarning,
+    DataWarning,
+    Immutable,
+    InputError,
+    Reals,
+    warn,
+)
+from ..._util.checks import integer, number, real_array, wrong
+from ..._util.display import Summarised, Summary
+from .fitting import fit
+from .record import Data
+from .result import Fit
+
+_FIRST_SHOTS = 32  # in each setting
+_MOST_QUBITS = 7
+_FALSE_ALARM = 1e-4  # the most chance, in each round, of calling a pure source mixed
+
+
+class Amplitudes(Immutable, Summarised):
+    """The result of ``estimate_amplitudes``.
+
+    Attributes:
+        ket: The amplitudes, with the largest real and positive.
+        error: At the stated confidence, and for the best global phase, no amplitude is further
+            than this from the truth. It is infinite for a source that is not pure.
+        shots: The total taken.
+        converged: Whether ``error <= epsilon``.
+        pure: False if the counts rule out every pure state.
+        purity: That of the best state of any rank.
+        reason: Why it stopped: "precision", "budget" or "not pure".
+        data: All the counts.
+    """
+
+    ket: Complexes
+    error: float
+    shots: int
+    converged: bool
+    pure: bool
+    purity: float
+    reason: str
+    confidence: float
+    data: Data
+
+    def __init__(self, **fields: Any) -> None:
+        self._set(**fields)
+
+    def _summary(self) -> Summary:
+        rows = [("error", f"{self.error:.2g} at {100 * self.confidence:g} % confidence")]
+        rows += [("shots", str(self.shots)), ("stopped for", self.reason)]
+        return f"Amplitudes of dimension {len(self.ket)}", self.ket[:, None], rows
+
+
+def estimate_amplitudes(
+    source: Callable[[str, int], ArrayLike],
+    n_qubits: int,
+    epsilon: float,
+    *,
+    confidence: float = 0.95,
+    max_shots: int = 10**10,
+) -> Amplitudes:
+    """Measure in rounds until every amplitude is within ``epsilon``, up to the global phase.
+
+    Each round asks ``source(setting, shots)`` for every Pauli setting, such as "XZ", and takes the
+    error from a bootstrap of the best pure state. It stops early, with a warning, when the total
+    would pass ``max_shots`` or the source proves to be mixed.
+
+    >>> source = qt.SimulatedSource([0, 0.6, 0.8j, 0], seed=1)
+    >>> abs(estimate_amplitudes(source, 2, 0.01).ket).round(1)
+    array([0. , 0.6, 0.8, 0. ])
+    """
+    if not callable(source):
+        raise wrong("source", "a function", source)
+    settings = Measurement.pauli(integer("n_qubits", n_qubits, 1, _MOST_QUBITS))
+    epsilon = number("epsilon", epsilon, 0, strict=True)
+    confidence = number("confidence", confidence, 0.5, 0.9999)
+    rows, d = settings.shape
+    most = integer("max_shots", max_shots, rows, 10**12) // rows
+    counts, taken, wanted = np.zeros(settings.shape), 0, _FIRST_SHOTS
+    while True:
+        wanted = min(wanted, most)
+        for row, label in zip(counts, settings.labels or (), strict=True):
+            row += _ask(source, label, wanted - taken, d)
+        data, taken = Data(settings, counts), wanted
+        mixed = fit(data)
+        best = fit(data, rank=1, start=np.linalg.eigh(mixed.rho)[1][:, -1])
+        ket = np.linalg.eigh(best.rho)[1][:, -1]
+        # Without positivity the ratio is a χ² of (d − 1)² degrees; with it, it is smaller.
+        pure = chi2_tail(max(best.deviance - mixed.deviance, 0), (d - 1) ** 2) > _FALSE_ALARM
+        error = _error(best, ket, confidence) if pure else math.inf
+        if not pure or error <= epsilon or taken == most:
+            break
+        # The error falls as 1 / √shots. Early rounds are rough, so they do not leap all the way.
+        wanted = math.ceil(taken * min(max(1.05 * (error / epsilon) ** 2, 1.1), 16))
+    reason = "precision" if error <= epsilon else "budget" if pure else "not pure"
+    if not pure:
+        warn(f"the source is not pure: its purity is about {purity(mixed):.3f}", DataWarning)
+    elif reason == "budget":
+        warn(f"max_shots ran out at an error of {error:.2g}, not {epsilon:g}", ConvergenceWarning)
+    return Amplitudes(
+        ket=ket * np.exp(-1j * np.angle(ket[abs(ket).argmax()])), error=error, shots=taken * rows,
+        converged=error <= epsilon, pure=pure, purity=purity(mixed), reason=reason,
+        confidence=confidence, data=data,
+    )  # fmt: skip
+
+
+def _ask(source: Callable[[str, int], ArrayLike], setting: str, shots: int, d: int) -> Reals:
+    call = f"source({setting!r}, {shots})"
+    counts = real_array(call, source(setting, shots), nonnegative=True)
+    if counts.shape != (d,) or (counts % 1).any() or not 0 < counts.sum() <= shots:
+        raise InputError(
+            f"{call} must give {d} whole counts that total 1 to {shots}, got {reprlib.repr(counts)}"
+        )
+    return counts
+
+
+def _error(best: Fit, ket: Complexes, confidence: float) -> float:
+    """A quantile of the largest error among the amplitudes, high enough for its own noise."""
+
+    def distance(rho: Complexes) -> float:
+        aligned = rho @ ket  # the replicate's ket, in the phase that overlaps most
+        return float(
+            abs(aligned / (math.sqrt(np.vdot(aligned, aligned).real) + 1e-300) - ket).max()
+        )
+
+    n = math.ceil(max(400, 20 / (1 - confidence)))
+    distances = bootstrap(best, n, seed=0, keep={"error": distance}).values("error")
+    margin = NormalDist().inv_cdf(0.9) * math.sqrt(confidence * (1 - confidence) / n)
+    return float(np.quantile(distances, confidence + margin))

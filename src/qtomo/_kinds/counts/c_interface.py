@@ -1,0 +1,33 @@
+"""A fitter behind the struct of qtomo.h."""
+
+import ctypes
+from pathlib import Path
+
+from ..._core.solving import Handle
+from ..._util.checks import instance
+from .fitting import Fitter, engine_of
+
+_POINTER = ctypes.c_void_p
+_FIT = ctypes.CFUNCTYPE(ctypes.c_int, _POINTER, _POINTER, _POINTER, ctypes.c_int, _POINTER)
+
+
+def get_include() -> str:
+    """The folder that holds qtomo.h."""
+    return str(Path(__file__).parents[2] / "include")
+
+
+class Interface:
+    """A fitter as a C struct, which is valid while this object or its capsule lives.
+
+    Attributes:
+        version: That of the struct.
+        address: Of the ``qtomo_fitter``.
+        capsule: The same pointer, in a capsule named "qtomo.fitter".
+        fit: The ctypes function ``fit(address, counts, rho, warm, gap) -> status``. All but
+            ``warm`` are addresses, of C-ordered float64 or complex128. It cannot check them.
+    """
+
+    def __init__(self, fitter: Fitter) -> None:
+        handle = Handle(engine_of(instance("fitter", fitter, Fitter)).solver)
+        self.version, self.address, self.capsule = handle.version, handle.address, handle.capsule()
+        self.fit = _FIT(handle.function_address)

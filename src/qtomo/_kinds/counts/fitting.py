@@ -1,0 +1,160 @@
+"""Fitting states: once with ``fit``, or again and again with a ``Fitter``."""
+
+import math
+import operator
+import reprlib
+from collections.abc import Callable
+from typing import Any, Self
+
+import numpy as np
+
+from ..._engine.batch import checked_stack
+from ..._engine.engine import Engine, attending, report
+from ..._engine.measured import CountProblem
+from ..._engine.options import FitOptions
+from ..._engine.result import Fits
+from ..._experiment.measurement import Measurement
+from ..._util import ArrayLike, Complexes, InputError
+from ..._util.immutable import forwarded
+from .record import Data, data_of, problem_of
+from .result import Fit, fit_of
+
+
+class Fitter:
+    """Fits many sets of counts from one measurement. All set-up and allocation happen here.
+
+    It takes the options of ``fit``, and the ``exposure`` and ``background`` of ``Data``. A fitter
+    serves one thread at a time and raises RuntimeError in a second; ``copy.copy`` makes another.
+    """
+
+    measurement: Measurement = forwarded("_model.measurement")
+    options: FitOptions = forwarded("_engine.options")
+
+    def __init__(
+        self,
+        measurement: Measurement,
+        *,
+        method: str = "mle",
+        likelihood: str = "poisson",
+        form: str = "auto",
+        rank: int | None = None,
+        start: object = None,
+        tol: float | None = None,
+        threads: int | None = None,
+        beta: float | None = None,
+        max_iterations: int | None = None,
+        max_time: float | None = None,
+        exposure: ArrayLike | None = None,
+        background: ArrayLike | None = None,
+    ) -> None:
+        model = CountProblem.checked(measurement, exposure, background)
+        given = (method, likelihood, form, rank, start, tol, beta, max_iterations, max_time)
+        self._prepare(model, FitOptions.checked(model.dim, *given), threads)
+        self._engine.warn_if_incomplete()
+
+    def _prepare(self, model: CountProblem, options: FitOptions, threads: int | None) -> Self:
+        self._model, self._engine = model, Engine(model, options, threads)
+        self._solver, self._attended = self._engine.solver, self._engine.attended
+        return self
+
+    @classmethod
+    def _of(cls, model: CountProblem, options: FitOptions, threads: int | None) -> Self:
+        """From checked parts, without a warning. Pickles call it by this name."""
+        return cls.__new__(cls)._prepare(model, options, threads)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._of, (self._model, self.options, self._engine.threads)
+
+    def __repr__(self) -> str:
+        return f"<Fitter: method {self.options.method!r} on {self.measurement!r}>"
+
+    def fit(self, counts: ArrayLike, *, warm: bool = False) -> Fit:
+        """Fit one set of counts. With ``warm``, start from this fitter's previous state."""
+        checked = self._model.checked_counts(counts)
+        return fit_of(data_of(self._model, checked), self._engine.solve(checked, warm))
+
+    def fit_into(self, counts: ArrayLike, out: Complexes, warm: bool = False) -> float:
+        """Write the state to ``out``, a complex128 array (d, d), and return the gap.
+
+        With arrays as arguments it allocates nothing, and it releases the GIL. The start is cold
+        unless ``warm``. Stopping at ``max_iterations`` or ``max_time`` gives no warning here:
+        compare the gap. After an error ``out`` is unchanged.
+        """
+        if self._attended:
+            with attending(self._solver):
+                gap = self._solver.fit_into(counts, out, warm)
+        else:
+            gap = self._solver.fit_into(counts, out, warm)
+        if type(gap) is float:
+            return gap
+        if not isinstance(gap, tuple):
+            _require_output(out, self.measurement.dim)
+            return self.fit_into(self._model.checked_counts(counts), np.asarray(out), warm)
+        status, value, empty_rows = gap
+        if math.isnan(value) or empty_rows:
+            checked = self._model.checked_counts(counts)
+        report(status, value, budget_is_news=False)
+        if empty_rows:
+            self._engine.warn_if_incomplete(checked)
+        return value
+
+    def fit_many(self, counts: ArrayLike) -> Fits:
+        """Fit a stack of counts (B, *shape), each cold, on ``threads`` cores.
+
+        A row that cannot be fitted is NaN in the result, with one warning, and spoils no other.
+        """
+        return self._engine.solve_many(checked_stack(counts, self._model.shape))
+
+
+# For the rest of the package. As members, these would be public.
+fitter_of = Fitter._of
+engine_of: Callable[[Fitter], Engine] = operator.attrgetter("_engine")
+
+
+def _require_output(out: Any, d: int) -> None:
+    array = isinstance(out, np.ndarray)
+    if array and (out.shape, out.dtype.char, out.flags.writeable) == ((d, d), "D", True):
+        return
+    found = f"{out.dtype} {out.shape}" if array else reprlib.repr(out)
+    raise InputError(f"out must be a writeable complex128 array ({d}, {d}), got {found}")
+
+
+def fit(
+    data: Data,
+    *,
+    method: str = "mle",
+    likelihood: str = "poisson",
+    form: str = "auto",
+    rank: int | None = None,
+    start: object = None,
+    tol: float | None = None,
+    threads: int | None = None,
+    beta: float | None = None,
+    max_iterations: int | None = None,
+    max_time: float | None = None,
+) -> Fit:
+    """The state that best explains the data.
+
+    Args:
+        method: "mle"; "hedged", which maximises likelihood · det(S)^beta and so is of full rank;
+            "linear", the least-squares inversion; or "projected", the state nearest to that.
+        likelihood: The cost, for expected counts μ and observed n. "poisson" is Σ μ − n log μ,
+            which is multinomial for complete rows; "gaussian" is Σ (μ − n)² / 2μ; "lstsq" is Σ (μ −
+            n)² / 2 max(n, 1). Expectation values always use their own errors.
+        form: "A" to "D" optimise the parameters of that T matrix; "auto" is the fastest.
+        rank: The largest rank allowed. Below the dimension the problem is not convex.
+        start: A state to start from, instead of the linear estimate.
+        tol: The gap to reach, in nats. The default is min(0.1, 1e-5 N) for N counts, and 1e-10 N
+            for probabilities: counts that are all at most 1 and not all whole.
+        threads: The most threads to use; by default all usable cores. It never changes the result.
+        beta: The strength of hedging, 0.5 by default.
+        max_iterations, max_time: A budget, in steps or seconds. When it runs out the fit returns
+            the best state so far, with its gap.
+
+    >>> counts = {"Z": {"0": 90, "1": 10}, "X": {"0": 70, "1": 30}, "Y": {"0": 5, "1": 5}}
+    >>> fit(Data.from_dict(counts)).rho.real.round(3)
+    array([[0.9, 0.2],
+           [0.2, 0.1]])
+    """
+    given = (method, likelihood, form, rank, start, tol, beta, max_iterations, max_time)
+    return fit_of(data, problem_of(data).solve(data.counts, given, threads))

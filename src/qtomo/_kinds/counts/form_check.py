@@ -1,0 +1,55 @@
+"""Fitting in all four T-matrix forms, as a check on one another."""
+
+import itertools
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any
+
+from ..._quantum.forms import FORMS
+from ..._quantum.measures import trace_distance
+from ..._util import Immutable, InputError
+from ..._util.display import Summarised, Summary, gap_row
+from .fitting import fit
+from .record import Data
+from .result import Fit
+
+
+class FormCheck(Immutable, Summarised):
+    """The fits in forms A to D.
+
+    Attributes:
+        disagreement: The largest trace distance between two of them.
+        converged: Whether all four reached their gap.
+    """
+
+    disagreement: float
+    converged: bool
+    _fits: dict[str, Fit]
+
+    def __init__(self, fits: Mapping[str, Fit]) -> None:
+        pairs = itertools.combinations(fits.values(), 2)
+        self._set(
+            _fits=dict(fits),
+            disagreement=max(trace_distance(a, b) for a, b in pairs),
+            converged=all(result.converged for result in fits.values()),
+        )
+
+    @property
+    def fits(self) -> Mapping[str, Fit]:
+        """The fit of each form, by its letter."""
+        return MappingProxyType(self._fits)
+
+    def _summary(self) -> Summary:
+        rows = [gap_row(f.gap, f.tol, f.converged, f"form {k}") for k, f in self._fits.items()]
+        rows.append(("disagreement", f"{self.disagreement:.2g} (largest trace distance)"))
+        return "Fits in the four T-matrix forms", None, rows
+
+
+def check_forms(data: Data, **options: Any) -> FormCheck:
+    """Fit in forms A, B, C and D, with any other options of ``fit``, and compare the results.
+
+    With a complete measurement they agree ever more closely as ``tol`` shrinks.
+    """
+    if "form" in options:
+        raise InputError(f"check_forms fits every form, but form={options['form']!r} was given")
+    return FormCheck({form: fit(data, form=form, **options) for form in FORMS})

@@ -1,0 +1,28 @@
+"""An interval for the fidelity of a fitted state to a ket."""
+
+from ..._engine.result import optimum_of
+from ..._uncertainty.estimate import Estimate
+from ..._uncertainty.profile import profile_interval
+from .fitting import fit as fit_state
+from .record import Data
+from .result import Fit
+
+
+def fidelity_interval(
+    fit: Fit | Data,
+    target: object,
+    *,
+    level: float = 0.95,
+    squared: bool = False,
+    sides: str = "both",
+) -> Estimate:
+    """The fit's fidelity to a pure target, with an interval that is valid for any true state.
+
+    ``sides="lower"`` gives a one-sided bound. ``std`` is that of the linear estimate.
+
+    >>> data = qt.Data(qt.Measurement.pauli(1), [[50, 50], [50, 50], [100, 0]])
+    >>> round(fidelity_interval(data, [1, 0], squared=True, sides="lower").low, 4)
+    0.9705
+    """
+    result = fit if isinstance(fit, Fit) else fit_state(fit)
+    return profile_interval(optimum_of(result), target, level, squared, sides)

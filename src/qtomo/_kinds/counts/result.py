@@ -1,0 +1,85 @@
+"""The result of fitting a state."""
+
+import numpy as np
+
+from ..._engine.options import FitOptions
+from ..._engine.result import Optimum, Solution
+from ..._quantum.measures import concurrence, purity
+from ..._uncertainty.goodness import Tested
+from ..._util import Complexes, Reals
+from ..._util.display import Summary
+from .record import Data, problem_of
+
+_TITLES = {
+    "mle": "Maximum-likelihood state",
+    "hedged": "Hedged maximum-likelihood state",
+    "linear": "Linear estimate",
+    "projected": "Linear estimate projected on the states",
+}
+
+
+class Fit(Tested):
+    """A fitted state, with the evidence that it is the optimum and that it describes the data.
+
+    Attributes:
+        rho: The density matrix. Only a linear estimate can have negative eigenvalues.
+        gap: No state has a cost lower than rho's by more than this, in nats. At a fixed rank no
+            such bound exists, and it is N times the norm of the gradient. NaN for linear methods.
+        tol: The gap that was asked for.
+        converged: Whether ``gap <= tol`` or, for linear methods, the inversion is exact.
+        iterations: The optimiser's steps.
+        intensity: Tr S: the counts per unit exposure or, for multinomial data, per setting.
+        t: The parameters that were optimised, for forms A to D, and else None.
+        left_form: Whether the fit left its form for a while, to cross a singular stretch.
+        undetermined: What an incomplete measurement leaves open, or None.
+        data: What was fitted.
+        options: How.
+    """
+
+    rho: Complexes
+    intensity: float
+    t: Reals | None
+    left_form: bool = False
+    data: Data
+
+    def __init__(
+        self,
+        *,
+        rho: Complexes,
+        gap: float,
+        tol: float,
+        converged: bool,
+        iterations: int,
+        intensity: float,
+        t: Reals | None,
+        undetermined: str | None,
+        data: Data,
+        options: FitOptions,
+        left_form: bool = False,
+    ) -> None:
+        found = (rho, gap, tol, converged, iterations, intensity, t, left_form, undetermined)
+        self._set(**Solution(*found, options)._asdict(), data=data)
+
+    def _pose(self) -> Optimum:
+        return Optimum(problem_of(self.data), self.data.counts, self.rho, self.intensity)
+
+    def _describe(self) -> Summary:
+        rows = [("purity", f"{purity(self.rho):.3f}")]
+        lowest = np.linalg.eigvalsh(self.rho)[0]
+        if lowest < -1e-9:
+            rows.append(("lowest eigenvalue", f"{lowest:.3g}, so this is not a physical state"))
+        elif len(self.rho) == 4:
+            rows.append(("concurrence", f"{concurrence(self.rho):.3f}"))
+        if self.left_form:
+            rows.append(
+                (f"form {self.options.form}", "left for a free factor, to cross a singular stretch")
+            )
+        title = f"{_TITLES[self.options.method]}, dimension {len(self.rho)}"
+        return title, self.rho, rows
+
+
+def fit_of(data: Data, solution: Solution) -> Fit:
+    # Not through the constructor, which would take as long as a one-qubit fit.
+    result = Fit.__new__(Fit)
+    vars(result).update(zip(Solution._fields, solution), data=data)  # noqa: B905
+    return result

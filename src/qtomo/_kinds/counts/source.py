@@ -1,0 +1,32 @@
+"""A source of counts for ``estimate_amplitudes``, simulated."""
+
+from ..._engine.measured import CountProblem
+from ..._engine.simulation import draw_counts
+from ..._experiment.measurement import Measurement
+from ..._quantum.inputs import density_matrix
+from ..._util import ArrayLike, InputError, Reals, Seed
+from ..._util.checks import generator, integer, qubit_count
+
+
+class SimulatedSource:
+    """Call it with a Pauli setting and a number of shots, and it gives counts of shape (2ⁿ,).
+
+    Attributes:
+        shots: How many it has given so far.
+    """
+
+    def __init__(
+        self, state: object, *, seed: Seed = None, readout: ArrayLike | None = None
+    ) -> None:
+        rho = density_matrix("state", state)
+        settings = Measurement.pauli(qubit_count("state", len(rho)), readout=readout)
+        self._rows = dict(zip(settings.labels or (), settings.probabilities(rho), strict=True))
+        self._model, self._rng, self.shots = CountProblem(settings), generator(seed), 0
+
+    def __call__(self, setting: str, shots: int) -> Reals:
+        if not isinstance(setting, str) or setting.upper() not in self._rows:
+            raise InputError(f"setting must be like {next(iter(self._rows))!r}, got {setting!r}")
+        shots = integer("shots", shots, 0)
+        counts = draw_counts(self._model, self._rows[setting.upper()][None], shots, self._rng)
+        self.shots += shots
+        return counts.ravel()

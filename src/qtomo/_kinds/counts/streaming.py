@@ -1,0 +1,160 @@
+"""A state that follows counts as they arrive."""
+
+import collections
+import math
+from typing import Any, TypeAlias, cast
+
+import numpy as np
+
+from ..._engine.measured import CountProblem
+from ..._experiment.measurement import Measurement
+from ..._util import ArrayLike, Complexes, InputError, Reals
+from ..._util.checks import integer, number, real_array
+from .fitting import Fitter, engine_of, fitter_of
+from .record import Data, data_of, problem_of
+from .result import Fit, fit_of
+
+_Place: TypeAlias = tuple[int, ...]
+
+
+class StreamingFitter:
+    """Add counts or single outcomes as they come, and read the state at any time.
+
+    Each call of ``add`` or ``add_outcome`` is one addition. A read fits what is held, and equals
+    ``fit`` on ``data``. One thread at a time may use it.
+
+    Args:
+        window: Keep only this many of the latest additions.
+        decay: Or multiply all earlier counts by this at each addition.
+        options: Those of ``Fitter``. ``exposure`` and ``background`` are per unit of ``time``.
+
+    >>> stream = StreamingFitter(qt.Measurement.pauli(1), window=1000)
+    >>> stream.add([90, 10], "Z")
+    >>> qt.bloch(stream.rho).round(2)
+    array([0. , 0. , 0.8])
+    """
+
+    def __init__(
+        self,
+        measurement: Measurement,
+        *,
+        window: int | None = None,
+        decay: float | None = None,
+        **options: Any,
+    ) -> None:
+        if window is not None and decay is not None:
+            raise InputError("give window or decay, not both")
+        self._window = None if window is None else integer("window", window)
+        self._decay = 1.0 if decay is None else number("decay", decay, 1e-12, 1)
+        self._fitter = Fitter(measurement, **options)
+        self._base = cast(CountProblem, engine_of(self._fitter).problem)
+        self._timed = self._base.statistics == "poisson" or self._base.background is not None
+        self._places = {label: i for i, label in enumerate(measurement.labels or ())}
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget all counts."""
+        shape = self._base.shape
+        self._counts, self._times = np.zeros(shape), np.zeros(shape)
+        self._held: collections.deque[tuple[_Place, Reals | float, _Place, float]]
+        self._held = collections.deque()
+        self._dropped = 0
+        self._result: Fit | None = None
+
+    def add(self, counts: ArrayLike, setting: str | int | None = None, *, time: float = 1) -> None:
+        """Add counts for every setting, or for the one with this label or index.
+
+        ``time`` is how long they took. It matters for Poisson counts, and with a background.
+        """
+        place = () if setting is None else (self._row(setting),)
+        array = real_array("counts", counts, nonnegative=True)
+        if array.shape != (shape := self._counts.shape[len(place) :]):
+            raise InputError(f"counts must have shape {shape}, got {array.shape}")
+        time = number("time", time, 0, 1e20, strict=True)
+        if array.max() > 1e20:
+            raise InputError(f"counts must be at most 1e20, got {array.max():g}")
+        if self._base.exposure is not None and array[self._base.exposure[place] == 0].any():
+            raise InputError("counts must be zero where the exposure is zero")
+        self._take(place, array, place, time)
+
+    def add_outcome(self, setting: str | int, outcome: str | int) -> None:
+        """Add one shot of a complete setting. The outcome is its index or its bit string."""
+        if self._timed:
+            raise InputError("single outcomes need complete settings; use add, with a time")
+        row, width = self._row(setting), self._counts.shape[1]
+        if isinstance(outcome, str) and 2 ** len(outcome) == width and not outcome.strip("01"):
+            outcome = int(outcome, 2)
+        self._take((row, integer("outcome", outcome, 0, width - 1)), 1.0, (row,), 1.0)
+
+    def _row(self, setting: str | int) -> int:
+        if not isinstance(setting, str):
+            return integer("setting", setting, 0, len(self._counts) - 1)
+        if (row := self._places.get(setting.strip().upper())) is None:
+            raise InputError(f"setting must be a label of the measurement, got {setting!r}")
+        return row
+
+    def _take(self, place: _Place, counts: Reals | float, where: _Place, time: float) -> None:
+        self._result = None
+        if self._decay < 1:
+            self._counts *= self._decay
+            self._times *= self._decay
+        self._apply(place, counts, where, time)
+        if self._window is None:
+            return
+        self._held.append((place, counts, where, time))
+        if len(self._held) > self._window:
+            place, counts, where, time = self._held.popleft()
+            self._apply(place, -counts, where, -time)
+            self._dropped += 1
+        if self._dropped >= self._window:  # subtraction leaves rounding errors, which would pile up
+            self._counts[...] = self._times[...] = self._dropped = 0
+            for addition in self._held:
+                self._apply(*addition)
+
+    def _apply(self, place: _Place, counts: Reals | float, where: _Place, time: float) -> None:
+        self._counts[place] += counts
+        if self._timed:
+            self._times[where] += time
+
+    @property
+    def data(self) -> Data | None:
+        """What is held now, with its weights, or None if there are no counts."""
+        base = self._base
+        # What rounding or decay has left of a count or a time is nothing.
+        counts = np.where(self._counts > 1e-14 * max(1, self._counts.max()), self._counts, 0)
+        if self._timed:
+            times = np.where(self._times > 1e-14 * self._times.max(), self._times, 0)
+            counts[times == 0] = 0
+            exposure = times if base.exposure is None else times * base.exposure
+            base = CountProblem(
+                base.measurement,
+                exposure if base.statistics == "poisson" else None,
+                None if base.background is None else times * base.background,
+            )
+        return data_of(base, counts) if counts.any() else None
+
+    def fit(self) -> Fit:
+        """The fit of what is held. Until all settings are seen, see its ``undetermined``."""
+        if (result := self._latest()) is None:
+            raise InputError("there are no counts to fit yet")
+        return result
+
+    @property
+    def rho(self) -> Complexes:
+        """The current state, which is maximally mixed while there are no counts."""
+        result, d = self._latest(), self._base.dim
+        return np.diag(np.full(d, 1 / d, complex)) if result is None else result.rho
+
+    @property
+    def gap(self) -> float:
+        """That of the current state, or NaN while there are no counts."""
+        result = self._latest()
+        return math.nan if result is None else result.gap
+
+    def _latest(self) -> Fit | None:
+        if self._result is None and (data := self.data) is not None:
+            problem, engine = problem_of(data), engine_of(self._fitter)
+            if problem.fingerprint != cast(CountProblem, engine.problem).fingerprint:
+                self._fitter = fitter_of(problem, engine.options, engine.threads)
+            self._result = fit_of(data, engine_of(self._fitter).solve(data.counts, quiet=True))
+        return self._result

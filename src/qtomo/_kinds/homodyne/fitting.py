@@ -1,0 +1,91 @@
+"""Maximum likelihood from homodyne samples."""
+
+import math
+
+import numpy as np
+
+from ..._engine.engine import Engine, rough_fit
+from ..._engine.options import FitOptions
+from ..._engine.result import shared_fields
+from ..._quantum.light.fock_basis import MAX_PHOTONS
+from ..._util import Complexes, InputError
+from ..._util.checks import instance, integer, wrong
+from ..._util.threads import thread_count
+from .problem import Bins, HomodyneProblem, default_bins
+from .record import HomodyneData, scaled_quadratures
+from .result import HomodyneFit
+from .screening import likely_photons, noticeable, warn_of_mistakes
+
+_MOST_CHOSEN = 150
+
+
+def fit_homodyne(
+    data: HomodyneData,
+    *,
+    max_photons: int | None = None,
+    tol: float | None = None,
+    bins: bool | tuple[int, int] = False,
+    threads: int | None = None,
+    max_iterations: int | None = None,
+    max_time: float | None = None,
+) -> HomodyneFit:
+    """The state, before the detector's loss, that makes the samples likeliest.
+
+    Args:
+        max_photons: The top level of the Fock basis. By default it starts from the samples'
+            moments, and grows until the top two levels are empty.
+        bins: True, or the numbers of (phase, quadrature) bins, fits a histogram, whose operators
+            are integrated over each bin. An iteration then takes the same time for any record.
+
+    The other options are those of ``fit``.
+    """
+    instance("data", data, HomodyneData)
+    options = FitOptions.checked(
+        2, "mle", "poisson", "auto", None, None, tol, None, max_iterations, max_time
+    )
+    cores, layout = thread_count(threads), _checked_bins(bins)
+    if max_photons is not None:
+        max_photons = integer("max_photons", max_photons, 1, MAX_PHOTONS)
+    warn_of_mistakes(data)
+    dim = 1 + (max_photons or _chosen_photons(data, cores))
+    layout = default_bins(dim) if bins is True else layout
+    # A histogram's optimum is cheap and close, so it saves most of the passes over the samples.
+    rough = layout is None and len(data) > math.prod(default_bins(dim)) // 6
+    start = _binned_state(data, dim, cores) if rough and _binnable(data, dim) else None
+    problem = HomodyneProblem(data, dim, layout, start)
+    solution = Engine(problem, options, cores).solve(problem.counts)
+    return HomodyneFit(rho=solution.rho, bins=layout, data=data, **shared_fields(solution))
+
+
+def _checked_bins(bins: object) -> Bins:
+    if isinstance(bins, bool):
+        return None
+    if not isinstance(bins, tuple | list) or len(bins) != 2:
+        raise wrong("bins", "True, False or two numbers", bins)
+    return integer("bins[0]", bins[0], 1, 2**16), integer("bins[1]", bins[1], 2, 2**16)
+
+
+def _binnable(data: HomodyneData, dim: int) -> bool:
+    return dim <= 128 and bool(abs(scaled_quadratures(data)).max() < math.sqrt(2 * dim) + 10)
+
+
+def _binned_state(data: HomodyneData, dim: int, threads: int) -> Complexes:
+    problem = HomodyneProblem(data, dim, default_bins(dim))
+    return rough_fit(problem, problem.counts, FitOptions(tol=1.0, max_iterations=2000), threads)[0]
+
+
+def _chosen_photons(data: HomodyneData, threads: int) -> int:
+    if (photons := likely_photons(data)) > _MOST_CHOSEN:
+        raise InputError(
+            f"the quadratures call for {photons} photons or more; check their scale and "
+            f"vacuum_variance, or give max_photons"
+        )
+    while photons < _MOST_CHOSEN and _binnable(data, photons + 1):
+        rho = _binned_state(data, photons + 1, threads)
+        # Two levels, since squeezed and cat states leave every other one empty.
+        if np.diagonal(rho)[-2:].real.sum() < noticeable(data) / 2:
+            break
+        photons += max(2, photons // 4)
+        if photons > 3 * likely_photons(data):
+            break
+    return min(photons, _MOST_CHOSEN)

@@ -1,0 +1,76 @@
+"""Homodyne records."""
+
+import math
+
+from ..._quantum.light.fock_basis import unit_of
+from ..._util import ArrayLike, Immutable, InputError, Reals
+from ..._util.checks import number, real_array, require_all
+
+
+class HomodyneData(Immutable):
+    """Samples of x_θ = (a exp(−iθ) + a† exp(iθ)) · √vacuum_variance.
+
+    Args:
+        phases: θ in radians, one for each sample or, for a table of quadratures, for each row.
+        quadratures: The measured values.
+        efficiency: That of the detector. A fit gives the state before this loss.
+        vacuum_variance: The variance that the vacuum gives: commonly 1/4, 1/2 or 1.
+    """
+
+    phases: Reals
+    quadratures: Reals
+    efficiency: float
+    vacuum_variance: float
+
+    def __init__(
+        self,
+        phases: ArrayLike,
+        quadratures: ArrayLike,
+        *,
+        efficiency: float = 1,
+        vacuum_variance: float = 0.5,
+    ) -> None:
+        angles, values = real_array("phases", phases), real_array("quadratures", quadratures)
+        if values.ndim == 2 and angles.shape == values.shape[:1]:
+            angles = angles[:, None].repeat(values.shape[1], 1)
+        if angles.shape != values.shape or not values.ndim or not values.size:
+            raise InputError(
+                "phases and quadratures must be non-empty and of one shape, "
+                f"got {angles.shape} and {values.shape}"
+            )
+        unit = unit_of(vacuum_variance)
+        require_all("quadratures", values, abs(values) < 1e30 * unit, "below 1e30 vacuum units")
+        self._set(
+            phases=angles.ravel(),
+            quadratures=values.ravel(),
+            efficiency=number("efficiency", efficiency, 1e-6, 1),
+            vacuum_variance=float(vacuum_variance),
+        )
+
+    def __len__(self) -> int:
+        return len(self.phases)
+
+    def __repr__(self) -> str:
+        return (
+            f"<HomodyneData: {len(self)} samples, efficiency {self.efficiency:g}, "
+            f"vacuum variance {self.vacuum_variance:g}>"
+        )
+
+
+def scaled_quadratures(data: HomodyneData) -> Reals:
+    """In the units in which the vacuum has a variance of 1/2."""
+    return data.quadratures / unit_of(data.vacuum_variance)
+
+
+def calibrate(voltages: ArrayLike, vacuum: ArrayLike, *, vacuum_variance: float = 0.5) -> Reals:
+    """Raw voltages as quadratures, with the offset and scale of a record of the vacuum.
+
+    Electronic noise in that record acts as a loss: multiply the efficiency by 1 − dark / vacuum,
+    the ratio being of variances.
+    """
+    raw, reference = real_array("voltages", voltages), real_array("vacuum", vacuum)
+    if reference.size < 2 or not 0 < reference.std() < math.inf:
+        raise InputError(f"vacuum must hold values that differ, got {reference.size} alike")
+    scale = unit_of(vacuum_variance) / math.sqrt(2 * reference.var(ddof=1))
+    quadratures: Reals = (raw - reference.mean()) * scale
+    return quadratures

@@ -1,0 +1,47 @@
+"""The result of a homodyne fit."""
+
+from ..._engine.result import Optimum, Result
+from ..._quantum.light.phase_space import wigner
+from ..._quantum.light.photons import photon_statistics
+from ..._quantum.measures import purity
+from ..._util import Complexes
+from ..._util.display import Summary
+from .problem import Bins, HomodyneProblem
+from .record import HomodyneData
+
+
+class HomodyneFit(Result):
+    """A state fitted to homodyne samples. The attributes shared with ``Fit`` mean the same.
+
+    Attributes:
+        rho: The density matrix in the Fock basis, before the detector's loss.
+        bins: The numbers of (phase, quadrature) bins, or None for an unbinned fit.
+    """
+
+    rho: Complexes
+    bins: Bins
+    data: HomodyneData
+
+    @property
+    def max_photons(self) -> int:
+        """The top level of the basis."""
+        return len(self.rho) - 1
+
+    def _pose(self) -> Optimum:
+        problem = HomodyneProblem(self.data, len(self.rho), self.bins)
+        return Optimum(problem, problem.counts, self.rho)
+
+    def _describe(self) -> Summary:
+        photons = photon_statistics(self.rho)
+        rows = [
+            ("samples", f"{len(self.data)}, efficiency {self.data.efficiency:g}"),
+            ("mean photons", f"{photons.mean:.3f}"),
+            ("purity", f"{purity(self.rho):.3f}"),
+            ("W(0, 0)", f"{wigner_origin(self.data, self.rho):.4f}"),
+            ("top level", f"{photons.probabilities[-1]:.2g}"),
+        ]
+        return f"Maximum-likelihood state of up to {self.max_photons} photons", self.rho, rows
+
+
+def wigner_origin(data: HomodyneData, state: object) -> float:
+    return float(wigner(state, [0], [0], vacuum_variance=data.vacuum_variance)[0, 0])

@@ -1,0 +1,126 @@
+"""Fitting processes: once with ``fit_process``, or again and again with a ``ProcessFitter``."""
+
+from typing import Any, Self
+
+from ..._engine.batch import checked_stack
+from ..._engine.engine import Engine
+from ..._engine.options import FitOptions
+from ..._experiment.measurement import Measurement
+from ..._util import ArrayLike, InputError
+from ..._util.checks import choice, instance
+from .problem import ChoiProblem, Design
+from .record import ProcessData, design_of, process_data_of
+from .result import ProcessFit, ProcessFits
+
+PROCESS_METHODS = ("mle", "linear", "projected")
+
+
+class ProcessFitter:
+    """Fits many sets of counts from one process experiment.
+
+    It takes the arguments of ``ProcessData`` but the counts, and the options of ``fit_process``.
+    Like a ``Fitter``, it serves one thread at a time.
+    """
+
+    def __init__(
+        self,
+        inputs: object,
+        measurement: Measurement,
+        *,
+        exposure: ArrayLike | None = None,
+        background: ArrayLike | None = None,
+        sent: ArrayLike | None = None,
+        r_sign: int | None = None,
+        method: str = "mle",
+        lossy: bool = False,
+        likelihood: str = "poisson",
+        tol: float | None = None,
+        threads: int | None = None,
+        max_iterations: int | None = None,
+        max_time: float | None = None,
+    ) -> None:
+        design = Design(inputs, measurement, exposure, background, sent, r_sign)
+        given = _options(method, likelihood, tol, max_iterations, max_time)
+        self._prepare(design, lossy, FitOptions.checked(2, *given), threads)
+        self._engine.warn_if_incomplete()
+
+    def _prepare(
+        self, design: Design, lossy: bool, options: FitOptions, threads: int | None
+    ) -> Self:
+        self._design, problem = design, _solvable(design, lossy)
+        self._lossy, self._engine = problem.lossy, Engine(problem, options, threads)
+        return self
+
+    @classmethod
+    def _of(cls, *parts: Any) -> Self:
+        """Pickles call it by this name."""
+        return cls.__new__(cls)._prepare(*parts)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._of, (self._design, self._lossy, self._engine.options, self._engine.threads)
+
+    def fit(self, counts: ArrayLike, *, warm: bool = False) -> ProcessFit:
+        """Fit one set of counts. With ``warm``, start from this fitter's previous channel."""
+        data = process_data_of(self._design, counts)
+        solution = self._engine.solve(self._design.joint_counts(data.counts), warm)
+        return ProcessFit(solution, data, self._lossy)
+
+    def fit_many(self, counts: ArrayLike) -> ProcessFits:
+        """Fit a stack of counts on all usable cores. A bad row is NaN, and spoils no other."""
+        design, d = self._design, self._design.inputs.dim
+        fits = self._engine.solve_many(design.joint_counts(checked_stack(counts, design.shape)))
+        return ProcessFits(d * fits.rho, d, fits)
+
+
+def _options(method: str, likelihood: str, tol: float | None, *budget: object) -> tuple[Any, ...]:
+    return (
+        choice("method", method, PROCESS_METHODS),
+        likelihood,
+        "auto",
+        None,
+        None,
+        tol,
+        None,
+        *budget,
+    )
+
+
+def _solvable(design: Design, lossy: bool) -> ChoiProblem:
+    problem = design.problem(lossy)
+    if design.unspanned and problem.inputs and problem.statistics == "poisson":
+        raise InputError(f"{design.unspanned}, and Poisson counts cannot fix its rate")
+    return problem
+
+
+def fit_process(
+    data: ProcessData,
+    *,
+    method: str = "mle",
+    lossy: bool = False,
+    likelihood: str = "poisson",
+    tol: float | None = None,
+    threads: int | None = None,
+    max_iterations: int | None = None,
+    max_time: float | None = None,
+) -> ProcessFit:
+    """The channel that best explains the data.
+
+    Args:
+        method: "mle"; "linear", the least-squares inversion; or "projected", the channel nearest
+            to that.
+        lossy: Allow a transmission that depends on the input. Counts are then Poisson, from a
+            steady source, and the result is scaled so that the best input gets through fully.
+            Data with ``sent`` are always lossy, and give the transmission itself.
+
+    The other options are those of ``fit``.
+
+    >>> noise, settings = qt.channels.dephasing(0.1), qt.Measurement.pauli(1)
+    >>> data = qt.simulate_process(noise, list("HVDR"), settings, 10**5, seed=1)
+    >>> round(qt.process_fidelity(fit_process(data)), 2)
+    0.9
+    """
+    design = design_of(instance("data", data, ProcessData))
+    given = _options(method, likelihood, tol, max_iterations, max_time)
+    problem = _solvable(design, lossy)
+    solution = problem.solve(design.joint_counts(data.counts), given, threads)
+    return ProcessFit(solution, data, problem.lossy)

@@ -1,0 +1,122 @@
+"""The counts of a process, for files and the command line."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..._engine.result import SHARED, Solution, optimum_of
+from ..._quantum.channels.channel import Channel, as_channel
+from ..._quantum.channels.measures import average_gate_fidelity, process_fidelity, unitarity
+from ..._quantum.paulis import PAULIS
+from ..._util import InputError
+from ..kind import (
+    LIKELIHOOD_FLAG,
+    READS_LABELS,
+    Fields,
+    Figure,
+    FromFile,
+    Kind,
+    Picture,
+    Saved,
+    qubit_conventions,
+)
+from ..saving import checked_result
+from .fitting import PROCESS_METHODS, fit_process
+from .record import ProcessData, design_of
+from .result import ProcessFit
+
+_CNOT = np.eye(4)[[0, 1, 3, 2]]
+_GATES: dict[str, Any] = {
+    **dict(zip("xyz", PAULIS[1:], strict=True)),
+    "h": (PAULIS[1] + PAULIS[3]) / 2**0.5,
+    "s": np.diag([1, 1j]),
+    "t": np.diag([1, 1j**0.5]),
+    "sx": ((1 + 1j) * PAULIS[0] + (1 - 1j) * PAULIS[1]) / 2,
+    "cnot": _CNOT,
+    "cx": _CNOT,
+    "cz": np.diag([1, 1, 1, -1]),
+    "swap": np.eye(4)[[0, 2, 1, 3]],
+    "iswap": np.diag([1, 1j, 1j, 1])[[0, 2, 1, 3]],
+}
+
+
+def _choi_fields(result: ProcessFit) -> Fields:
+    return {"rho": optimum_of(result).rho, "intensity": optimum_of(result).intensity, "t": None}
+
+
+def _fit(lossy: bool, **fields: Any) -> ProcessFit:
+    problem = design_of(fields["data"]).problem(lossy)
+    fields = checked_result(fields, ProcessData, problem.dim)
+    data, intensity = fields.pop("data"), float(fields.pop("intensity"))
+    return ProcessFit(Solution(**fields, intensity=intensity, left_form=False), data, problem.lossy)
+
+
+def _target(text: str, data: ProcessData, from_file: FromFile) -> Channel:
+    name, inputs, outputs = text.strip().lower(), design_of(data).inputs.dim, data.measurement.dim
+    given: Any
+    if name in ("identity", "id", "i"):
+        given = np.eye(inputs)
+    else:
+        given = (
+            _GATES[name] if name in _GATES else from_file(text, ", ".join(["identity", *_GATES]))
+        )
+    if isinstance(given, np.ndarray):  # the size tells a unitary from a Choi matrix
+        choi = name not in _GATES and given.shape == (inputs * outputs,) * 2
+        given = Channel.from_choi(given, input_dim=inputs) if choi else Channel.from_unitary(given)
+    target = as_channel("--target", given)
+    if (target.input_dim, target.output_dim) != (inputs, outputs):
+        raise InputError(f"--target must be from dimension {inputs} to {outputs}, got {target!r}")
+    return target
+
+
+def _figures(data: ProcessData, target: Channel | None, flags: Fields) -> list[Figure]:
+    figures = [Figure("unitarity", "unitarity", unitarity)]
+    if target is not None:
+        named = [("process fidelity (squared)", process_fidelity)]
+        if target.is_tp() and abs(unitarity(target) - 1) < 1e-12:
+            named.append(("average gate fidelity", average_gate_fidelity))
+        figures += [Figure(f.__name__, text, partial(f, b=target), 4) for text, f in named]
+    return figures
+
+
+def _pictures(plot: Any, result: ProcessFit, shown: object, target: object) -> Iterator[Picture]:
+    if (n := result.channel.input_dim) == result.channel.output_dim and not n & (n - 1):
+        yield "χ in the Pauli basis", False, partial(plot.chi, result)
+        yield "The Pauli transfer matrix", False, partial(plot.transfer_matrix, result)
+
+
+_DATA = ("measurement", "counts", "exposure", "background", "sent")
+KIND = Kind(
+    record=ProcessData,
+    holds="the counts of a process",
+    saved=(
+        Saved("Channel", Channel, ("choi", "input_dim"), Channel.from_choi),
+        Saved(
+            "ProcessData",
+            ProcessData,
+            _DATA,
+            ProcessData,
+            lambda data: {"inputs": design_of(data).inputs},
+        ),
+        Saved("ProcessFit", ProcessFit, (*SHARED, "data", "lossy"), _fit, _choi_fields),
+    ),
+    command="process",
+    purpose="fit a channel to the counts of several inputs",
+    example="gate.csv --target cz --report out.html",
+    fit=fit_process,
+    targets="identity, x, y, z, h, s, t, sx, cnot, cz, swap, iswap",
+    target=_target,
+    figures=_figures,
+    pictures=_pictures,
+    conventions=qubit_conventions,
+    flags={
+        "method": {"choices": PROCESS_METHODS, "default": "mle", "help": "default: mle"},
+        "lossy": {"action": "store_true", "help": "allow a transmission that depends on the input"},
+        "likelihood": LIKELIHOOD_FLAG,
+    },
+    reads=(*READS_LABELS, "input_column"),
+    reported=("lossy",),
+    matrix=lambda result: ("choi", result.channel.choi, result.channel.input_dim),
+)

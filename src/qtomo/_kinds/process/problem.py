@@ -1,0 +1,180 @@
+"""A process experiment as a state experiment on the Choi state, S = Choi / input dimension.
+
+Input ρ and operator E make the operator d ρᵀ ⊗ E. That is a product, so product inputs and
+measurements keep the product Born map.
+"""
+
+import functools
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from ..._engine.measured import CountProblem, per_outcome
+from ..._experiment.grid import Grid
+from ..._experiment.measurement import Measurement, grid_of, measurement_on
+from ..._quantum.channels.channel import Channel, channel_of_state
+from ..._util import ArrayLike, Complexes, Flags, Immutable, InputError, Reals
+from ..._util.checks import instance, real_array, require_all, require_size
+from .inputs import preparations
+
+
+class Design(Immutable):
+    """Everything about a process experiment but its counts."""
+
+    inputs: Measurement
+    measurement: Measurement
+    shape: tuple[int, ...]
+    exposure: Reals | None
+    background: Reals | None
+    sent: Reals | None
+    _cache: dict[bool, "ChoiProblem"]
+
+    def __init__(
+        self,
+        inputs: object,
+        measurement: Measurement,
+        exposure: ArrayLike | None = None,
+        background: ArrayLike | None = None,
+        sent: ArrayLike | None = None,
+        r_sign: int | None = None,
+    ) -> None:
+        instance("measurement", measurement, Measurement)
+        states = preparations(inputs, measurement.r_sign if r_sign is None else r_sign)
+        shape = (*states.shape, *measurement.shape)
+        self._set(inputs=states, measurement=measurement, shape=shape, _cache={})
+        if sent is not None and (exposure is not None or background is not None):
+            raise InputError("sent cannot be combined with exposure or background")
+        size = states.dim * (measurement.dim + (sent is not None))
+        if size > 1024:
+            raise InputError(f"a Choi matrix of dimension {size} is beyond the limit of 1024")
+        require_size("the counts", shape, 32)
+        self._set(
+            exposure=None if exposure is None else _spread("exposure", exposure, shape),
+            background=None if background is None else _spread("background", background, shape),
+            sent=None if sent is None else _spread("sent", sent, shape[:2]),
+        )
+
+    @cached_property
+    def joint(self) -> Measurement:
+        source, sink = grid_of(self.inputs), self.measurement
+        if self.sent is not None:
+            sink = _with_losses(sink)
+        sites = [site.swapaxes(1, 2) * site.shape[1] for site in source.site_operators()]
+        grid = Grid.product([Grid(tuple(sites), source.rows, source.columns), grid_of(sink)])
+        return measurement_on(grid, flat=len(sink.shape) == 1, complete_rows=sink.complete_rows)
+
+    def problem(self, lossy: bool) -> "ChoiProblem":
+        lossy = bool(lossy) or self.sent is not None
+        if lossy not in self._cache:
+            self._cache[lossy] = ChoiProblem(self, lossy)
+        return self._cache[lossy]
+
+    def joint_counts(self, counts: Reals) -> Reals:
+        """Counts (..., *shape) in the shape of the problem."""
+        lead = counts.shape[: counts.ndim - len(self.shape)]
+        if self.sent is not None:
+            seen = counts if len(self.shape) == 3 else counts[..., None]
+            lost = self.sent - seen.sum(-1)
+            lost[abs(lost) < 1e-12 * self.sent] = 0
+            counts = np.concatenate([seen, lost[..., None]], -1)
+        return counts.reshape(*lead, *self.joint.shape)
+
+    def checked_counts(self, counts: ArrayLike) -> Reals:
+        array = real_array("counts", counts, nonnegative=True)
+        if array.shape != self.shape:
+            raise InputError(f"counts must have shape {self.shape}, got {array.shape}")
+        if not array.any():
+            raise InputError("counts are all zero")
+        if self.sent is not None:
+            seen = array.reshape(*self.shape[:2], -1).sum(-1)
+            require_all("sent", self.sent, self.sent * (1 + 1e-12) >= seen, "at least the counts")
+        self.problem(False).checked_counts(self.joint_counts(array))
+        return array
+
+    def finish(self, lossy: bool, fitted: Complexes) -> Complexes:
+        """From a stack of the problem's states to Choi matrices over the input dimension."""
+        n, m = self.inputs.dim, self.measurement.dim
+        if self.sent is not None:
+            blocks = fitted.reshape(-1, n, m + 1, n, m + 1)[:, :, :m, :, :m]
+            return blocks.reshape(-1, n * m, n * m)
+        if not lossy:
+            return fitted
+        # The overall rate cannot be told from the source's, so the best input gets through fully.
+        partial = np.nan_to_num(fitted).reshape(-1, n, m, n, m).trace(0, 2, 4)
+        scaled: Complexes = fitted / (n * np.linalg.eigvalsh(partial)[:, -1:, None].clip(1e-300))
+        return scaled
+
+    @cached_property
+    def unspanned(self) -> str | None:
+        """A sentence on the inputs, if they do not span the matrices."""
+        grid, d = grid_of(self.inputs), self.inputs.dim
+        rank = np.linalg.matrix_rank(grid.dense_rows().reshape(-1, d * d), 1e-7)
+        if rank == d * d:
+            return None
+        return f"the inputs span only {rank} of {d * d} dimensions, so the process is not unique"
+
+
+class ChoiProblem(CountProblem):
+    """That of the Choi state. With ``sent``, lost events go to one more output level."""
+
+    design: Design
+    lossy: bool
+
+    def __init__(self, design: Design, lossy: bool) -> None:
+        joint, free = design.joint, lossy and design.sent is None
+        exposure, background = (
+            None if array is None else array.reshape(joint.shape)
+            for array in (design.exposure, design.background)
+        )
+        base = self.checked(joint, 1 if free and exposure is None else exposure, background)
+        super().__init__(joint, base.exposure, base.background)
+        self._set(design=design, lossy=lossy, inputs=0 if free else design.inputs.dim)
+
+    def undetermined(self, measured: Flags | None) -> str | None:
+        """A product is complete if its factors are. Coherence with the lost level means nothing."""
+        design = self.design
+        missing = design.unspanned or CountProblem(design.measurement).undetermined(None)
+        if missing or measured is None:
+            return missing
+        if design.sent is None:
+            return super().undetermined(measured)
+        lossless = CountProblem(Design(design.inputs, design.measurement).joint)
+        return lossless.undetermined(measured.reshape(self.shape)[:, :-1].ravel())
+
+    def recorded(self, values: Reals) -> Reals:
+        return (values if self.design.sent is None else values[:, :-1]).reshape(self.design.shape)
+
+    def row_names(self) -> tuple[str, tuple[str, ...] | None]:
+        return "input", self.design.inputs.labels
+
+    def finish(self, fitted: Complexes) -> Complexes:
+        return self.design.finish(self.lossy, fitted)
+
+    def wrapper(self) -> Callable[[Complexes], Channel]:
+        return functools.partial(channel_of_state, self.design.inputs.dim)
+
+
+def _spread(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Reals:
+    """One number, one for each input, one for each input and setting, or one for each count."""
+    array = real_array(name, value)
+    if array.shape == shape[: array.ndim]:
+        array = array.reshape(array.shape + (1,) * (len(shape) - array.ndim))
+    return per_outcome(name, array, shape)
+
+
+def _with_losses(measurement: Measurement) -> Measurement:
+    """Each setting on one more level, with one more outcome: that nothing was counted."""
+    d = measurement.dim
+    operators = measurement.operators().reshape(measurement.shape[0], -1, d, d)
+    wider = np.pad(operators, [(0, 0), (0, 1), (0, 1), (0, 1)])
+    wider[:, -1] = np.eye(d + 1) - wider.sum(1)
+    values, vectors = np.linalg.eigh(wider[:, -1])
+    if values.min() < -1e-3:
+        raise InputError("with sent, the operators of a setting must sum to at most the identity")
+    wider[:, -1] = vectors * values.clip(0)[:, None] @ vectors.conj().swapaxes(1, 2)
+    return measurement_on(
+        Grid.single(wider.reshape(-1, d + 1, d + 1), wider.shape[:2]),
+        flat=False,
+        complete_rows=True,
+    )

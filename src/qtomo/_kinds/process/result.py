@@ -1,0 +1,74 @@
+"""The results of fitting processes."""
+
+import numpy as np
+
+from ..._engine.result import Batch, Fits, Optimum, Solution, shared_fields
+from ..._quantum.channels.channel import Channel, channel_of_state
+from ..._quantum.channels.measures import unitarity
+from ..._uncertainty.goodness import Tested
+from ..._util import Complexes
+from ..._util.display import Summary
+from .record import ProcessData, design_of
+
+_TITLES = {
+    "mle": "Maximum-likelihood channel",
+    "linear": "Linear estimate of a channel",
+    "projected": "Linear estimate projected on the channels",
+}
+
+
+class ProcessFit(Tested):
+    """A fitted channel. Its other attributes mean what those of a ``Fit`` do.
+
+    Attributes:
+        channel: The estimate. Only a linear one can fail to be completely positive.
+        lossy: Whether it was allowed to lose trace.
+    """
+
+    channel: Channel
+    lossy: bool
+    data: ProcessData
+    _state: Solution  # for the Choi state
+
+    def __init__(self, state: Solution, data: ProcessData, lossy: bool) -> None:
+        design = design_of(data)
+        channel = channel_of_state(design.inputs.dim, design.finish(lossy, state.rho[None])[0])
+        self._set(channel=channel, lossy=lossy, data=data, _state=state, **shared_fields(state))
+
+    def _pose(self) -> Optimum:
+        design, state = design_of(self.data), self._state
+        counts = design.joint_counts(self.data.counts)
+        return Optimum(design.problem(self.lossy), counts, state.rho, state.intensity)
+
+    def _describe(self) -> Summary:
+        channel, d = self.channel, self.channel.input_dim
+        title = f"{_TITLES[self.options.method]}, dimension {d} to {channel.output_dim}"
+        rows = [("unitarity", f"{unitarity(channel):.3f}")]
+        if self.lossy:
+            least, *_, most = np.linalg.eigvalsh(channel.transmission)
+            kind = "relative transmission" if self.data.sent is None else "transmission"
+            rows.append((kind, f"{least:.3f} to {most:.3f}"))
+        if not channel.is_cp():
+            lowest = np.linalg.eigvalsh(channel.choi)[0]
+            rows.append(("lowest eigenvalue", f"{lowest:.3g}, so this is not a physical channel"))
+        if d == channel.output_dim == 2:
+            return f"{title}; chi in the basis I, X, Y, Z", channel.chi(), rows
+        return title, None, rows
+
+
+class ProcessFits(Batch):
+    """The fits of a batch: ``choi`` (B, D, D), and the other attributes of ``Fits``."""
+
+    choi: Complexes
+    _inputs: int
+
+    def __init__(self, choi: Complexes, inputs: int, fits: Fits) -> None:
+        self._set(choi=choi, _inputs=inputs, gap=fits.gap)
+        self._set(converged=fits.converged, valid=fits.valid)
+
+    def channel(self, index: int) -> Channel:
+        """The channel of one row, which must be valid."""
+        return Channel.from_choi(self.choi[index], input_dim=self._inputs)
+
+    def _summary(self) -> Summary:
+        return f"{len(self)} fits of channels", None, self._tally()

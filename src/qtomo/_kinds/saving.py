@@ -1,0 +1,69 @@
+"""The parts of a saved file that all kinds share. Every field is checked as it is read."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from .._engine.options import FitOptions
+from .._engine.result import SHARED
+from .._experiment.grid import Grid, require_limits
+from .._experiment.measurement import Measurement, grid_of, measurement_on
+from .._quantum.inputs import matrices, require_hermitian
+from .._util import InputError
+from .._util.checks import choice, complex_array, integer
+from .kind import Fields, Saved
+
+RESULT_FIELDS = ("rho", *SHARED, "data")
+
+
+def _measurement(
+    sites: Any, rows: Any, columns: Any, shape: Any, labels: Any, **rest: Any
+) -> Measurement:
+    factors = tuple(complex_array("a site", site) for site in sites)
+    for site in factors:
+        if site.ndim != 2:
+            require_hermitian("a site", site.reshape(len(site), site.shape[1], site.shape[1]), 1e-6)
+    grid = Grid(
+        factors, *(x.astype(np.intp, casting="safe").reshape(len(x)) for x in (rows, columns))
+    )
+    require_limits(grid.dim, max(grid.size, grid.entries))
+    sizes = [len(site) for site in factors]
+    for a, b, size in zip(
+        *(np.unravel_index(x, sizes) for x in (grid.rows, grid.columns)), sizes, strict=True
+    ):
+        if a.max() + b.max() >= size:
+            raise InputError("the rows and columns of a measurement must address its sites")
+    if labels is not None and (len(labels) != shape[0] or {*map(type, labels)} != {str}):
+        raise InputError("a measurement must have one label for each row")
+    choice("r_sign", rest["r_sign"], (1, -1))
+    return measurement_on(grid, flat=len(shape) == 1, labels=labels, **rest)
+
+
+def _options(**fields: Any) -> FitOptions:
+    start = fields["start"]
+    dim = max(1024 if start is None else len(start), 2)
+    # The start is kept bit for bit, so that refitting gives the same numbers.
+    return dataclasses.replace(FitOptions.checked(dim, **fields), start=start)
+
+
+def checked_result(fields: Fields, record: type, dim: int | None = None) -> Fields:
+    """The saved fields of a result, whose data are of this class."""
+    rho = matrices("rho", fields["rho"]).copy()
+    if rho.shape != (dim or len(rho),) * 2 or not isinstance(fields["data"], record):
+        raise InputError(f"the saved state, of shape {rho.shape}, does not belong to its data")
+    if not isinstance(fields["options"], FitOptions):
+        raise InputError("the saved fit has no options")
+    return fields | {
+        "rho": rho,
+        "gap": float(fields["gap"]),
+        "tol": float(fields["tol"]),
+        "iterations": integer("iterations", fields["iterations"], 0),
+    }
+
+
+_MEASUREMENT = ("shape", "complete_rows", "labels", "r_sign")
+SHARED_SAVED = (
+    Saved("Measurement", Measurement, _MEASUREMENT, _measurement, lambda m: vars(grid_of(m))),
+    Saved("FitOptions", FitOptions, tuple(vars(FitOptions())), _options),
+)

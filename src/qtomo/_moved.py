@@ -1,0 +1,43 @@
+"""The modules that pickles of earlier releases name, and where their contents are now."""
+
+import importlib
+import sys
+from types import ModuleType
+
+# Each public module, and the old modules whose public names it offers.
+_MODULES = {
+    "qtomo": "_grid _model bayesian bayesian.qubit bayesian.sampler data ensembles "
+    "ensembles.bootstrapping ensembles.ensemble ensembles.estimate ensembles.measuring "
+    "ensembles.noise_line ensembles.profile errors fitter form_check goodness kets kets.amplitudes "
+    "kets.projective kets.source measurement measures options paulis results simulation streaming",
+    "qtomo.homodyne": "homodyne.data homodyne.fitting homodyne.phase_space homodyne.photons "
+    "homodyne.radon homodyne.results homodyne.simulation homodyne.states",
+    "qtomo.process": "process.channel process.data process.design process.fitting process.measures "
+    "process.projection process.results process.textbook",
+}
+# The private names that pickles hold.
+_PRIVATE = {
+    "Design": "qtomo._kinds.process.problem.Design",
+    "Grid": "qtomo._experiment.grid.Grid",
+    "Model": "qtomo._engine.measured.CountProblem",
+    "NoiseLine": "qtomo._uncertainty.noise_line.NoiseLine",
+    "Quantity": "qtomo._uncertainty.measuring.Quantity",
+    "_channel": "qtomo._quantum.channels.channel.channel_of_state",
+}
+
+
+class _Moved(ModuleType):
+    home: str
+
+    def __getattr__(self, name: str) -> object:
+        if name.startswith("__"):  # tools look for these in every module, and should load none
+            raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")
+        module, _, item = _PRIVATE.get(name, f"{self.home}.{name}").rpartition(".")
+        return getattr(importlib.import_module(module), item)
+
+
+def keep_old_paths() -> None:
+    for home, names in _MODULES.items():
+        for name in names.split():
+            module = sys.modules[f"qtomo.{name}"] = _Moved(f"qtomo.{name}")
+            module.home = home

@@ -1,0 +1,1 @@
+"""States, channels, light and their measures. Nothing here knows of data."""

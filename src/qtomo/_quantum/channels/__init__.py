@@ -1,0 +1,1 @@
+"""Channels: their representations, their measures and the usual noise."""

@@ -1,0 +1,235 @@
+"""A linear map on states, and its representations."""
+
+import math
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from ..._util import ArrayLike, Complexes, Immutable, InputError, Reals, frozen
+from ..._util.checks import MAX_DIMENSION, complex_array, integer, number, real_array, wrong
+from ..inputs import matrices, plain_array, require_hermitian
+from .bases import as_columns, operator_basis
+
+
+class Channel(Immutable):
+    """A map that keeps matrices Hermitian. Make one with the class methods.
+
+    It need not be physical, since a linear estimate is not: see ``is_cp`` and ``is_tp``.
+    ``b @ a`` applies a first, and ``a.tensor(b)`` has a on the first subsystem.
+
+    Attributes:
+        choi: Σ |i><j| ⊗ E(|i><j|), input first. Its trace is ``input_dim`` if E preserves traces.
+        input_dim, output_dim: The dimensions of the states that it takes and gives.
+
+    >>> Channel.from_unitary([[0, 1], [1, 0]])([1, 0]).real
+    array([[0., 0.],
+           [0., 1.]])
+    """
+
+    choi: Complexes
+    input_dim: int
+    output_dim: int
+
+    def __init__(self, *given: object) -> None:
+        raise InputError(
+            "a bare array could be a unitary or a Choi matrix: "
+            "use Channel.from_unitary, from_kraus, from_choi, from_chi or from_ptm"
+        )
+
+    @classmethod
+    def _of(cls, choi: Complexes, inputs: int) -> Self:
+        self = cls.__new__(cls)
+        self._set(choi=choi, input_dim=inputs, output_dim=len(choi) // inputs)
+        return self
+
+    @classmethod
+    def from_unitary(cls, unitary: ArrayLike) -> Self:
+        """ρ → U ρ U†. A matrix typed to a few digits is made exactly unitary."""
+        u = _square("unitary", unitary)
+        _require_dims(len(u), len(u))
+        left, singular, right = np.linalg.svd(u)
+        if (worst := singular[abs(singular - 1).argmax()]) > 1.001 or worst < 0.999:
+            raise InputError(f"unitary is not unitary: it has the singular value {worst:.6g}")
+        exact = abs(worst - 1) < 1e-14
+        return cls.from_kraus([u if exact else left @ right])
+
+    @classmethod
+    def from_kraus(cls, operators: ArrayLike) -> Self:
+        """ρ → Σ K ρ K†, for operators of shape (count, output_dim, input_dim)."""
+        kraus = complex_array("operators", plain_array("operators", operators))
+        if kraus.ndim != 3 or not kraus.size:
+            raise InputError(f"operators must be a list of matrices, got shape {kraus.shape}")
+        _require_dims(kraus.shape[2], kraus.shape[1])
+        columns = as_columns(kraus)
+        return cls._of(columns @ columns.conj().T, kraus.shape[2])
+
+    @classmethod
+    def from_choi(cls, choi: ArrayLike, *, input_dim: int | None = None) -> Self:
+        """From the Choi matrix, input ⊗ output. Give ``input_dim`` if the two differ."""
+        matrix = _square("choi", choi)
+        inputs = _root("choi", matrix) if input_dim is None else integer("input_dim", input_dim, 2)
+        if len(matrix) % inputs:
+            raise InputError(f"input_dim must divide the size {len(matrix)}, got {inputs}")
+        _require_dims(inputs, len(matrix) // inputs)
+        require_hermitian("choi", matrix)
+        return cls._of((matrix + matrix.conj().T) / 2, inputs)
+
+    @classmethod
+    def from_chi(cls, chi: ArrayLike, basis: str | ArrayLike = "pauli") -> Self:
+        """ρ → Σ χ_mn B_m ρ B_n†. See ``chi`` for the basis."""
+        matrix = _square("chi", chi)
+        require_hermitian("chi", matrix)
+        d = _root("chi", matrix)
+        _require_dims(d, d)
+        columns = as_columns(operator_basis(basis, d, d))
+        return cls.from_choi(columns @ matrix @ columns.conj().T)
+
+    @classmethod
+    def from_ptm(cls, ptm: ArrayLike) -> Self:
+        """From the Pauli transfer matrix, Tr(P_i E(P_j)) / d."""
+        matrix = _square("ptm", ptm)
+        d = _root("ptm", matrix)
+        _require_dims(d, d)
+        real_array("ptm", np.where(abs(matrix.imag) < 1e-12, matrix.real, matrix))
+        paulis = operator_basis("pauli", d, d).reshape(d * d, -1)
+        return cls._of_transfer(paulis.T @ matrix.real @ paulis.conj() / d, d, d)
+
+    @classmethod
+    def _of_transfer(cls, transfer: Complexes, inputs: int, outputs: int) -> Self:
+        blocks = transfer.reshape(outputs, outputs, inputs, inputs).transpose(2, 0, 3, 1)
+        return cls.from_choi(blocks.reshape(inputs * outputs, -1), input_dim=inputs)
+
+    @property
+    def _blocks(self) -> Complexes:
+        return self.choi.reshape((self.input_dim, self.output_dim) * 2)
+
+    @cached_property
+    def _transfer(self) -> Complexes:
+        """The matrix that acts on states flattened row by row."""
+        return self._blocks.transpose(1, 3, 0, 2).reshape(self.output_dim**2, -1)
+
+    @cached_property
+    def kraus(self) -> Complexes:
+        """Orthogonal Kraus operators (count, output_dim, input_dim), the heaviest first."""
+        values, vectors = np.linalg.eigh(self.choi)
+        if not self.is_cp():
+            raise InputError(
+                f"this map has no Kraus form: its Choi matrix has the eigenvalue {values[0]:.6g} "
+                "(nearest_channel gives the closest channel)"
+            )
+        kept = max(1, int((values > 1e-15 * len(values) * values[-1]).sum()))
+        rows: Complexes = (vectors * np.sqrt(values.clip(0))).T[::-1][:kept]
+        rows *= np.exp(-1j * np.angle(rows[range(kept), abs(rows).argmax(1)]))[:, None]
+        return frozen(rows.reshape(kept, self.input_dim, -1).swapaxes(1, 2).copy())
+
+    @cached_property
+    def ptm(self) -> Reals:
+        """The Pauli transfer matrix, Tr(P_i E(P_j)) / d, with strings in the order I..I to Z..Z."""
+        d = self.input_dim
+        paulis = operator_basis("pauli", d, self.output_dim).reshape(d * d, -1)
+        return frozen((paulis.conj() @ self._transfer @ paulis.T).real / d)
+
+    def chi(self, basis: str | ArrayLike = "pauli") -> Complexes:
+        """χ, with E(ρ) = Σ χ_mn B_m ρ B_n†. In the named bases it has trace 1.
+
+        ``basis`` is "pauli" (I, X, Y, Z), "real" (I, X, −iY, Z), or any d² independent operators.
+        """
+        columns = as_columns(operator_basis(basis, self.input_dim, self.output_dim))
+        dual = np.linalg.inv(columns)
+        return np.asarray(dual @ self.choi @ dual.conj().T, complex)
+
+    @property
+    def transmission(self) -> Complexes:
+        """Σ K†K, whose expectation in a state is the chance that it gets through."""
+        return np.asarray(self._blocks.trace(0, 1, 3).T)
+
+    def is_cp(self, atol: float = 1e-9) -> bool:
+        """Whether it is completely positive."""
+        return bool(np.linalg.eigvalsh(self.choi)[0] >= -number("atol", atol, 0))
+
+    def is_tp(self, atol: float = 1e-9) -> bool:
+        """Whether it preserves the trace."""
+        error = abs(self.transmission - np.eye(self.input_dim)).max()
+        return bool(error <= number("atol", atol, 0))
+
+    def __call__(self, state: object) -> Complexes:
+        """The output for a ket, a matrix or a stack. Its trace is the chance of getting through."""
+        rho = matrices("state", state)
+        if rho.shape[-1] != self.input_dim:
+            raise InputError(f"state must have dimension {self.input_dim}, got {rho.shape[-1]}")
+        flat = rho.reshape(*rho.shape[:-2], self.input_dim**2) @ self._transfer.T
+        return flat.reshape(*rho.shape[:-2], self.output_dim, self.output_dim)
+
+    def then(self, second: object) -> Self:
+        """This map, and then the second."""
+        other = as_channel("second", second)
+        if other.input_dim != self.output_dim:
+            raise InputError(
+                f"the second channel must take dimension {self.output_dim}, not {other.input_dim}"
+            )
+        _require_dims(self.input_dim, other.output_dim)
+        return self._of_transfer(other._transfer @ self._transfer, self.input_dim, other.output_dim)
+
+    def __matmul__(self, first: object) -> "Channel":
+        return as_channel("the right operand", first).then(self)
+
+    def tensor(self, right: object) -> Self:
+        """This map on the first subsystem, and the other on the second."""
+        other = as_channel("right", right)
+        inputs, outputs = self.input_dim * other.input_dim, self.output_dim * other.output_dim
+        _require_dims(inputs, outputs)
+        blocks = np.einsum("aibj,ckdl->acikbdjl", self._blocks, other._blocks)
+        return self._of(blocks.reshape(inputs * outputs, -1), inputs)
+
+    def __repr__(self) -> str:
+        positive = "completely positive" if self.is_cp() else "NOT completely positive"
+        preserving = "trace preserving" if self.is_tp() else "not trace preserving"
+        return (
+            f"<Channel: dimension {self.input_dim} to {self.output_dim}, {positive}, {preserving}>"
+        )
+
+
+def channel_of_state(inputs: int, state: Complexes) -> Channel:
+    """From a Choi matrix over its input dimension, unchecked."""
+    return Channel._of(inputs * state, inputs)
+
+
+def as_channel(name: str, value: Any) -> Channel:
+    """A Channel, a process fit, or a unitary of a size that no Choi matrix has."""
+    value = getattr(value, "channel", value)
+    if isinstance(value, Channel):
+        return value
+    try:
+        matrix = _square(name, value)
+    except InputError:
+        raise wrong(name, "a Channel", value) from None
+    if math.isqrt(d := len(matrix)) ** 2 == d:
+        raise InputError(
+            f"{name} is a bare {d} x {d} array, which could be a unitary or a Choi matrix; "
+            "use Channel.from_unitary or Channel.from_choi"
+        )
+    return Channel.from_unitary(matrix)
+
+
+def _square(name: str, value: object) -> Complexes:
+    matrix = complex_array(name, plain_array(name, value))
+    if matrix.ndim != 2 or not 1 < matrix.shape[0] == matrix.shape[1]:
+        raise InputError(f"{name} must be a square matrix, got shape {matrix.shape}")
+    if abs(matrix).max() > 1e50:
+        raise InputError(f"{name} must have entries below 1e50, got {abs(matrix).max():g}")
+    return matrix
+
+
+def _root(name: str, matrix: Complexes) -> int:
+    if (d := math.isqrt(len(matrix))) ** 2 != len(matrix):
+        raise InputError(f"{name} must be d² x d², got shape {matrix.shape}")
+    return d
+
+
+def _require_dims(inputs: int, outputs: int) -> None:
+    if min(inputs, outputs) < 2 or inputs * outputs > MAX_DIMENSION:
+        raise InputError(
+            f"a channel's dimensions must be at least 2, with a product within the limit of "
+            f"{MAX_DIMENSION}; got {inputs} and {outputs}"
+        )

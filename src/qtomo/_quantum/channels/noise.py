@@ -1,0 +1,63 @@
+"""The usual noise channels."""
+
+import math
+
+import numpy as np
+
+from ..._util import InputError
+from ..._util.checks import integer, number
+from ..paulis import PAULIS
+from .channel import Channel
+
+
+def identity(dim: int = 2) -> Channel:
+    """ρ → ρ."""
+    return Channel.from_unitary(np.eye(integer("dim", dim, 2, 32)))
+
+
+def depolarizing(p: float, dim: int = 2) -> Channel:
+    """ρ → (1 − p) ρ + p I/d."""
+    ideal = identity(dim)
+    d = ideal.input_dim
+    p = number("p", p, 0, d * d / (d * d - 1))
+    return Channel.from_choi((1 - p) * ideal.choi + p * np.eye(d * d) / d)
+
+
+def pauli(x: float, y: float, z: float) -> Channel:
+    """X, Y and Z with these probabilities."""
+    errors = [number(name, p, 0, 1) for name, p in zip("xyz", (x, y, z), strict=True)]
+    if sum(errors) > 1 + 1e-12:
+        raise InputError(f"x + y + z must be at most 1, got {sum(errors):g}")
+    return Channel.from_kraus(np.sqrt([max(0, 1 - sum(errors)), *errors])[:, None, None] * PAULIS)
+
+
+def bit_flip(p: float) -> Channel:
+    """X with probability p."""
+    return pauli(number("p", p, 0, 1), 0, 0)
+
+
+def dephasing(p: float) -> Channel:
+    """Z with probability p."""
+    return pauli(0, 0, number("p", p, 0, 1))
+
+
+def phase_damping(gamma: float) -> Channel:
+    """Coherences shrink by √(1 − gamma)."""
+    return dephasing((1 - math.sqrt(1 - number("gamma", gamma, 0, 1))) / 2)
+
+
+def amplitude_damping(gamma: float, excited: float = 0) -> Channel:
+    """|1> decays with probability gamma, toward a state with this population of |1>."""
+    gamma, excited = number("gamma", gamma, 0, 1), number("excited", excited, 0, 1)
+    down = np.array([[[1, 0], [0, math.sqrt(1 - gamma)]], [[0, math.sqrt(gamma)], [0, 0]]])
+    up = down[:, ::-1, ::-1]
+    return Channel.from_kraus([*(math.sqrt(1 - excited) * down), *(math.sqrt(excited) * up)])
+
+
+def thermal_relaxation(t1: float, t2: float, time: float, excited: float = 0) -> Channel:
+    """Populations relax as exp(−time / t1), and coherences as exp(−time / t2)."""
+    t1, time = number("t1", t1, 0, strict=True), number("time", time, 0)
+    rate = 2 / number("t2", t2, 1e-300, 2 * t1) - 1 / t1
+    return amplitude_damping(-math.expm1(-time / t1), excited).then(
+        phase_damping(-math.expm1(-time * max(rate, 0)))
+    )

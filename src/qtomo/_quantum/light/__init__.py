@@ -1,0 +1,1 @@
+"""One mode of light, in the Fock basis."""

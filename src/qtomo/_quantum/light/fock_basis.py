@@ -1,0 +1,60 @@
+"""Wave functions and photon loss. Inside qtomo, x has a vacuum variance of 1/2."""
+
+import math
+
+import numpy as np
+
+from ..._util import Complexes, InputError, Reals
+from ..._util.checks import number
+from ..inputs import matrices
+
+# Beyond this the recurrences would start below the smallest double where the state has weight.
+MAX_PHOTONS = 512
+
+
+def unit_of(vacuum_variance: float) -> float:
+    """The user's quadrature divided by ours."""
+    return math.sqrt(2 * number("vacuum_variance", vacuum_variance, 1e-100, 1e100))
+
+
+def mode_state(state: object) -> Complexes:
+    rho = matrices("state", state)
+    if rho.ndim != 2 or len(rho) > MAX_PHOTONS + 1:
+        raise InputError(
+            f"state must be one state of at most {MAX_PHOTONS} photons, got shape {rho.shape}"
+        )
+    return rho
+
+
+def reach(dim: int) -> float:
+    """The |x| beyond which no state of this dimension has any weight."""
+    return math.sqrt(2 * dim) + 5
+
+
+def log_factorials(dim: int) -> Reals:
+    return np.array([math.lgamma(n + 1) for n in range(dim)])
+
+
+def wave_functions(dim: int, x: Reals) -> Reals:
+    """ψ_n(x), of shape (dim, *x.shape), by the recurrence of the normalised functions."""
+    psi, x = np.zeros((dim + 1, *x.shape)), x.clip(-40, 40)
+    psi[1] = np.exp(-(x**2) / 2) / math.pi**0.25
+    for n in range(1, dim):
+        psi[n + 1] = math.sqrt(2 / n) * x * psi[n] - math.sqrt((n - 1) / n) * psi[n - 1]
+    return psi[1:]
+
+
+def harmonics(rho: Complexes, x: Reals) -> Complexes:
+    """h (len(x), d), where the density of x at phase θ is Re Σ h[:, k] exp(ikθ)."""
+    d, psi = len(rho), wave_functions(len(rho), x)
+    bands = [(2 if k else 1) * (np.diagonal(rho, k) @ (psi[: d - k] * psi[k:])) for k in range(d)]
+    return np.stack(bands, -1)
+
+
+def loss_amplitudes(dim: int, efficiency: float) -> Reals:
+    """[k, m] is the amplitude for m + k photons to become m."""
+    k, m = np.indices((dim, dim))
+    logs = log_factorials(2 * dim)
+    lost = math.log1p(-efficiency) if efficiency < 1 else -1e4
+    log_chances: Reals = logs[m + k] - logs[m] - logs[k] + m * math.log(efficiency) + k * lost
+    return np.exp(log_chances / 2)

@@ -1,0 +1,71 @@
+"""The Wigner and Husimi functions and quadrature densities. Each integrates to 1 in x and p."""
+
+import math
+
+import numpy as np
+
+from ..._core.measures import wigner_grid
+from ..._util import ArrayLike, InputError, Reals
+from ..._util.checks import real_array, require_size
+from .fock_basis import harmonics, log_factorials, mode_state, reach, unit_of
+
+
+def grid_axes(x: ArrayLike, p: ArrayLike, unit: float) -> tuple[Reals, Reals]:
+    """Both axes, checked, in our units."""
+    across, up = np.atleast_1d(real_array("x", x)), np.atleast_1d(real_array("p", p))
+    if across.ndim != 1 or up.ndim != 1:
+        raise InputError(
+            f"x and p must be the axes of the grid, not meshes; got {across.shape} and {up.shape}"
+        )
+    require_size("the grid", (len(up), len(across)))
+    return (across / unit).clip(-1e6, 1e6), (up / unit).clip(-1e6, 1e6)
+
+
+def wigner(state: object, x: ArrayLike, p: ArrayLike, *, vacuum_variance: float = 0.5) -> Reals:
+    """The Wigner function on a grid, of shape (len(p), len(x)).
+
+    >>> (np.pi * wigner([0, 1], [0], [0])).round(12)
+    array([[-1.]])
+    """
+    unit = unit_of(vacuum_variance)
+    return wigner_grid(mode_state(state), *grid_axes(x, p, unit)) / unit**2
+
+
+def husimi(state: object, x: ArrayLike, p: ArrayLike, *, vacuum_variance: float = 0.5) -> Reals:
+    """The Husimi function <α|ρ|α> on a grid, of shape (len(p), len(x))."""
+    rho, unit = mode_state(state), unit_of(vacuum_variance)
+    across, up = grid_axes(x, p, unit)
+    n, halves = np.arange(len(rho)), log_factorials(len(rho)) / 2
+    values = np.empty((len(up), len(across)))
+    for row, height in zip(values, up, strict=True):
+        alpha = (across[:, None] + 1j * height) / math.sqrt(2)
+        logs = np.log(abs(alpha).clip(1e-300)) + 1j * np.angle(alpha)
+        kets = np.exp(n * logs - halves - abs(alpha) ** 2 / 2)
+        row[:] = ((kets.conj() @ rho) * kets).sum(1).real
+    return values / (2 * math.pi * unit**2)
+
+
+def quadrature_density(
+    state: object, x: ArrayLike, phase: ArrayLike = 0, *, vacuum_variance: float = 0.5
+) -> Reals:
+    """The probability density of x_θ. ``x`` and ``phase`` broadcast against each other."""
+    rho, unit = mode_state(state), unit_of(vacuum_variance)
+    places, angles = real_array("x", x) / unit, real_array("phase", phase)
+    try:
+        shape = np.broadcast_shapes(places.shape, angles.shape)
+    except ValueError:
+        raise InputError(f"x and phase do not match: {places.shape} and {angles.shape}") from None
+    require_size("the densities' terms", (*shape, len(rho)))
+    bands = harmonics(rho, places.ravel()).reshape(*places.shape, len(rho))
+    turns = np.exp(1j * angles[..., None] * np.arange(len(rho)))
+    return np.asarray((bands * turns).real.sum(-1) / unit)
+
+
+def wigner_negativity(state: object) -> float:
+    """The negative volume of the Wigner function, (∫ |W| − 1) / 2, to about 1e-4."""
+    rho = mode_state(state)
+    # The finest fringes have a period of π / √(2d).
+    step = min(0.03, 0.2 / math.sqrt(2 * len(rho)))
+    edge = reach(len(rho)) - 2
+    axis = np.arange(-edge, edge, step)
+    return float(abs(wigner_grid(rho, axis, axis).clip(None, 0).sum()) * step**2)

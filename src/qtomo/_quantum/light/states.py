@@ -1,0 +1,69 @@
+"""Common states of one mode, cut off at ``max_photons`` and normalised.
+
+Without ``max_photons``, each is cut where less than 1e-14 of its weight is left.
+"""
+
+import cmath
+import math
+import numbers
+
+import numpy as np
+
+from ..._util import Complexes, DataWarning, InputError, warn
+from ..._util.checks import integer, number
+from .fock_basis import MAX_PHOTONS, log_factorials
+
+_LEVELS = np.arange(4 * MAX_PHOTONS)
+
+
+def _cut(amplitudes: Complexes, max_photons: int | None) -> Complexes:
+    weights = abs(amplitudes) ** 2
+    beyond = np.cumsum(weights[::-1])[::-1][1:] / weights.sum()
+    if max_photons is None:
+        max_photons = min(max(1, int(np.count_nonzero(beyond > 1e-14))), MAX_PHOTONS)
+    top = integer("max_photons", max_photons, 1, MAX_PHOTONS)
+    if beyond[top] > 1 - 1e-12:
+        raise InputError(f"the state lies wholly above max_photons={top}")
+    if beyond[top] > 0.01:
+        warn(f"max_photons={top} cuts off {beyond[top]:.1%} of the state", DataWarning)
+    ket: Complexes = amplitudes[: top + 1] / np.linalg.norm(amplitudes[: top + 1])
+    return ket
+
+
+def _coherent(alpha: object) -> Complexes:
+    if not isinstance(alpha, numbers.Complex) or not abs(complex(alpha)) ** 2 <= MAX_PHOTONS:
+        raise InputError(f"alpha must be a number with |alpha|² <= {MAX_PHOTONS}, got {alpha!r}")
+    size, angle = cmath.polar(complex(alpha))
+    logs = _LEVELS * math.log(max(size, 1e-100)) - log_factorials(len(_LEVELS)) / 2 - size**2 / 2
+    return np.exp(logs + 1j * angle * _LEVELS)
+
+
+def fock(n: int, max_photons: int | None = None) -> Complexes:
+    """The ket of n photons."""
+    return _cut(np.equal(_LEVELS, integer("n", n, 0, MAX_PHOTONS)).astype(complex), max_photons)
+
+
+def coherent(alpha: complex, max_photons: int | None = None) -> Complexes:
+    """The ket |α>."""
+    return _cut(_coherent(alpha), max_photons)
+
+
+def cat(alpha: complex, max_photons: int | None = None, *, phase: float = 0) -> Complexes:
+    """The ket |α> + exp(i phase) |−α>: even by default, and odd for a phase of π."""
+    turn = np.round(cmath.exp(1j * number("phase", phase)), 15)
+    return _cut(_coherent(alpha) * (1 + turn * (-1.0) ** _LEVELS), max_photons)
+
+
+def squeezed(r: float, max_photons: int | None = None, *, angle: float = 0) -> Complexes:
+    """The squeezed vacuum whose quadrature at phase ``angle`` has exp(−2r) of the variance."""
+    ratio = -math.tanh(number("r", r, -2.5, 2.5)) * cmath.exp(2j * number("angle", angle))
+    amplitudes, odd = np.zeros(len(_LEVELS), complex), _LEVELS[1:-1:2]
+    amplitudes[0], amplitudes[2::2] = 1, np.cumprod(ratio * np.sqrt(odd / (odd + 1)))
+    return _cut(amplitudes, max_photons)
+
+
+def thermal(mean_photons: float, max_photons: int | None = None) -> Complexes:
+    """The thermal density matrix with this mean number of photons."""
+    mean = number("mean_photons", mean_photons, 0, MAX_PHOTONS / 4)
+    amplitudes = np.asarray((mean / (1 + mean)) ** (_LEVELS / 2), complex)
+    return np.diag(_cut(amplitudes, max_photons) ** 2)

@@ -1,0 +1,158 @@
+"""Measures of states.
+
+Each takes kets, matrices, fits, QuTiP and Qiskit states, and stacks of shape (..., d, d). A single
+state gives a float and a stack an array. Kets are normalised; a matrix must have trace 1.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._core.algebra import TOLERANCE
+from .._core.measures import Measure, evaluate, quick_fidelity, square_roots
+from .._util import Complexes, DataWarning, InputError, Reals, warn
+from .._util.checks import integer, require_size
+from .inputs import kets_or_matrices, matrices, not_positive, outer, plain_array, require_hermitian
+from .paulis import correlators
+
+
+def float_or_array(values: Reals) -> Any:
+    return values if values.ndim else float(values)
+
+
+def _stack(array: Complexes) -> Complexes:
+    return np.ascontiguousarray(array).reshape(-1, *array.shape[-2:])
+
+
+def _of_each(kind: Measure, rho: Complexes) -> Any:
+    stack = _stack(rho)
+    values = evaluate(kind, stack, stack)
+    if np.isnan(values).any():
+        raise InputError(not_positive("state", stack[np.isnan(values)][0]))
+    return float_or_array(values.reshape(rho.shape[:-2]))
+
+
+def _common_shape(a: tuple[int, ...], b: tuple[int, ...]) -> tuple[int, ...]:
+    """The stack shape of a pair, from shapes that end in one axis for the dimension."""
+    if a[-1] != b[-1]:
+        raise InputError(f"a and b must have the same dimension, got {a[-1]} and {b[-1]}")
+    try:
+        return np.broadcast_shapes(a[:-1], b[:-1])
+    except ValueError:
+        raise InputError(f"the stacks a and b do not match: {a[:-1]} and {b[:-1]}") from None
+
+
+def _of_pairs(kind: Measure, a: Complexes, b: Complexes) -> Reals:
+    """A symmetric measure, with NaN where it needs positive matrices."""
+    shape = _common_shape(a.shape[:-1], b.shape[:-1])
+    if a.size < b.size:
+        a, b = b, a
+    full = (*shape, *a.shape[-2:])
+    require_size("the pairs of states", full)
+    if not math.prod(shape):
+        return np.empty(shape)
+    b = b if b.ndim == 2 else np.broadcast_to(b, full)
+    return evaluate(kind, _stack(np.broadcast_to(a, full)), _stack(b)).reshape(shape)
+
+
+def _unphysical_fidelity(a: Complexes, b: Complexes) -> Reals:
+    """A linear estimate has an overlap with a pure state, though it has no square root."""
+    name, worst, other = "a", a, b
+    if np.linalg.eigvalsh(a).min() >= -TOLERANCE:
+        name, worst, other = "b", b, a
+    if np.any(abs(purity(other) - 1) > 1e-9) or np.linalg.eigvalsh(other).min() < -TOLERANCE:
+        raise InputError(not_positive(name, worst))
+    warn(not_positive(name, worst) + "; this is its overlap with the pure state", DataWarning)
+    root: Reals = np.sqrt(np.einsum("...ij,...ji->...", a, b).real.clip(0, 1))
+    return root
+
+
+def fidelity(a: object, b: object, *, squared: bool = False) -> Any:
+    """Tr √(√a b √a), or its square. Good to 1e-12 at any rank, and never above 1.
+
+    A matrix with negative eigenvalues, such as a linear estimate, is accepted with a warning when
+    the other state is pure.
+
+    >>> round(fidelity([[0.9, 0], [0, 0.1]], [[0.2, 0], [0, 0.8]], squared=True), 12)
+    0.5
+    """
+    value = quick_fidelity(a, b)
+    if value >= 0:
+        return value * value if squared else value
+    (x, x_pure), (y, y_pure) = kets_or_matrices("a", a), kets_or_matrices("b", b)
+    if x_pure and y_pure:
+        _common_shape(x.shape, y.shape)
+        values = np.minimum(abs((x.conj() * y).sum(-1)), 1)
+    else:
+        x, y = outer("a", x) if x_pure else x, outer("b", y) if y_pure else y
+        values = _of_pairs(Measure.FIDELITY, x, y)
+        if np.isnan(values).any():
+            values = _unphysical_fidelity(x, y)
+    return float_or_array(values * values if squared else values)
+
+
+def trace_distance(a: object, b: object) -> Any:
+    """Tr |a − b| / 2."""
+    return float_or_array(_of_pairs(Measure.TRACE_DISTANCE, matrices("a", a), matrices("b", b)))
+
+
+def purity(state: object) -> Any:
+    """Tr ρ²."""
+    return _of_each(Measure.PURITY, matrices("state", state))
+
+
+def entropy(state: object) -> Any:
+    """The von Neumann entropy, −Tr ρ log₂ ρ, in bits."""
+    return _of_each(Measure.ENTROPY, matrices("state", state))
+
+
+def _two_qubits(state: object) -> Complexes:
+    rho = matrices("state", state)
+    if rho.shape[-1] != 4:
+        raise InputError(f"state must be of two qubits, but its dimension is {rho.shape[-1]}")
+    return rho
+
+
+def concurrence(state: object) -> Any:
+    """Wootters' concurrence of two qubits: 0 if separable, 1 for a Bell state."""
+    return _of_each(Measure.CONCURRENCE, _two_qubits(state))
+
+
+def max_chsh(state: object) -> Any:
+    """The largest CHSH value that two qubits give over all projective settings."""
+    singular = np.linalg.svd(correlators(_two_qubits(state))[..., 1:, 1:], compute_uv=False)
+    return float_or_array(2 * np.hypot(singular[..., 0], singular[..., 1]))
+
+
+def negativity(state: object, *, dims: Sequence[int] | None = None) -> Any:
+    """(‖ρ^T_A‖₁ − 1) / 2, which is 1/2 for a Bell state.
+
+    ``dims`` gives the dimensions of parts A and B. By default A is the first qubit or, if the
+    dimension is not a power of two, the parts are equal.
+    """
+    rho = matrices("state", state)
+    d = rho.shape[-1]
+    if dims is None:
+        first = math.isqrt(d) if d & (d - 1) else 2
+        dims = (first, d // first if first == 2 and not d & (d - 1) else first)
+    parts = [integer("dims", part, 1) for part in np.atleast_1d(np.asarray(dims, object))]
+    if len(parts) != 2 or math.prod(parts) != d or 1 in parts:
+        raise InputError(f"dims must be two dimensions whose product is {d}, got {tuple(parts)}")
+    transposed = rho.reshape(*rho.shape[:-2], *parts, *parts).swapaxes(-4, -2).reshape(rho.shape)
+    return _of_each(Measure.NEGATIVE_PART, transposed)
+
+
+def sqrtm(matrix: object) -> Complexes:
+    """The positive square root of a positive Hermitian matrix of any trace, or of a stack."""
+    array = plain_array("matrix", matrix)
+    if array.ndim < 2 or not 0 < array.shape[-1] == array.shape[-2]:
+        raise InputError(f"matrix must be square, got shape {array.shape}")
+    require_hermitian("matrix", array)
+    scale = np.maximum(abs(array).max((-2, -1), keepdims=True), 1e-300)
+    roots = square_roots(_stack(array / scale)).reshape(array.shape)
+    if np.isnan(roots).any():
+        raise InputError(not_positive("matrix", array))
+    rescaled: Complexes = roots * np.sqrt(scale)
+    return rescaled

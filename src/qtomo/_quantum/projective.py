@@ -1,0 +1,40 @@
+"""One projective measurement."""
+
+import numpy as np
+
+from .._util import Complexes, InputError, Seed
+from .._util.checks import generator, require_all
+from .inputs import density_matrix, kets_or_matrices, plain_array, require_hermitian
+
+
+def measure(state: object, observable: object, *, seed: Seed = None) -> tuple[float, Complexes]:
+    """An eigenvalue of a Hermitian observable, drawn by the Born rule, and the state after it.
+
+    A ket gives a ket and a matrix a matrix. Eigenvalues that agree to 1e-10 of the largest in size
+    are one outcome, so coherence within their eigenspace survives.
+
+    >>> measure([0, 1], [[1, 0], [0, -1]])
+    (-1.0, array([0.+0.j, 1.+0.j]))
+    """
+    given, pure = kets_or_matrices("state", state)
+    if not pure or given.ndim != 1:
+        given = density_matrix("state", state)
+    matrix, d = plain_array("observable", observable), len(given)
+    if matrix.shape != (d, d):
+        raise InputError(f"observable must have shape ({d}, {d}), got {matrix.shape}")
+    require_hermitian("observable", matrix)
+    require_all("observable", matrix, abs(matrix) < 1e150, "below 1e150")
+    values, vectors = np.linalg.eigh(matrix)
+    spaces = np.cumsum(np.diff(values, prepend=values[0]) > 1e-10 * abs(values).max())
+    moved = vectors.conj().T @ given
+    weights = abs(moved) ** 2 if pure else (moved * vectors.T).sum(1).real
+    chances = np.bincount(spaces, weights)
+    chances[chances < 1e-15] = 0
+    chosen = spaces == generator(seed).choice(len(chances), p=chances / chances.sum())
+    projector = vectors[:, chosen] @ vectors[:, chosen].conj().T
+    after = projector @ given if pure else projector @ given @ projector
+    after /= np.linalg.norm(after) if pure else np.trace(after).real
+    value = float(values[chosen].mean())
+    # The eigensolver's rounding would keep a caller's `== 1` from holding.
+    whole = abs(value - round(value)) < 1e-13 * abs(values).max()
+    return float(round(value)) if whole else value, after

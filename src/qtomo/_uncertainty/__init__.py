@@ -1,0 +1,1 @@
+"""Error bars, posteriors and goodness of fit, for any Problem."""

@@ -1,0 +1,81 @@
+"""Reducing replicates to what a run keeps, in an order that no scheduling can change."""
+
+import threading
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._core.runtime import Status
+from .._util import Complexes, Reals
+from .._util.checks import require_size
+from .measuring import Quantity, Wrap
+from .replicates import Replicator
+
+
+class Block(NamedTuple):
+    """One chunk of replicates, less those that gave no state."""
+
+    size: int
+    failed: int
+    sums: Reals  # of the deviations from the centre, and of their squares, part by part
+    columns: dict[str | None, NDArray[Any]]  # each kept measure, or the matrices under None
+
+
+class Reduction(NamedTuple):
+    """How to make a block. It travels to other processes."""
+
+    key: int
+    centre: Complexes
+    wrap: Wrap
+    keep: Mapping[str, Quantity] | None
+
+    def block(self, replicator: Replicator, first: int, last: int) -> Block:
+        rho, status = replicator.replicate(self.key, first, last - first)
+        failed = int(np.count_nonzero(status))
+        if failed:
+            rho = rho[status <= Status.OUT_OF_BUDGET]
+        deviations = (rho - self.centre).view(float)
+        sums = np.array([deviations.sum(0), np.einsum("nij,nij->ij", deviations, deviations)])
+        columns: dict[str | None, NDArray[Any]] = {None: rho}
+        if self.keep is not None:
+            measured = self.keep.items() if len(rho) else ()
+            columns = {name: quantity.of_each(rho, self.wrap) for name, quantity in measured}
+        return Block(len(rho), failed, sums, columns)
+
+
+class Collector:
+    """Takes numbered blocks from any thread, in any order, and files them in order."""
+
+    def __init__(self, total: int, dim: int) -> None:
+        self.size = self.failed = 0
+        self.sums = np.zeros((2, dim, 2 * dim))
+        self._columns: dict[str | None, NDArray[Any]] = {}
+        self._waiting: dict[int, Block] = {}
+        self._total, self._next, self._lock = total, 0, threading.Lock()
+
+    def add(self, number: int, block: Block) -> None:
+        with self._lock:
+            self._waiting[number] = block
+            while self._next in self._waiting:
+                self._file(self._waiting.pop(self._next))
+                self._next += 1
+
+    def _file(self, block: Block) -> None:
+        for name, values in block.columns.items():
+            column = self._columns.get(name)
+            if column is None:
+                shape = (self._total, *values.shape[1:])
+                require_size(f"the values of {name!r}", shape, values.itemsize)
+                column = np.empty(shape, values.dtype)
+            elif values.dtype.kind == "c":
+                column = column.astype(complex, copy=False)
+            column[self.size : self.size + block.size] = values
+            self._columns[name] = column
+        self.size += block.size
+        self.failed += block.failed
+        self.sums += block.sums
+
+    def columns(self) -> dict[str | None, NDArray[Any]]:
+        return {name: column[: self.size] for name, column in self._columns.items()}

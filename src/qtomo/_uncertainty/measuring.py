@@ -1,0 +1,99 @@
+"""Applying a measure to every member of an ensemble."""
+
+import functools
+import math
+import reprlib
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, Self, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._quantum import measures, paulis
+from .._util import Complexes, InputError
+from .._util.checks import numeric_array, wrong
+
+# Turns a member's matrix into what measures take, such as a Channel. None means a state.
+Wrap: TypeAlias = Callable[[Complexes], Any] | None
+
+_TAKE_STACKS = (
+    measures.concurrence,
+    measures.entropy,
+    measures.fidelity,
+    measures.max_chsh,
+    measures.negativity,
+    measures.purity,
+    measures.trace_distance,
+    paulis.bloch,
+    paulis.correlators,
+    paulis.stokes,
+)
+
+
+# By name, so that the stand-ins for other tools' measures count too.
+_UNIT_RANGE = {
+    "average_gate_fidelity",
+    "concurrence",
+    "fidelity",
+    "min_fidelity",
+    "process_fidelity",
+    "purity",
+    "trace_distance",
+    "unitarity",
+}
+
+
+class Quantity(NamedTuple):
+    """function(member, *args, **kwargs)."""
+
+    function: Callable[..., Any]
+    args: tuple[Any, ...]
+    kwargs: Mapping[str, Any]
+
+    @classmethod
+    def checked(cls, function: object, args: tuple[Any, ...], kwargs: Mapping[str, Any]) -> Self:
+        if isinstance(function, functools.partial) and not function.args:
+            return cls.checked(function.func, args, {**function.keywords, **kwargs})
+        if not callable(function):
+            raise wrong("measure", "a function", function)
+        return cls(function, args, kwargs)
+
+    @classmethod
+    def named(cls, keep: object) -> dict[str, Self]:
+        if not (isinstance(keep, Mapping) and keep and all(isinstance(k, str) for k in keep)):
+            raise InputError(f"keep must map names to measures, got {reprlib.repr(keep)}")
+        calls = {k: v if isinstance(v, tuple) and v else (v,) for k, v in keep.items()}
+        return {name: cls.checked(call[0], call[1:], {}) for name, call in calls.items()}
+
+    def same_as(self, other: "Quantity") -> bool:
+        shape = (self.function, len(self.args), self.kwargs.keys())
+        if shape != (other.function, len(other.args), other.kwargs.keys()):
+            return False
+        pairs = [*zip(self.args, other.args, strict=True)]
+        pairs += [(value, other.kwargs[name]) for name, value in self.kwargs.items()]
+        return all(a is b or np.array_equal(a, b) for a, b in pairs)
+
+    def limits(self, values: NDArray[Any]) -> tuple[float, float]:
+        """The range of a built-in measure, unless unphysical members have left it."""
+        ours = str(getattr(self.function, "__module__", "")).startswith("qtomo.")
+        name = getattr(self.function, "__name__", "") if ours else ""
+        if name in _UNIT_RANGE and values.max() <= 1 + 1e-9:
+            return 0, 1
+        return 0 if name in ("entropy", "negativity") else -math.inf, math.inf
+
+    def of(self, matrix: Complexes, wrap: Wrap) -> NDArray[Any]:
+        """The value for one member, as an array of floats or complex numbers."""
+        member = matrix if wrap is None else wrap(matrix)
+        value = numeric_array(
+            "the measure's value", self.function(member, *self.args, **self.kwargs)
+        )
+        return value.astype(complex if value.dtype.kind == "c" else float)
+
+    def of_each(self, stack: Complexes, wrap: Wrap) -> NDArray[Any]:
+        """The values for a stack, along the first axis. Built-in measures take it in one call."""
+        if wrap is None and self.function in _TAKE_STACKS:
+            return np.asarray(self.function(stack, *self.args, **self.kwargs))
+        values = [self.of(matrix, wrap) for matrix in stack]
+        if len(shapes := {value.shape for value in values}) > 1:
+            raise InputError(f"the measure must always give one shape, got {sorted(shapes)[:2]}")
+        return np.array(values)

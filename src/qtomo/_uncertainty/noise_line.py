@@ -1,0 +1,42 @@
+"""How much white noise the counts cannot rule out.
+
+A fit on the boundary gives some outcomes no probability, so no replicate ever sees them, and the
+bootstrap misses that direction. The likelihood on the line to the maximally mixed state does not.
+"""
+
+import math
+from collections.abc import Callable
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+
+from .._engine.result import Result, optimum_of
+from .._util import Complexes
+
+
+class NoiseLine(NamedTuple):
+    fit: Result
+    finish: Callable[[Complexes], Complexes] | None = None  # 0.1.0 pickled this apart from the fit
+
+    def furthest(self, level: float) -> Complexes:
+        """The noisiest mixture that a test at this level accepts."""
+        fit = optimum_of(self.fit)
+        counts, finish = fit.counts, self.finish or fit.problem.finish
+        white = np.eye(len(fit.rho), dtype=np.complex128)
+        white /= len(white)
+        mu, seen = fit.expected.clip(0), counts > 0
+        far = fit.problem.expected(counts, fit.intensity, white)
+        change = far * (mu.sum() / far.sum()) - mu
+        n, ratios = counts[seen], change[seen] / mu[seen].clip(1e-100)
+        # For an outcome that was never seen the first is exact: the "rule of three".
+        unseen = ((counts == 0) & (mu < 1) & (change > 0)).any()
+        drop = -math.log(1 - level) if unseen else NormalDist().inv_cdf((1 + level) / 2) ** 2 / 2
+        low, high = -60.0, 0.0
+        for _ in range(24):
+            middle = (low + high) / 2
+            inside = -(n @ np.log1p(2**middle * ratios)) <= drop
+            low, high = (middle, high) if inside else (low, middle)
+        weight = 2**low * mu.sum() / far.sum()
+        mixed: Complexes = ((1 - 2**low) * fit.rho + weight * white) / (1 - 2**low + weight)
+        return np.asarray(finish(mixed[None])[0])

@@ -1,0 +1,133 @@
+"""An interval for the fidelity to a ket that holds at the boundary.
+
+F² = Tr(Pρ) is linear, so it is a fixed combination of the outcome probabilities. The interval holds
+each value that some probabilities give while losing less than log(1/α) of the likelihood, α being
+the chance allowed on each side. Positivity is not imposed, so the boundary is no special place. The
+threshold is Chernoff's: exact where an outcome was never seen, and cautious elsewhere.
+"""
+
+import math
+from statistics import NormalDist
+
+import numpy as np
+
+from .._engine.result import Optimum
+from .._quantum.inputs import density_matrix
+from .._util import Complexes, InputError, Reals
+from .._util.checks import choice, number
+from .estimate import Estimate
+
+
+def profile_interval(
+    at: Optimum, target: object, level: float, squared: bool, sides: str
+) -> Estimate:
+    level = number("level", level, 0, 1, strict=True)
+    both = choice("sides", sides, ("both", "lower")) == "both"
+    projector = density_matrix("target", target, at.problem.dim)
+    if np.vdot(projector, projector).real < 1 - 1e-9:
+        raise InputError("target must be a pure state; for a mixed one use bootstrap")
+    alpha = (1 - level) / 2 if both else 1 - level
+    if (errors := at.problem.errors) is None:
+        low, high, std = _from_counts(at, projector, alpha)
+    else:
+        d = len(projector)
+        c = _coefficients(at, errors**-2, projector, traceless=True)
+        mean, std = 1 / d + float(c @ at.counts), float(np.linalg.norm(c * errors))
+        low, high = (mean + sign * NormalDist().inv_cdf(alpha) * std for sign in (1, -1))
+    value = float(np.clip(np.vdot(projector, at.rho).real, 0, 1))
+    low, high = max(0, min(low, value)), min(1, max(high, value)) if both else 1
+    if not squared:
+        std = math.sqrt(value + std) - math.sqrt(value)
+        value, low, high = map(math.sqrt, (value, low, high))
+    return Estimate(
+        value=value, std=std, low=float(low), high=float(high), level=level, method="profile"
+    )
+
+
+def _coefficients(at: Optimum, weights: Reals, goal: Complexes, traceless: bool = False) -> Reals:
+    """The c of least Σ c² / weights with Σ c_k E_k = goal, by conjugate gradients."""
+    born, d = at.problem.born(), len(goal)
+    weights, c = weights.ravel() / weights.max(), np.zeros(born.size)
+
+    def part(matrix: Complexes) -> Complexes:
+        return matrix - np.trace(matrix) / d * np.eye(d) if traceless else matrix
+
+    residual, direction, previous, first = part(goal), np.zeros(born.size), math.inf, 0.0
+    for _ in range(100 + 20 * d * d):
+        slope = born.apply(residual)
+        size = weights @ slope**2
+        first = first or size
+        if size <= 1e-26 * first:
+            break
+        direction, previous = weights * slope + size / previous * direction, size
+        image = part(born.apply_adjoint(direction))
+        length = size / np.vdot(image, image).real
+        c, residual = c + length * direction, residual - length * image
+    if np.linalg.norm(residual) > 1e-6:
+        raise InputError("this measurement does not determine the fidelity to this target")
+    return c.reshape(at.counts.shape)
+
+
+def _from_counts(at: Optimum, projector: Complexes, alpha: float) -> tuple[float, float, float]:
+    at.problem.require_shots(at.counts, "an interval needs")
+    gains = np.broadcast_to(at.problem.gains(at.counts, 1), at.counts.shape)
+    per_count = np.divide(1, gains, np.zeros(gains.shape), where=gains > 0)
+    background = np.zeros(gains.shape) if at.problem.background is None else at.problem.background
+    # F² = top · signal / bottom · signal. Poisson counts, given their total, are one long row.
+    top, bottom = (
+        _coefficients(at, gains, goal) * per_count
+        for goal in (projector, np.eye(len(projector), dtype=complex))
+    )
+    arrays = (at.counts, background, top, bottom)
+    if at.problem.statistics == "multinomial":
+        counts, background, top, bottom = (array[gains[:, 0] > 0] for array in arrays)
+    else:
+        counts, background, top, bottom = (array[gains > 0][None] for array in arrays)
+
+    def ratio(mu: Reals) -> float:
+        total = np.vdot(bottom, mu - background)
+        return float(np.vdot(top, mu - background) / total) if total > 0 else math.nan
+
+    centre, ends = ratio(counts), []
+    if math.isnan(centre):
+        return 0, 1, 0.5
+    for sign in (1, -1):
+        end = centre
+        for _ in range(30):  # Dinkelbach's iteration for the extreme of a ratio
+            previous, end = end, ratio(_extreme(counts, sign * (top - end * bottom), alpha))
+            if not abs(end - previous) > 1e-9:
+                break
+        ends.append((1 - sign) / 2 if math.isnan(end) else end)
+    slopes = (top - centre * bottom) / np.vdot(bottom, counts - background)
+    slopes -= (slopes * counts).sum(1, keepdims=True) / counts.sum(1, keepdims=True)
+    return ends[0], ends[1], math.sqrt(np.vdot(counts, slopes**2))
+
+
+def _extreme(counts: Reals, slopes: Reals, alpha: float) -> Reals:
+    """The expected counts, with the same row totals, that make Σ slopes · μ least."""
+    from scipy.optimize import brentq
+
+    shots, seen = counts.sum(1, keepdims=True), counts > 0
+    slopes = slopes - slopes.min(1, keepdims=True)
+    slopes = slopes / max(slopes.max(), 1e-300)
+    lowest = slopes == 0
+
+    def expected(log_pull: float) -> Reals:
+        """μ = n / (ν + pull · slope). What is left of a row goes to its lowest, unseen outcome."""
+        pulled = math.exp(log_pull) * slopes
+        nu = (counts / shots - pulled).max(1, keepdims=True).clip(1e-100)
+        for _ in range(100):  # Newton's method on 1 / Σμ, which rises to the root monotonically
+            mu = counts / (nu + pulled)
+            total = mu.sum(1, keepdims=True)
+            excess = (total / shots - 1).clip(0)
+            if excess.max() < 1e-14:
+                break
+            nu = nu + excess * total / (mu / (nu + pulled)).sum(1, keepdims=True)
+        placed: Reals = mu + lowest * (shots - total) / lowest.sum(1, keepdims=True)
+        return placed
+
+    def surplus(log_pull: float) -> float:
+        loss = counts[seen] @ np.log(counts[seen] / expected(log_pull)[seen])
+        return float(loss + math.log(alpha))
+
+    return expected(40 if surplus(40) < 0 else brentq(surplus, -40, 40, xtol=1e-9))

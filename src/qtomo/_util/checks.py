@@ -1,0 +1,141 @@
+"""Argument checks. Each raises InputError naming the argument, what is allowed and what came."""
+
+import math
+import numbers
+import reprlib
+from collections.abc import Collection
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .errors import InputError
+from .types import Complexes, Flags, Reals, Seed
+
+MAX_DIMENSION = 1024
+MAX_QUBITS = 10
+MAX_ARRAY_BYTES = 2**31
+
+_Choice = TypeVar("_Choice")
+
+
+def wrong(name: str, demand: str, value: object) -> InputError:
+    """The error for a value that is not what was asked for."""
+    return InputError(f"{name} must be {demand}, got {reprlib.repr(value)}")
+
+
+def instance(name: str, value: object, kind: type[_Choice]) -> _Choice:
+    """An object of this class."""
+    if not isinstance(value, kind):
+        raise wrong(name, f"{'an' if kind.__name__[0] in 'AEIO' else 'a'} {kind.__name__}", value)
+    return value
+
+
+def require_size(name: str, shape: Collection[int], itemsize: int = 16) -> None:
+    """Refuse an array beyond MAX_ARRAY_BYTES, before it is allocated."""
+    size = math.prod(shape) * itemsize
+    if size > MAX_ARRAY_BYTES:
+        raise InputError(
+            f"{name} of shape {tuple(shape)} would take {size // 2**20} MiB; "
+            f"the limit is {MAX_ARRAY_BYTES // 2**20} MiB"
+        )
+
+
+def require_all(name: str, array: NDArray[Any], good: Flags, demand: str) -> None:
+    """Name the first entry of ``array`` where ``good`` is false."""
+    if not good.all():
+        where = np.unravel_index(np.argmin(good), good.shape)
+        entry = f"{name}[{', '.join(map(str, where))}]" if where else name
+        raise InputError(f"{name} must be {demand}, but {entry} is {array[where]}")
+
+
+def numeric_array(name: str, value: object) -> NDArray[Any]:
+    """View ``value`` as an array of numbers, of any numeric type, without checking the values."""
+    if type(value) is not np.ndarray and np.ma.is_masked(value):
+        raise InputError(f"{name} has masked entries; fill them or leave them out")
+    try:
+        array = np.asarray(value)
+        if array.dtype == object and all(isinstance(x, numbers.Number) for x in array.flat):
+            array = array.astype(np.complex128)
+    except (TypeError, ValueError, OverflowError):
+        array = np.asarray(None)
+    if array.dtype.kind not in "biufc":
+        raise wrong(name, "a regular array of numbers", value)
+    require_size(name, array.shape, 16 if array.dtype.kind == "c" else 8)
+    return array
+
+
+def real_array(name: str, value: object, *, nonnegative: bool = False) -> Reals:
+    """A new C-ordered float64 array of finite values."""
+    array = numeric_array(name, value)
+    if array.dtype.kind == "c":
+        require_all(name, array, array.imag == 0, "real")
+    result = np.array(array.real, dtype=np.float64, order="C")
+    require_all(name, result, np.isfinite(result), "finite")
+    if nonnegative:
+        require_all(name, result, result >= 0, "non-negative")
+    return result
+
+
+def complex_array(name: str, value: object) -> Complexes:
+    """A new C-ordered complex128 array of finite values."""
+    array = numeric_array(name, value)
+    require_all(name, array, np.isfinite(array), "finite")
+    return np.array(array, dtype=np.complex128, order="C")
+
+
+def integer(name: str, value: object, low: int = 1, high: int | None = None) -> int:
+    """A whole number from ``low`` to ``high``. Whole floats such as 1e6 are accepted."""
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        value = int(value)
+    if isinstance(value, int | np.integer) and not isinstance(value, bool):
+        whole = int(value)
+        if low <= whole and (high is None or whole <= high):
+            return whole
+    allowed = f"of at least {low}" if high is None else f"from {low} to {high}"
+    raise wrong(name, f"a whole number {allowed}", value)
+
+
+def number(
+    name: str,
+    value: object,
+    low: float = -math.inf,
+    high: float = math.inf,
+    *,
+    strict: bool = False,
+) -> float:
+    """A finite real number from ``low`` to ``high``; ``strict`` excludes both ends."""
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        real = math.nan if isinstance(value, int) and abs(value) > 1e308 else float(value)
+        if low < real < high or (not strict and math.isfinite(real) and real in (low, high)):
+            return real
+    left, right = "(" if strict or low == -math.inf else "[", ")" if strict else "]"
+    allowed = f"{left}{low:g}, {high:g}{')' if high == math.inf else right}"
+    raise wrong(name, f"a finite number in {allowed}", value)
+
+
+def choice(name: str, value: _Choice, allowed: Collection[object]) -> _Choice:
+    """One of a few fixed strings or numbers."""
+    if not isinstance(value, str | numbers.Real | None) or value not in allowed:
+        raise wrong(name, f"one of {', '.join(map(repr, allowed))}", value)
+    return value
+
+
+def generator(seed: Seed) -> "np.random.Generator":
+    """The random generator that ``seed`` stands for."""
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise wrong("seed", "a non-negative integer, a Generator or None", seed) from None
+
+
+def stream_key(seed: Seed) -> int:
+    """The key of the compiled random streams that ``seed`` stands for."""
+    return int(generator(seed).integers(2**64, dtype=np.uint64))
+
+
+def qubit_count(name: str, dimension: int) -> int:
+    """The number of qubits that have this dimension."""
+    if dimension < 2 or dimension & (dimension - 1):
+        raise InputError(f"{name} must be of qubits, but its dimension is {dimension}")
+    return dimension.bit_length() - 1

@@ -1,0 +1,64 @@
+"""Text and HTML for results: a title, a matrix and a table of named figures."""
+
+import html
+from typing import TypeAlias
+
+import numpy as np
+
+from .types import Complexes
+
+# Larger matrices are left out of a summary.
+MAX_SHOWN = 8
+
+Rows: TypeAlias = list[tuple[str, str]]  # (name, text)
+Summary: TypeAlias = tuple[str, Complexes | None, Rows]  # with a title, and any matrix to show
+
+
+def matrix_cells(matrix: Complexes, digits: int = 4) -> list[list[str]]:
+    """Each entry as text, without the minus sign of a rounded zero."""
+    rounded = np.round(matrix, digits) + 0.0 + 0.0j
+    return [[f"{z.real: .{digits}f}{z.imag:+.{digits}f}i" for z in row] for row in rounded]
+
+
+def summary_text(title: str, matrix: Complexes | None, rows: Rows) -> str:
+    lines = [title]
+    if matrix is not None and len(matrix) <= MAX_SHOWN:
+        lines += ["  " + "  ".join(row) for row in matrix_cells(matrix)]
+    width = max((len(name) for name, _ in rows), default=0)
+    return "\n".join(lines + [f"{name:<{width}}  {value}" for name, value in rows])
+
+
+def summary_html(title: str, matrix: Complexes | None, rows: Rows) -> str:
+    parts = [f"<p><strong>{html.escape(title)}</strong></p>"]
+    if matrix is not None and len(matrix) <= MAX_SHOWN:
+        cells = ("".join(f"<td>{cell}</td>" for cell in row) for row in matrix_cells(matrix))
+        body = "".join(f"<tr>{row}</tr>" for row in cells)
+        parts.append(f'<table style="font-family: monospace">{body}</table>')
+    body = "".join(
+        f'<tr><th style="text-align: left">{html.escape(name)}</th>'
+        f'<td style="text-align: left">{html.escape(value)}</td></tr>'
+        for name, value in rows
+    )
+    return f"<div>{''.join(parts)}<table>{body}</table></div>"
+
+
+class Summarised:
+    """Gives a result its printed and notebook forms from one ``_summary``."""
+
+    def _summary(self) -> Summary:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return summary_text(*self._summary())
+
+    def _repr_html_(self) -> str:
+        return summary_html(*self._summary())
+
+
+def summary_of(value: Summarised) -> Summary:
+    return value._summary()
+
+
+def gap_row(gap: float, tol: float, converged: bool, name: str = "gap") -> tuple[str, str]:
+    verdict = "converged" if converged else "NOT CONVERGED"
+    return name, f"{gap:.2g} nats, {verdict} (tol {tol:.2g})"

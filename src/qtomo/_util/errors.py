@@ -1,0 +1,38 @@
+"""The exception for bad input, and the warnings for doubtful results."""
+
+import os
+import sys
+import warnings
+
+
+class InputError(ValueError):
+    """An argument or a file cannot be used. The message names it and the cause."""
+
+
+class TomographyWarning(UserWarning):
+    """The base of every warning that qtomo gives about a result."""
+
+
+class ConvergenceWarning(TomographyWarning):
+    """A fit or a sampler stopped before it met its criterion."""
+
+
+class IncompleteWarning(TomographyWarning):
+    """The measurement leaves part of the state or process undetermined."""
+
+
+class DataWarning(TomographyWarning):
+    """The data can be fitted, but look mistaken or do not suit the model."""
+
+
+# Tracebacks and pickles then give the public path.
+for _class in (InputError, TomographyWarning, *TomographyWarning.__subclasses__()):
+    _class.__module__ = "qtomo"
+
+
+def warn(message: str, category: type[TomographyWarning]) -> None:
+    """Warn, pointing at the first caller outside qtomo."""
+    package, frame, level = os.path.dirname(os.path.dirname(__file__)) + os.sep, sys._getframe(), 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

@@ -1,0 +1,46 @@
+"""The base of objects that cannot change once made."""
+
+import operator
+from typing import Any, NoReturn, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Array = TypeVar("_Array", bound=NDArray[Any])
+
+
+def frozen(array: _Array) -> _Array:
+    """Make an array that the caller owns read-only, and return it."""
+    array.setflags(write=False)
+    return array
+
+
+def forwarded(path: str) -> Any:
+    """A read-only attribute that gives another, such as "_design.exposure"."""
+    return property(operator.attrgetter(path), doc="See the class.")
+
+
+class Immutable:
+    """Fields are set once, through ``vars(self)``. Arrays among them are read-only.
+
+    ``functools.cached_property`` works on subclasses. A field named ``_cache`` is not pickled.
+    """
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError(f"{type(self).__name__} is immutable: cannot set {name!r}")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        raise AttributeError(f"{type(self).__name__} is immutable: cannot delete {name!r}")
+
+    def _set(self, /, **fields: object) -> None:
+        """Set fields. Arrays become read-only, so they must not be the caller's."""
+        for value in fields.values():
+            if isinstance(value, np.ndarray):
+                value.setflags(write=False)
+        vars(self).update(fields)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: {} if name == "_cache" else value for name, value in vars(self).items()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._set(**state)

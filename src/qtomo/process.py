@@ -1,0 +1,42 @@
+"""Channels, their measures, and process tomography."""
+
+from ._kinds.process.fitting import ProcessFitter, fit_process
+from ._kinds.process.record import ProcessData, simulate_process
+from ._kinds.process.result import ProcessFit, ProcessFits
+from ._quantum.channels.channel import Channel
+from ._quantum.channels.measures import (
+    WorstCase,
+    average_gate_fidelity,
+    min_fidelity,
+    process_fidelity,
+    unitarity,
+)
+from ._quantum.channels.projection import nearest_channel
+from ._quantum.channels.textbook import (
+    beta_matrix,
+    channel_from_outputs,
+    lambda_matrix,
+    qubit_chi,
+    standard_inputs,
+)
+
+__all__ = [
+    "Channel",
+    "ProcessData",
+    "ProcessFit",
+    "ProcessFits",
+    "ProcessFitter",
+    "WorstCase",
+    "average_gate_fidelity",
+    "beta_matrix",
+    "channel_from_outputs",
+    "fit_process",
+    "lambda_matrix",
+    "min_fidelity",
+    "nearest_channel",
+    "process_fidelity",
+    "qubit_chi",
+    "simulate_process",
+    "standard_inputs",
+    "unitarity",
+]
