@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from .._core.sampling import Chain
+from .._core.posteriors import Chain
 from .._engine.assembly import Frame, build_cost, whitened_frame
 from .._engine.engine import Engine
 from .._engine.options import FitOptions

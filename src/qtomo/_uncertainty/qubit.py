@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from .._core.sampling import ball_moments
+from .._core.posteriors import ball_moments
 from .._quantum.paulis import from_bloch
 from .._util import ArrayLike, Complexes, Immutable, InputError, Reals
 from .._util.checks import choice, number, real_array, require_all

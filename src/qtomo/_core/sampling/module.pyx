@@ -1,7 +1,5 @@
-"""Random draws of counts and quadratures, and posteriors."""
+"""Random draws. They have no vector code, so a seed gives the same bits in each set of kernels."""
 
 include "streams.pxi"
 include "counts.pxi"
 include "quadratures.pxi"
-include "chain.pxi"
-include "ball.pxi"

@@ -11,6 +11,7 @@ from libc.stdint cimport uint64_t
 
 from qtomo._core.algebra cimport Eigensolver, adjoint_of, gram, make_hermitian, multiply
 from qtomo._core.runtime cimport CONVERGED, Team, Workspace
+from qtomo._core.sampling cimport Stream, fill_normal, normal, open_stream, uniform
 from qtomo._core.solving cimport Cost
 from qtomo._core.vectors.simd cimport combine, dot, rescale
 
