@@ -1,8 +1,5 @@
-"""Every Python block and qtomo command in the docs, and every docstring example, is run."""
+"""Every Python block and qtomo command in the docs is run."""
 
-import doctest
-import importlib
-import pkgutil
 import re
 import shlex
 import shutil
@@ -10,7 +7,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 import qtomo as qt
@@ -18,11 +14,6 @@ import qtomo as qt
 ROOT = Path(__file__).resolve().parents[1]
 BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```", re.M | re.S)
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-MODULES = [
-    module.name
-    for module in pkgutil.walk_packages(qt.__path__, "qtomo.")
-    if not re.search(r"\._core|\.plot|__main__", module.name)  # these hold no examples
-]
 
 
 def script_of(page):
@@ -61,13 +52,3 @@ def test_the_api_page_lists_every_public_name():
     listed = re.findall(r"`(\w+)`", (ROOT / "docs" / "api.md").read_text("utf-8"))
     public = [*qt.__all__, *qt.process.__all__, *qt.homodyne.__all__, *qt.apparatus.__all__]
     assert set(public) - set(listed) == set()
-
-
-@pytest.mark.filterwarnings("ignore::qtomo.IncompleteWarning")
-def test_the_docstring_examples_hold():
-    results = [
-        doctest.testmod(importlib.import_module(name), extraglobs={"qt": qt, "np": np})
-        for name in MODULES
-    ]
-    assert sum(result.attempted for result in results) > 0
-    assert sum(result.failed for result in results) == 0

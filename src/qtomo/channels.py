@@ -12,12 +12,6 @@ from ._quantum.channels.noise import (
 )
 
 __all__ = [
-    "amplitude_damping",
-    "bit_flip",
-    "dephasing",
-    "depolarizing",
-    "identity",
-    "pauli",
-    "phase_damping",
-    "thermal_relaxation",
-]
+    "amplitude_damping", "bit_flip", "dephasing", "depolarizing", "identity", "pauli",
+    "phase_damping", "thermal_relaxation",
+]  # fmt: skip

@@ -10,22 +10,7 @@ from ._quantum.light.photons import PhotonStatistics, attenuate, photon_statisti
 from ._quantum.light.states import cat, coherent, fock, squeezed, thermal
 
 __all__ = [
-    "HomodyneData",
-    "HomodyneFit",
-    "PhotonStatistics",
-    "attenuate",
-    "calibrate",
-    "cat",
-    "coherent",
-    "fit_homodyne",
-    "fock",
-    "husimi",
-    "inverse_radon",
-    "photon_statistics",
-    "quadrature_density",
-    "simulate_homodyne",
-    "squeezed",
-    "thermal",
-    "wigner",
-    "wigner_negativity",
-]
+    "HomodyneData", "HomodyneFit", "PhotonStatistics", "attenuate", "calibrate", "cat", "coherent",
+    "fit_homodyne", "fock", "husimi", "inverse_radon", "photon_statistics", "quadrature_density",
+    "simulate_homodyne", "squeezed", "thermal", "wigner", "wigner_negativity",
+]  # fmt: skip

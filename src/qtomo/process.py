@@ -21,22 +21,8 @@ from ._quantum.channels.textbook import (
 )
 
 __all__ = [
-    "Channel",
-    "ProcessData",
-    "ProcessFit",
-    "ProcessFits",
-    "ProcessFitter",
-    "WorstCase",
-    "average_gate_fidelity",
-    "beta_matrix",
-    "channel_from_outputs",
-    "fit_process",
-    "lambda_matrix",
-    "min_fidelity",
-    "nearest_channel",
-    "process_fidelity",
-    "qubit_chi",
-    "simulate_process",
-    "standard_inputs",
-    "unitarity",
-]
+    "Channel", "ProcessData", "ProcessFit", "ProcessFits", "ProcessFitter", "WorstCase",
+    "average_gate_fidelity", "beta_matrix", "channel_from_outputs", "fit_process", "lambda_matrix",
+    "min_fidelity", "nearest_channel", "process_fidelity", "qubit_chi", "simulate_process",
+    "standard_inputs", "unitarity",
+]  # fmt: skip

@@ -13,13 +13,6 @@ from ._quantum.states import (
 )
 
 __all__ = [
-    "bell",
-    "ghz",
-    "ket",
-    "nearest_state",
-    "random_ket",
-    "random_state",
-    "w",
-    "werner",
+    "bell", "ghz", "ket", "nearest_state", "random_ket", "random_state", "w", "werner",
     "with_white_noise",
-]
+]  # fmt: skip

@@ -85,3 +85,17 @@ def test_a_later_version_asks_for_an_upgrade(tmp_path):
         archive.writestr("qtomo.json", json.dumps({"version": 2}))
     with pytest.raises(qt.InputError, match="upgrade"):
         qt.load(tmp_path / "later")
+
+
+def test_a_kind_from_a_later_release_asks_for_an_upgrade(tmp_path):
+    with zipfile.ZipFile(tmp_path / "later", "w") as archive:
+        archive.writestr("qtomo.json", json.dumps({"version": 1, "content": {"kind": "Later"}}))
+    with pytest.raises(qt.InputError, match="'Later'; upgrade"):
+        qt.load(tmp_path / "later")
+
+
+def test_a_kind_does_not_follow_the_name_of_its_class(tmp_path, monkeypatch):
+    monkeypatch.setattr(qt.Channel, "__name__", "Renamed")
+    qt.save(tmp_path / "saved", qt.channels.identity())
+    with zipfile.ZipFile(tmp_path / "saved") as archive:
+        assert json.loads(archive.read("qtomo.json"))["content"]["kind"] == "Channel"

@@ -1,3 +1,4 @@
+import inspect
 import json
 
 import numpy as np
@@ -197,3 +198,11 @@ def test_missing_and_huge_files_and_idle_options_are_refused(load, tmp_path):
         qt.load(tmp_path / "huge.csv")
     with pytest.raises(qt.InputError, match="efficiency has no meaning"):
         load(CLEAN, efficiency=0.5)
+
+
+@pytest.mark.parametrize("name", [x for x in inspect.signature(qt.load).parameters if x != "path"])
+def test_each_option_of_load_reaches_the_reader_under_its_own_name(tmp_path, name):
+    qt.save(tmp_path / "saved", qt.channels.identity())
+    (tmp_path / "text").write_text(CLEAN)
+    with pytest.raises(qt.InputError, match=f": {name} (has no meaning|must name)"):
+        qt.load(tmp_path / ("text" if name == "encoding" else "saved"), **{name: "given"})

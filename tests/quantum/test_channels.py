@@ -134,3 +134,25 @@ def test_the_theorems_on_distances(rng, d):
         mixtures = np.tensordot(p, a, 1), np.tensordot(q, b, 1)
         assert distance(*mixtures) <= abs(p - q).sum() / 2 + p @ distance(a, b) + slack
         assert f(*mixtures) >= np.sqrt(p * q) @ f(a, b) - slack
+
+
+@pytest.mark.parametrize(("d", "basis"), [(2, "real"), (4, "pauli"), (3, None)])
+def test_beta_expands_each_product_and_links_chi_to_lambda(rng, d, basis):
+    basis = basis or rng.normal(size=(d * d, d, 2 * d)).view(complex)
+    kraus = np.linalg.qr(rng.normal(size=(2 * d, 2 * d)).view(complex))[0].reshape(2, d, d)
+    kets = process.standard_inputs(d)
+    outputs = np.einsum("kab,sb,kdc,sc->sad", kraus, kets, kraus.conj(), kets.conj())
+    beta, lam = process.beta_matrix(d, basis), process.lambda_matrix(outputs)
+    chi = np.linalg.solve(beta, lam.ravel()).reshape(d * d, d * d)
+    assert_close(chi, qt.Channel.from_kraus(kraus).chi(basis), 1e-9)
+    if d == 3:
+        (m, n), unit = (2, 7), np.eye(9)[5].reshape(3, 3)
+        assert_close(
+            beta.reshape([9] * 4)[5, :, m, n], (basis[m] @ unit @ basis[n].conj().T).ravel()
+        )
+
+
+@pytest.mark.parametrize(("d", "cause"), [(3, "must be of qubits"), (16, "from 2 to 10")])
+def test_beta_is_refused_without_a_basis_or_room(d, cause):
+    with pytest.raises(qt.InputError, match=cause):
+        process.beta_matrix(d)

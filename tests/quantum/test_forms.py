@@ -75,3 +75,49 @@ def test_the_four_forms_agree_ever_more_closely(rng):
 def test_the_parameters_describe_the_state_when_the_operators_need_whitening(james_file, form):
     fit = qt.fit(qt.load(james_file), form=form)
     assert_close(forms.t_to_rho(fit.t, form), fit.rho)
+
+
+def paper_values(s, form):
+    """Equations 16 to 26, and their mirror image for form A."""
+    x, y, z = s / max(1, np.linalg.norm(s) / (1 - 1e-6))
+    mixed, side = np.sqrt(1 - x * x - y * y - z * z), 1 + z if form in "BC" else 1 - z
+    y = y if form in "AC" else -y
+    if form in "AB":
+        return np.array([mixed / side, 1, x / side, y / side])
+    across = x * x + y * y
+    return np.array([mixed / across**0.5, 1, side * x / across, side * y / across])
+
+
+@FORMS
+@pytest.mark.parametrize(
+    "s", [(0.3, -0.4, 0.5), (0.8, 0.7, -0.6), (0.3, 0.2, 0.96), (0.3, 0.2, -0.96)]
+)
+@pytest.mark.parametrize("times", [None, [[1, 3], [2, 2], [5, 1]]])
+def test_a_qubit_starts_from_the_papers_values(form, s, times):
+    counts = np.array([[500 + 500 * x, 500 - 500 * x] for x in s]) * (1 if times is None else times)
+    data, t = (
+        qt.Data(qt.Measurement.pauli(1), counts, exposure=times),
+        paper_values(np.array(s), form),
+    )
+    if times is not None:  # unequal times weigh the inversion, but these counts have no noise
+        assert_close(qt.bloch(qt.fit(data, method="linear")), s)
+    assert_close(forms.starting_t(s, form), t, 1e-8)
+    start = qt.fit(data, form=form, tol=1e9)  # a tolerance that the start itself meets
+    assert start.iterations == 0
+    assert_close(start.t, t / np.linalg.norm(t), 1e-8)
+    fitter = qt.Fitter(data.measurement, exposure=times, form=form, tol=1e9)
+    np.testing.assert_array_equal(fitter.fit_many([counts]).rho[0], start.rho)
+
+
+def test_a_fit_says_when_it_left_its_form(tmp_path):
+    easy, data = (
+        qt.simulate(qt.states.werner(p), qt.Measurement.pauli(2), 10**6, seed=1)
+        for p in (0.5, 0.9999)
+    )
+    stayed, left = (qt.fit(counts, form="D", tol=1e-5) for counts in (easy, data))
+    assert (stayed.left_form, left.left_form, qt.fit(data).left_form) == (False, True, False)
+    assert stayed.iterations < 2000 < left.iterations
+    assert "singular stretch" in repr(left)
+    assert "singular stretch" not in repr(stayed)
+    qt.save(tmp_path / "saved", left)
+    assert qt.load(tmp_path / "saved").left_form

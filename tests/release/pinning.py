@@ -77,6 +77,11 @@ def surface():
     return found
 
 
+def paths():
+    """The module by which a pickle names each public class and function."""
+    return {name: value.__module__ for name, value in public_names() if callable(value)}
+
+
 def command_help(*words):
     from qtomo.cli import main
 
@@ -240,6 +245,7 @@ def pin(folder):
         held[name] = contents(value)
     write_lines(folder / "contents.json", held)
     write_lines(folder / "names.json", surface())
+    write_lines(folder / "paths.json", paths())
     write_lines(folder / "flags.json", flags())
 
 

@@ -116,3 +116,20 @@ def test_every_flag_is_there_with_its_choices(release):
             assert bool(found) == bool(value), flag
             if value.startswith("{"):
                 assert set(found[1:-1].split(",")) >= set(value[1:-1].split(",")), flag
+
+
+@needs_plots
+@RELEASES
+def test_a_pickle_finds_each_class_and_function_by_its_old_module(release):
+    now = dict(pinning.public_names())
+    for name, module in pinned(release, "paths").items():
+        reference = f"c{module}\n{name.rpartition('.')[2]}\n.".encode()
+        assert pickle.loads(reference) is now[name], name
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["ensemble-process", "homodyne-fit", "streaming-fitter"])
+def test_a_pickle_opens_before_qtomo_is_imported(name, run_python):
+    path = HERE / "0.1.0" / "pickles" / f"{name}.pickle"
+    code = f"import pickle; print(type(pickle.load(open({str(path)!r}, 'rb'))).__name__)"
+    assert run_python(code) == pinned(HERE / "0.1.0", "contents")[name]["class"]

@@ -10,9 +10,7 @@ from .._util.threads import single_threaded_blas
 
 
 class Solving(Protocol):
-    @property
-    def solver(self) -> Solver:
-        """The solver in use, so that it can be cancelled."""
+    solver: Solver  # the one in use, so that it can be cancelled
 
 
 Member = TypeVar("Member", bound=Solving)

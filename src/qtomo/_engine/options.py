@@ -1,5 +1,7 @@
 """The options of a fit, checked once and kept with its result."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Self
 
@@ -15,7 +17,14 @@ DEFAULT_BETA = 0.5
 
 @dataclass(frozen=True, eq=False)
 class FitOptions:
-    """Everything but ``threads``, which never affects a result. See ``qtomo.fit``."""
+    """Everything but ``threads``, which never affects a result. See ``qtomo.fit``.
+
+    >>> options = qt.FitOptions(rank=1)
+    >>> options.optimises, options.fixed_rank(4)
+    (True, 1)
+    >>> qt.FitOptions.checked(2, **vars(qt.FitOptions("hedged"))).beta
+    0.5
+    """
 
     method: str = "mle"
     likelihood: str = "poisson"
@@ -41,6 +50,7 @@ class FitOptions:
         max_iterations: int | None,
         max_time: float | None,
     ) -> Self:
+        """These options for states (dim, dim), or an InputError that says which is wrong."""
         if method == "hedged" and beta is None:
             beta = DEFAULT_BETA
         options = cls(

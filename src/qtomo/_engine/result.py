@@ -1,5 +1,7 @@
 """What the results of all kinds share."""
 
+from __future__ import annotations
+
 import dataclasses
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -129,6 +131,9 @@ class Fits(Batch):
         gap: (B,), as ``Fit.gap``, and NaN for those rows.
         converged: (B,).
         valid: (B,), whether the row has a state at all.
+
+    >>> qt.Fitter(qt.Measurement.pauli(1)).fit_many(np.ones((5, 3, 2))).rho.shape
+    (5, 2, 2)
     """
 
     rho: Complexes

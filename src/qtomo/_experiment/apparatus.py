@@ -1,5 +1,7 @@
 """Polarisation analysers as operators. ``qtomo.apparatus`` gives the order of their ports."""
 
+from __future__ import annotations
+
 import functools
 import math
 from collections.abc import Sequence
@@ -19,6 +21,9 @@ def wave_plate(angle: ArrayLike, retardance: ArrayLike) -> Complexes:
     """The Jones matrix (..., 2, 2) of a plate whose fast axis is at ``angle`` from H, in radians.
 
     The slow axis gains the phase exp(i retardance): π/2 for a quarter-wave plate, π for a half.
+
+    >>> qt.apparatus.wave_plate(0, np.pi).diagonal().real
+    array([ 1., -1.])
     """
     theta, delay = _together(angle=angle, retardance=retardance)
     slow = np.stack([-np.sin(theta), np.cos(theta)], -1)
@@ -42,7 +47,7 @@ def analyser(
         qwp_retardance, hwp_retardance: In waves.
         first: The plate that the light meets first, "qwp" or "hwp".
 
-    >>> qt.bloch(analyser(45, 0, degrees=True)).round(12) + 0  # R
+    >>> qt.bloch(qt.analyser(45, 0, degrees=True)).round(12) + 0  # R
     array([0., 1., 0.])
     """
     if first not in ("qwp", "hwp"):
@@ -91,7 +96,11 @@ def analyser_measurement(
     crosstalk: ArrayLike | None = None,
     r_sign: int = 1,
 ) -> Measurement:
-    """The operators alone, with counts (settings,) or (settings, 2ⁿ). See ``photon_data``."""
+    """The operators alone, with counts (settings,) or (settings, 2ⁿ). See ``photon_data``.
+
+    >>> qt.apparatus.analyser_measurement(["HH", "HD", "RD"], detectors=2).shape
+    (3, 4)
+    """
     kets, names = _kets_of(analysers, r_sign)
     if detectors not in (1, 2):
         raise InputError(f"detectors must be 1 or 2, got {detectors!r}")

@@ -96,9 +96,6 @@ class Grid:
     def indices(self) -> Indices:
         return np.add.outer(self.rows, self.columns).ravel()
 
-    def flattened(self) -> Self:
-        return type(self)(self.sites, self.indices(), np.zeros(1, np.intp))
-
     def site_operators(self) -> list[Complexes]:
         return [outer("the operators", site) if site.ndim == 2 else site for site in self.sites]
 

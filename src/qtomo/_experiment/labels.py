@@ -1,5 +1,7 @@
 """The letters that name projections and settings, and the operators that they stand for."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Iterable
 
@@ -80,7 +82,11 @@ def letter_indices(labels: tuple[str, ...], alphabet: dict[str, int]) -> list[li
 
 
 def ket(label: str, *, r_sign: int = 1) -> Complexes:
-    """The product ket with one letter a qubit: H, V, D, A, R, L, or 0, 1, +, - for H, V, D, A."""
+    """The product ket (2ⁿ,) of n letters: H, V, D, A, R, L, or 0, 1, +, - for H, V, D, A.
+
+    >>> qt.states.ket("HV").real
+    array([0., 1., 0., 0.])
+    """
     alphabet = projection_indices(r_sign)
     alphabet |= {chr(alias): alphabet[chr(letter)] for alias, letter in ALIASES.items()}
     indices = letter_indices(clean_labels([label], "label"), alphabet)[0]

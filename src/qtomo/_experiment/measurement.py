@@ -1,5 +1,7 @@
 """Measurements: the operators E_k of an experiment, in the shape of its counts."""
 
+from __future__ import annotations
+
 import functools
 import itertools
 import math
@@ -29,6 +31,13 @@ class Measurement(Immutable):
         complete_rows: Whether the counts have rows that each sum to the identity.
         labels: The name of each setting or projection, or None.
         r_sign: The sign in R = (H ± iV)/√2 under which the labels were read.
+
+    >>> qt.Measurement.from_labels(["H", "V", "D"]).probabilities([1, 0])
+    array([1. , 0. , 0.5])
+    >>> qutrit = qt.Measurement.from_kets([np.eye(3)])
+    >>> qubit = qt.Measurement.from_operators(qt.Measurement.pauli(1).operators())
+    >>> qt.Measurement.product([qubit, qutrit]).select([0, 2])
+    <Measurement: 2 settings x 6 outcomes, dimension 6>
     """
 
     shape: tuple[int, ...]
@@ -67,13 +76,13 @@ class Measurement(Immutable):
         return self
 
     @classmethod
-    def pauli(cls, n: int, *, readout: ArrayLike | None = None) -> "Measurement":
+    def pauli(cls, n: int, *, readout: ArrayLike | None = None) -> Measurement:
         """All 3ⁿ Pauli settings, X..X to Z..Z, with counts of shape (3ⁿ, 2ⁿ).
 
         ``readout`` holds, for each qubit or once for all, the matrix of probabilities
         [measured, true].
 
-        >>> Measurement.pauli(2).labels[:4]
+        >>> qt.Measurement.pauli(2).labels[:4]
         ('XX', 'XY', 'XZ', 'YX')
         """
         n = integer("n", n, 1, MAX_QUBITS)
@@ -138,7 +147,7 @@ class Measurement(Immutable):
         return cls._make(grid, flat=array.ndim == 3, complete_rows=complete)
 
     @classmethod
-    def product(cls, measurements: Iterable["Measurement"]) -> Self:
+    def product(cls, measurements: Iterable[Measurement]) -> Self:
         """Each measurement on its own subsystem, in every combination, the first one slowest.
 
         Settings combine with settings and outcomes with outcomes. Among measurements with rows, a
@@ -193,7 +202,7 @@ class Measurement(Immutable):
         return self._grid.operators().reshape(*self.shape, self.dim, self.dim)
 
     def probabilities(self, state: object) -> Reals:
-        """Tr(E_k ρ) in the shape of the counts. Rounding never makes one negative."""
+        """Tr(E_k ρ) of a state (d,) or (d, d), in the counts' shape, and never negative."""
         rho = matrices("state", state)
         if rho.shape != (self.dim, self.dim):
             raise InputError(f"state must be one state of dimension {self.dim}, got {rho.shape}")

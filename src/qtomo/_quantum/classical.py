@@ -1,5 +1,7 @@
 """Measures of two probability distributions, which bound those of the states that gave them."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -25,7 +27,7 @@ def _pair(p: ArrayLike, q: ArrayLike) -> list[Reals]:
 def classical_trace_distance(p: ArrayLike, q: ArrayLike) -> Any:
     """Σ |p − q| / 2, a float for distributions (K,) and an array (...) for stacks (..., K).
 
-    >>> classical_trace_distance([0.75, 0.25], [0.25, 0.75])
+    >>> qt.classical_trace_distance([0.75, 0.25], [0.25, 0.75])
     0.5
     """
     first, second = _pair(p, q)
@@ -35,7 +37,7 @@ def classical_trace_distance(p: ArrayLike, q: ArrayLike) -> Any:
 def classical_fidelity(p: ArrayLike, q: ArrayLike, *, squared: bool = False) -> Any:
     """Σ √(p q) or its square, a float for distributions (K,) and an array for stacks (..., K).
 
-    >>> classical_fidelity([1, 0], [0.25, 0.75])
+    >>> qt.classical_fidelity([1, 0], [0.25, 0.75])
     0.5
     """
     first, second = _pair(p, q)

@@ -1,5 +1,7 @@
 """Between states and the parameters of the T-matrix forms, which ``qtomo.forms`` defines."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np
@@ -36,7 +38,11 @@ def _places(form: str, d: int) -> tuple[Indices, Indices]:
 
 
 def t_matrix(t: ArrayLike, form: str = "A") -> Complexes:
-    """The matrix T of the d² parameters ``t``."""
+    """The matrix T (d, d) of the parameters ``t``, (d²,).
+
+    >>> qt.forms.t_matrix([1, 2, 3, 4], "A").tolist()
+    [[(1+0j), 0j], [(3+4j), (2+0j)]]
+    """
     vector = real_array("t", t)
     d = math.isqrt(vector.size)
     if vector.shape != (d * d,) or not 2 <= d <= MAX_DIMENSION:
@@ -48,7 +54,11 @@ def t_matrix(t: ArrayLike, form: str = "A") -> Complexes:
 
 
 def t_to_rho(t: ArrayLike, form: str = "A") -> Complexes:
-    """T†T / Tr T†T."""
+    """T†T / Tr T†T, of shape (d, d), from the parameters (d²,).
+
+    >>> qt.forms.t_to_rho([1, 2, 0, 0], "A").diagonal().real
+    array([0.2, 0.8])
+    """
     matrix = t_matrix(t, form)
     if not matrix.any():
         raise InputError("t is all zero")
@@ -67,7 +77,11 @@ def t_of_factor(factor: Complexes, form: str) -> Reals:
 
 
 def rho_to_t(state: object, form: str = "A") -> Reals:
-    """Parameters of unit length for a state of any rank."""
+    """Parameters (d²,) of unit length, for a ket (d,) or a state (d, d) of any rank.
+
+    >>> qt.forms.rho_to_t(np.diag([0.36, 0.64]))[:2]
+    array([0.6, 0.8])
+    """
     return t_of_factor(sqrtm(density_matrix("state", state)), form)
 
 
@@ -79,21 +93,24 @@ def _start(stokes: ArrayLike, form: str) -> tuple[list[float], Form]:
 
 
 def starting_t(stokes: ArrayLike, form: str = "A") -> Reals:
-    """A qubit's closed-form starting values, from measured (s1, s2, s3) = (⟨X⟩, ⟨Y⟩, ⟨Z⟩).
+    """A qubit's closed-form starting values (4,), from measured (s1, s2, s3) = (⟨X⟩, ⟨Y⟩, ⟨Z⟩).
 
     s is first brought just inside the unit ball. The result has t2 = 1, except for C and D at
     s1 = s2 = 0, where the formula is singular: there t2 = 0. A fit in that form starts here.
 
-    >>> starting_t([0.6, 0, 0], "B")
+    >>> qt.forms.starting_t([0.6, 0, 0], "B")
     array([ 0.8,  1. ,  0.6, -0. ])
     """
     return np.array(_start(stokes, choice("form", form, FORMS))[0])
 
 
 def stable_form(stokes: ArrayLike, preferred: str = "A") -> str:
-    """The backup rule: ``preferred``, unless s3 is within 0.1 of the pole where it is unstable.
+    """The backup rule: ``preferred``, unless ``stokes`` (3,) has s3 within 0.1 of its bad pole.
 
     Form A is unstable at s3 = +1 and form B at s3 = −1, so each covers the other.
+
+    >>> qt.forms.stable_form([0.1, 0.2, 0.97])
+    'B'
     """
     return (
         "A" if _start(stokes, choice("preferred", preferred, ("A", "B")))[1] == Form.LOWER else "B"

@@ -4,6 +4,8 @@ Each takes kets, matrices, fits, QuTiP and Qiskit states, and stacks of shape (.
 state gives a float and a stack an array. Kets are normalised; a matrix must have trace 1.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -72,10 +74,11 @@ def _unphysical_fidelity(a: Complexes, b: Complexes) -> Reals:
 def fidelity(a: object, b: object, *, squared: bool = False) -> Any:
     """Tr √(√a b √a), or its square. Good to 1e-12 at any rank, and never above 1.
 
+    Each is a ket (d,), a matrix (d, d) or a fit, giving a float; stacks (..., d, d) give (...).
     A matrix with negative eigenvalues, such as a linear estimate, is accepted with a warning when
     the other state is pure.
 
-    >>> round(fidelity([[0.9, 0], [0, 0.1]], [[0.2, 0], [0, 0.8]], squared=True), 12)
+    >>> round(qt.fidelity([[0.9, 0], [0, 0.1]], [[0.2, 0], [0, 0.8]], squared=True), 12)
     0.5
     """
     value = quick_fidelity(a, b)
@@ -94,17 +97,29 @@ def fidelity(a: object, b: object, *, squared: bool = False) -> Any:
 
 
 def trace_distance(a: object, b: object) -> Any:
-    """Tr |a − b| / 2."""
+    """Tr |a − b| / 2: a float for kets (d,) or matrices (d, d), and (...) for stacks (..., d, d).
+
+    >>> round(qt.trace_distance([1, 0], np.eye(2) / 2), 12)
+    0.5
+    """
     return float_or_array(_of_pairs(Measure.TRACE_DISTANCE, matrices("a", a), matrices("b", b)))
 
 
 def purity(state: object) -> Any:
-    """Tr ρ²."""
+    """Tr ρ²: a float for a ket (d,) or a matrix (d, d), and (...) for a stack (..., d, d).
+
+    >>> qt.purity(np.eye(4) / 4)
+    0.25
+    """
     return _of_each(Measure.PURITY, matrices("state", state))
 
 
 def entropy(state: object) -> Any:
-    """The von Neumann entropy, −Tr ρ log₂ ρ, in bits."""
+    """−Tr ρ log₂ ρ, in bits: a float for a ket (d,) or a matrix (d, d), and (...) for a stack.
+
+    >>> round(qt.entropy(np.eye(4) / 4), 12)
+    2.0
+    """
     return _of_each(Measure.ENTROPY, matrices("state", state))
 
 
@@ -116,21 +131,32 @@ def _two_qubits(state: object) -> Complexes:
 
 
 def concurrence(state: object) -> Any:
-    """Wootters' concurrence of two qubits: 0 if separable, 1 for a Bell state."""
+    """Wootters' concurrence: a float for a ket (4,) or a matrix (4, 4), and (...) for a stack.
+
+    >>> round(qt.concurrence(qt.states.werner(0.8)), 12)  # 0 if separable, 1 for a Bell state
+    0.7
+    """
     return _of_each(Measure.CONCURRENCE, _two_qubits(state))
 
 
 def max_chsh(state: object) -> Any:
-    """The largest CHSH value that two qubits give over all projective settings."""
+    """The largest CHSH value over all projective settings. Shapes are as for ``concurrence``.
+
+    >>> round(qt.max_chsh(qt.states.bell()) ** 2, 12)
+    8.0
+    """
     singular = np.linalg.svd(correlators(_two_qubits(state))[..., 1:, 1:], compute_uv=False)
     return float_or_array(2 * np.hypot(singular[..., 0], singular[..., 1]))
 
 
 def negativity(state: object, *, dims: Sequence[int] | None = None) -> Any:
-    """(‖ρ^T_A‖₁ − 1) / 2, which is 1/2 for a Bell state.
+    """(‖ρ^T_A‖₁ − 1) / 2: a float for a ket (d,) or a matrix (d, d), and (...) for a stack.
 
     ``dims`` gives the dimensions of parts A and B. By default A is the first qubit or, if the
     dimension is not a power of two, the parts are equal.
+
+    >>> round(qt.negativity(qt.states.bell()), 12)
+    0.5
     """
     rho = matrices("state", state)
     d = rho.shape[-1]
@@ -145,7 +171,11 @@ def negativity(state: object, *, dims: Sequence[int] | None = None) -> Any:
 
 
 def sqrtm(matrix: object) -> Complexes:
-    """The positive square root of a positive Hermitian matrix of any trace, or of a stack."""
+    """The positive square root of a positive Hermitian matrix (d, d) or stack (..., d, d).
+
+    >>> qt.sqrtm([[5, 4], [4, 5]]).real.round(12).tolist()  # the trace may be anything
+    [[2.0, 1.0], [1.0, 2.0]]
+    """
     array = plain_array("matrix", matrix)
     if array.ndim < 2 or not 0 < array.shape[-1] == array.shape[-2]:
         raise InputError(f"matrix must be square, got shape {array.shape}")

@@ -1,5 +1,7 @@
 """States in the Pauli basis: correlators, and Bloch and Stokes vectors."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from .._util import ArrayLike, Complexes, InputError, Reals, frozen
@@ -30,9 +32,9 @@ def pauli_components(hermitian: Complexes) -> Reals:
 
 
 def correlators(state: object) -> Reals:
-    """The expectation of every Pauli string, with one axis (I, X, Y, Z) for each qubit.
+    """The expectation of every Pauli string, (..., 4, ..., 4): an axis I, X, Y, Z for each qubit.
 
-    >>> float(correlators([0, 1, 0, 0])[3, 3])  # ZZ on |01>
+    >>> float(qt.correlators([0, 1, 0, 0])[3, 3])  # ZZ on |01>
     -1.0
     """
     rho = matrices("state", state)
@@ -41,7 +43,11 @@ def correlators(state: object) -> Reals:
 
 
 def from_correlators(values: ArrayLike) -> Complexes:
-    """Σ c_P P / 2ⁿ, from correlators of shape (4, ..., 4). It need not be positive."""
+    """Σ c_P P / 2ⁿ, of shape (2ⁿ, 2ⁿ), from correlators (4, ..., 4). It need not be positive.
+
+    >>> qt.from_correlators([1, 0, 0, 0.5]).real.tolist()
+    [[0.75, 0.0], [0.0, 0.25]]
+    """
     array = real_array("values", values)
     n = array.ndim
     if not 1 <= n <= MAX_QUBITS or array.shape != (4,) * n:
@@ -52,7 +58,11 @@ def from_correlators(values: ArrayLike) -> Complexes:
 
 
 def bloch(state: object) -> Reals:
-    """The Bloch vector (⟨X⟩, ⟨Y⟩, ⟨Z⟩) of a qubit, or of each in a stack."""
+    """The Bloch vector (⟨X⟩, ⟨Y⟩, ⟨Z⟩) of a qubit, (3,), or (..., 3) for a stack (..., 2, 2).
+
+    >>> qt.bloch([0.6, 0.8j]).round(12)
+    array([ 0.  ,  0.96, -0.28])
+    """
     rho = matrices("state", state)
     if rho.shape[-1] != 2:
         raise InputError(f"state must be of one qubit, but its dimension is {rho.shape[-1]}")
@@ -60,7 +70,11 @@ def bloch(state: object) -> Reals:
 
 
 def from_bloch(vector: ArrayLike) -> Complexes:
-    """(I + x X + y Y + z Z) / 2, for vectors (..., 3). Outside the ball it is not positive."""
+    """(I + xX + yY + zZ) / 2, from (..., 3) to (..., 2, 2). Outside the ball it is not positive.
+
+    >>> qt.from_bloch([0.6, 0, 0]).real.tolist()
+    [[0.5, 0.3], [0.3, 0.5]]
+    """
     array = real_array("vector", vector)
     if array.shape[-1:] != (3,):
         raise InputError(f"vector must have three components, got shape {array.shape}")
@@ -73,17 +87,24 @@ _STOKES_AXES = {"pauli": [0, 1, 2], "optics": [2, 0, 1]}
 
 
 def stokes(state: object, *, convention: str = "pauli") -> Reals:
-    """The Stokes vector (1, S1, S2, S3) of a qubit.
+    """The Stokes vector (1, S1, S2, S3) of a qubit, (4,), or (..., 4) for a stack (..., 2, 2).
 
     With ``convention="pauli"``, as in tomography papers, S1, S2, S3 are D−A, R−L, H−V. With
     ``"optics"`` they are H−V, D−A, R−L.
+
+    >>> qt.stokes([1, 0], convention="optics")
+    array([1., 1., 0., 0.])
     """
     vector = bloch(state)[..., _STOKES_AXES[choice("convention", convention, _STOKES_AXES)]]
     return np.concatenate([np.ones((*vector.shape[:-1], 1)), vector], axis=-1)
 
 
 def from_stokes(vector: ArrayLike, *, convention: str = "pauli") -> Complexes:
-    """The matrix of Stokes vectors (S0, S1, S2, S3) of any intensity S0. See ``stokes``."""
+    """The matrices (..., 2, 2) of Stokes vectors (..., 4) of any intensity S0. See ``stokes``.
+
+    >>> qt.from_stokes([200, 0, 0, 100]).real.tolist()
+    [[0.75, 0.0], [0.0, 0.25]]
+    """
     axes = _STOKES_AXES[choice("convention", convention, _STOKES_AXES)]
     array = real_array("vector", vector)
     if array.shape[-1:] != (4,) or not (array[..., 0] > 0).all():

@@ -1,5 +1,7 @@
 """One projective measurement."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from .._util import Complexes, InputError, Seed
@@ -10,10 +12,10 @@ from .inputs import density_matrix, kets_or_matrices, plain_array, require_hermi
 def measure(state: object, observable: object, *, seed: Seed = None) -> tuple[float, Complexes]:
     """An eigenvalue of a Hermitian observable, drawn by the Born rule, and the state after it.
 
-    A ket gives a ket and a matrix a matrix. Eigenvalues that agree to 1e-10 of the largest in size
-    are one outcome, so coherence within their eigenspace survives.
+    The observable is (d, d). A ket (d,) gives a ket and a matrix (d, d) a matrix. Eigenvalues that
+    agree to 1e-10 of the largest in size are one outcome, so coherence among them survives.
 
-    >>> measure([0, 1], [[1, 0], [0, -1]])
+    >>> qt.measure([0, 1], [[1, 0], [0, -1]])
     (-1.0, array([0.+0.j, 1.+0.j]))
     """
     given, pure = kets_or_matrices("state", state)

@@ -1,5 +1,7 @@
 """Named and random states."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from .._util import Complexes, InputError, Seed
@@ -10,19 +12,31 @@ _BELL = {"phi+": (1, 0, 0, 1), "phi-": (1, 0, 0, -1), "psi+": (0, 1, 1, 0), "psi
 
 
 def bell(name: str = "phi+") -> Complexes:
-    """The ket "phi+", "phi-" = (|00> ± |11>)/√2, or "psi+", "psi-" = (|01> ± |10>)/√2."""
+    """The ket (4,) "phi+", "phi-" = (|00> ± |11>)/√2, or "psi+", "psi-" = (|01> ± |10>)/√2.
+
+    >>> qt.states.bell("psi-").real.round(3)
+    array([ 0.   ,  0.707, -0.707,  0.   ])
+    """
     return np.array([sign / 2**0.5 for sign in _BELL[choice("name", name, _BELL)]], complex)
 
 
 def ghz(n: int) -> Complexes:
-    """The ket (|0..0> + |1..1>)/√2 of n qubits."""
+    """The ket (|0..0> + |1..1>)/√2 of n qubits, (2ⁿ,).
+
+    >>> np.flatnonzero(qt.states.ghz(3))
+    array([0, 7])
+    """
     amplitudes = np.zeros(2 ** integer("n", n, 1, MAX_QUBITS), complex)
     amplitudes[[0, -1]] = 0.5**0.5
     return amplitudes
 
 
 def w(n: int) -> Complexes:
-    """The ket of n qubits that share one excitation equally."""
+    """The ket (2ⁿ,) of n qubits that share one excitation equally.
+
+    >>> np.flatnonzero(qt.states.w(3))
+    array([1, 2, 4])
+    """
     n = integer("n", n, 1, MAX_QUBITS)
     amplitudes = np.zeros(2**n, complex)
     amplitudes[2 ** np.arange(n)] = n**-0.5
@@ -30,13 +44,21 @@ def w(n: int) -> Complexes:
 
 
 def with_white_noise(state: object, noise: float) -> Complexes:
-    """(1 − noise) ρ + noise · I/d."""
+    """(1 − noise) ρ + noise · I/d, of shape (d, d), from a ket (d,) or a matrix (d, d).
+
+    >>> qt.states.with_white_noise([1, 0], 0.5).real.tolist()
+    [[0.75, 0.0], [0.0, 0.25]]
+    """
     rho, noise = density_matrix("state", state), number("noise", noise, 0, 1)
     return (1 - noise) * rho + noise * np.eye(len(rho)) / len(rho)
 
 
 def werner(p: float) -> Complexes:
-    """The singlet with probability p, and otherwise white noise."""
+    """The singlet with probability p, and otherwise white noise: a matrix (4, 4).
+
+    >>> qt.states.werner(0.6).diagonal().real
+    array([0.1, 0.4, 0.4, 0.1])
+    """
     return with_white_noise(bell("psi-"), 1 - number("p", p, 0, 1))
 
 
@@ -49,18 +71,30 @@ def _ginibre(dim: int, rank: int | None, seed: Seed) -> Complexes:
 
 
 def random_ket(dim: int, *, seed: Seed = None) -> Complexes:
-    """A Haar-random ket."""
+    """A Haar-random ket, (dim,).
+
+    >>> round(qt.purity(qt.states.random_ket(3, seed=1)), 12)
+    1.0
+    """
     return _ginibre(dim, 1, seed)[:, 0]
 
 
 def random_state(dim: int, *, rank: int | None = None, seed: Seed = None) -> Complexes:
-    """A random density matrix of this rank; at full rank, from the Hilbert-Schmidt measure."""
+    """A random state (dim, dim) of this rank; at full rank, from the Hilbert-Schmidt measure.
+
+    >>> int(np.linalg.matrix_rank(qt.states.random_state(4, rank=2, seed=1)))
+    2
+    """
     factor = _ginibre(dim, rank, seed)
     return factor @ factor.conj().T
 
 
 def nearest_state(matrix: object) -> Complexes:
-    """The density matrix nearest, in the Frobenius norm, to a Hermitian matrix."""
+    """The density matrix (d, d) nearest, in the Frobenius norm, to a Hermitian matrix (d, d).
+
+    >>> qt.nearest_state(np.diag([0.7, 0.5, -0.2])).diagonal().real
+    array([0.6, 0.4, 0. ])
+    """
     array = plain_array("matrix", matrix)
     if array.ndim != 2 or not 0 < array.shape[0] == array.shape[1]:
         raise InputError(f"matrix must be square, got shape {array.shape}")

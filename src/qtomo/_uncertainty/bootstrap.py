@@ -1,8 +1,10 @@
 """The bootstrap: refitting simulated repeats of an experiment, here or on an executor."""
 
+from __future__ import annotations
+
 import collections
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,6 +36,8 @@ def bootstrap(
 ) -> Ensemble:
     """Refit ``n`` simulated repeats, with the data's own statistics and the fit's own options.
 
+    The ensemble's ``rho`` is (n, d, d), less any replicates that gave no state.
+
     Args:
         fit: The result of any kind of fit, such as ``fit``, ``fit_process`` or ``fit_homodyne``.
         seed: The same seed gives the same numbers, for any ``threads`` or ``executor``.
@@ -44,7 +48,7 @@ def bootstrap(
             tuple of a function and its further arguments: ``{"F": (qt.fidelity, target)}``.
 
     >>> data = qt.Data(qt.Measurement.pauli(1), [[50, 50], [50, 50], [50, 50]])
-    >>> ensemble = bootstrap(qt.fit(data), 4000, seed=1)
+    >>> ensemble = qt.bootstrap(qt.fit(data), 4000, seed=1)
     >>> round(ensemble.estimate(qt.fidelity, [1, 0], squared=True).std, 2)
     0.05
     """
@@ -63,53 +67,47 @@ def bootstrap(
         quantity.of(plan.centre, plan.wrap)  # a faulty measure should fail before the run
     reduction = Reduction(stream_key(seed), plan.centre, plan.wrap, kept)
     collector = Collector(n, len(plan.centre))
-    crew = Crew(plan.replicator, plan.chunk)
+    cores = 1 if threads is None and executor is not None else thread_count(threads)
+    job = _Job(Crew(plan.replicator, plan.chunk), reduction, cores)
     with Progress("replicates", n) as progress:
         if executor is None:
-            _run(crew, reduction, 0, n, thread_count(threads), collector.add, progress)
+            job.run(0, n, collector.add, progress)
         else:
-            each = 1 if threads is None else thread_count(threads)
-            _farm_out(executor, crew, reduction, n, each, collector, progress)
+            _farm_out(executor, job, n, collector, progress)
     return _ensemble(plan, kept, collector, n, resample)
 
 
-def _run(
-    crew: Crew[Replicator],
-    reduction: Reduction,
-    start: int,
-    stop: int,
-    threads: int,
-    deliver: Callable[[int, Block], object],
-    progress: Callable[[int], object] = int,
-) -> None:
-    def task(replicator: Replicator, first: int, last: int) -> None:
-        block = reduction.block(replicator, start + first, start + last)
-        deliver((start + first) // crew.chunk, block)
+class _Job(NamedTuple):
+    """How to make any range of replicates. It travels to other processes."""
 
-    crew.run(task, stop - start, threads, progress)
+    crew: Crew[Replicator]
+    reduction: Reduction
+    threads: int
+
+    def run(
+        self,
+        start: int,
+        stop: int,
+        deliver: Callable[[int, Block], object],
+        progress: Callable[[int], object] = int,
+    ) -> None:
+        def task(replicator: Replicator, first: int, last: int) -> None:
+            block = self.reduction.block(replicator, start + first, start + last)
+            deliver((start + first) // self.crew.chunk, block)
+
+        self.crew.run(task, stop - start, self.threads, progress)
+
+    def blocks(self, start: int, stop: int) -> dict[int, Block]:
+        """One task of an executor. Run again, as after a lost worker, it gives the same blocks."""
+        blocks: dict[int, Block] = {}
+        self.run(start, stop, blocks.__setitem__)
+        return blocks
 
 
-def replicate_range(
-    crew: Crew[Replicator], reduction: Reduction, start: int, stop: int, threads: int
-) -> dict[int, Block]:
-    """One task of an executor. Running it again, as after a lost worker, gives the same blocks."""
-    blocks: dict[int, Block] = {}
-    _run(crew, reduction, start, stop, threads, blocks.__setitem__)
-    return blocks
-
-
-def _farm_out(
-    executor: Any,
-    crew: Crew[Replicator],
-    reduction: Reduction,
-    n: int,
-    threads: int,
-    collector: Collector,
-    progress: Callable[[int], object],
-) -> None:
+def _farm_out(executor: Any, job: _Job, n: int, collector: Collector, progress: Progress) -> None:
     if not callable(getattr(executor, "submit", None)):
         raise wrong("executor", "an Executor or a Dask client", executor)
-    step = crew.chunk * min(-(-n // (crew.chunk * _TASKS)), _TASK_CHUNKS)
+    step = job.crew.chunk * min(-(-n // (job.crew.chunk * _TASKS)), _TASK_CHUNKS)
     # Dask would share tasks of equal arguments among calls, and one call's cancelling hit another.
     options = {"pure": False} if hasattr(executor, "scheduler_info") else {}
     pending: collections.deque[Any] = collections.deque()
@@ -123,8 +121,7 @@ def _farm_out(
 
     try:
         for start in range(0, n, step):
-            task = (crew, reduction, start, min(start + step, n), threads)
-            pending.append(executor.submit(replicate_range, *task, **options))
+            pending.append(executor.submit(job.blocks, start, min(start + step, n), **options))
             collect(_IN_FLIGHT)
         collect(0)
     finally:

@@ -1,5 +1,7 @@
 """A set of states, or of channels, whose scatter is the uncertainty."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Callable, Mapping
 from typing import Any, Self
@@ -23,11 +25,16 @@ class Ensemble(Immutable, Summarised):
     """The replicates of a bootstrap, or the draws from a posterior.
 
     Attributes:
-        std: For each element of ``rho``, the standard deviation of its real part plus i times
-            that of its imaginary part.
+        std: (d, d): for each element of ``rho``, the standard deviation of its real part plus i
+            times that of its imaginary part.
         failed: The replicates that gave no state, and are left out, or did not converge.
         diagnostics: Named figures on how the members were made.
         caveat: Why every interval from this ensemble is doubtful, or None.
+
+    >>> data = qt.Data(qt.Measurement.pauli(1), [[50, 50], [50, 50], [50, 50]])
+    >>> ensemble = qt.bootstrap(qt.fit(data), 4000, seed=1)
+    >>> ensemble.values(qt.bloch).shape, ensemble.estimate(qt.bloch).std.round(2)
+    ((4000, 3), array([0.1, 0.1, 0.1]))
     """
 
     std: Complexes
@@ -110,7 +117,7 @@ class Ensemble(Immutable, Summarised):
     def values(
         self, measure: Callable[..., Any] | str, /, *args: Any, **kwargs: Any
     ) -> NDArray[Any]:
-        """``measure(member, *args, **kwargs)`` for each member, or the kept measure so named."""
+        """``measure(member, *args, **kwargs)`` or the kept measure so named, of shape (n, ...)."""
         return self._measured(measure, args, kwargs)[1]
 
     def estimate(

@@ -1,5 +1,7 @@
 """A number with its error bar."""
 
+from __future__ import annotations
+
 import html
 import math
 from typing import Any
@@ -22,6 +24,9 @@ class Estimate(Immutable):
         level: The probability that the interval claims.
         method: How the interval was made.
         caveat: Why the interval may not hold its level, or None.
+
+    >>> qt.Estimate(value=0.9312, std=0.0123, low=0.907, high=0.955, level=0.95, method="bootstrap")
+    0.931 ± 0.012, 95 % bootstrap interval [0.907, 0.955]
     """
 
     value: Any
@@ -44,13 +49,8 @@ class Estimate(Immutable):
         caveat: str | None = None,
     ) -> None:
         numbers = {"value": value, "std": std, "low": low, "high": high}
-        self._set(
-            **{
-                name: np.array(x) if np.ndim(x) else np.array(x).item()
-                for name, x in numbers.items()
-            }
-        )
-        self._set(level=level, method=method, caveat=caveat)
+        numbers = {k: np.array(x) if np.ndim(x) else np.array(x).item() for k, x in numbers.items()}
+        self._set(**numbers, level=level, method=method, caveat=caveat)
 
     @property
     def reliable(self) -> bool:

@@ -1,5 +1,7 @@
 """How well expected counts describe observed ones."""
 
+from __future__ import annotations
+
 import math
 from functools import cached_property
 
@@ -22,9 +24,9 @@ def _pair(expected: ArrayLike, observed: ArrayLike) -> tuple[Reals, Reals]:
 
 
 def pearson_chi2(expected: ArrayLike, observed: ArrayLike) -> float:
-    """Σ (n − μ)² / μ. It is infinite if an outcome that cannot occur was seen.
+    """Σ (n − μ)² / μ over two arrays of one shape; infinite if an impossible outcome was seen.
 
-    >>> round(pearson_chi2([90, 10], [100, 0]), 4)
+    >>> round(qt.pearson_chi2([90, 10], [100, 0]), 4)
     11.1111
     """
     mu, n = _pair(expected, observed)
@@ -35,9 +37,9 @@ def pearson_chi2(expected: ArrayLike, observed: ArrayLike) -> float:
 
 
 def deviance(expected: ArrayLike, observed: ArrayLike) -> float:
-    """2 Σ (n log(n / μ) − n + μ): twice the log-likelihood that a perfect model would gain.
+    """2 Σ (n log(n / μ) − n + μ) over two arrays of one shape: twice what a perfect model gains.
 
-    >>> round(deviance([90, 10], [100, 0]), 4)
+    >>> round(qt.deviance([90, 10], [100, 0]), 4)
     21.0721
     """
     mu, n = _pair(expected, observed)

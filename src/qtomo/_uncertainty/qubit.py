@@ -1,5 +1,7 @@
 """One qubit measured along X, Y and Z: a beta posterior on each axis."""
 
+from __future__ import annotations
+
 import functools
 import math
 
@@ -19,9 +21,13 @@ class QubitPosterior(Immutable, Summarised):
     """The mean and covariance of the Bloch vector.
 
     Attributes:
+        rho: The mean state, (2, 2).
         bloch: The mean (x, y, z). Without a constraint it may lie outside the ball.
         covariance: (3, 3). "project" keeps that of "none", which errs on the wide side.
         constraint: Which was applied.
+
+    >>> qt.bayes_qubit([[0, 0], [0, 0], [0, 0]]).covariance.diagonal().round(6)  # the uniform ball
+    array([0.2, 0.2, 0.2])
     """
 
     bloch: Reals
@@ -92,7 +98,13 @@ def qubit_posterior(exponents: Reals, constraint: str) -> QubitPosterior:
 
 
 class QubitTracker:
-    """``bayes_qubit`` one outcome at a time. The posterior is the next outcome's prior."""
+    """``bayes_qubit`` one outcome at a time. The posterior is the next outcome's prior.
+
+    >>> tracker = qt.QubitTracker(constraint="none")
+    >>> tracker.update("Z", +1)
+    >>> tracker.posterior.bloch.round(3)
+    array([0.   , 0.   , 0.333])
+    """
 
     def __init__(
         self, *, kappa: ArrayLike = 0, lam: ArrayLike = 0, constraint: str = "condition"

@@ -6,23 +6,46 @@ import warnings
 
 
 class InputError(ValueError):
-    """An argument or a file cannot be used. The message names it and the cause."""
+    """An argument or a file cannot be used. The message names it and the cause.
+
+    >>> try:
+    ...     qt.purity([[1, 0], [0, 1]])
+    ... except qt.InputError as error:
+    ...     print(error)
+    state must have trace 1, got 2
+    """
 
 
 class TomographyWarning(UserWarning):
-    """The base of every warning that qtomo gives about a result."""
+    """The base of every warning that qtomo gives about a result.
+
+    >>> import warnings
+    >>> warnings.simplefilter("error", qt.TomographyWarning)  # stop at any doubtful result
+    """
 
 
 class ConvergenceWarning(TomographyWarning):
-    """A fit or a sampler stopped before it met its criterion."""
+    """A fit or a sampler stopped before it met its criterion.
+
+    >>> import warnings
+    >>> warnings.simplefilter("error", qt.ConvergenceWarning)  # stop if a fit falls short
+    """
 
 
 class IncompleteWarning(TomographyWarning):
-    """The measurement leaves part of the state or process undetermined."""
+    """The measurement leaves part of the state or process undetermined.
+
+    >>> import warnings
+    >>> warnings.simplefilter("ignore", qt.IncompleteWarning)  # settings are missing on purpose
+    """
 
 
 class DataWarning(TomographyWarning):
-    """The data can be fitted, but look mistaken or do not suit the model."""
+    """The data can be fitted, but look mistaken or do not suit the model.
+
+    >>> import warnings
+    >>> warnings.simplefilter("error", qt.DataWarning)  # stop at suspect data
+    """
 
 
 # Tracebacks and pickles then give the public path.

@@ -1,5 +1,7 @@
 """The command line."""
 
+from __future__ import annotations
+
 import os
 import sys
 import warnings
@@ -14,7 +16,12 @@ BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 2, 3, 130
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command, and return its exit status."""
+    """Run the command, and return its exit status.
+
+    >>> from qtomo.cli import main
+    >>> main(["fit", "missing.csv"])  # and the reason on standard error
+    2
+    """
     from . import analysis, output
 
     args = parser().parse_args(argv)

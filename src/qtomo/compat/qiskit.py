@@ -4,6 +4,8 @@ Qiskit puts its first qubit last, in Kronecker products and in outcomes alike. S
 reverse are our subsystems, and then its outcome numbers and its matrices are ours.
 """
 
+from __future__ import annotations
+
 import functools
 import math
 import time
@@ -115,6 +117,14 @@ def mle(
 
     Use it as ``experiment.analysis.set_options(fitter=mle)``. ``fitter_options`` may hold those of
     ``fit`` or ``fit_process``. The metadata give the ``gap`` and whether the fit ``converged``.
+    ``outcome_data`` is (1, settings, outcomes), ``shot_data`` (settings,), and the next two hold
+    the basis indices (settings, qubits).
+
+    >>> from qiskit_experiments.library.tomography.basis import PauliMeasurementBasis
+    >>> counts, settings = [[[90, 10], [50, 50], [50, 50]]], [[0], [1], [2]]  # Z, X, Y
+    >>> rho, _ = qt.compat.qiskit.mle(counts, [100] * 3, settings, [], PauliMeasurementBasis())
+    >>> rho.diagonal().real.round(3)
+    array([0.9, 0.1])
     """
     begun, counts = time.perf_counter(), real_array("outcome_data", outcome_data, nonnegative=True)
     if counts.ndim != 3:

@@ -1,5 +1,7 @@
 """qtomo's own file: a zip of one JSON manifest and .npy arrays. docs/files.md describes it."""
 
+from __future__ import annotations
+
 import json
 import os
 import zipfile
@@ -26,6 +28,10 @@ def save(path: Path, value: object) -> None:
     """Write data, a fit with its data and options, or a channel. ``load`` reads it back.
 
     The file is replaced in one step, so a failure leaves an older one whole.
+
+    >>> qt.save("noise.qtomo", qt.channels.dephasing(0.1))
+    >>> qt.load("noise.qtomo").ptm.diagonal()
+    array([1. , 0.8, 0.8, 1. ])
     """
     if not isinstance(path, str | os.PathLike) and isinstance(value, str | os.PathLike):
         path, value = value, path

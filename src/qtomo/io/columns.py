@@ -1,6 +1,6 @@
 """Records that are columns of numbers, from a table or a NumPy array.
 
-A kind's ``Layout`` names its columns. Columns without names are those of the first kind with one.
+Each such kind names its ``columns``. Columns without names are those of the first such kind.
 """
 
 import io
@@ -11,33 +11,33 @@ from typing import IO, Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from .._kinds.kind import Kind, Layout, kinds
+from .._kinds.kind import Kind, kinds
 from .._util import InputError, Reals
 from .._util.checks import choice, real_array, require_size
 from .options import FORMAT, Options
 from .table import Table, simple
 
 
-def _layouts() -> list[tuple[Kind, Layout]]:
-    return [(kind, kind.layout) for kind in kinds() if kind.layout is not None]
+def _tabular() -> list[Kind]:
+    return [kind for kind in kinds() if kind.columns]
 
 
 def named_kind(table: Table, options: Options, by_header: bool) -> Kind | None:
     """The kind whose columns the options name or, ``by_header``, the table does."""
     names = set(map(simple, table.header)) if by_header else set()
-    for kind, layout in _layouts():
-        given = any(options.column(role) is not None for role in layout.headers)
-        if given or not any(map(names.isdisjoint, layout.headers.values())):
+    for kind in _tabular():
+        given = any(options.column(role) is not None for role in kind.columns)
+        if given or not any(map(names.isdisjoint, kind.columns.values())):
             return kind
     return None
 
 
 def read_columns(table: Table, given: Options, options: Options, kind: Kind | None) -> Any:
     """``options`` are those ``given``, with what the table's comments add."""
-    kind, layout = next(pair for pair in _layouts() if kind in (None, pair[0]))
+    kind = kind or _tabular()[0]
     given.allow(kind.holds, *kind.reads, *FORMAT)
-    roles, numbers = list(layout.headers), table.columns("n")
-    named = [table.pick(f"{x}_column", options.column(x), layout.headers[x]) for x in roles]
+    roles, numbers = list(kind.columns), table.columns("n")
+    named = [table.pick(f"{x}_column", options.column(x), kind.columns[x]) for x in roles]
     spare = (i for i in numbers if i not in named and len(numbers) == len(roles))
     places = [i for x in named if (i := next(spare, None) if x is None else x) is not None]
     if len(set(places)) < len(roles):
@@ -50,11 +50,11 @@ def read_columns(table: Table, given: Options, options: Options, kind: Kind | No
         np.array(table.reals(i, mark, x, -math.inf)) for i, x in zip(places, roles, strict=True)
     ]
     headings = [" ".join(table.header[i : i + 1] + table.units[i : i + 1]) for i in places]
-    return layout.build(columns, headings, set(named) == {None}, vars(options))
+    return kind.from_columns(columns, headings, vars(options) | {"guessed": set(named) == {None}})
 
 
 def _unnamed(columns: Reals, options: Options, guessed: bool = True) -> Any:
-    return _layouts()[0][1].build(list(columns), ["", ""], guessed, vars(options))
+    return _tabular()[0].from_columns(list(columns), ["", ""], vars(options) | {"guessed": guessed})
 
 
 def read_plain_samples(text: str, options: Options) -> Any:
@@ -69,7 +69,7 @@ def read_plain_samples(text: str, options: Options) -> Any:
         return None
     if array.shape[1] != 2 or not np.isfinite(array).all():
         return None
-    record, kind = _unnamed(array.T, options), _layouts()[0][0]
+    record, kind = _unnamed(array.T, options), _tabular()[0]
     options.allow(kind.holds, *kind.reads)
     return record
 
@@ -92,12 +92,12 @@ def read_array(file: IO[bytes], size: int) -> NDArray[Any]:
 
 
 def read_npy_samples(file: BinaryIO, size: int, options: Options) -> Any:
-    kind, layout = _layouts()[0]
+    kind = _tabular()[0]
     options.allow("an array", *kind.reads)
     array = read_array(file, size)
     names = array.dtype.names
     if names and len(names) == 2:
-        swap = names[1].lower() in layout.headers["phase"]
+        swap = names[1].lower() in kind.columns["phase"]
         array = np.stack([array[name].ravel() for name in (names[::-1] if swap else names)], 1)
     if array.ndim != 2 or 2 not in array.shape:
         raise InputError(

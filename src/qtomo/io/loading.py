@@ -1,5 +1,7 @@
 """Choosing the reader that a file needs, from its content."""
 
+from __future__ import annotations
+
 import os
 import re
 from collections.abc import Sequence
@@ -7,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._kinds.kind import READS_LABELS
+from .._kinds.kind import LabelledKind
 from .._util import InputError
 from . import archive, columns, kwiat
 from .cells import Sheet, text_sheet, workbook_sheet
@@ -58,6 +60,11 @@ def load(
         conf: The configuration file of a Kwiat data file.
         sheet: The sheet of a workbook.
         encoding, delimiter, decimal: For when these cannot be found.
+
+    >>> with open("counts.csv", "w") as file:
+    ...     print("setting,counts", "H,90", "V,10", "D,50", "R,50", sep="\\n", file=file)
+    >>> qt.load("counts.csv")
+    <Data: 200 Poisson counts of shape (4,), dimension 2>
     """
     options = Options(
         label_column=label_column, count_column=count_column, outcome_column=outcome_column,
@@ -117,7 +124,9 @@ def _read_sheet(sheet: Sheet, given: Options) -> Any:
     named = columns.named_kind(table, options, by_header=not labelled)
     unlabelled = "t" in table.kinds or (names_counts(table) and not kwiat.layout_of(len(numbers)))
     if not named and (labelled or unlabelled):
-        given.allow("a table of counts", *READS_LABELS, "input_column", "error_column", *FORMAT)
+        given.allow(
+            "a table of counts", *LabelledKind.reads, "input_column", "error_column", *FORMAT
+        )
         return read_labelled(table, options)
     if not named and kwiat.layout_of(len(numbers)):
         given.allow("the Kwiat column layout", "conf", *FORMAT)

@@ -11,15 +11,6 @@ from .qubits import bloch_sphere, paulis
 from .scatter import histogram, residuals
 
 __all__ = [
-    "bars",
-    "bloch_sphere",
-    "chi",
-    "histogram",
-    "paulis",
-    "phase_matrix",
-    "photons",
-    "residuals",
-    "samples",
-    "transfer_matrix",
-    "wigner",
-]
+    "bars", "bloch_sphere", "chi", "histogram", "paulis", "phase_matrix", "photons", "residuals",
+    "samples", "transfer_matrix", "wigner",
+]  # fmt: skip

@@ -1,5 +1,7 @@
 """Density matrices and channels, element by element."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 
@@ -20,9 +22,12 @@ _POSITIVE, _NEGATIVE = "#8fc1ff", "#ffb273"  # pale, since the shading darkens t
 def bars(
     state: object, part: str = "real", *, labels: Sequence[str] | None = None, ax: Any = None
 ) -> Any:
-    """The "real" or "imag" part of a state as bars. Both parts get the same scale.
+    """The "real" or "imag" part of a state (d,) or (d, d) as bars. Both get the same scale.
 
     ``labels`` names the basis, or is a pair of letters such as "HV". ``ax`` is three-dimensional.
+
+    >>> qt.plot.bars(qt.states.bell(), "real", labels="HV").get_title()
+    'Re ρ'
     """
     rho = common.one_matrix(state)
     return _bars(rho, part, common.basis_labels(len(rho), labels), "ρ", ax)
@@ -51,7 +56,11 @@ def _bars(matrix: Complexes, part: str, names: list[str], symbol: str, ax: Any) 
 
 
 def phase_matrix(state: object, *, labels: Sequence[str] | None = None, ax: Any = None) -> Any:
-    """Each element's phase as a hue, and its size as the strength of that colour."""
+    """Each element of a state (d,) or (d, d), with its phase as a hue and its size as strength.
+
+    >>> qt.plot.phase_matrix(qt.states.ket("R")).get_title()
+    'ρ (full colour: 0.5)'
+    """
     rho = common.one_matrix(state)
     return _phases(rho, common.basis_labels(len(rho), labels), "ρ", ax)
 
@@ -77,7 +86,11 @@ def _name_cells(ax: Any, names: list[str]) -> None:
 
 
 def chi(channel: object, part: str = "phase", *, basis: str = "pauli", ax: Any = None) -> Any:
-    """A channel's χ in the basis "pauli" or "real", as "phase" colours, "real" or "imag" bars."""
+    """χ (d², d²) in the basis "pauli" or "real", as "phase" colours, or "real" or "imag" bars.
+
+    >>> qt.plot.chi(qt.channels.dephasing(0.1)).get_title()  # or a process fit
+    'χ (full colour: 0.9)'
+    """
     letters = "IXYZ" if choice("basis", basis, ("pauli", "real")) == "pauli" else "IXỸZ"
     matrix = as_channel("channel", centre_of(channel)).chi(basis)
     names = common.words(letters, len(matrix))
@@ -87,7 +100,11 @@ def chi(channel: object, part: str = "phase", *, basis: str = "pauli", ax: Any =
 
 
 def transfer_matrix(channel: object, *, ax: Any = None) -> Any:
-    """The Pauli transfer matrix, on a scale from −1 to 1."""
+    """The Pauli transfer matrix (d², d²) of a channel or a process fit, on a scale from −1 to 1.
+
+    >>> qt.plot.transfer_matrix(qt.channels.dephasing(0.1)).images[0].get_clim()
+    (-1.0, 1.0)
+    """
     matrix, ax = as_channel("channel", centre_of(channel)).ptm, common.axes(ax)
     image = ax.imshow(matrix, cmap=common.DIVERGING, vmin=-1, vmax=1, interpolation="nearest")
     if len(matrix) == 4:

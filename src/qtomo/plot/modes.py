@@ -1,5 +1,7 @@
 """One mode of light."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 
@@ -22,10 +24,13 @@ def wigner(
     vacuum_variance: float | None = None,
     ax: Any = None,
 ) -> Any:
-    """The Wigner function, on a colour scale centred on zero.
+    """The Wigner function of a state (d,) or (d, d), on a colour scale centred on zero.
 
-    ``state`` may also be a function's real values on x and p, as ``inverse_radon`` gives them.
+    ``state`` may also be real values (len(p), len(x)), as ``inverse_radon`` gives them.
     A fit is drawn in the units of its data, and anything else with a vacuum variance of 1/2.
+
+    >>> qt.plot.wigner(qt.homodyne.cat(2)).get_title()
+    'Wigner function'
     """
     if vacuum_variance is None:
         record = state.data if isinstance(state, homodyne.HomodyneFit) else None
@@ -59,7 +64,11 @@ def _is_grid(value: object, x: ArrayLike, p: ArrayLike) -> bool:
 
 
 def samples(data: object, *, ax: Any = None) -> Any:
-    """Homodyne samples against their phase; of a long record, an even selection."""
+    """Homodyne samples (N,) against their phase; of a long record, an even selection.
+
+    >>> qt.plot.samples(qt.simulate_homodyne([0, 1], 50_000, seed=1)).get_title()
+    '20000 of 50000 samples'
+    """
     given = data.data if isinstance(data, homodyne.HomodyneFit) else data
     record = instance("data", given, homodyne.HomodyneData)
     shown = np.linspace(0, len(record) - 1, min(len(record), _MOST_POINTS)).astype(int)
@@ -72,7 +81,11 @@ def samples(data: object, *, ax: Any = None) -> Any:
 
 
 def photons(state: object, *, ax: Any = None) -> Any:
-    """The distribution of the photon number. An ensemble gives error bars."""
+    """The photon distribution of a state (d,) or (d, d). An ensemble gives error bars.
+
+    >>> qt.plot.photons(qt.homodyne.coherent(2)).get_title()
+    'mean 4.000 photons'
+    """
     statistics, ax = homodyne.photon_statistics(common.one_matrix(state)), common.axes(ax)
     errors = np.diagonal(state.std).real if isinstance(state, Ensemble) else None
     chances = statistics.probabilities

@@ -1,5 +1,7 @@
 """States of qubits in the Pauli basis."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -14,7 +16,11 @@ _MOST_POINTS = 2000
 
 
 def bloch_sphere(state: object, ensemble: Ensemble | None = None, *, ax: Any = None) -> Any:
-    """A qubit's Bloch vector, in the cloud of an ensemble. ``state`` may be the ensemble itself."""
+    """The Bloch vector of a state (2,) or (2, 2), in the cloud of an ensemble, which it may be.
+
+    >>> qt.plot.bloch_sphere(qt.states.ket("R")).get_title()
+    '(0.000, 1.000, 0.000)'
+    """
     vector = bloch(common.one_matrix(state))
     cloud = state if isinstance(state, Ensemble) else ensemble
     ax = common.axes(ax, solid=True)
@@ -44,9 +50,12 @@ def bloch_sphere(state: object, ensemble: Ensemble | None = None, *, ax: Any = N
 
 
 def paulis(state: object, *, target: object = None, most: int = 31, ax: Any = None) -> Any:
-    """The expectation of each Pauli string, or of the ``most`` largest.
+    """The expectation of each Pauli string in a state (2ⁿ,) or (2ⁿ, 2ⁿ), or the ``most`` largest.
 
     An ensemble gives error bars of one standard deviation, and a target its own values in outline.
+
+    >>> [tick.get_text() for tick in qt.plot.paulis(qt.states.bell(), most=3).get_xticklabels()]
+    ['XX', 'YY', 'ZZ']
     """
     values = correlators(common.one_matrix(state)).ravel()
     ideal = None if target is None else correlators(common.one_matrix(target)).ravel()

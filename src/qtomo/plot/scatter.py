@@ -1,5 +1,7 @@
 """How data scatter about a fit, and a measure over an ensemble."""
 
+from __future__ import annotations
+
 import reprlib
 from collections.abc import Callable
 from typing import Any
@@ -20,6 +22,10 @@ def residuals(fit: object, *, ax: Any = None) -> Any:
     """Observed less expected counts, in standard deviations, by setting or by a process's input.
 
     Of a very large record it shows each setting's extremes.
+
+    >>> data = qt.Data(qt.Measurement.from_labels(list("HVDARL")), [60, 40, 50, 50, 50, 50])
+    >>> qt.plot.residuals(qt.fit(data)).get_title()
+    'χ² = 0.0 on 2 degrees of freedom'
     """
     if not isinstance(fit, Tested):
         raise wrong("fit", "the fit of a state or a process", fit)
@@ -48,7 +54,12 @@ def histogram(
     ax: Any = None,
     **kwargs: Any,
 ) -> Any:
-    """A measure over an ensemble, with the value and interval that ``estimate`` gives."""
+    """A measure's values (n,) over an ensemble, with the interval that ``estimate`` gives.
+
+    >>> fit = qt.fit(qt.Data(qt.Measurement.pauli(1), [[70, 30], [50, 50], [80, 20]]))
+    >>> qt.plot.histogram(qt.bootstrap(fit, 1000, seed=1), qt.purity).get_xlabel()
+    'purity'
+    """
     values = instance("ensemble", ensemble, Ensemble).values(measure, *args, **kwargs)
     if values.ndim != 1 or values.dtype.kind == "c":
         raise InputError(f"measure must give one real number, got {reprlib.repr(values[0])}")

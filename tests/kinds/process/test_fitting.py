@@ -173,3 +173,11 @@ def test_the_three_qubit_gates(shared_data):
             qt.process_fidelity(fitter.fit(1e4 * frequencies), qt.Channel.from_unitary(gate))
         )
     assert_close(found, [0.801, 0.796, 0.793, 0.807, 0.797], 6e-4)
+
+
+@pytest.mark.parametrize("method", ["linear", "projected"])
+def test_linear_methods_take_a_background(method):
+    channel, inputs = qt.channels.amplitude_damping(0.3), list("HVDR")
+    exact = [1000 * ONE.probabilities(channel(qt.states.ket(label))) for label in inputs]
+    data = qt.ProcessData(inputs, ONE, np.array(exact) + 20, background=20)
+    assert_close(qt.fit_process(data, method=method).channel.choi, channel.choi, 1e-9)

@@ -68,30 +68,32 @@ cdef inline void mode_product(
             y[i * block + b] = total
 
 
-cdef inline void step_out(const Site* site, Py_ssize_t block, const vec* x, vec* p) noexcept nogil:
+cdef inline void table_product(
+    int outputs, int inputs, const double* table, Py_ssize_t block, const vec* x, vec* y, bint back
+) noexcept nogil:
+    if back:
+        mode_product(inputs, outputs, table, 1, inputs, block, x, y)
+    else:
+        mode_product(outputs, inputs, table, inputs, 1, block, x, y)
+
+
+cdef inline void apply_site(
+    const Site* site, Py_ssize_t block, const vec* x, vec* y, bint back
+) noexcept nogil:
+    """y = the site's map applied to x or, `back`, its transpose. The usual sizes are unrolled."""
     cdef Py_ssize_t b
     if site.pauli:
         for b in range(block):
-            pauli_out(x + b, block, p + b, block)
+            if back:
+                pauli_back(x + b, block, y + b, block)
+            else:
+                pauli_out(x + b, block, y + b, block)
     elif site.inputs == 4 and site.outputs == 6:
-        mode_product(6, 4, site.table, 4, 1, block, x, p)
+        table_product(6, 4, site.table, block, x, y, back)
     elif site.inputs == 4:
-        mode_product(site.outputs, 4, site.table, 4, 1, block, x, p)
+        table_product(site.outputs, 4, site.table, block, x, y, back)
     else:
-        mode_product(site.outputs, site.inputs, site.table, site.inputs, 1, block, x, p)
-
-
-cdef inline void step_back(const Site* site, Py_ssize_t block, const vec* w, vec* x) noexcept nogil:
-    cdef Py_ssize_t b
-    if site.pauli:
-        for b in range(block):
-            pauli_back(w + b, block, x + b, block)
-    elif site.inputs == 4 and site.outputs == 6:
-        mode_product(4, 6, site.table, 1, 4, block, w, x)
-    elif site.inputs == 4:
-        mode_product(4, site.outputs, site.table, 1, 4, block, w, x)
-    else:
-        mode_product(site.inputs, site.outputs, site.table, 1, site.inputs, block, w, x)
+        table_product(site.outputs, site.inputs, site.table, block, x, y, back)
 
 
 cdef void expand(const Site* site, int count, const vec* x, vec* p, vec* scratch) noexcept nogil:
@@ -99,12 +101,12 @@ cdef void expand(const Site* site, int count, const vec* x, vec* p, vec* scratch
     cdef vec* rest = scratch + site.outputs * site.block
     cdef Py_ssize_t i
     if count == 1:
-        step_out(site, 1, x, p)
+        apply_site(site, 1, x, p, False)
         return
-    step_out(site, site.block, x, scratch)
+    apply_site(site, site.block, x, scratch, False)
     for i in range(site.outputs):
         if count == 2:
-            step_out(site + 1, 1, scratch + i * site.block, p + i * site.span)
+            apply_site(site + 1, 1, scratch + i * site.block, p + i * site.span, False)
         else:
             expand(site + 1, count - 1, scratch + i * site.block, p + i * site.span, rest)
 
@@ -114,14 +116,14 @@ cdef void contract(const Site* site, int count, const vec* w, vec* x, vec* scrat
     cdef vec* rest = scratch + site.outputs * site.block
     cdef Py_ssize_t i
     if count == 1:
-        step_back(site, 1, w, x)
+        apply_site(site, 1, w, x, True)
         return
     for i in range(site.outputs):
         if count == 2:
-            step_back(site + 1, 1, w + i * site.span, scratch + i * site.block)
+            apply_site(site + 1, 1, w + i * site.span, scratch + i * site.block, True)
         else:
             contract(site + 1, count - 1, w + i * site.span, scratch + i * site.block, rest)
-    step_back(site, site.block, scratch, x)
+    apply_site(site, site.block, scratch, x, True)
 
 
 cdef inline void reweigh_last(
@@ -137,10 +139,10 @@ cdef inline void reweigh_last(
                 p[k] = ratio(f[k], p[k], &tally, with_cost)
             pauli_back(p, 1, x, 1)
         else:
-            step_out(site, 1, x, scratch)
+            apply_site(site, 1, x, scratch, False)
             for k in range(site.outputs):
                 scratch[k] = ratio(f[k], scratch[k], &tally, with_cost)
-            step_back(site, 1, scratch, x)
+            apply_site(site, 1, scratch, x, True)
         x += site.inputs
         f += site.outputs
     total[0] = tally
@@ -155,7 +157,7 @@ cdef void reweigh(
     if count == 1:
         reweigh_last(site, 1, x, f, scratch, tally, with_cost)
         return
-    step_out(site, site.block, x, scratch)
+    apply_site(site, site.block, x, scratch, False)
     if count > 2:
         for i in range(site.outputs):
             reweigh(
@@ -166,4 +168,4 @@ cdef void reweigh(
         reweigh_last(site + 1, site.outputs, scratch, f, rest, tally, True)
     else:
         reweigh_last(site + 1, site.outputs, scratch, f, rest, tally, False)
-    step_back(site, site.block, scratch, x)
+    apply_site(site, site.block, scratch, x, True)

@@ -1,5 +1,7 @@
 """Measuring a pure state until each of its amplitudes is known well enough."""
 
+from __future__ import annotations
+
 import math
 import reprlib
 from collections.abc import Callable
@@ -37,7 +39,7 @@ class Amplitudes(Immutable, Summarised):
     """The result of ``estimate_amplitudes``.
 
     Attributes:
-        ket: The amplitudes, with the largest real and positive.
+        ket: The amplitudes (2ⁿ,), with the largest real and positive.
         error: At the stated confidence, and for the best global phase, no amplitude is further
             than this from the truth. It is infinite for a source that is not pure.
         shots: The total taken.
@@ -46,6 +48,10 @@ class Amplitudes(Immutable, Summarised):
         purity: That of the best state of any rank.
         reason: Why it stopped: "precision", "budget" or "not pure".
         data: All the counts.
+
+    >>> found = qt.estimate_amplitudes(qt.SimulatedSource([0.6, 0.8], seed=1), 1, 0.01)
+    >>> found.reason, found.error <= 0.01
+    ('precision', True)
     """
 
     ket: Complexes
@@ -77,12 +83,12 @@ def estimate_amplitudes(
 ) -> Amplitudes:
     """Measure in rounds until every amplitude is within ``epsilon``, up to the global phase.
 
-    Each round asks ``source(setting, shots)`` for every Pauli setting, such as "XZ", and takes the
-    error from a bootstrap of the best pure state. It stops early, with a warning, when the total
-    would pass ``max_shots`` or the source proves to be mixed.
+    Each round asks ``source(setting, shots)`` for the counts (2ⁿ,) of every Pauli setting, such as
+    "XZ", and takes the error from a bootstrap of the best pure state. It stops early, with a
+    warning, when the total would pass ``max_shots`` or the source proves to be mixed.
 
     >>> source = qt.SimulatedSource([0, 0.6, 0.8j, 0], seed=1)
-    >>> abs(estimate_amplitudes(source, 2, 0.01).ket).round(1)
+    >>> abs(qt.estimate_amplitudes(source, 2, 0.01).ket).round(1)
     array([0. , 0.6, 0.8, 0. ])
     """
     if not callable(source):

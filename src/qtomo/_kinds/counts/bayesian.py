@@ -1,5 +1,7 @@
 """Posteriors of the counts of a state."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from ..._experiment.labels import qubit_operators
@@ -21,7 +23,7 @@ def bayes(
     seed: Seed = None,
     threads: int | None = None,
 ) -> Ensemble:
-    """Draws from the posterior. It warns if the chains have not mixed.
+    """Draws from the posterior, whose ``rho`` is (draws, d, d). It warns if they have not mixed.
 
     Args:
         data: Any that ``fit`` takes. What an incomplete measurement leaves open, the prior decides.
@@ -31,7 +33,7 @@ def bayes(
         seed: The same seed gives the same draws for any ``threads``.
 
     >>> data = qt.Data(qt.Measurement.pauli(1), [[8, 2], [8, 2], [8, 2]])
-    >>> qt.bloch(bayes(data, prior="hs", seed=1).mean).round(1)
+    >>> qt.bloch(qt.bayes(data, prior="hs", seed=1).mean).round(1)
     array([0.4, 0.4, 0.4])
     """
     problem = problem_of(data)
@@ -76,12 +78,12 @@ def bayes_qubit(
     With ℓ outcomes +1 in n shots, an axis has the weight (1 + s)^(ℓ + λ) (1 − s)^(n + κ − ℓ − λ).
 
     Args:
-        data: Or the counts of (+1, −1) along X, Y and Z, which may all be zero.
+        data: Or the counts (3, 2) of (+1, −1) along X, Y and Z, which may all be zero.
         kappa, lam: The prior, as λ outcomes +1 in κ shots: one number, or one for each axis.
         constraint: "none"; "condition", which restricts the posterior to the Bloch ball; or
             "project", which shortens a mean that lies outside it.
 
-    >>> bayes_qubit([[8, 2], [8, 2], [8, 2]]).bloch.round(6)
+    >>> qt.bayes_qubit([[8, 2], [8, 2], [8, 2]]).bloch.round(6)
     array([0.414807, 0.414807, 0.414807])
     """
     return qubit_posterior(_axis_counts(data) + qubit_prior(kappa, lam), constraint)

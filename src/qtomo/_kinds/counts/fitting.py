@@ -1,5 +1,7 @@
 """Fitting states: once with ``fit``, or again and again with a ``Fitter``."""
 
+from __future__ import annotations
+
 import math
 import operator
 import reprlib
@@ -25,6 +27,13 @@ class Fitter:
 
     It takes the options of ``fit``, and the ``exposure`` and ``background`` of ``Data``. A fitter
     serves one thread at a time and raises RuntimeError in a second; ``copy.copy`` makes another.
+
+    >>> fitter, rho = qt.Fitter(qt.Measurement.pauli(1)), np.empty((2, 2), complex)
+    >>> counts = np.array([[70, 30], [50, 50], [90, 10]])
+    >>> fitter.fit_into(counts, rho) < 0.1, rho.diagonal().real.round(3)
+    (True, array([0.9, 0.1]))
+    >>> fitter.fit(counts).converged, fitter.fit_many([counts, counts]).converged
+    (True, array([ True,  True]))
     """
 
     measurement: Measurement = forwarded("_model.measurement")
@@ -69,7 +78,7 @@ class Fitter:
         return f"<Fitter: method {self.options.method!r} on {self.measurement!r}>"
 
     def fit(self, counts: ArrayLike, *, warm: bool = False) -> Fit:
-        """Fit one set of counts. With ``warm``, start from this fitter's previous state."""
+        """Fit counts in the measurement's shape. With ``warm``, start from the previous state."""
         checked = self._model.checked_counts(counts)
         return fit_of(data_of(self._model, checked), self._engine.solve(checked, warm))
 
@@ -133,7 +142,7 @@ def fit(
     max_iterations: int | None = None,
     max_time: float | None = None,
 ) -> Fit:
-    """The state that best explains the data.
+    """The state, ``rho`` (d, d), that best explains the data.
 
     Args:
         method: "mle"; "hedged", which maximises likelihood · det(S)^beta and so is of full rank;
@@ -152,7 +161,7 @@ def fit(
             the best state so far, with its gap.
 
     >>> counts = {"Z": {"0": 90, "1": 10}, "X": {"0": 70, "1": 30}, "Y": {"0": 5, "1": 5}}
-    >>> fit(Data.from_dict(counts)).rho.real.round(3)
+    >>> qt.fit(qt.Data.from_dict(counts)).rho.real.round(3)
     array([[0.9, 0.2],
            [0.2, 0.1]])
     """

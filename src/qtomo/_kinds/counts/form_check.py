@@ -1,5 +1,7 @@
 """Fitting in all four T-matrix forms, as a check on one another."""
 
+from __future__ import annotations
+
 import itertools
 from collections.abc import Mapping
 from types import MappingProxyType
@@ -20,6 +22,9 @@ class FormCheck(Immutable, Summarised):
     Attributes:
         disagreement: The largest trace distance between two of them.
         converged: Whether all four reached their gap.
+
+    >>> qt.check_forms(qt.Data(qt.Measurement.pauli(1), [[7, 3], [5, 5], [9, 1]])).fits["B"].t.shape
+    (4,)
     """
 
     disagreement: float
@@ -46,9 +51,12 @@ class FormCheck(Immutable, Summarised):
 
 
 def check_forms(data: Data, **options: Any) -> FormCheck:
-    """Fit in forms A, B, C and D, with any other options of ``fit``, and compare the results.
+    """Fit in forms A, B, C and D, with any other options of ``fit``, and compare the four states.
 
     With a complete measurement they agree ever more closely as ``tol`` shrinks.
+
+    >>> qt.check_forms(qt.Data(qt.Measurement.pauli(1), [[9, 1]] * 3), tol=1e-9).disagreement < 1e-6
+    True
     """
     if "form" in options:
         raise InputError(f"check_forms fits every form, but form={options['form']!r} was given")

@@ -1,5 +1,7 @@
 """An interval for the fidelity of a fitted state to a ket."""
 
+from __future__ import annotations
+
 from ..._engine.result import optimum_of
 from ..._uncertainty.estimate import Estimate
 from ..._uncertainty.profile import profile_interval
@@ -16,12 +18,12 @@ def fidelity_interval(
     squared: bool = False,
     sides: str = "both",
 ) -> Estimate:
-    """The fit's fidelity to a pure target, with an interval that is valid for any true state.
+    """The fit's fidelity to a pure target, (d,) or (d, d), with an interval valid for any state.
 
     ``sides="lower"`` gives a one-sided bound. ``std`` is that of the linear estimate.
 
     >>> data = qt.Data(qt.Measurement.pauli(1), [[50, 50], [50, 50], [100, 0]])
-    >>> round(fidelity_interval(data, [1, 0], squared=True, sides="lower").low, 4)
+    >>> round(qt.fidelity_interval(data, [1, 0], squared=True, sides="lower").low, 4)
     0.9705
     """
     result = fit if isinstance(fit, Fit) else fit_state(fit)

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -17,19 +17,7 @@ from ..._quantum.inputs import density_matrix
 from ..._uncertainty.chains import PRIORS
 from ..._util import Complexes
 from ..._util.checks import qubit_count, real_array
-from ..kind import (
-    LIKELIHOOD_FLAG,
-    READS_LABELS,
-    Fields,
-    Figure,
-    FromFile,
-    Kind,
-    Picture,
-    Saved,
-    fidelities,
-    qubit_conventions,
-    target_number,
-)
+from ..kind import Fields, Figure, FromFile, LabelledKind, Picture, Saved
 from ..saving import RESULT_FIELDS, checked_result
 from .bayesian import bayes
 from .fitting import fit
@@ -55,68 +43,65 @@ def _left_form(result: Fit) -> Fields:
     return {"left_form": True} if result.left_form else {}
 
 
-def _target(text: str, data: Data, from_file: FromFile) -> Complexes:
-    dim, r_sign = data.measurement.dim, data.measurement.r_sign
-    name = text.strip().lower().replace("φ", "phi").replace("ψ", "psi").replace("−", "-")
-    if name in ("phi+", "phi-", "psi+", "psi-"):
-        target = states.bell(name)
-    elif name in ("ghz", "w"):
-        target = (states.ghz if name == "ghz" else states.w)(qubit_count("the state", dim))
-    elif name and not name.strip("hvdarl01+-"):
-        target = ket(name, r_sign=r_sign)
-    elif "," in name and not os.path.isfile(text):
-        target = np.array([target_number(part) for part in name.split(",")])
-    else:
-        target = from_file(text, "a Bell state such as phi+, ghz, w, letters, amplitudes")
-    return density_matrix("--target", target, dim)
-
-
-def _figures(data: Data, target: object, flags: Fields) -> list[Figure]:
-    figures = [Figure("purity", "purity", measures.purity)]
-    if flags["method"] != "linear":  # these two have no meaning with negative eigenvalues
-        if data.measurement.dim == 4:
-            figures.append(Figure("concurrence", "concurrence", measures.concurrence))
-        figures.append(Figure("entropy", "entropy (bits)", measures.entropy, drawn=False))
-    return figures + fidelities(measures.fidelity, target)
-
-
-def _pictures(plot: Any, result: Fit, shown: object, target: object) -> Iterator[Picture]:
-    if (d := len(result.rho)) <= 16:
-        yield "The real part of the state", True, partial(plot.bars, shown, "real")
-        yield "The imaginary part of the state", True, partial(plot.bars, shown, "imag")
-    yield "The size and phase of each element", False, partial(plot.phase_matrix, shown)
-    if d == 2:
-        yield "The Bloch vector", True, partial(plot.bloch_sphere, shown)
-    if not d & (d - 1):
-        yield "Pauli expectations", False, partial(plot.paulis, shown, target=target)
-
-
-KIND = Kind(
-    record=Data,
-    holds="the counts of a state",
-    saved=(
+class Counts(LabelledKind):
+    record = Data
+    holds = "the counts of a state"
+    saved = (
         Saved("Data", Data, ("measurement", "counts", "exposure", "background", "errors"), _data),
         Saved("Fit", Fit, (*RESULT_FIELDS, "intensity", "t"), _fit, _left_form),
-    ),
-    command="fit",
-    purpose="fit a state to counts",
-    example="counts.csv --target phi+ --bootstrap 1000 --report out.html",
-    fit=fit,
-    targets="phi+, phi-, psi+, psi-, ghz, w, letters such as HR or 0+, amplitudes such as 1,0,0,1j",
-    target=_target,
-    figures=_figures,
-    pictures=_pictures,
-    conventions=qubit_conventions,
-    flags={
+    )
+    command = "fit"
+    purpose = "fit a state to counts"
+    example = "counts.csv --target phi+ --bootstrap 1000 --report out.html"
+    fit = staticmethod(fit)
+    targets = (
+        "phi+, phi-, psi+, psi-, ghz, w, letters such as HR or 0+, amplitudes such as 1,0,0,1j"
+    )
+    flags: ClassVar = {
         "method": {"choices": (*METHODS, "bayes"), "default": "mle", "help": "default: mle"},
         "form": {"choices": ("auto", *FORMS), "help": "the T-matrix form (default: auto)"},
         "rank": {"type": int, "help": "the largest rank, or that of the Bayesian prior"},
         "beta": {"type": float, "help": "the strength of hedging (default 0.5)"},
         "prior": {"choices": PRIORS, "help": "default: bures"},
         "draws": {"type": int, "metavar": "N", "help": "from the posterior (default 8000)"},
-        "likelihood": LIKELIHOOD_FLAG,
-    },
-    reads=(*READS_LABELS, "error_column", "conf"),
-    posterior=bayes,
-    reported=("intensity",),
-)
+        **LabelledKind.flags,
+    }
+    reads = (*LabelledKind.reads, "error_column", "conf")
+    posterior = staticmethod(bayes)
+    reported = ("intensity",)
+
+    def target(self, text: str, data: Data, from_file: FromFile) -> Complexes:
+        dim, r_sign = data.measurement.dim, data.measurement.r_sign
+        name = text.strip().lower().replace("φ", "phi").replace("ψ", "psi").replace("−", "-")
+        if name in ("phi+", "phi-", "psi+", "psi-"):
+            target = states.bell(name)
+        elif name in ("ghz", "w"):
+            target = (states.ghz if name == "ghz" else states.w)(qubit_count("the state", dim))
+        elif name and not name.strip("hvdarl01+-"):
+            target = ket(name, r_sign=r_sign)
+        elif "," in name and not os.path.isfile(text):
+            target = np.array([self.number(part) for part in name.split(",")])
+        else:
+            target = from_file(text, "a Bell state such as phi+, ghz, w, letters, amplitudes")
+        return density_matrix("--target", target, dim)
+
+    def figures(self, data: Data, target: object, flags: Fields) -> list[Figure]:
+        figures = [Figure("purity", "purity", measures.purity)]
+        if flags["method"] != "linear":  # these two have no meaning with negative eigenvalues
+            if data.measurement.dim == 4:
+                figures.append(Figure("concurrence", "concurrence", measures.concurrence))
+            figures.append(Figure("entropy", "entropy (bits)", measures.entropy, drawn=False))
+        return figures + self.fidelities(measures.fidelity, target)
+
+    def pictures(self, plot: Any, fit: Fit, shown: object, target: object) -> Iterator[Picture]:
+        if (d := len(fit.rho)) <= 16:
+            yield "The real part of the state", True, partial(plot.bars, shown, "real")
+            yield "The imaginary part of the state", True, partial(plot.bars, shown, "imag")
+        yield from super().pictures(plot, fit, shown, target)
+        if d == 2:
+            yield "The Bloch vector", True, partial(plot.bloch_sphere, shown)
+        if not d & (d - 1):
+            yield "Pauli expectations", False, partial(plot.paulis, shown, target=target)
+
+
+KIND = Counts()

@@ -1,5 +1,7 @@
 """Photon counters, as exposure and background."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 from ..._engine.measured import per_outcome
@@ -34,6 +36,10 @@ def photon_data(
         singles: Each detector's counts, (settings, photons) or (settings, photons, 2).
         window: The coincidence window, in the unit of ``times``; one, or one for each channel. It
             gives accidentals of  Π singles · (window / time)ⁿ⁻¹.
+
+    >>> data = qt.photon_data(["H", "V", "D", "R"], [90, 10, 100, 50], times=[1, 1, 2, 1])
+    >>> qt.fit(data).rho.diagonal().real.round(3)
+    array([0.9, 0.1])
     """
     counts = real_array("coincidences", coincidences, nonnegative=True)
     detectors = 2 if counts.ndim == 2 else 1

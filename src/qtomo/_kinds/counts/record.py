@@ -1,5 +1,7 @@
 """Counts, together with the measurement and apparatus that gave them."""
 
+from __future__ import annotations
+
 import reprlib
 from collections.abc import Mapping
 from typing import Any, Self
@@ -35,6 +37,9 @@ class Data(Immutable):
     ``exposure`` and ``background`` may be one number, one for each setting, or one for each count.
     As attributes they have the shape of the counts, or are None. ``errors`` are the standard errors
     of expectation values, or None. ``statistics`` is "multinomial", "poisson" or "normal".
+
+    >>> qt.Data(qt.Measurement.from_labels(list("HVDR")), [9, 1, 10, 5], exposure=[1, 1, 2, 1])
+    <Data: 25 Poisson counts of shape (4,), dimension 2>
     """
 
     counts: Reals
@@ -78,7 +83,7 @@ class Data(Immutable):
         ``bit_order="little"`` reads bit strings with the first qubit last, as Qiskit writes them,
         and ``label_order="little"`` does the same for labels. ``readout`` is first qubit first.
 
-        >>> Data.from_dict({"XZ": {"01": 12}}, bit_order="little").counts
+        >>> qt.Data.from_dict({"XZ": {"01": 12}}, bit_order="little").counts
         array([[ 0.,  0., 12.,  0.]])
         """
         names = _labels_of(mapping, label_order)
@@ -109,7 +114,10 @@ class Data(Immutable):
         """From Pauli expectation values such as {"XI": 0.02, "XX": 1.01}, with standard errors.
 
         The values may exceed 1, as they do after readout correction. They are taken as independent
-        and normal, so the likelihood is weighted least squares. ``counts`` holds them.
+        and normal, so the likelihood is weighted least squares. ``counts`` (K,) holds them.
+
+        >>> qt.Data.from_expectations({"X": 1.01, "Y": 0.02, "Z": -0.05}, errors=0.02)
+        <Data: 3 expectation values, dimension 2>
         """
         names = _labels_of(mapping, label_order)
         if isinstance(errors, Mapping) and errors.keys() != mapping.keys():
@@ -153,11 +161,14 @@ def simulate(
     exposure: ArrayLike | None = None,
     background: ArrayLike | None = None,
 ) -> Data:
-    """Random counts from a state, as ``Data`` describes them.
+    """Random counts from a state (d,) or (d, d), in the measurement's shape.
 
     For complete rows, ``shots`` is the number in each setting: one number, or one for each.
     Otherwise counts are Poisson with mean  shots · exposure · Tr(E ρ). Poisson background counts
     come on top.
+
+    >>> qt.simulate([1, 0], qt.Measurement.pauli(1), 100, seed=1).counts[2]  # along Z
+    array([100.,   0.])
     """
     model = CountProblem.checked(measurement, exposure, background)
     p = measurement.probabilities(density_matrix("state", state, measurement.dim))

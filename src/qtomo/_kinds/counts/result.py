@@ -1,5 +1,7 @@
 """The result of fitting a state."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from ..._engine.options import FitOptions
@@ -22,18 +24,22 @@ class Fit(Tested):
     """A fitted state, with the evidence that it is the optimum and that it describes the data.
 
     Attributes:
-        rho: The density matrix. Only a linear estimate can have negative eigenvalues.
+        rho: The density matrix (d, d). Only a linear estimate can have negative eigenvalues.
         gap: No state has a cost lower than rho's by more than this, in nats. At a fixed rank no
             such bound exists, and it is N times the norm of the gradient. NaN for linear methods.
         tol: The gap that was asked for.
         converged: Whether ``gap <= tol`` or, for linear methods, the inversion is exact.
         iterations: The optimiser's steps.
         intensity: Tr S: the counts per unit exposure or, for multinomial data, per setting.
-        t: The parameters that were optimised, for forms A to D, and else None.
+        t: The parameters (d²,) that were optimised, for forms A to D, and else None.
         left_form: Whether the fit left its form for a while, to cross a singular stretch.
         undetermined: What an incomplete measurement leaves open, or None.
         data: What was fitted.
         options: How.
+
+    >>> fit = qt.fit(qt.Data(qt.Measurement.pauli(1), [[70, 30], [50, 50], [90, 10]]))
+    >>> fit.converged, fit.criterion, fit.expected[0].round(3)
+    (True, 'gap', array([70., 30.]))
     """
 
     rho: Complexes

@@ -1,5 +1,7 @@
 """A source of counts for ``estimate_amplitudes``, simulated."""
 
+from __future__ import annotations
+
 from ..._engine.measured import CountProblem
 from ..._engine.simulation import draw_counts
 from ..._experiment.measurement import Measurement
@@ -13,6 +15,9 @@ class SimulatedSource:
 
     Attributes:
         shots: How many it has given so far.
+
+    >>> qt.SimulatedSource([0, 1, 0, 0], seed=1)("ZZ", 100)
+    array([  0., 100.,   0.,   0.])
     """
 
     def __init__(
@@ -24,6 +29,7 @@ class SimulatedSource:
         self._model, self._rng, self.shots = CountProblem(settings), generator(seed), 0
 
     def __call__(self, setting: str, shots: int) -> Reals:
+        """Counts (2ⁿ,) of a setting such as "XZ"."""
         if not isinstance(setting, str) or setting.upper() not in self._rows:
             raise InputError(f"setting must be like {next(iter(self._rows))!r}, got {setting!r}")
         shots = integer("shots", shots, 0)

@@ -1,5 +1,7 @@
 """A state that follows counts as they arrive."""
 
+from __future__ import annotations
+
 import collections
 import math
 from typing import Any, TypeAlias, cast
@@ -28,10 +30,14 @@ class StreamingFitter:
         decay: Or multiply all earlier counts by this at each addition.
         options: Those of ``Fitter``. ``exposure`` and ``background`` are per unit of ``time``.
 
-    >>> stream = StreamingFitter(qt.Measurement.pauli(1), window=1000)
+    >>> stream = qt.StreamingFitter(qt.Measurement.pauli(1), window=1000)
     >>> stream.add([90, 10], "Z")
     >>> qt.bloch(stream.rho).round(2)
     array([0. , 0. , 0.8])
+    >>> stream.reset()
+    >>> stream.add_outcome("Z", "1")
+    >>> stream.fit().rho.diagonal().real.round(3)
+    array([0., 1.])
     """
 
     def __init__(
@@ -62,7 +68,7 @@ class StreamingFitter:
         self._result: Fit | None = None
 
     def add(self, counts: ArrayLike, setting: str | int | None = None, *, time: float = 1) -> None:
-        """Add counts for every setting, or for the one with this label or index.
+        """Add counts in the measurement's shape, or a row for the setting of this label or index.
 
         ``time`` is how long they took. It matters for Poisson counts, and with a background.
         """
@@ -141,7 +147,7 @@ class StreamingFitter:
 
     @property
     def rho(self) -> Complexes:
-        """The current state, which is maximally mixed while there are no counts."""
+        """The current state (d, d), which is maximally mixed while there are no counts."""
         result, d = self._latest(), self._base.dim
         return np.diag(np.full(d, 1 / d, complex)) if result is None else result.rho
 

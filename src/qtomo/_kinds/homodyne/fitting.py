@@ -1,5 +1,7 @@
 """Maximum likelihood from homodyne samples."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np
@@ -29,7 +31,7 @@ def fit_homodyne(
     max_iterations: int | None = None,
     max_time: float | None = None,
 ) -> HomodyneFit:
-    """The state, before the detector's loss, that makes the samples likeliest.
+    """The likeliest state before the detector's loss, ``rho`` (max_photons + 1, max_photons + 1).
 
     Args:
         max_photons: The top level of the Fock basis. By default it starts from the samples'
@@ -38,6 +40,10 @@ def fit_homodyne(
             are integrated over each bin. An iteration then takes the same time for any record.
 
     The other options are those of ``fit``.
+
+    >>> data = qt.simulate_homodyne([0, 1], 10**4, efficiency=0.8, seed=1)
+    >>> qt.fit_homodyne(data, max_photons=4).rho.diagonal().real.round(1)
+    array([0., 1., 0., 0., 0.])
     """
     instance("data", data, HomodyneData)
     options = FitOptions.checked(

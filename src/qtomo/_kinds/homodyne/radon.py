@@ -1,5 +1,7 @@
 """Filtered back-projection: the Wigner function straight from samples."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np
@@ -26,6 +28,10 @@ def inverse_radon(
         cutoff: The highest spatial frequency, in radians per unit of quadrature. A higher one
             resolves finer fringes and adds noise. The default passes those of a state of the
             data's mean photon number.
+
+    >>> data = qt.simulate_homodyne([1, 0], 10**5, seed=1)
+    >>> (np.pi * qt.inverse_radon(data, [0], [0], cutoff=6)).round(1)
+    array([[1.]])
     """
     unit = unit_of(instance("data", data, HomodyneData).vacuum_variance)
     across, up = grid_axes(x, p, unit)

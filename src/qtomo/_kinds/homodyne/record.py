@@ -1,5 +1,7 @@
 """Homodyne records."""
 
+from __future__ import annotations
+
 import math
 
 from ..._quantum.light.fock_basis import unit_of
@@ -11,10 +13,13 @@ class HomodyneData(Immutable):
     """Samples of x_θ = (a exp(−iθ) + a† exp(iθ)) · √vacuum_variance.
 
     Args:
-        phases: θ in radians, one for each sample or, for a table of quadratures, for each row.
-        quadratures: The measured values.
+        phases: θ in radians, in the shape of the quadratures or one for each row of them.
+        quadratures: The measured values, (N,) or (rows, samples). As attributes, both are (N,).
         efficiency: That of the detector. A fit gives the state before this loss.
         vacuum_variance: The variance that the vacuum gives: commonly 1/4, 1/2 or 1.
+
+    >>> qt.HomodyneData([0, 1.5], [[0.3, -0.7, 0.1], [1.1, 0.2, -0.4]], efficiency=0.8)
+    <HomodyneData: 6 samples, efficiency 0.8, vacuum variance 0.5>
     """
 
     phases: Reals
@@ -63,10 +68,13 @@ def scaled_quadratures(data: HomodyneData) -> Reals:
 
 
 def calibrate(voltages: ArrayLike, vacuum: ArrayLike, *, vacuum_variance: float = 0.5) -> Reals:
-    """Raw voltages as quadratures, with the offset and scale of a record of the vacuum.
+    """Voltages of any shape as quadratures, with the offset and scale of a record of the vacuum.
 
     Electronic noise in that record acts as a loss: multiply the efficiency by 1 − dark / vacuum,
     the ratio being of variances.
+
+    >>> qt.homodyne.calibrate([5, 7], vacuum=[3, 5, 7], vacuum_variance=1)
+    array([0., 1.])
     """
     raw, reference = real_array("voltages", voltages), real_array("vacuum", vacuum)
     if reference.size < 2 or not 0 < reference.std() < math.inf:

@@ -1,5 +1,7 @@
 """The result of a homodyne fit."""
 
+from __future__ import annotations
+
 from ..._engine.result import Optimum, Result
 from ..._quantum.light.phase_space import wigner
 from ..._quantum.light.photons import photon_statistics
@@ -14,8 +16,12 @@ class HomodyneFit(Result):
     """A state fitted to homodyne samples. The attributes shared with ``Fit`` mean the same.
 
     Attributes:
-        rho: The density matrix in the Fock basis, before the detector's loss.
+        rho: The state (max_photons + 1, max_photons + 1) in the Fock basis, before any loss.
         bins: The numbers of (phase, quadrature) bins, or None for an unbinned fit.
+
+    >>> fit = qt.fit_homodyne(qt.simulate_homodyne([1, 0], 1000, seed=1), max_photons=3, bins=True)
+    >>> fit.converged, fit.rho.shape, fit.bins
+    (True, (4, 4), (48, 160))
     """
 
     rho: Complexes

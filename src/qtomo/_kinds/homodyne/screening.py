@@ -41,7 +41,7 @@ def _about_quadratures(data: HomodyneData) -> str | None:
             f"{np.count_nonzero(sizes > 6 + 4 * usual)} quadratures, such as "
             f"{data.quadratures[sizes.argmax()]:g}, lie far from the rest, as placeholders do"
         )
-    if _widest_gap(data.phases) < 1.6:
+    if _gaps(data.phases).max() < 1.6:
         # <x²> at two phases a right angle apart sums to at least twice the vacuum's.
         squares = x**2
         angles = (data.phases % math.pi * (6 / math.pi)).astype(np.intp)
@@ -58,15 +58,14 @@ def _about_quadratures(data: HomodyneData) -> str | None:
     return None
 
 
-def _widest_gap(phases: Reals) -> float:
+def _gaps(phases: Reals) -> Reals:
     angles = np.sort(phases % math.pi)
-    return float(np.diff(angles, append=angles[0] + math.pi).max())
+    return np.diff(angles, append=angles[0] + math.pi)
 
 
 def missing_phases(phases: Reals, dim: int) -> str | None:
     """A sentence on the phases, if they cannot fix a state of this dimension."""
-    angles = np.sort(phases % math.pi)
-    gaps = np.diff(angles, append=angles[0] + math.pi)
+    gaps = _gaps(phases)
     if (distinct := np.count_nonzero(gaps > 1e-6)) < dim:
         return (
             f"there are {distinct} distinct phases (modulo pi), too few for {dim - 1} photons: "

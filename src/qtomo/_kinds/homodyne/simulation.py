@@ -1,5 +1,7 @@
 """Simulated homodyne records."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np
@@ -35,7 +37,11 @@ def simulate_homodyne(
     vacuum_variance: float = 0.5,
     seed: Seed = None,
 ) -> HomodyneData:
-    """One sample at each of these phases or, given a number, at so many random ones in [0, 2π)."""
+    """Samples (N,) of a state (d,) or (d, d), at these phases or at N random ones in [0, 2π).
+
+    >>> round(float(qt.simulate_homodyne([0, 1], 10**5, seed=1).quadratures.var()), 1)
+    1.5
+    """
     rho, rng = density_matrix("state", state), generator(seed)
     if np.isscalar(phases):
         angles = rng.uniform(0, 2 * math.pi, integer("the number of samples", phases, 1, 2**27))

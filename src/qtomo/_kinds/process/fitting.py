@@ -1,5 +1,7 @@
 """Fitting processes: once with ``fit_process``, or again and again with a ``ProcessFitter``."""
 
+from __future__ import annotations
+
 from typing import Any, Self
 
 from ..._engine.batch import checked_stack
@@ -20,6 +22,10 @@ class ProcessFitter:
 
     It takes the arguments of ``ProcessData`` but the counts, and the options of ``fit_process``.
     Like a ``Fitter``, it serves one thread at a time.
+
+    >>> fitter, counts = qt.ProcessFitter(list("HVDR"), qt.Measurement.pauli(1)), np.ones((4, 3, 2))
+    >>> fitter.fit(counts).channel.choi.diagonal().real, fitter.fit_many([counts] * 5).choi.shape
+    (array([0.5, 0.5, 0.5, 0.5]), (5, 4, 4))
     """
 
     def __init__(
@@ -60,13 +66,13 @@ class ProcessFitter:
         return self._of, (self._design, self._lossy, self._engine.options, self._engine.threads)
 
     def fit(self, counts: ArrayLike, *, warm: bool = False) -> ProcessFit:
-        """Fit one set of counts. With ``warm``, start from this fitter's previous channel."""
+        """Fit counts (inputs, *measurement.shape). With ``warm``, start from the last channel."""
         data = process_data_of(self._design, counts)
         solution = self._engine.solve(self._design.joint_counts(data.counts), warm)
         return ProcessFit(solution, data, self._lossy)
 
     def fit_many(self, counts: ArrayLike) -> ProcessFits:
-        """Fit a stack of counts on all usable cores. A bad row is NaN, and spoils no other."""
+        """Fit a stack (B, inputs, *measurement.shape). A bad row is NaN, and spoils no other."""
         design, d = self._design, self._design.inputs.dim
         fits = self._engine.solve_many(design.joint_counts(checked_stack(counts, design.shape)))
         return ProcessFits(d * fits.rho, d, fits)
@@ -103,7 +109,7 @@ def fit_process(
     max_iterations: int | None = None,
     max_time: float | None = None,
 ) -> ProcessFit:
-    """The channel that best explains the data.
+    """The ``channel`` that best explains the counts (inputs, *measurement.shape).
 
     Args:
         method: "mle"; "linear", the least-squares inversion; or "projected", the channel nearest
@@ -116,7 +122,7 @@ def fit_process(
 
     >>> noise, settings = qt.channels.dephasing(0.1), qt.Measurement.pauli(1)
     >>> data = qt.simulate_process(noise, list("HVDR"), settings, 10**5, seed=1)
-    >>> round(qt.process_fidelity(fit_process(data)), 2)
+    >>> round(qt.process_fidelity(qt.fit_process(data)), 2)
     0.9
     """
     design = design_of(instance("data", data, ProcessData))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -10,23 +10,14 @@ from ..._engine.result import SHARED, Solution, optimum_of
 from ..._quantum.channels.channel import Channel, as_channel
 from ..._quantum.channels.measures import average_gate_fidelity, process_fidelity, unitarity
 from ..._quantum.paulis import PAULIS
-from ..._util import InputError
-from ..kind import (
-    LIKELIHOOD_FLAG,
-    READS_LABELS,
-    Fields,
-    Figure,
-    FromFile,
-    Kind,
-    Picture,
-    Saved,
-    qubit_conventions,
-)
+from ..._util import Complexes, InputError
+from ..kind import Fields, Figure, FromFile, LabelledKind, Picture, Saved
 from ..saving import checked_result
 from .fitting import PROCESS_METHODS, fit_process
 from .record import ProcessData, design_of
 from .result import ProcessFit
 
+_DATA = ("measurement", "counts", "exposure", "background", "sent")
 _CNOT = np.eye(4)[[0, 1, 3, 2]]
 _GATES: dict[str, Any] = {
     **dict(zip("xyz", PAULIS[1:], strict=True)),
@@ -42,6 +33,10 @@ _GATES: dict[str, Any] = {
 }
 
 
+def _inputs(data: ProcessData) -> Fields:
+    return {"inputs": design_of(data).inputs}
+
+
 def _choi_fields(result: ProcessFit) -> Fields:
     return {"rho": optimum_of(result).rho, "intensity": optimum_of(result).intensity, "t": None}
 
@@ -53,70 +48,63 @@ def _fit(lossy: bool, **fields: Any) -> ProcessFit:
     return ProcessFit(Solution(**fields, intensity=intensity, left_form=False), data, problem.lossy)
 
 
-def _target(text: str, data: ProcessData, from_file: FromFile) -> Channel:
-    name, inputs, outputs = text.strip().lower(), design_of(data).inputs.dim, data.measurement.dim
-    given: Any
-    if name in ("identity", "id", "i"):
-        given = np.eye(inputs)
-    else:
-        given = (
-            _GATES[name] if name in _GATES else from_file(text, ", ".join(["identity", *_GATES]))
-        )
-    if isinstance(given, np.ndarray):  # the size tells a unitary from a Choi matrix
-        choi = name not in _GATES and given.shape == (inputs * outputs,) * 2
-        given = Channel.from_choi(given, input_dim=inputs) if choi else Channel.from_unitary(given)
-    target = as_channel("--target", given)
-    if (target.input_dim, target.output_dim) != (inputs, outputs):
-        raise InputError(f"--target must be from dimension {inputs} to {outputs}, got {target!r}")
-    return target
-
-
-def _figures(data: ProcessData, target: Channel | None, flags: Fields) -> list[Figure]:
-    figures = [Figure("unitarity", "unitarity", unitarity)]
-    if target is not None:
-        named = [("process fidelity (squared)", process_fidelity)]
-        if target.is_tp() and abs(unitarity(target) - 1) < 1e-12:
-            named.append(("average gate fidelity", average_gate_fidelity))
-        figures += [Figure(f.__name__, text, partial(f, b=target), 4) for text, f in named]
-    return figures
-
-
-def _pictures(plot: Any, result: ProcessFit, shown: object, target: object) -> Iterator[Picture]:
-    if (n := result.channel.input_dim) == result.channel.output_dim and not n & (n - 1):
-        yield "χ in the Pauli basis", False, partial(plot.chi, result)
-        yield "The Pauli transfer matrix", False, partial(plot.transfer_matrix, result)
-
-
-_DATA = ("measurement", "counts", "exposure", "background", "sent")
-KIND = Kind(
-    record=ProcessData,
-    holds="the counts of a process",
-    saved=(
+class Process(LabelledKind):
+    record = ProcessData
+    holds = "the counts of a process"
+    saved = (
         Saved("Channel", Channel, ("choi", "input_dim"), Channel.from_choi),
-        Saved(
-            "ProcessData",
-            ProcessData,
-            _DATA,
-            ProcessData,
-            lambda data: {"inputs": design_of(data).inputs},
-        ),
+        Saved("ProcessData", ProcessData, _DATA, ProcessData, _inputs),
         Saved("ProcessFit", ProcessFit, (*SHARED, "data", "lossy"), _fit, _choi_fields),
-    ),
-    command="process",
-    purpose="fit a channel to the counts of several inputs",
-    example="gate.csv --target cz --report out.html",
-    fit=fit_process,
-    targets="identity, x, y, z, h, s, t, sx, cnot, cz, swap, iswap",
-    target=_target,
-    figures=_figures,
-    pictures=_pictures,
-    conventions=qubit_conventions,
-    flags={
+    )
+    command = "process"
+    purpose = "fit a channel to the counts of several inputs"
+    example = "gate.csv --target cz --report out.html"
+    fit = staticmethod(fit_process)
+    targets = "identity, x, y, z, h, s, t, sx, cnot, cz, swap, iswap"
+    flags: ClassVar = {
         "method": {"choices": PROCESS_METHODS, "default": "mle", "help": "default: mle"},
         "lossy": {"action": "store_true", "help": "allow a transmission that depends on the input"},
-        "likelihood": LIKELIHOOD_FLAG,
-    },
-    reads=(*READS_LABELS, "input_column"),
-    reported=("lossy",),
-    matrix=lambda result: ("choi", result.channel.choi, result.channel.input_dim),
-)
+        **LabelledKind.flags,
+    }
+    reads = (*LabelledKind.reads, "input_column")
+    reported = ("lossy",)
+
+    def target(self, text: str, data: ProcessData, from_file: FromFile) -> Channel:
+        name, inputs = text.strip().lower(), design_of(data).inputs.dim
+        outputs = data.measurement.dim
+        given = np.eye(inputs) if name in ("identity", "id", "i") else _GATES.get(name)
+        if given is None:
+            given = from_file(text, ", ".join(["identity", *_GATES]))
+        if isinstance(given, np.ndarray):  # the size tells a unitary from a Choi matrix
+            choi = name not in _GATES and given.shape == (inputs * outputs,) * 2
+            given = (
+                Channel.from_choi(given, input_dim=inputs) if choi else Channel.from_unitary(given)
+            )
+        target = as_channel("--target", given)
+        if (target.input_dim, target.output_dim) != (inputs, outputs):
+            raise InputError(
+                f"--target must be from dimension {inputs} to {outputs}, got {target!r}"
+            )
+        return target
+
+    def figures(self, data: ProcessData, target: Channel | None, flags: Fields) -> list[Figure]:
+        figures = [Figure("unitarity", "unitarity", unitarity)]
+        if target is not None:
+            named = [("process fidelity (squared)", process_fidelity)]
+            if target.is_tp() and abs(unitarity(target) - 1) < 1e-12:
+                named.append(("average gate fidelity", average_gate_fidelity))
+            figures += [Figure(f.__name__, text, partial(f, b=target), 4) for text, f in named]
+        return figures
+
+    def pictures(
+        self, plot: Any, fit: ProcessFit, shown: object, target: object
+    ) -> Iterator[Picture]:
+        if (n := fit.channel.input_dim) == fit.channel.output_dim and not n & (n - 1):
+            yield "χ in the Pauli basis", False, partial(plot.chi, fit)
+            yield "The Pauli transfer matrix", False, partial(plot.transfer_matrix, fit)
+
+    def matrix(self, fit: ProcessFit) -> tuple[str, Complexes, float]:
+        return "choi", fit.channel.choi, fit.channel.input_dim
+
+
+KIND = Process()

@@ -1,5 +1,7 @@
 """The counts of a process experiment, measured or simulated."""
 
+from __future__ import annotations
+
 import operator
 from collections.abc import Callable
 from typing import Self
@@ -20,12 +22,15 @@ class ProcessData(Immutable):
     """The counts of one measurement on the output of each input.
 
     Args:
-        inputs: Labels such as "HD" or "0+", kets, or density matrices.
+        inputs: Labels such as "HD" or "0+", kets (inputs, d) or density matrices (inputs, d, d).
         counts: Of shape (inputs, *measurement.shape).
         exposure, background: As for ``Data``: one number, or one for each input, for each input
             and setting, or for each count.
         sent: For a lossy process, how many were sent in each input and setting, if that is known.
         r_sign: That of input labels; by default the measurement's.
+
+    >>> qt.ProcessData(list("01+R"), qt.Measurement.pauli(1), np.ones((4, 3, 2)))
+    <ProcessData: 24 counts of shape (4, 3, 2), dimension 2 to 2>
     """
 
     counts: Reals
@@ -83,9 +88,13 @@ def simulate_process(
     exposure: ArrayLike | None = None,
     background: ArrayLike | None = None,
 ) -> ProcessData:
-    """Random counts, as ``simulate`` gives for the output of each input.
+    """Random counts (inputs, *measurement.shape), as ``simulate`` gives for each output.
 
     For a lossy channel and complete settings, ``shots`` are sent and fewer are counted.
+
+    >>> flip = qt.channels.bit_flip(1)
+    >>> qt.simulate_process(flip, list("HVDR"), qt.Measurement.pauli(1), 100).counts[0, 2]
+    array([  0., 100.])
     """
     actual = as_channel("channel", channel)
     design = Design(inputs, measurement, exposure, background)

@@ -1,5 +1,7 @@
 """The results of fitting processes."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from ..._engine.result import Batch, Fits, Optimum, Solution, shared_fields
@@ -23,6 +25,11 @@ class ProcessFit(Tested):
     Attributes:
         channel: The estimate. Only a linear one can fail to be completely positive.
         lossy: Whether it was allowed to lose trace.
+
+    >>> data = qt.ProcessData(list("HVDR"), qt.Measurement.pauli(1), np.ones((4, 3, 2)))
+    >>> fit = qt.fit_process(data)
+    >>> fit.converged, fit.channel.choi.shape, fit.residuals.shape
+    (True, (4, 4), (4, 3, 2))
     """
 
     channel: Channel
@@ -57,7 +64,12 @@ class ProcessFit(Tested):
 
 
 class ProcessFits(Batch):
-    """The fits of a batch: ``choi`` (B, D, D), and the other attributes of ``Fits``."""
+    """The fits of a batch: ``choi`` (B, D, D), and the other attributes of ``Fits``.
+
+    >>> fitter = qt.ProcessFitter(list("HVDR"), qt.Measurement.pauli(1))
+    >>> fitter.fit_many(np.ones((5, 4, 3, 2))).channel(0)
+    <Channel: dimension 2 to 2, completely positive, trace preserving>
+    """
 
     choi: Complexes
     _inputs: int

@@ -1,5 +1,7 @@
 """A linear map on states, and its representations."""
 
+from __future__ import annotations
+
 import math
 from functools import cached_property
 from typing import Any, Self
@@ -19,12 +21,23 @@ class Channel(Immutable):
     ``b @ a`` applies a first, and ``a.tensor(b)`` has a on the first subsystem.
 
     Attributes:
-        choi: Σ |i><j| ⊗ E(|i><j|), input first. Its trace is ``input_dim`` if E preserves traces.
+        choi: Σ |i><j| ⊗ E(|i><j|), input first, (D, D) with D = input_dim · output_dim. Its trace
+            is ``input_dim`` if E preserves traces.
         input_dim, output_dim: The dimensions of the states that it takes and gives.
 
-    >>> Channel.from_unitary([[0, 1], [1, 0]])([1, 0]).real
+    >>> qt.Channel.from_unitary([[0, 1], [1, 0]])([1, 0]).real
     array([[0., 0.],
            [0., 1.]])
+    >>> flip, noise = qt.Channel.from_chi(np.diag([0, 1, 0, 0])), qt.channels.dephasing(0.25)
+    >>> flip.then(noise).ptm.diagonal()
+    array([ 1. ,  0.5, -0.5, -1. ])
+    >>> qt.Channel.from_ptm(np.diag([1, 0.5, 0.5, 1])).chi().diagonal().real
+    array([0.75, 0.  , 0.  , 0.25])
+    >>> qt.Channel.from_choi(noise.choi).tensor(flip).input_dim
+    4
+    >>> leaky = qt.Channel.from_kraus([np.diag([1, 0.5])])
+    >>> leaky.is_cp(), leaky.is_tp()
+    (True, False)
     """
 
     choi: Complexes
@@ -45,7 +58,7 @@ class Channel(Immutable):
 
     @classmethod
     def from_unitary(cls, unitary: ArrayLike) -> Self:
-        """ρ → U ρ U†. A matrix typed to a few digits is made exactly unitary."""
+        """ρ → U ρ U†, for U (d, d). A matrix typed to a few digits is made exactly unitary."""
         u = _square("unitary", unitary)
         _require_dims(len(u), len(u))
         left, singular, right = np.linalg.svd(u)
@@ -66,7 +79,7 @@ class Channel(Immutable):
 
     @classmethod
     def from_choi(cls, choi: ArrayLike, *, input_dim: int | None = None) -> Self:
-        """From the Choi matrix, input ⊗ output. Give ``input_dim`` if the two differ."""
+        """From the Choi matrix (D, D), input ⊗ output. Give ``input_dim`` if the two differ."""
         matrix = _square("choi", choi)
         inputs = _root("choi", matrix) if input_dim is None else integer("input_dim", input_dim, 2)
         if len(matrix) % inputs:
@@ -77,7 +90,7 @@ class Channel(Immutable):
 
     @classmethod
     def from_chi(cls, chi: ArrayLike, basis: str | ArrayLike = "pauli") -> Self:
-        """ρ → Σ χ_mn B_m ρ B_n†. See ``chi`` for the basis."""
+        """ρ → Σ χ_mn B_m ρ B_n†, for χ (d², d²). See ``chi`` for the basis."""
         matrix = _square("chi", chi)
         require_hermitian("chi", matrix)
         d = _root("chi", matrix)
@@ -87,7 +100,7 @@ class Channel(Immutable):
 
     @classmethod
     def from_ptm(cls, ptm: ArrayLike) -> Self:
-        """From the Pauli transfer matrix, Tr(P_i E(P_j)) / d."""
+        """From the Pauli transfer matrix (d², d²), Tr(P_i E(P_j)) / d."""
         matrix = _square("ptm", ptm)
         d = _root("ptm", matrix)
         _require_dims(d, d)
@@ -131,7 +144,7 @@ class Channel(Immutable):
         return frozen((paulis.conj() @ self._transfer @ paulis.T).real / d)
 
     def chi(self, basis: str | ArrayLike = "pauli") -> Complexes:
-        """χ, with E(ρ) = Σ χ_mn B_m ρ B_n†. In the named bases it has trace 1.
+        """χ (d², d²), with E(ρ) = Σ χ_mn B_m ρ B_n†. In the named bases it has trace 1.
 
         ``basis`` is "pauli" (I, X, Y, Z), "real" (I, X, −iY, Z), or any d² independent operators.
         """
@@ -154,7 +167,7 @@ class Channel(Immutable):
         return bool(error <= number("atol", atol, 0))
 
     def __call__(self, state: object) -> Complexes:
-        """The output for a ket, a matrix or a stack. Its trace is the chance of getting through."""
+        """From a ket (d,) or matrices (..., d, d) to outputs, whose trace is the transmission."""
         rho = matrices("state", state)
         if rho.shape[-1] != self.input_dim:
             raise InputError(f"state must have dimension {self.input_dim}, got {rho.shape[-1]}")
@@ -171,7 +184,7 @@ class Channel(Immutable):
         _require_dims(self.input_dim, other.output_dim)
         return self._of_transfer(other._transfer @ self._transfer, self.input_dim, other.output_dim)
 
-    def __matmul__(self, first: object) -> "Channel":
+    def __matmul__(self, first: object) -> Channel:
         return as_channel("the right operand", first).then(self)
 
     def tensor(self, right: object) -> Self:

@@ -3,6 +3,8 @@
 A lossy map is first scaled to a mean transmission of 1, which describes the events that survive.
 """
 
+from __future__ import annotations
+
 from typing import Self
 
 import numpy as np
@@ -38,9 +40,10 @@ def _is_pure(state: Complexes) -> bool:
 def process_fidelity(a: object, b: object = None) -> float:
     """The squared fidelity of the two Choi states. By default b is the identity.
 
-    If one is unitary, the other may be a linear estimate, and the result may then exceed 1.
+    Each is a Channel, a process fit or a unitary (d, d). If one is unitary, the other may be a
+    linear estimate, and the result may then exceed 1.
 
-    >>> round(process_fidelity(qt.channels.amplitude_damping(0.36)), 12)
+    >>> round(qt.process_fidelity(qt.channels.amplitude_damping(0.36)), 12)
     0.81
     """
     x, y = map(_choi_state, _pair(a, b))
@@ -51,7 +54,13 @@ def process_fidelity(a: object, b: object = None) -> float:
 
 
 def average_gate_fidelity(a: object, b: object = None) -> float:
-    """The squared fidelity of the outputs, averaged over kets. One of the two must be unitary."""
+    """The squared fidelity of the outputs, averaged over kets. One of the two must be unitary.
+
+    They are given as for ``process_fidelity``.
+
+    >>> round(qt.average_gate_fidelity(qt.channels.depolarizing(0.1), np.eye(2)), 12)
+    0.95
+    """
     first, second = _pair(a, b)
     if not any(_is_unitary(channel) for channel in (second, first)):
         raise InputError("one of a and b must be a unitary channel")
@@ -64,7 +73,11 @@ def _is_unitary(channel: Channel) -> bool:
 
 
 def unitarity(channel: object) -> float:
-    """The mean squared length of a pure state's Bloch vector after it, less the shift: 0 to 1."""
+    """The mean squared length of a pure state's Bloch vector after it, less the shift: 0 to 1.
+
+    >>> round(qt.unitarity(qt.channels.depolarizing(0.1)), 12)  # of a Channel or a process fit
+    0.81
+    """
     channel = as_channel("channel", channel)
     n, m = channel.input_dim, channel.output_dim
     blocks = n * _choi_state(channel).reshape(n, m, n, m)
@@ -74,7 +87,11 @@ def unitarity(channel: object) -> float:
 
 
 class WorstCase(float):
-    """A fidelity, as a float, whose ``state`` is the ket that attains it."""
+    """A fidelity, as a float, whose ``state`` is the ket (d,) that attains it.
+
+    >>> abs(qt.min_fidelity(qt.channels.amplitude_damping(0.3)).state).round(3)
+    array([0., 1.])
+    """
 
     state: Complexes
 
@@ -94,10 +111,11 @@ class WorstCase(float):
 def min_fidelity(channel: object, target: object = None, *, squared: bool = False) -> WorstCase:
     """The least fidelity, over all inputs, between the output and a unitary target's.
 
-    The target is the identity by default. The problem is not convex: this is the best of many
-    descents from fixed starts, so it is always attained, and is not proved to be the least.
+    Both are given as for ``process_fidelity``, and the target is the identity by default. The
+    problem is not convex: this is the best of many descents from fixed starts, so it is always
+    attained, by its ``state`` (d,), and is not proved to be the least.
 
-    >>> round(min_fidelity(qt.channels.dephasing(0.36)), 9)
+    >>> round(qt.min_fidelity(qt.channels.dephasing(0.36)), 9)
     0.8
     """
     from scipy.optimize import minimize

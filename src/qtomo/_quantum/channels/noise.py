@@ -1,5 +1,7 @@
 """The usual noise channels."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np
@@ -11,12 +13,20 @@ from .channel import Channel
 
 
 def identity(dim: int = 2) -> Channel:
-    """ρ → ρ."""
+    """ρ → ρ, on states (dim, dim).
+
+    >>> qt.channels.identity().ptm.diagonal()
+    array([1., 1., 1., 1.])
+    """
     return Channel.from_unitary(np.eye(integer("dim", dim, 2, 32)))
 
 
 def depolarizing(p: float, dim: int = 2) -> Channel:
-    """ρ → (1 − p) ρ + p I/d."""
+    """ρ → (1 − p) ρ + p I/d, on states (dim, dim).
+
+    >>> qt.channels.depolarizing(0.2).ptm.diagonal()
+    array([1. , 0.8, 0.8, 0.8])
+    """
     ideal = identity(dim)
     d = ideal.input_dim
     p = number("p", p, 0, d * d / (d * d - 1))
@@ -24,7 +34,11 @@ def depolarizing(p: float, dim: int = 2) -> Channel:
 
 
 def pauli(x: float, y: float, z: float) -> Channel:
-    """X, Y and Z with these probabilities."""
+    """X, Y and Z with these probabilities, on states (2, 2).
+
+    >>> qt.channels.pauli(0.1, 0.2, 0.3).chi().diagonal().real
+    array([0.4, 0.1, 0.2, 0.3])
+    """
     errors = [number(name, p, 0, 1) for name, p in zip("xyz", (x, y, z), strict=True)]
     if sum(errors) > 1 + 1e-12:
         raise InputError(f"x + y + z must be at most 1, got {sum(errors):g}")
@@ -32,22 +46,38 @@ def pauli(x: float, y: float, z: float) -> Channel:
 
 
 def bit_flip(p: float) -> Channel:
-    """X with probability p."""
+    """X with probability p, on states (2, 2).
+
+    >>> qt.channels.bit_flip(0.1)([1, 0]).diagonal().real
+    array([0.9, 0.1])
+    """
     return pauli(number("p", p, 0, 1), 0, 0)
 
 
 def dephasing(p: float) -> Channel:
-    """Z with probability p."""
+    """Z with probability p, on states (2, 2).
+
+    >>> qt.channels.dephasing(0.1).ptm.diagonal()
+    array([1. , 0.8, 0.8, 1. ])
+    """
     return pauli(0, 0, number("p", p, 0, 1))
 
 
 def phase_damping(gamma: float) -> Channel:
-    """Coherences shrink by √(1 − gamma)."""
+    """The coherences of states (2, 2) shrink by √(1 − gamma).
+
+    >>> qt.channels.phase_damping(0.36).ptm.diagonal()
+    array([1. , 0.8, 0.8, 1. ])
+    """
     return dephasing((1 - math.sqrt(1 - number("gamma", gamma, 0, 1))) / 2)
 
 
 def amplitude_damping(gamma: float, excited: float = 0) -> Channel:
-    """|1> decays with probability gamma, toward a state with this population of |1>."""
+    """In states (2, 2), |1> decays with probability gamma, toward this population of |1>.
+
+    >>> qt.channels.amplitude_damping(0.3)([0, 1]).diagonal().real
+    array([0.3, 0.7])
+    """
     gamma, excited = number("gamma", gamma, 0, 1), number("excited", excited, 0, 1)
     down = np.array([[[1, 0], [0, math.sqrt(1 - gamma)]], [[0, math.sqrt(gamma)], [0, 0]]])
     up = down[:, ::-1, ::-1]
@@ -55,7 +85,11 @@ def amplitude_damping(gamma: float, excited: float = 0) -> Channel:
 
 
 def thermal_relaxation(t1: float, t2: float, time: float, excited: float = 0) -> Channel:
-    """Populations relax as exp(−time / t1), and coherences as exp(−time / t2)."""
+    """In states (2, 2), populations relax as exp(−time / t1) and coherences as exp(−time / t2).
+
+    >>> np.log(qt.channels.thermal_relaxation(50, 20, 10).ptm.diagonal()[1:])
+    array([-0.5, -0.5, -0.2])
+    """
     t1, time = number("t1", t1, 0, strict=True), number("time", time, 0)
     rate = 2 / number("t2", t2, 1e-300, 2 * t1) - 1 / t1
     return amplitude_damping(-math.expm1(-time / t1), excited).then(

@@ -4,6 +4,8 @@ It is the positive part of C + L ⊗ I for the one Hermitian L that makes that t
 minimises a smooth convex dual, and Newton's method finds it in a few eigendecompositions.
 """
 
+from __future__ import annotations
+
 import numpy as np
 
 from ..._util import Complexes
@@ -81,6 +83,11 @@ def nearest_choi(choi: Complexes, inputs: int) -> Complexes:
 
 
 def nearest_channel(channel: object) -> Channel:
-    """The completely positive, trace-preserving map whose Choi matrix is nearest to this one's."""
+    """The completely positive, trace-preserving map whose Choi matrix is nearest to this one's.
+
+    >>> transpose = qt.Channel.from_ptm(np.diag([1, 1, -1, 1]))  # a Channel or a process fit
+    >>> qt.nearest_channel(transpose).ptm.diagonal().round(3)
+    array([ 1.   ,  0.333, -0.333,  0.333])
+    """
     given = as_channel("channel", channel)
     return Channel.from_choi(nearest_choi(given.choi, given.input_dim), input_dim=given.input_dim)

@@ -4,6 +4,8 @@ In the basis |n><m|, the d⁴ x d⁴ matrix β that links χ to λ only reorders
 operator basis, so ``channel_from_outputs`` does without it.
 """
 
+from __future__ import annotations
+
 import itertools
 import math
 
@@ -17,7 +19,11 @@ from .channel import Channel
 
 
 def standard_inputs(dim: int) -> Complexes:
-    """d² kets: each |n>, then for each n < m, (|n> + |m>)/√2 and (|n> + i|m>)/√2."""
+    """Kets (d², d): each |n>, then for each n < m, (|n> + |m>)/√2 and (|n> + i|m>)/√2.
+
+    >>> qt.bloch(qt.process.standard_inputs(2)[3]).round(12) + 0
+    array([0., 1., 0.])
+    """
     basis = np.eye(integer("dim", dim, 2, 32), dtype=complex)
     pairs = itertools.combinations(basis, 2)
     return np.array([*basis, *((n + z * m) / math.sqrt(2) for n, m in pairs for z in (1, 1j))])
@@ -41,7 +47,12 @@ def _images(outputs: ArrayLike) -> Complexes:
 
 
 def lambda_matrix(outputs: ArrayLike) -> Complexes:
-    """λ, with E(ρ_j) = Σ λ_jk ρ_k for ρ_(n d + m) = |n><m|, from the standard inputs' outputs."""
+    """λ (d², d²), with E(ρ_j) = Σ λ_jk ρ_k for ρ_(n d + m) = |n><m|, from outputs (d², d, d).
+
+    >>> outputs = qt.channels.dephasing(0.25)(qt.process.standard_inputs(2)[..., None])
+    >>> qt.process.lambda_matrix(outputs).diagonal().real
+    array([1. , 0.5, 0.5, 1. ])
+    """
     images = _images(outputs)
     return images.reshape(len(images) ** 2, -1)
 
@@ -51,8 +62,9 @@ def beta_matrix(dim: int, basis: str | ArrayLike = "pauli") -> Complexes:
 
     ρ_j is as for ``lambda_matrix``, ``basis`` as for ``Channel.chi``, and d is at most 10.
 
-    >>> outputs = qt.channels.bit_flip(0.25)(standard_inputs(2)[..., None])
-    >>> np.linalg.solve(beta_matrix(2), lambda_matrix(outputs).ravel()).real[[0, 5]]
+    >>> outputs = qt.channels.bit_flip(0.25)(qt.process.standard_inputs(2)[..., None])
+    >>> beta, lam = qt.process.beta_matrix(2), qt.process.lambda_matrix(outputs)
+    >>> np.linalg.solve(beta, lam.ravel()).real[[0, 5]]
     array([0.75, 0.25])
     """
     d = integer("dim", dim, 2, 10)
@@ -62,14 +74,24 @@ def beta_matrix(dim: int, basis: str | ArrayLike = "pauli") -> Complexes:
 
 
 def channel_from_outputs(outputs: ArrayLike) -> Channel:
-    """The map that takes ``standard_inputs`` to these states. It has ``chi`` and ``kraus``."""
+    """The map that takes ``standard_inputs`` to these states (d², d', d').
+
+    >>> outputs = qt.channels.dephasing(0.25)(qt.process.standard_inputs(2)[..., None])
+    >>> qt.process.channel_from_outputs(outputs).ptm.diagonal()
+    array([1. , 0.5, 0.5, 1. ])
+    """
     images = _images(outputs)
     size = len(images) * images.shape[2]
     return Channel.from_choi(images.swapaxes(1, 2).reshape(size, size), input_dim=len(images))
 
 
 def qubit_chi(outputs: ArrayLike) -> Complexes:
-    """A qubit's χ in the basis I, X, −iY, Z, by the closed formula Λ [[ρ1, ρ2], [ρ3, ρ4]] Λ."""
+    """χ (4, 4) in the basis I, X, −iY, Z, as Λ [[ρ1, ρ2], [ρ3, ρ4]] Λ, from outputs (4, 2, 2).
+
+    >>> outputs = qt.channels.dephasing(0.25)(qt.process.standard_inputs(2)[..., None])
+    >>> qt.process.qubit_chi(outputs).diagonal().real[[0, 3]]
+    array([0.75, 0.25])
+    """
     images = _images(outputs)
     if images.shape != (2, 2, 2, 2):
         raise InputError(f"outputs must be four 2 x 2 matrices, got dimension {images.shape[2]}")

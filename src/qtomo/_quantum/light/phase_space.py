@@ -1,5 +1,7 @@
 """The Wigner and Husimi functions and quadrature densities. Each integrates to 1 in x and p."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np
@@ -22,9 +24,9 @@ def grid_axes(x: ArrayLike, p: ArrayLike, unit: float) -> tuple[Reals, Reals]:
 
 
 def wigner(state: object, x: ArrayLike, p: ArrayLike, *, vacuum_variance: float = 0.5) -> Reals:
-    """The Wigner function on a grid, of shape (len(p), len(x)).
+    """The Wigner function of a ket (d,) or a matrix (d, d), on a grid (len(p), len(x)).
 
-    >>> (np.pi * wigner([0, 1], [0], [0])).round(12)
+    >>> (np.pi * qt.wigner([0, 1], [0], [0])).round(12)
     array([[-1.]])
     """
     unit = unit_of(vacuum_variance)
@@ -32,7 +34,11 @@ def wigner(state: object, x: ArrayLike, p: ArrayLike, *, vacuum_variance: float 
 
 
 def husimi(state: object, x: ArrayLike, p: ArrayLike, *, vacuum_variance: float = 0.5) -> Reals:
-    """The Husimi function <α|ρ|α> on a grid, of shape (len(p), len(x))."""
+    """The Husimi function <α|ρ|α> of a ket (d,) or a matrix (d, d), on a grid (len(p), len(x)).
+
+    >>> 2 * np.pi * qt.husimi([1, 0], [0], [0])
+    array([[1.]])
+    """
     rho, unit = mode_state(state), unit_of(vacuum_variance)
     across, up = grid_axes(x, p, unit)
     n, halves = np.arange(len(rho)), log_factorials(len(rho)) / 2
@@ -48,7 +54,11 @@ def husimi(state: object, x: ArrayLike, p: ArrayLike, *, vacuum_variance: float 
 def quadrature_density(
     state: object, x: ArrayLike, phase: ArrayLike = 0, *, vacuum_variance: float = 0.5
 ) -> Reals:
-    """The probability density of x_θ. ``x`` and ``phase`` broadcast against each other."""
+    """The density of x_θ in a state (d,) or (d, d), in the shape of ``x`` and ``phase`` broadcast.
+
+    >>> np.pi**0.5 * qt.quadrature_density([1, 0], 0, [0, 1])
+    array([1., 1.])
+    """
     rho, unit = mode_state(state), unit_of(vacuum_variance)
     places, angles = real_array("x", x) / unit, real_array("phase", phase)
     try:
@@ -62,7 +72,11 @@ def quadrature_density(
 
 
 def wigner_negativity(state: object) -> float:
-    """The negative volume of the Wigner function, (∫ |W| − 1) / 2, to about 1e-4."""
+    """The negative volume (∫ |W| − 1) / 2 of a ket (d,) or a matrix (d, d), to about 1e-4.
+
+    >>> round(qt.wigner_negativity([0, 1]), 3)  # 2 / √e − 1
+    0.213
+    """
     rho = mode_state(state)
     # The finest fringes have a period of π / √(2d).
     step = min(0.03, 0.2 / math.sqrt(2 * len(rho)))

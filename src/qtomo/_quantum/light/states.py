@@ -3,6 +3,8 @@
 Without ``max_photons``, each is cut where less than 1e-14 of its weight is left.
 """
 
+from __future__ import annotations
+
 import cmath
 import math
 import numbers
@@ -39,23 +41,39 @@ def _coherent(alpha: object) -> Complexes:
 
 
 def fock(n: int, max_photons: int | None = None) -> Complexes:
-    """The ket of n photons."""
+    """The ket of n photons, (max_photons + 1,). By default it is cut above n.
+
+    >>> qt.homodyne.fock(1, 3).real
+    array([0., 1., 0., 0.])
+    """
     return _cut(np.equal(_LEVELS, integer("n", n, 0, MAX_PHOTONS)).astype(complex), max_photons)
 
 
 def coherent(alpha: complex, max_photons: int | None = None) -> Complexes:
-    """The ket |α>."""
+    """The ket |α>, (max_photons + 1,). By default it is cut where 1e-14 of its weight is left.
+
+    >>> abs(qt.homodyne.coherent(1)[:3]) ** 2 * np.e
+    array([1. , 1. , 0.5])
+    """
     return _cut(_coherent(alpha), max_photons)
 
 
 def cat(alpha: complex, max_photons: int | None = None, *, phase: float = 0) -> Complexes:
-    """The ket |α> + exp(i phase) |−α>: even by default, and odd for a phase of π."""
+    """The ket |α> + exp(i phase) |−α>, cut as for ``coherent``: even, or odd for a phase of π.
+
+    >>> round(qt.photon_statistics(qt.homodyne.cat(2, phase=np.pi)).parity, 9)
+    -1.0
+    """
     turn = np.round(cmath.exp(1j * number("phase", phase)), 15)
     return _cut(_coherent(alpha) * (1 + turn * (-1.0) ** _LEVELS), max_photons)
 
 
 def squeezed(r: float, max_photons: int | None = None, *, angle: float = 0) -> Complexes:
-    """The squeezed vacuum whose quadrature at phase ``angle`` has exp(−2r) of the variance."""
+    """The vacuum with exp(−2r) of its variance at the phase ``angle``: a ket, as ``coherent``.
+
+    >>> round(qt.photon_statistics(qt.homodyne.squeezed(np.arcsinh(1))).mean, 9)
+    1.0
+    """
     ratio = -math.tanh(number("r", r, -2.5, 2.5)) * cmath.exp(2j * number("angle", angle))
     amplitudes, odd = np.zeros(len(_LEVELS), complex), _LEVELS[1:-1:2]
     amplitudes[0], amplitudes[2::2] = 1, np.cumprod(ratio * np.sqrt(odd / (odd + 1)))
@@ -63,7 +81,11 @@ def squeezed(r: float, max_photons: int | None = None, *, angle: float = 0) -> C
 
 
 def thermal(mean_photons: float, max_photons: int | None = None) -> Complexes:
-    """The thermal density matrix with this mean number of photons."""
+    """The thermal matrix (max_photons + 1, max_photons + 1), cut as for ``coherent``.
+
+    >>> qt.homodyne.thermal(1).diagonal().real[:3]
+    array([0.5  , 0.25 , 0.125])
+    """
     mean = number("mean_photons", mean_photons, 0, MAX_PHOTONS / 4)
     amplitudes = np.asarray((mean / (1 + mean)) ** (_LEVELS / 2), complex)
     return np.diag(_cut(amplitudes, max_photons) ** 2)

@@ -1,5 +1,7 @@
 """Numbers, matrices and properties as text, HTML and pictures."""
 
+from __future__ import annotations
+
 import html as markup
 import math
 import os
@@ -24,7 +26,11 @@ def _real(x: float) -> str:
 
 
 def floatToString(x: Any, html: bool = False) -> str:
-    """Three digits, cut and not rounded, as in "0.123 - i4.56e-03"."""
+    """Three digits, cut and not rounded.
+
+    >>> qKLib.floatToString(0.1239 - 0.004567j)
+    '0.123 - i4.56e-03'
+    """
     if isinstance(x, str):
         return markup.escape(x) if html else x
     z = complex(x)
@@ -37,13 +43,23 @@ def floatToString(x: Any, html: bool = False) -> str:
 
 
 def stateToString(state: ArrayLike) -> str:
-    """One qubit's ket."""
+    """One qubit's ket (2,), as text.
+
+    >>> qKLib.stateToString([3, 4j])
+    '0.6|H> + i0.8|V>'
+    """
     pairs = zip(removeGlobalPhase(state), "HV", strict=True)
     return " + ".join(f"{floatToString(amplitude)}|{name}>" for amplitude, name in pairs)
 
 
 def printLastOutput(tomo: Any, bounds: int = -1) -> None:
-    """Print the last state of a Tomography, and its properties."""
+    """Print the last state of a Tomography, and its properties.
+
+    >>> t = qKLib.Tomography()
+    >>> _ = t.StateTomography(t.getStandardBasis(), [90, 10, 50, 50, 50, 50])
+    >>> qKLib.printLastOutput(t)  # doctest: +ELLIPSIS
+    State: ...purity : 0.8...
+    """
     properties = tomo.getProperties(bounds)
     cells = [[floatToString(z).replace(" ", "") for z in row] for row in tomo.last_rho]
     width = 2 + max(len(cell) for row in cells for cell in row)
@@ -61,6 +77,11 @@ def _table(rows: Any, kind: str) -> str:
 
 
 def matrixToHTML(M: ArrayLike, printEigenVals: bool = False) -> str:
+    """A matrix (d, d) as a table.
+
+    >>> qKLib.matrixToHTML(np.eye(2)).count("<td")
+    4
+    """
     table = _table(np.asarray(M), "KwiatDataMatrix")
     if not printEigenVals:
         return table
@@ -69,7 +90,11 @@ def matrixToHTML(M: ArrayLike, printEigenVals: bool = False) -> str:
 
 
 def propertiesToHTML(vals: Any) -> str:
-    """The table of ``getProperties``, without what does not apply."""
+    """The rows (K, 3) of ``getProperties`` as a table, without what does not apply.
+
+    >>> qKLib.propertiesToHTML([["purity", 0.9, "NA"], ["tangle", "NA", "NA"]]).count("<tr")
+    2
+    """
     rows = [list(row) for row in vals if not isinstance(row[1], str)]
     width = 3 if any(len(row) > 2 and not isinstance(row[2], str) for row in rows) else 2
     table = [row[:width] for row in (["Property", "Value", "STD Error"], *rows)]
@@ -83,13 +108,24 @@ def _draw(p: ArrayLike, part: str, figure: Any) -> Any:
 
 
 def makeRhoImages(p: ArrayLike, plt_given: Any, customColor: bool = True) -> None:
-    """Two new figures of ``plt_given``, which is pyplot. ``customColor`` has no effect."""
+    """A state (d, d) in two new figures of pyplot, ``plt_given``. ``customColor`` does nothing.
+
+    >>> from matplotlib import pyplot
+    >>> qKLib.makeRhoImages(np.eye(2) / 2, pyplot)
+    >>> pyplot.gca().get_title()
+    'Im ρ'
+    """
     for part in ("real", "imag"):
         _draw(p, part, plt_given.figure())
 
 
 def saveRhoImages(p: ArrayLike, pathToDirectory: Path) -> None:
-    """Write rhobarReal.png and rhobarImag.png."""
+    """Write a state (d, d) as rhobarReal.png and rhobarImag.png.
+
+    >>> qKLib.saveRhoImages(np.eye(2) / 2, ".")
+    >>> np.fromfile("rhobarReal.png", "S4", 1).item()
+    b'\\x89PNG'
+    """
     from matplotlib.figure import Figure
 
     for part in ("real", "imag"):

@@ -1,5 +1,7 @@
 """The part of ``Tomography`` that writes files. They hold every setting, at full precision."""
 
+from __future__ import annotations
+
 import json
 from typing import Any
 

@@ -1,5 +1,7 @@
 """Measures in that package's conventions. Those of two qubits give "NA" for any other state."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 
@@ -20,43 +22,78 @@ def _state(name: str, value: object) -> Complexes:
 
 
 def fidelity(state1: ArrayLike, state2: ArrayLike) -> float:
-    """The squared fidelity. Both states are normalised first."""
+    """The squared fidelity of kets (d,) or matrices (d, d). Both are normalised first.
+
+    >>> print(qKLib.fidelity([1, 0], [3, 4]).round(12))
+    0.36
+    """
     states = _state("state1", state1), _state("state2", state2)
     return np.float64(measures.fidelity(*states, squared=True))
 
 
 def concurrence(rhog: ArrayLike) -> Any:
+    """Of a state (4,) or (4, 4), and "NA" for any other.
+
+    >>> print(qKLib.concurrence([3, 0, 0, 4]).round(12))
+    0.96
+    """
     rho = _state("rhog", rhog)
     return np.float64(measures.concurrence(rho)) if len(rho) == 4 else "NA"
 
 
 def tangle(rhog: ArrayLike) -> Any:
+    """The square of ``concurrence``.
+
+    >>> print(qKLib.tangle([3, 0, 0, 4]).round(12))
+    0.9216
+    """
     value = concurrence(rhog)
     return value if isinstance(value, str) else value**2
 
 
 def negativity(rhog: ArrayLike) -> Any:
-    """1 for a Bell state, which is twice ``qtomo.negativity``."""
+    """Twice ``qtomo.negativity`` of a state (4,) or (4, 4), and "NA" for any other.
+
+    >>> print(qKLib.negativity([1, 0, 0, 1]).round(12))
+    1.0
+    """
     rho = _state("rhog", rhog)
     return np.float64(2 * measures.negativity(rho)) if len(rho) == 4 else "NA"
 
 
 def entropy(rhog: ArrayLike) -> float:
-    """In bits."""
+    """Of a state (d,) or (d, d), in bits.
+
+    >>> print(qKLib.entropy(np.eye(4)).round(12))
+    2.0
+    """
     return np.float64(measures.entropy(_state("rhog", rhog)))
 
 
 def purity(rhog: ArrayLike) -> float:
+    """Tr ρ², of a state (d,) or (d, d).
+
+    >>> print(qKLib.purity(np.eye(4)))
+    0.25
+    """
     return np.float64(measures.purity(_state("rhog", rhog)))
 
 
 def linear_entropy(rhog: ArrayLike) -> float:
-    """1 − purity."""
+    """1 − ``purity``.
+
+    >>> print(qKLib.linear_entropy(np.eye(4)))
+    0.75
+    """
     return 1 - purity(rhog)
 
 
 def partial_transpose(rhog: ArrayLike, n: int = 0, d: Any = math.nan) -> Complexes:
-    """Transposed in subsystem n, counted from 0. ``d`` lists the dimensions; by default qubits."""
+    """A matrix transposed in subsystem n, from 0. ``d`` lists the dimensions; by default qubits.
+
+    >>> qKLib.partial_transpose([1, 0, 0, 1])[1].real
+    array([0. , 0. , 0.5, 0. ])
+    """
     rho = as_matrix("rhog", rhog)
     if np.ndim(d) == 0 and math.isnan(d):
         d = [2] * qubit_count("rhog", len(rho))
@@ -75,7 +112,11 @@ def log_likelyhood(
     accidentals: ArrayLike,
     overall_norms: Any = -1,
 ) -> float:
-    """χ² / 2, for a density matrix or a t vector, and the arrays that ``filter_data`` gives."""
+    """χ² / 2, for a state (d, d) or a t vector (d²,), and the arrays that ``filter_data`` gives.
+
+    >>> print(qKLib.log_likelyhood(100, np.eye(2) / 2, [60, 40], np.eye(2), 0))
+    2.0
+    """
     rho = t_to_density(givenState) if np.ndim(givenState) == 1 else _state("givenState", givenState)
     problem = Objective.of_arrays(coincidences, measurements, accidentals, overall_norms)
     return problem.chi2(problem.expected(rho, intensity)) / 2

@@ -1,5 +1,7 @@
 """Gates, wave plates and random states. The random ones draw on NumPy's global generator."""
 
+from __future__ import annotations
+
 # ruff: noqa: NPY002
 import math
 from typing import Any
@@ -13,15 +15,29 @@ from ..._util.checks import MAX_DIMENSION, MAX_QUBITS, integer
 
 
 def ketOperation(psi: ArrayLike, gate: ArrayLike) -> Any:
+    """A gate (d, d) applied to a ket (d,).
+
+    >>> qKLib.ketOperation([1, 0], [[0, 1], [1, 0]])
+    array([0, 1])
+    """
     return np.asarray(gate) @ np.asarray(psi)
 
 
 def densityOperation(psi: ArrayLike, gate: ArrayLike) -> Any:
+    """A gate (d, d) applied to a density matrix (d, d).
+
+    >>> qKLib.densityOperation(np.diag([1, 0]), [[0, 1], [1, 0]]).diagonal()
+    array([0, 1])
+    """
     return ketOperation(psi, gate) @ np.asarray(gate).conj().T
 
 
 def performOperation(psi: ArrayLike, g: ArrayLike) -> Any:
-    """Apply a gate, or a stack of gates in order, to a ket or a density matrix."""
+    """A gate (d, d), or gates (K, d, d) in order, applied to a ket (d,) or a matrix (d, d).
+
+    >>> qKLib.performOperation([1, 0], [[[0, 1], [1, 0]], [[1, 0], [0, -1]]])
+    array([ 0, -1])
+    """
     apply, gates = ketOperation if np.ndim(psi) == 1 else densityOperation, np.asarray(g)
     for gate in gates if gates.ndim == 3 else [gates]:
         psi = apply(psi, gate)
@@ -29,15 +45,29 @@ def performOperation(psi: ArrayLike, g: ArrayLike) -> Any:
 
 
 def quarterWavePlate(theta: float) -> Complexes:
+    """The Jones matrix (2, 2), with the fast axis at ``theta`` radians from H.
+
+    >>> qKLib.quarterWavePlate(0).diagonal().imag
+    array([0., 1.])
+    """
     return wave_plate(theta, math.pi / 2)
 
 
 def halfWavePlate(theta: float) -> Complexes:
+    """The Jones matrix (2, 2), with the fast axis at ``theta`` radians from H.
+
+    >>> qKLib.halfWavePlate(0).diagonal().real
+    array([ 1., -1.])
+    """
     return wave_plate(theta, math.pi)
 
 
 def getWavePlateBasis(theta_qwp: float, theta_hwp: float, flipPBS: bool = False) -> Complexes:
-    """The transmitted and reflected kets, as rows. Light meets the quarter-wave plate first."""
+    """The transmitted and reflected kets, as rows (2, 2). The quarter-wave plate comes first.
+
+    >>> abs(qKLib.getWavePlateBasis(0, np.pi / 8)[0]) ** 2
+    array([0.5, 0.5])
+    """
     kets = (halfWavePlate(theta_hwp) @ quarterWavePlate(theta_qwp)).conj()
     return kets[::-1].copy() if flipPBS else kets
 
@@ -51,21 +81,40 @@ def _dimension(qubits: int) -> int:
 
 
 def random_ginibre(D: int = 2) -> Complexes:
+    """A matrix (D, D) whose real and imaginary parts are standard normal.
+
+    >>> qKLib.random_ginibre(3).shape
+    (3, 3)
+    """
     return _normals(*[integer("D", D, 1, MAX_DIMENSION)] * 2)
 
 
 def random_pure_state(N: int = 1) -> Complexes:
+    """A Haar-random ket (2ᴺ,).
+
+    >>> qKLib.random_pure_state(2).shape
+    (4,)
+    """
     ket = _normals(_dimension(N))
     return np.asarray(ket / np.linalg.norm(ket))
 
 
 def random_density_state(N: int = 1) -> Complexes:
+    """A state (2ᴺ, 2ᴺ) from the Hilbert-Schmidt measure.
+
+    >>> qKLib.random_density_state(2).shape
+    (4, 4)
+    """
     factor = random_ginibre(_dimension(N))
     return np.asarray(factor @ factor.conj().T / np.vdot(factor, factor).real)
 
 
 def random_bell_state(N: int = 2) -> Complexes:
-    """One of H, V, D, A, R, L for one qubit; a Bell state for two; the GHZ state for more."""
+    """A ket (2ᴺ,): one of H, V, D, A, R, L; for two qubits a Bell state; for more the GHZ state.
+
+    >>> round(qt.concurrence(qKLib.random_bell_state()), 12)
+    1.0
+    """
     if N == 1:
         return states.ket("HVDARL"[np.random.randint(6)]).copy()
     if N == 2:

@@ -1,5 +1,7 @@
 """The part of ``Tomography`` that holds the configuration and lays out ``tomo_input``."""
 
+from __future__ import annotations
+
 import itertools
 from typing import Any
 

@@ -1,5 +1,7 @@
 """``Tomography``: imports, fits and error bars."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -21,9 +23,10 @@ _PROPERTIES = ("concurrence", "tangle", "entropy", "linear_entropy", "negativity
 
 
 class Tomography(Exports):
-    """Each fit returns [rho, intensity, fval], and proves that fval is the least possible.
+    """Each fit returns [rho (d, d), intensity, fval], and proves that fval is the least possible.
 
-    >>> t = Tomography()
+    >>> import qtomo.compat.kwiat as qKLib
+    >>> t = qKLib.Tomography()
     >>> rho, intensity, fval = t.StateTomography(t.getStandardBasis(), [50, 50, 50, 50, 90, 10])
     >>> print(rho[0, 1].imag.round(3), intensity.round(2))
     -0.4 100.0

@@ -6,12 +6,5 @@ from .record import Record, layout_of, to_data
 from .script import is_script, read_conf, read_script
 
 __all__ = [
-    "Conf",
-    "Record",
-    "is_script",
-    "layout_of",
-    "read_conf",
-    "read_json",
-    "read_script",
-    "to_data",
-]
+    "Conf", "Record", "is_script", "layout_of", "read_conf", "read_json", "read_script", "to_data",
+]  # fmt: skip

@@ -1,0 +1,3 @@
+"""A qubit counted up or down along any axes."""
+
+NAMES = {"fitting": "AxesData AxesFit fit_axes"}

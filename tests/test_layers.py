@@ -1,0 +1,135 @@
+"""Imports run one way, and no module reaches into another."""
+
+import ast
+import graphlib
+import importlib.util
+from pathlib import Path
+
+import pytest
+
+import qtomo as qt
+
+PACKAGE = Path(qt.__file__).parent
+# Each may import those before it. What is not listed is the outside world, and may import any.
+LAYERS = ["_core", "_util", "_quantum", "_experiment", "_engine", "_uncertainty", "_kinds"]
+SOURCES = {
+    ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): path.read_text("utf-8")
+    for path in sorted(PACKAGE.rglob("*.py"))
+}
+# NamedTuple's members, Python's frame, and Qiskit's bases.
+FOREIGN = {"_asdict", "_fields", "_replace", "_getframe", "_qubit_povms", "_qubit_states"}
+
+
+def imports(module, source):
+    """The modules of the package that it imports, wherever in it, each with the name taken."""
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            found = [(alias.name, "") for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            written = "." * node.level + (node.module or "")
+            base = importlib.util.resolve_name(written, module.rpartition(".")[0])
+            found = [(base, alias.name) for alias in node.names]
+        else:
+            continue
+        for base, name in found:
+            whole = any(x in SOURCES for x in (f"{base}.{name}", f"{base}.{name}.__init__"))
+            if base.split(".")[0] == "qtomo":
+                yield (f"{base}.{name}", "") if whole else (base, name)
+
+
+def height(module):
+    folder = [*module.split("."), ""][1]
+    return LAYERS.index(folder) if folder in LAYERS else len(LAYERS)
+
+
+def kind_of(module):
+    parts = [*module.split("."), "", ""]
+    return (
+        parts[2]
+        if parts[1] == "_kinds" and (PACKAGE / "_kinds" / parts[2] / "kind.py").exists()
+        else ""
+    )
+
+
+def wrong_way(module, source):
+    """Imports of a higher layer, and of one kind by another or by what the kinds share."""
+    return [
+        target
+        for target, _ in imports(module, source)
+        if height(target) > height(module)
+        or (
+            module.split(".")[1] in ("_kinds", "cli")
+            and kind_of(target) not in ("", kind_of(module))
+        )
+    ]
+
+
+def is_private(name):
+    return name.startswith("_") and not name.endswith("__") and name not in FOREIGN
+
+
+def reaches(module, source):
+    """Private names that it takes from other modules, or from objects that it does not define."""
+    nodes, own, used = list(ast.walk(ast.parse(source))), set(), set()
+    for node in nodes:
+        if isinstance(node, ast.FunctionDef):
+            own.add(node.name)
+        elif isinstance(node, ast.AnnAssign) and isinstance(node.target, ast.Name):
+            own.add(node.target.id)
+        elif isinstance(node, ast.Attribute):
+            if ast.unparse(node.value) not in ("self", "cls", "super()"):
+                used.add(node.attr)
+            elif isinstance(node.ctx, ast.Store):
+                own.add(node.attr)
+        elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith(
+            ("attr", "attrgetter", "forwarded")
+        ):
+            texts = [x.value for x in node.args if isinstance(x, ast.Constant)]
+            used.update(part for text in texts for part in str(text).split("."))
+    return set(filter(is_private, (used - own) | {name for _, name in imports(module, source)}))
+
+
+@pytest.mark.parametrize("check", [wrong_way, reaches])
+def test_no_module_breaks_the_rule(check):
+    assert {
+        module: found for module, text in SOURCES.items() if (found := check(module, text))
+    } == {}
+
+
+def test_there_is_no_circle_of_imports():
+    graph = {
+        module.removesuffix(".__init__"): {target for target, _ in imports(module, source)}
+        for module, source in SOURCES.items()
+    }
+    assert len([*graphlib.TopologicalSorter(graph).static_order()]) >= len(graph)
+
+
+def test_the_kernels_import_nothing_above_them():
+    for path in (PACKAGE / "_core").rglob("*.p[xy][dix]"):
+        for line in path.read_text("utf-8").splitlines():
+            if line.startswith(
+                ("from qtomo", "import qtomo", "from ...")
+            ):  # capi.pxd is the C header
+                assert line.startswith(("from qtomo._core.", "from qtomo.capi cimport")), path
+
+
+@pytest.mark.parametrize(
+    ("check", "module", "source"),
+    [
+        (wrong_way, "qtomo._engine.new", "def f():\n    from .._kinds.counts.record import Data"),
+        (wrong_way, "qtomo._kinds.process.new", "from ..counts import record"),
+        (wrong_way, "qtomo.cli.new", "from .._kinds.homodyne.record import HomodyneData"),
+        (wrong_way, "qtomo._util.new", "import qtomo"),
+        (reaches, "qtomo.io.new", "data._model"),
+        (reaches, "qtomo.io.new", "getattr(data, '_model')"),
+        (reaches, "qtomo.io.new", "from .table import _kinds"),
+    ],
+)
+def test_the_checks_notice_a_breach(check, module, source):
+    assert check(module, source)
+
+
+def test_type_checkers_are_told_every_public_name():
+    stub = ast.parse((PACKAGE / "__init__.pyi").read_text("utf-8")).body
+    told = {x.asname for node in stub if isinstance(node, ast.ImportFrom) for x in node.names}
+    assert told | {"__version__", "simd"} == set(dir(qt))
