@@ -94,8 +94,11 @@ def test_a_kind_from_a_later_release_asks_for_an_upgrade(tmp_path):
         qt.load(tmp_path / "later")
 
 
-def test_a_kind_does_not_follow_the_name_of_its_class(tmp_path, monkeypatch):
-    monkeypatch.setattr(qt.Channel, "__name__", "Renamed")
-    qt.save(tmp_path / "saved", qt.channels.identity())
+def test_a_kind_does_not_follow_the_name_of_its_class(tmp_path):
+    qt.Channel.__name__ = "Renamed"
+    try:
+        qt.save(tmp_path / "saved", qt.channels.identity())
+    finally:
+        qt.Channel.__name__ = "Channel"
     with zipfile.ZipFile(tmp_path / "saved") as archive:
         assert json.loads(archive.read("qtomo.json"))["content"]["kind"] == "Channel"

@@ -43,9 +43,8 @@ def whitened_frame(problem: Problem, form: str = "auto") -> Frame:
     """The frame of Poisson data. Other statistics need none."""
     if problem.statistics != "poisson":
         return Frame()
-    d, shape = problem.dim, problem.shape
-    exposure = np.ones(shape) if problem.exposure is None else problem.exposure
-    total = problem.born().apply_adjoint(exposure)
+    d, total = problem.dim, problem.exposed
+    exposure = np.ones(problem.shape) if problem.exposure is None else problem.exposure
     unit = float(np.trace(total).real) / d
     if not unit > 0:
         raise InputError("every operator with a positive exposure is zero")
@@ -55,7 +54,7 @@ def whitened_frame(problem: Problem, form: str = "auto") -> Frame:
         if least < 1e-9 * unit:
             raise InputError("the inputs and the measurement must each reach every direction")
         return Frame(exposure / least, least)
-    total /= unit
+    total = total / unit
     if abs(total - np.eye(d)).max() < 1e-14:
         return Frame(exposure / unit, unit)
     values, vectors = np.linalg.eigh(total)

@@ -115,7 +115,10 @@ class Engine:
         if factor is not None and self._frame.whitening is not None:
             factor = factor @ self._frame.whitening.conj().T
         t = None if factor is None else frozen(t_of_factor(factor, options.form))
-        return Solution(rho, gap, tol, not status, steps, intensity, t, left, missing, options)
+        return Solution(
+            rho=rho, gap=gap, tol=tol, converged=not status, iterations=steps, intensity=intensity,
+            t=t, left_form=left, undetermined=missing, options=options,
+        )  # fmt: skip
 
     def solve_many(self, counts: NDArray[Any]) -> Fits:
         """Fit a stack (B, *shape), each cold. A bad row is NaN, and spoils no other."""

@@ -46,9 +46,9 @@ class CountProblem(Problem):
         errors: Reals | None = None,
     ) -> None:
         counted = "multinomial" if exposure is None and measurement.complete_rows else "poisson"
-        vars(self).update(measurement=measurement, dim=measurement.dim, shape=measurement.shape)
-        vars(self).update(statistics=counted if errors is None else "normal")
         self._set(exposure=exposure, background=background, errors=errors)
+        vars(self).update(measurement=measurement, dim=measurement.dim, shape=measurement.shape)
+        vars(self)["statistics"] = counted if errors is None else "normal"
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Pickles of 0.1.0 lack the fields that follow from these."""
@@ -133,9 +133,11 @@ class CountProblem(Problem):
 
         A small problem's engine is kept with its measurement, since making it takes many fits.
         """
-        cache, keep = cache_of(self.measurement), options[4] is None  # no start, which is an array
+        _, _, _, rank, start, tol, beta, steps, seconds = options
+        cache, keep = cache_of(self.measurement), start is None
         # The types keep True, which is refused, from finding the engine for 1.
-        key = (options, threads, *map(type, options[3:]), type(threads), self.fingerprint)
+        types = type(rank), type(tol), type(beta), type(steps), type(seconds), type(threads)
+        key = options, threads, types, self.fingerprint
         try:
             # Taken out while in use, so that another thread makes its own.
             engine: Engine | None = cache.pop(key, None) if keep else None

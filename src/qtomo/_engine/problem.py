@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
@@ -54,6 +55,13 @@ class Problem(Immutable):
     def probabilities(self, rho: Complexes) -> Reals:
         return self.born().apply(rho).reshape(self.shape)
 
+    @cached_property
+    def exposed(self) -> Complexes:
+        """Σ exposure · E."""
+        return self.born().apply_adjoint(
+            np.ones(self.shape) if self.exposure is None else self.exposure
+        )
+
     # The counts.
 
     def gains(self, counts: Reals, intensity: float) -> Reals:
@@ -92,7 +100,10 @@ class Problem(Immutable):
         """A sentence on why this fit means little, or None."""
         if self.background is None:
             return None
-        signal = (self.expected(counts, intensity, rho) - self.background).sum()
+        poisson = self.statistics == "poisson"
+        signal = (
+            intensity * np.vdot(self.exposed, rho).real if poisson else self.gains(counts, 1).sum()
+        )
         if signal >= (noise := math.sqrt(self.background.sum())):
             return None
         return (

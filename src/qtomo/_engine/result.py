@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import dataclasses
 from functools import cached_property
-from typing import Any, NamedTuple
+from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +19,7 @@ from .problem import Problem
 SHARED = ("gap", "tol", "converged", "iterations", "undetermined", "options")
 
 
-class Solution(NamedTuple):
+class Solution(SimpleNamespace):
     """What the engine found. The fields are those of ``Fit``."""
 
     rho: Complexes

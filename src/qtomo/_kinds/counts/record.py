@@ -149,7 +149,7 @@ data_of = Data._of
 
 def problem_of(data: object) -> CountProblem:
     """That of an argument which must be a Data."""
-    return instance("data", data, Data)._model
+    return (data if type(data) is Data else instance("data", data, Data))._model
 
 
 def simulate(

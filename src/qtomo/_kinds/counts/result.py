@@ -63,8 +63,9 @@ class Fit(Tested):
         options: FitOptions,
         left_form: bool = False,
     ) -> None:
-        found = (rho, gap, tol, converged, iterations, intensity, t, left_form, undetermined)
-        self._set(**Solution(*found, options)._asdict(), data=data)
+        self._set(rho=rho, gap=gap, tol=tol, converged=converged, iterations=iterations, t=t)
+        self._set(intensity=intensity, left_form=left_form, undetermined=undetermined)
+        self._set(data=data, options=options)
 
     def _pose(self) -> Optimum:
         return Optimum(problem_of(self.data), self.data.counts, self.rho, self.intensity)
@@ -85,7 +86,7 @@ class Fit(Tested):
 
 
 def fit_of(data: Data, solution: Solution) -> Fit:
-    # Not through the constructor, which would take as long as a one-qubit fit.
-    result = Fit.__new__(Fit)
-    vars(result).update(zip(Solution._fields, solution), data=data)  # noqa: B905
+    """It takes over the solution's fields, since copying them takes as long as a one-qubit fit."""
+    solution.data, result = data, object.__new__(Fit)
+    object.__setattr__(result, "__dict__", solution.__dict__)
     return result
