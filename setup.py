@@ -20,13 +20,13 @@ import sysconfig
 from pathlib import Path
 
 import numpy
-from Cython.Build import cythonize
 from setuptools import Extension, setup
 from setuptools.command.build import build
 from setuptools.command.build_ext import build_ext
 
 CORE = Path("src/qtomo/_core")
-SHARED = "qtomo._core._cython"  # one copy of Cython's memoryview code, for every module
+SHARED = "_cython"  # one copy of Cython's memoryview code, for every module
+GLUE = (SHARED, "cpu")  # these have no loops to optimise
 MSVC = sys.platform == "win32"
 SANITIZE = os.environ.get("QTOMO_SANITIZE") == "1"
 PLAIN_C = os.environ.get("QTOMO_PLAIN_C") == "1"
@@ -66,49 +66,78 @@ def instruction_sets() -> list[str]:
     return names
 
 
-def extension(name: str, source: Path, flags: list[str]) -> Extension:
+def extension(stem: str, simd: str | None = None) -> Extension:
+    """A module from its generated C, for one instruction set if it holds vector code."""
     sanitizers = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"] if SANITIZE else []
-    level = ["-O1", "-g1", "-fno-wrapv"] if SANITIZE else ["-O3", "-g0"]
+    level = ["-O1", "-g1", "-fno-wrapv"] if SANITIZE else ["-O1" if stem in GLUE else "-O3", "-g0"]
     # Neither option reorders arithmetic: sqrt need not set errno, and a * b + c may fuse.
     common = [] if MSVC else [*level, "-fno-math-errno", "-ffp-contract=fast", *sanitizers]
     macros = [("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION"), ("CYTHON_CCOMPLEX", "0")]
+    parts = [stem] if simd is None else [simd, stem]
     return Extension(
-        name,
-        [source.as_posix()],
+        ".".join(["qtomo._core", *parts]),
+        # Object files are named after their source, so each set needs a source of its own.
+        [GENERATED.joinpath(*parts).with_suffix(".c").as_posix()],
         include_dirs=[(CORE / "vectors").as_posix(), "src/qtomo/include", numpy.get_include()],
         depends=[(CORE / "vectors/simd.h").as_posix()],
         define_macros=macros + ([("QT_PLAIN_C", "1")] if PLAIN_C else []),
-        extra_compile_args=common + flags,
+        extra_compile_args=common + [f"-m{feature}" for feature in FEATURES[simd or "portable"]],
         extra_link_args=sanitizers,
     )
 
 
-def variants(module: Extension) -> list[Extension]:
-    """The module itself or, if it holds vector code, one copy for each instruction set."""
-    stem = module.name.rpartition(".")[2]
-    if not any(".simd cimport" in part.read_text("utf-8") for part in CORE.glob(f"{stem}/*.pxi")):
-        return [module]
-    code, copies = Path(module.sources[0]).read_bytes(), []
-    for name in SETS:
-        # Object files are named after their source, so each set needs a source of its own.
-        source = GENERATED / name / f"{stem}.c"
-        source.parent.mkdir(parents=True, exist_ok=True)
-        if not source.exists() or source.read_bytes() != code:
-            source.write_bytes(code)
-        flags = [f"-m{feature}" for feature in FEATURES[name]]
-        copies.append(extension(f"qtomo._core.{name}.{stem}", source, flags))
-    return copies
+def sets_for(stem: str) -> list[str] | list[None]:
+    vectors = any(".simd cimport" in part.read_text("utf-8") for part in CORE.glob(f"{stem}/*.pxi"))
+    return SETS if vectors else [None]
+
+
+def translate() -> dict[str, bytes]:
+    """The C of each module."""
+    from Cython.Build import cythonize
+
+    modules = cythonize(
+        [Extension(f"qtomo._core.{stem}", sources) for stem, sources in SOURCES.items()],
+        shared_utility_qualified_name=f"qtomo._core.{SHARED}",
+        # Elsewhere a worker is started by running this file again.
+        nthreads=os.cpu_count() if multiprocessing.get_start_method() == "fork" else 0,
+        build_dir=str(GENERATED),
+        include_path=["src"],
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": SANITIZE,
+            "initializedcheck": SANITIZE,
+            "wraparound": False,
+            "cdivision": True,
+            "cpow": True,
+            "auto_pickle": False,
+            "binding": False,
+            "show_performance_hints": not SANITIZE,
+        },
+    )
+    return {x.name.rpartition(".")[2]: Path(x.sources[0]).read_bytes() for x in modules}
 
 
 class Build(build):
     def run(self) -> None:
         # What an earlier build left would go into the wheel, and could hide today's modules.
-        shutil.rmtree(Path(self.build_lib, "qtomo"), ignore_errors=True)
+        built = Path(self.build_lib, "qtomo").resolve()
+        if built.is_relative_to(Path("build").resolve()):
+            shutil.rmtree(built, ignore_errors=True)
         super().run()
 
 
 class BuildCore(build_ext):
+    """It translates too, since pip runs this file twice more, only to read its metadata."""
+
     def run(self) -> None:
+        translated = translate()
+        for module in self.extensions:
+            source, code = Path(module.sources[0]), translated[module.name.rpartition(".")[2]]
+            source.parent.mkdir(parents=True, exist_ok=True)
+            if not source.exists() or source.read_bytes() != code:
+                source.write_bytes(code)
+        # The largest go first, so that no core is left to finish one alone.
+        self.extensions.sort(key=lambda module: -os.path.getsize(module.sources[0]))
         self.parallel = self.parallel or os.cpu_count()
         if self.inplace or self.editable_mode:
             for name in FEATURES:
@@ -122,32 +151,14 @@ class BuildCore(build_ext):
         super().build_extension(ext)
         print(f"qtomo: compiled {ext.name.removeprefix('qtomo._core.')}\n", end="", flush=True)
 
+    def get_source_files(self) -> list[str]:
+        return []  # the C is generated, and MANIFEST.in lists what it comes from
+
 
 SETS = instruction_sets()
-sources = {path.parent.name: path for path in sorted(CORE.glob("*/module.pyx"))}
-modules = cythonize(
-    [extension(f"qtomo._core.{name}", path, []) for name, path in sources.items()]
-    + [extension("qtomo._core.cpu", CORE / "cpu.pyx", [])]
-    + [Extension(SHARED, [], extra_compile_args=[] if MSVC else ["-O1", "-g0"])],
-    shared_utility_qualified_name=SHARED,
-    # Elsewhere a worker is started by running this file again.
-    nthreads=os.cpu_count() if multiprocessing.get_start_method() == "fork" else 0,
-    build_dir=str(GENERATED),
-    include_path=["src"],
-    compiler_directives={
-        "language_level": 3,
-        "boundscheck": SANITIZE,
-        "initializedcheck": SANITIZE,
-        "wraparound": False,
-        "cdivision": True,
-        "cpow": True,
-        "auto_pickle": False,
-        "show_performance_hints": not SANITIZE,
-    },
-)
-copies = [copy for module in modules for copy in variants(module)]
+SOURCES = {path.parent.name: [path.as_posix()] for path in sorted(CORE.glob("*/module.pyx"))}
+SOURCES |= {"cpu": [(CORE / "cpu.pyx").as_posix()], SHARED: []}
 setup(
-    # The largest go first, so that no core is left to finish one alone.
-    ext_modules=sorted(copies, key=lambda copy: -os.path.getsize(copy.sources[0])),
+    ext_modules=[extension(stem, simd) for stem in SOURCES for simd in sets_for(stem)],
     cmdclass={"build": Build, "build_ext": BuildCore},
 )

@@ -33,3 +33,14 @@ def test_decomposition_matches_numpy_and_rebuilds_the_matrix(rng, d):
 def test_a_matrix_with_nan_is_refused(d):
     with pytest.raises(ValueError, match="finite"):
         Eigensolver(d)(np.full((d, d), np.nan))
+
+
+@pytest.mark.slow
+def test_a_routine_with_other_arguments_is_refused_by_name(run_python):
+    code = """
+        from scipy.linalg.cython_blas import __pyx_capi__ as routines
+        routines["zgemm"] = routines["dgemm"]
+        try: import qtomo._core.algebra
+        except ImportError as error: print(error)
+    """
+    assert "but zgemm is void (char *" in run_python(code)

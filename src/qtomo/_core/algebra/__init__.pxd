@@ -1,3 +1,4 @@
+include "lapack.pxd"
 include "matrix.pxd"
 include "eigen.pxd"
 include "spectra.pxd"

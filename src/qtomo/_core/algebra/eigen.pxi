@@ -6,7 +6,6 @@ Larger matrices go to LAPACK, whose set-up alone costs more than a whole small p
 
 from libc.math cimport copysign, fabs, isfinite, sqrt
 from libc.string cimport memcpy, memset
-from scipy.linalg.cython_lapack cimport zheevd
 
 from qtomo._core.runtime cimport copy_out
 from qtomo._core.vectors.simd cimport add_multiple, dot, rescale

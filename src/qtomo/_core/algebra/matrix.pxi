@@ -5,8 +5,6 @@ and `eigen` alone know that BLAS is column-major: it sees the transpose of each 
 """
 
 from libc.math cimport log, sqrt
-from scipy.linalg.cython_blas cimport zgemm
-from scipy.linalg.cython_lapack cimport zpotrf, zpotri
 
 from qtomo._core.vectors.simd cimport (
     LANES,

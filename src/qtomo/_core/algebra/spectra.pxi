@@ -6,7 +6,6 @@ eigenvalue.
 """
 
 from libc.math cimport sqrt
-from scipy.linalg.cython_lapack cimport zgesvd
 
 from qtomo._core.vectors.simd cimport add_multiple, dot, rescale
 

@@ -1,0 +1,21 @@
+ctypedef double complex* Z
+
+ctypedef void (*Dgemv)(
+    char*, int*, int*, double*, double*, int*, double*, int*, double*, double*, int*
+) noexcept nogil
+ctypedef void (*Zgemm)(
+    char*, char*, int*, int*, int*, Z, Z, int*, Z, int*, Z, Z, int*
+) noexcept nogil
+ctypedef void (*Zpotrf)(char*, int*, Z, int*, int*) noexcept nogil
+ctypedef void (*Zheevd)(
+    char*, char*, int*, Z, int*, double*, Z, int*, double*, int*, int*, int*, int*
+) noexcept nogil
+ctypedef void (*Zgesvd)(
+    char*, char*, int*, int*, Z, int*, double*, Z, int*, Z, int*, Z, int*, double*, int*
+) noexcept nogil
+
+cdef Dgemv dgemv
+cdef Zgemm zgemm
+cdef Zpotrf zpotrf, zpotri
+cdef Zheevd zheevd
+cdef Zgesvd zgesvd
