@@ -74,7 +74,7 @@ clean:
 	$(PYTHON) -m venv .venv
 	@echo "Compiling the core, which takes about a minute."
 	set -o pipefail; $(BIN)/python $(filter-out --quiet,$(PIP)) --verbose --editable . 2>&1 \
-		| tee .venv/install.log | grep --line-buffered -o 'qtomo: .*' \
+		| tee .venv/install.log | grep --line-buffered -o 'qtomo: compiled .*' \
 		|| { tail -n 40 .venv/install.log; exit 1; }
 	touch $@ .venv/built
 

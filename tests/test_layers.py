@@ -64,6 +64,16 @@ def wrong_way(module, source):
     ]
 
 
+def moved_away(module, source):
+    """Imports that work only because old pickles keep their paths alive."""
+    places = {x: PACKAGE.parent.joinpath(*x.split(".")) for x, _ in imports(module, source)}
+    return [x for x, place in places.items() if not place.is_dir() and not is_file(place)]
+
+
+def is_file(place):
+    return any(place.parent.glob(f"{place.name}.*"))
+
+
 def is_private(name):
     return name.startswith("_") and not name.endswith("__") and name not in FOREIGN
 
@@ -89,7 +99,7 @@ def reaches(module, source):
     return set(filter(is_private, (used - own) | {name for _, name in imports(module, source)}))
 
 
-@pytest.mark.parametrize("check", [wrong_way, reaches])
+@pytest.mark.parametrize("check", [wrong_way, moved_away, reaches])
 def test_no_module_breaks_the_rule(check):
     assert {
         module: found for module, text in SOURCES.items() if (found := check(module, text))
@@ -120,6 +130,7 @@ def test_the_kernels_import_nothing_above_them():
         (wrong_way, "qtomo._kinds.process.new", "from ..counts import record"),
         (wrong_way, "qtomo.cli.new", "from .._kinds.homodyne.record import HomodyneData"),
         (wrong_way, "qtomo._util.new", "import qtomo"),
+        (moved_away, "qtomo.cli.new", "from ..errors import InputError"),
         (reaches, "qtomo.io.new", "data._model"),
         (reaches, "qtomo.io.new", "getattr(data, '_model')"),
         (reaches, "qtomo.io.new", "from .table import _kinds"),

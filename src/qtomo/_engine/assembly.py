@@ -98,9 +98,8 @@ def build_solver(problem: Problem, options: FitOptions, threads: int = 1) -> tup
     method = _METHODS.get(options.method, Method.OPTIMUM)
     if problem.inputs:
         constraint = TracePreserving(problem.inputs, d // problem.inputs, fixes_trace)
-        method = min(
-            method, Method.LINEAR
-        )  # the compiled projection is on states: see `constrained`
+        # The compiled projection is on states. That of channels follows, in `constrained`.
+        method = min(method, Method.LINEAR)
     cost = build_cost(problem, options.likelihood, frame, not fixes_trace)
     team = Team(threads if problem.work() * 8 + d**3 >= _THREADED_WORK else 1)
     tilt = None if fixes_trace else frame.unseen  # a charge on what no count would keep finite

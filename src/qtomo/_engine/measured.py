@@ -36,6 +36,8 @@ def per_outcome(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Reals:
 
 
 class CountProblem(Problem):
+    """Its operators are a measurement's. Arrays from users go through ``checked``."""
+
     measurement: Measurement
 
     def __init__(

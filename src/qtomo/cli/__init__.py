@@ -7,7 +7,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from ..errors import InputError, TomographyWarning
+from .._util.errors import InputError, TomographyWarning
 from .arguments import parser
 
 __all__ = ["main"]

@@ -79,16 +79,9 @@ class ProcessFitter:
 
 
 def _options(method: str, likelihood: str, tol: float | None, *budget: object) -> tuple[Any, ...]:
-    return (
-        choice("method", method, PROCESS_METHODS),
-        likelihood,
-        "auto",
-        None,
-        None,
-        tol,
-        None,
-        *budget,
-    )
+    """Those of ``FitOptions``, in order."""
+    method = choice("method", method, PROCESS_METHODS)
+    return method, likelihood, "auto", None, None, tol, None, *budget
 
 
 def _solvable(design: Design, lossy: bool) -> ChoiProblem:
