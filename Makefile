@@ -18,10 +18,13 @@ demo: .venv/built
 test: .venv/built .venv/test .venv-kwiat/ready
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python $(PYTEST)
 
+# cython-lint checks only the style of a .pxi file, so it reads each under a .pyx name.
 lint: .venv/lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	PATH="$(CURDIR)/$(BIN):$$PATH" cython-lint $$(find src examples -name '*.pyx' -o -name '*.px[di]')
+	rm -rf build/lint && mkdir -p build/lint
+	cd src/qtomo/_core && for part in */*.pxi; do cp $$part ../../../build/lint/$${part/\//.}.pyx; done
+	PATH="$(CURDIR)/$(BIN):$$PATH" cython-lint $$(find src examples build/lint -name '*.pyx' -o -name '*.pxd')
 	$(BIN)/mypy
 	$(BIN)/mypy src/qtomo/__init__.py  # which its stub hides from the first run
 

@@ -75,9 +75,8 @@ class _Runner:
     ) -> None:
         self._dim, self._pool = problem.dim, pool
         d, key, poisson = self._dim, stream_key(rng), problem.statistics == "poisson"
-        frame = Frame(
-            *whitened_frame(problem)[:2]
-        )  # the prior is on states as they are, unwhitened
+        # The prior is on states as they are, unwhitened.
+        frame = Frame(*whitened_frame(problem)[:2])
         # A prior flat in log intensity is improper once a background could explain every count.
         power = float(problem.background is not None)
         self._chains = []
