@@ -11,6 +11,7 @@ PROJECTIONS = {
     a + b: 1000 + 37 * i for i, (a, b) in enumerate((a, b) for a in "HVDR" for b in "HVDR")
 }
 CLEAN = "setting,counts\n" + "".join(f"{label},{n}\n" for label, n in PROJECTIONS.items())
+BY_QUBIT = [(*label, n) for label, n in PROJECTIONS.items()]
 SETTINGS = qt.Measurement.pauli(2).labels
 TABLE = np.arange(10, 46).reshape(9, 4)
 LONG = [(s, f"{o:02b}", TABLE[i, o]) for i, s in enumerate(SETTINGS) for o in range(4)]
@@ -48,7 +49,9 @@ AS_SAVED = {
     "titles with numbers": "Operator,A. N.\nPower,12\n" + CLEAN,
     "full-width digits": CLEAN.replace("1000", "１０００"),
     "spaces only": CLEAN.replace(",", "   "),
-    "a column a qubit": lines([(*k, n) for k, n in PROJECTIONS.items()], "alice,bob,counts\n"),
+    "a column a qubit": lines(BY_QUBIT, "alice,bob,counts\n"),
+    "columns named like labels": lines(BY_QUBIT, "L,R,rate\n"),
+    "columns named like labels, under a title": lines(BY_QUBIT, "left,right,both\nL,R,counts\n"),
     "count first": lines([(n, k) for k, n in PROJECTIONS.items()]),
     "an index column": lines(
         [(i, *x) for i, x in enumerate(PROJECTIONS.items())], ",setting,rate\n"
@@ -187,6 +190,23 @@ REFUSED = {
 def test_a_doubtful_file_is_refused_with_its_line_and_cause(load, message):
     with pytest.raises(qt.InputError, match=f"counts.txt: .*{message}"):
         load(REFUSED[message])
+
+
+@pytest.mark.parametrize("cell", ["", "NaN", "inf", "n/a", "#DIV/0!", "12?", "lost", "about 7"])
+@pytest.mark.parametrize(
+    ("header", "labels"),
+    [("alice,bob,counts\n", "H,V"), ("input,setting,counts\n", "H,V"), ("", "H,H")],
+)
+def test_a_faulty_first_row_with_two_labels_is_not_taken_for_the_header(load, header, labels, cell):
+    line = 2 if header else 1
+    with pytest.raises(qt.InputError, match=f"line {line}: the count must be a number"):
+        load(lines(BY_QUBIT, f"{header}{labels},{cell}\n"))
+
+
+@pytest.mark.parametrize("cell", ["", "NaN", "inf", "n/a", "#DIV/0!", "12?"])
+def test_a_first_line_that_lacks_its_count_is_no_header(load, cell):
+    with pytest.raises(qt.InputError, match="line 1: the count must be a number"):
+        load(lines(BY_QUBIT, f"H,V,{cell}\n"))
 
 
 def test_missing_and_huge_files_and_idle_options_are_refused(load, tmp_path):

@@ -10,10 +10,9 @@ from .._kinds.process.record import ProcessData
 from .._util import InputError
 from .entries import Entry, assemble, checked_label
 from .options import Options
-from .table import TERM, Table, outcome_named, simple
+from .table import COUNTS, TERM, Table, outcome_named, simple
 
 _LABELS = ("setting", "settings", "label", "basis", "projection", "measurement", "observable")
-_COUNTS = ("count", "counts", "coincidence", "coincidences", "coinc", "cc", "n")
 _OUTCOMES = ("outcome", "outcomes", "bits", "bitstring", "bit string", "result")
 _INPUTS = ("input", "inputs", "input state", "preparation", "prep")
 _TIMES = ("time", "exposure", "integration time", "duration")
@@ -25,7 +24,7 @@ _ERRORS = ("std err", "stderr", "error", "std error", "standard error", "sigma",
 def names_counts(table: Table) -> bool:
     """Whether the header is that of counts or expectation values, even if their labels are lost."""
     return any(
-        simple(name) in (*_COUNTS, *_OUTCOMES, *_LABELS, "expectation") for name in table.header
+        simple(name) in (*COUNTS, *_OUTCOMES, *_LABELS, "expectation") for name in table.header
     )
 
 
@@ -111,7 +110,7 @@ def _label_columns(table: Table, options: Options, source: int | None) -> list[i
 def _count_columns(table: Table, options: Options, free: list[int]) -> list[int]:
     if options.count_column is not None:
         return table.find("count_column", options.count_column)
-    if (named := table.pick("count_column", None, _COUNTS)) is not None:
+    if (named := table.pick("count_column", None, COUNTS)) is not None:
         return [named]
     if len(free) != 1:
         raise InputError(
@@ -154,7 +153,7 @@ def _outcome_columns(
             )
         return None
     if len(free) == 2**n and not (
-        table.header and any(simple(table.header[i]) in _COUNTS for i in free)
+        table.header and any(simple(table.header[i]) in COUNTS for i in free)
     ):
         return {column: f"{i:0{n}b}" for i, column in enumerate(free)}
     raise InputError(

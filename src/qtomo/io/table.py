@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
+from itertools import zip_longest
 
 from .._util import InputError
 from .cells import LABEL, SHEET_ERROR, Row, Sheet
@@ -12,6 +13,8 @@ from .options import Column
 # Pauli strings as pyQuil writes them: "Z0_0 * Z0_1→(1+0j)*X0Y1".
 TERM = re.compile(r"(?:.*\(1\+0j\)\*)?((?:[XYZ]\d ?)+)", re.IGNORECASE | re.ASCII)
 _OUTCOME = re.compile(r"(?:n|c|p|counts?)?[ _]?[|(]?([01]{1,10}|[+-]{1,10})[>)⟩]?", re.IGNORECASE)
+COUNTS = ("count", "counts", "coincidence", "coincidences", "coinc", "cc", "n")
+_NAME = re.compile(r"(?!(?:nan|inf|infinity|n/?a|none|null)$)[^\W\d]", re.IGNORECASE)
 _UNIT = re.compile(r"[(\[].*[)\]]|[-#°1]?|[mnuµ]?[sV]|sec|Hz|[1#]/s|cps|deg|degrees|rad|a\.u\.")
 
 
@@ -60,7 +63,9 @@ class Table:
 
     def _read_heading(self, above: list[Row]) -> int:
         """Find the header and units. Returns where the data start, faulty first rows included."""
-        start = next((i for i, row in enumerate(above) if self._is_damaged(row)), len(above))
+        first = next(filter(self._is_full, above), None)
+        damaged = (i for i, row in enumerate(above) if self._is_damaged(row, row is first))
+        start = next(damaged, len(above))
         # Between a header and the data, a row with a number where one belongs is no title.
         top = start
         while top and self._is_full(row := above[top - 1]) and ("n", "n") in self._pairs(row):
@@ -92,18 +97,29 @@ class Table:
     def _is_data(self, row: Row) -> bool:
         return all(usual == found for usual, found in self._pairs(row) if usual in "ln")
 
-    def _is_damaged(self, row: Row) -> bool:
+    def _is_damaged(self, row: Row, is_first: bool) -> bool:
         """Whether a row above the data is more like a faulty row of data than a title or header."""
         pairs = self._pairs(row)
         if self._names_outcomes(row):
             return ("l", "l") in pairs
-        if ("l", "l") in pairs and self.kinds.count("l") == 1:
+        if 0 < pairs.count(("l", "l")) == self.kinds.count("l") and (
+            self.kinds.count("l") == 1 or not self._is_lettered_header(row, is_first)
+        ):
             return True
         counted = ("n", "n") in pairs and len(row.cells) >= len(self.kinds)
         # "Power, 12" is a title, but "HQ, 12" has a mistyped label.
         words = [c for c, (_, kind) in zip(row.cells, pairs, strict=False) if kind != "n"]
         titled = any(len(word) > 3 and not SHEET_ERROR.match(word) for word in words)
         return counted and (not titled or ("l", "l") in pairs)
+
+    def _is_lettered_header(self, row: Row, is_first: bool) -> bool:
+        """Whether letters name the columns of labels, as in "L,R,counts", and are not labels."""
+        cells = list(zip_longest(self.kinds, row.cells, fillvalue=""))
+        letters = [cell for usual, cell in cells if usual == "l"]
+        names = [cell for usual, cell in cells if usual == "n"]
+        if any(simple(name) in COUNTS for name in names):
+            return True
+        return is_first and len(set(letters)) == len(letters) and all(map(_NAME.match, names))
 
     def columns(self, kind: str) -> list[int]:
         """Those of labels ("l") or of numbers ("n"), less any that only numbers the rows."""
