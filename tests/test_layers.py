@@ -3,6 +3,8 @@
 import ast
 import graphlib
 import importlib.util
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -144,3 +146,15 @@ def test_type_checkers_are_told_every_public_name():
     stub = ast.parse((PACKAGE / "__init__.pyi").read_text("utf-8")).body
     told = {x.asname for node in stub if isinstance(node, ast.ImportFrom) for x in node.names}
     assert told | {"__version__", "simd"} == set(dir(qt))
+
+
+def test_a_first_fit_imports_no_package_beyond_numpy_and_scipy():
+    code = """
+import sys, numpy, scipy.linalg
+before = set(sys.modules)
+import qtomo as qt
+qt.fit(qt.Data(qt.Measurement.pauli(1), [[1, 2], [3, 4], [5, 6]]))
+print(*{name.partition(".")[0] for name in set(sys.modules) - before})
+"""
+    added = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
+    assert {x for x in added - sys.stdlib_module_names if not x.startswith("_cython")} == {"qtomo"}

@@ -4,18 +4,19 @@ from cpython.pycapsule cimport PyCapsule_GetName, PyCapsule_GetPointer
 
 import re
 
-from scipy import LowLevelCallable
 from scipy.linalg import cython_blas, cython_lapack
 
 
 cdef void* routine(library, str name, str arguments) except NULL:
     """`arguments` has a letter for each pointer: to a char, an int, a double or a complex (z)."""
-    found = LowLevelCallable.from_cython(library, name)
+    # SciPy's LowLevelCallable reads the same table, but is slow to start where cffi is installed.
+    capsule = library.__pyx_capi__[name]
+    signature = PyCapsule_GetName(capsule).decode()
     types = {"c": "char", "i": "int", "d": r"(double|\w+_d)", "z": r"\w*double.complex"}
     pattern = r" \*, ".join([types[letter] for letter in arguments])
-    if not re.fullmatch(rf"void \({pattern} \*\)", found.signature):
-        raise ImportError(f"qtomo needs 32-bit BLAS integers, but {name} is {found.signature}")
-    return PyCapsule_GetPointer(found.function, PyCapsule_GetName(found.function))
+    if not re.fullmatch(rf"void \({pattern} \*\)", signature):
+        raise ImportError(f"qtomo needs 32-bit BLAS integers, but {name} is {signature}")
+    return PyCapsule_GetPointer(capsule, PyCapsule_GetName(capsule))
 
 
 dgemv = <Dgemv> routine(cython_blas, "dgemv", "ciiddididdi")
