@@ -151,10 +151,11 @@ def test_type_checkers_are_told_every_public_name():
 def test_a_first_fit_imports_no_package_beyond_numpy_and_scipy():
     code = """
 import sys, numpy, scipy.linalg
-before = set(sys.modules)
+packages = lambda: {name.partition(".")[0] for name in sys.modules}
+before = packages()
 import qtomo as qt
 qt.fit(qt.Data(qt.Measurement.pauli(1), [[1, 2], [3, 4], [5, 6]]))
-print(*{name.partition(".")[0] for name in set(sys.modules) - before})
+print(*packages() - before)
 """
     added = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     assert {x for x in added - sys.stdlib_module_names if not x.startswith("_cython")} == {"qtomo"}

@@ -3,7 +3,6 @@ import os
 import pickle
 import sys
 import threading
-import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -25,16 +24,20 @@ def counts_of(rng, n, shots=1000):
 
 
 @pytest.mark.parametrize("n", [1, 2, 3])
-def test_fit_into_allocates_nothing(rng, n):
-    fitter, counts = qt.Fitter(qt.Measurement.pauli(n)), counts_of(rng, n)
-    out, rounds = np.empty((2**n, 2**n), complex), iter([None] * 200)
-    fitter.fit_into(counts, out)
-    tracemalloc.start()
-    for _ in rounds:
+def test_fit_into_allocates_nothing(run_python, rng, n):
+    # tracemalloc counts every thread, and the test runner has one of its own.
+    peak = run_python(f"""
+        import tracemalloc, numpy as np, qtomo as qt
+        fitter = qt.Fitter(qt.Measurement.pauli({n}))
+        counts = np.array({counts_of(rng, n).tolist()})
+        out, rounds = np.empty(({2**n}, {2**n}), complex), iter([None] * 200)
         fitter.fit_into(counts, out)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak <= 64  # the float that it returns
+        tracemalloc.start()
+        for _ in rounds:
+            fitter.fit_into(counts, out)
+        print(tracemalloc.get_traced_memory()[1])
+    """)
+    assert int(peak) <= 64  # the float that it returns
 
 
 @pytest.mark.slow
