@@ -3,7 +3,6 @@
 import ast
 import graphlib
 import importlib.util
-import subprocess
 import sys
 from pathlib import Path
 
@@ -148,14 +147,14 @@ def test_type_checkers_are_told_every_public_name():
     assert told | {"__version__", "simd"} == set(dir(qt))
 
 
-def test_a_first_fit_imports_no_package_beyond_numpy_and_scipy():
-    code = """
-import sys, numpy, scipy.linalg
-packages = lambda: {name.partition(".")[0] for name in sys.modules}
-before = packages()
-import qtomo as qt
-qt.fit(qt.Data(qt.Measurement.pauli(1), [[1, 2], [3, 4], [5, 6]]))
-print(*packages() - before)
-"""
-    added = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
+def test_a_first_fit_imports_no_package_beyond_numpy_and_scipy(run_python):
+    printed = run_python("""
+        import sys, numpy, scipy.linalg
+        packages = lambda: {name.partition(".")[0] for name in sys.modules}
+        before = packages()
+        import qtomo as qt
+        qt.fit(qt.Data(qt.Measurement.pauli(1), [[1, 2], [3, 4], [5, 6]]))
+        print(*packages() - before)
+    """)
+    added = set(printed.split())
     assert {x for x in added - sys.stdlib_module_names if not x.startswith("_cython")} == {"qtomo"}
