@@ -71,7 +71,8 @@ class Exports(Settings):
         """What the website knows, and then any other setting that would change a fit."""
         settings = {"UseDerivative": 0, **self._settings()}
         shown = {key: settings[key] for key in _WEB}
-        shown |= {key: np.ravel(settings[key]) for key in ("Window", "Efficiency")}
+        for key in ("Window", "Efficiency"):
+            shown[key] = np.ravel([] if settings[key] is None else settings[key])
         for key, default in (("DoAccidentalCorrection", 0), ("Beta", 0), ("Method", "MLE")):
             if settings[key] != default:
                 shown[key] = settings[key]

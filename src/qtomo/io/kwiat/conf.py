@@ -17,9 +17,10 @@ KEYS = {
     "DoErrorEstimation": "do_error_estimation", "RhoStart": "starting_matrix", "Beta": "beta",
     "Method": "method", "ftol": "ftol", "xtol": "xtol", "gtol": "gtol", "maxfev": "maxfev",
 }  # fmt: skip
+METHODS = ("MLE", "HMLE", "LINEAR", "BME")
 _WORDS: dict[str, object] = dict.fromkeys(("yes", "true", "t", "y"), 1)
 _WORDS |= dict.fromkeys(("no", "false", "f", "n"), 0)
-_WORDS |= {method.lower(): method for method in ("MLE", "HMLE", "LINEAR", "BME")}
+_WORDS |= {method.lower(): method for method in METHODS}
 _SPELLINGS = {
     name.lower().replace("_", ""): key.lower()
     for key, toml in KEYS.items()

@@ -50,7 +50,7 @@ class Parser:
         """Move on, and return the token that was current. Within brackets, lines run on."""
         passed = self.token
         self.line += passed == "\n"
-        self._depth += (passed in ("(", "[")) - (passed in (")", "]"))
+        self._depth = max(0, self._depth + (passed in ("(", "[")) - (passed in (")", "]")))
         self.kind, self.token = "eof", ""
         for match in self._matches:
             if match.lastgroup == "skip" or (match[0] == "\n" and self._depth):

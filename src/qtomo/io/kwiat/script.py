@@ -2,14 +2,17 @@
 
 import re
 import tomllib
+from typing import Any
 
 from ..._util import InputError
 from ..text import MAX_NESTING, Path, decode, naming, read_bytes
-from .conf import Conf, array_of
+from .conf import METHODS, Conf, array_of
 from .literals import Parser
 from .record import Record
 
 _ASSIGNMENT = re.compile(r"^[ \t]*(tomo_input[ \t]*=|conf[ \t]*\[|conf\.\w+[ \t]*=)", re.I | re.M)
+# What may be an empty list, which means the default.
+_LISTS = ("rhostart", "crosstalk", "window", "efficiency", "intensity", "intensities")
 
 
 def is_script(text: str) -> bool:
@@ -37,7 +40,7 @@ def read_script(text: str, conf: Conf) -> Record:
         elif target not in ("tomo_input", "intensity", "intensities"):
             raise parser.fail(f"expected conf, tomo_input or intensity, got {target[:40]!r}")
         parser.expect("=")
-        value = parser.value()
+        value = _value(parser, str(key or target).lower())
         if parser.kind not in ("end", "eof"):
             raise parser.fail(f"expected the end of the line, got {parser.token[:40]!r}")
         try:
@@ -51,7 +54,22 @@ def read_script(text: str, conf: Conf) -> Record:
                 arrays[target[0]] = array_of(target, value)
         except InputError as error:
             raise InputError(f"line {line}: {error}") from None
-    return Record(conf, arrays.get("t"), arrays.get("i"))
+    strengths = arrays.get("i")
+    if strengths is not None and strengths.shape == (0,):
+        strengths = None
+    return Record(conf, arrays.get("t"), strengths)
+
+
+def _value(parser: Parser, name: str) -> Any:
+    """A right-hand side. The website's format has ``]`` for an empty list, and bare methods."""
+    if parser.token == "]":
+        if name not in _LISTS:
+            raise parser.fail(f"{name[:40]} cannot be an empty list, which is what a lone ] means")
+        parser.advance()
+        return []
+    if name == "method" and parser.token.upper() in METHODS:
+        return parser.advance()
+    return parser.value()
 
 
 def read_conf(path: Path, conf: Conf) -> None:
