@@ -1,11 +1,13 @@
 """The stand-in on its own: the interface, and each fault of the original."""
 
 import itertools
+import json
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
 from independent import assert_close, born, kron, projector, random_ket, random_rho
-from scipy.optimize import minimize
+from scipy.optimize import brentq, minimize
 
 import qtomo as qt
 import qtomo.compat.kwiat as qKLib
@@ -69,6 +71,100 @@ def test_accidentals_of_three_photons(rng, detectors):
         kets, counts + extra, -1, 0, times, singles.reshape(len(kets), -1), window
     )
     assert_close(found[0], rho, 1e-6)
+
+
+def least_squares(operators, values):
+    """The matrix S with Tr(E S) nearest to the values."""
+    d = operators.shape[-1]
+    rows = operators.conj().reshape(-1, d * d)
+    return np.linalg.lstsq(rows, np.ravel(values) + 0j, rcond=None)[0].reshape(d, d)
+
+
+def subtracted(rng, detectors, accidentals=40):
+    """Kets, and counts of a pure state less their mean accidentals, some of them negative."""
+    kets, means = exact(projector([0.8, 0, 0, 0.6j]), 2, detectors, 1000)
+    counts = rng.poisson(means + accidentals) - accidentals
+    assert counts.min() < 0
+    return kets, counts
+
+
+def correcting(kets, counts, accidentals):
+    """A LINEAR fit in which the package itself finds so many accidentals in each count."""
+    t, shape = qKLib.Tomography(), (len(kets), 2 * counts.ndim)
+    t.conf["DoAccidentalCorrection"] = 1
+    window = [accidentals / 10]
+    return t, t.StateTomography(
+        kets, counts, -1, 0, -1, np.full(shape, 1e5), window, 0, -1, "LINEAR"
+    )
+
+
+@pytest.mark.parametrize("detectors", [1, 2])
+def test_linear_inversion_takes_negative_counts_by_every_route(rng, tmp_path, detectors):
+    (kets, counts), t = subtracted(rng, detectors), qKLib.Tomography()
+    rho, intensity, _ = t.StateTomography(kets, counts, method="LINEAR")
+    seen, operators, pure, _, norms = t.filter_data(t.last_input)
+    s = least_squares(operators, counts)
+    raw, rate = t.tomography_LINEAR(seen, pure, norms)
+    assert_close(raw * rate / 4, s, 1e-9)
+    assert_close(intensity, rate, 1e-9)
+    values, vectors = np.linalg.eigh(raw)
+    level = brentq(lambda x: (values - x).clip(0).sum() - 1, -1, 1, xtol=1e-15)
+    assert_close(rho, vectors * (values - level).clip(0) @ vectors.conj().T, 1e-9)
+    assert_close(correcting(kets, counts + 40, 40)[1][0], rho, 1e-9)
+    t.exportToEval(tmp_path / "eval.txt")
+    assert_close(qKLib.Tomography().importEval(tmp_path / "eval.txt")[0], rho, 1e-9)
+
+
+def test_json_may_hold_negative_coincidences_but_not_singles(tmp_path):
+    states = {"H": [1, 0], "V": [0, 1], "D": [1, 1], "R": [1, "1j"]}
+    pairs = [[a, b] for a in states for b in states]
+    one = {"H": 1, "V": 0, "D": 0.5, "R": 0.5}
+    data = [{"basis": [a, b], "counts": [0, 0, 100 * one[a] * one[b] - 1]} for a, b in pairs]
+    document = {"n_qubits": 2, "n_detectors_per_qubit": 1, "measurement_states": states}
+    path, t = tmp_path / "data.json", qKLib.Tomography()
+    path.write_text(json.dumps(document | {"data": data}))
+    t.conf["Method"] = "LINEAR"
+    t.import_data(path)
+    assert_close(t.run_tomography()[0], np.diag([1, 0, 0, 0]), 1e-9)
+    with pytest.raises(qt.InputError, match=r"data\[1\]: counts must be non-negative"):
+        qt.load(path)
+    data[0]["counts"][0] = -1
+    path.write_text(json.dumps(document | {"data": data}))
+    with pytest.raises(qt.InputError, match=r"data\[0\]: counts must be non-negative"):
+        t.import_data(path)
+
+
+@pytest.mark.parametrize("detectors", [1, 2])
+def test_accidentals_that_leave_no_signal_are_left_in_with_a_warning(rng, detectors):
+    rho = random_rho(rng, 4)
+    kets, counts = exact(rho, 2, detectors, 100)
+    with pytest.warns(qt.DataWarning, match="no signal.*uncorrected"):
+        t, (found, intensity, _) = correcting(kets, counts, 400)
+    assert_close(found, rho, 1e-9)
+    assert intensity == pytest.approx(400)
+    with pytest.warns(qt.DataWarning, match="no signal.*uncorrected"):
+        assert 0 < t.getProperties(20)[7, 2] < 0.1
+    operators, net = t.filter_data(t.last_input)[1], counts.ravel() - 30
+    with pytest.warns(qt.DataWarning, match="no signal.*for zero"):
+        found, intensity = t.tomography_LINEAR(net, operators)
+    assert_close(found * intensity / 4, least_squares(operators, net.clip(0)), 1e-9)
+    with pytest.raises(qt.InputError, match="no count is positive"):
+        t.tomography_LINEAR(net - 1000, operators)
+
+
+@pytest.mark.parametrize("method", ["LINEAR", "MLE", "HMLE"])
+def test_refits_of_negative_counts_keep_their_mean(rng, method):
+    (kets, counts), t = subtracted(rng, 1, 4000), qKLib.Tomography()
+    t.conf["Beta"] = 0.5
+    np.random.seed(2)
+    with nullcontext() if method == "LINEAR" else pytest.warns(qt.DataWarning, match="χ² takes"):
+        intensity = t.StateTomography(kets, counts, method=method)[1]
+    with pytest.warns(qt.DataWarning, match="negative count") as caught:
+        refits = np.array([triple[1] for triple in t.tomography_states_generator(100)[1:]])
+    assert sum("error bars" in str(warning.message) for warning in caught) == 1
+    if method == "LINEAR":  # for which the intensity is 4/9 of the sum of the counts
+        assert refits.std() == pytest.approx(4 / 9 * abs(counts).sum() ** 0.5, rel=0.2)
+    assert abs(refits.mean() - intensity) < 0.5 * refits.std()
 
 
 def test_the_two_kept_faults_warn():

@@ -29,6 +29,7 @@ def both(tmp_path, monkeypatch):
         scope = {"qKLib": qtomo.compat.kwiat}
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "the (crosstalk rows|integration times)")
+            warnings.filterwarnings("ignore", "the accidentals leave no|χ² takes a negative")
             exec(script, scope)
         code = f"import pickle, QuantumTomography as qKLib\n{script}"
         code += "\npickle.dump(out, open('out', 'wb'))"
@@ -78,6 +79,37 @@ def test_random_complex_states(both):
             out.append(fit(*case, qKLib.toDensity(qKLib.random_pure_state(case[0]))))
     """
     assert_same_fits(both(script))
+
+
+def test_counts_that_accidentals_make_negative(both):
+    setting = """
+        def prepared(detectors):
+            t, ket = qKLib.Tomography(2), np.array([0.8, 0, 0, 0.6j])
+            kets = t.getStandardBasis(2, detectors)
+            shape = (len(kets), 4)[:detectors]
+            t.StateTomography(kets, np.ones(shape), method="LINEAR")
+            p = np.einsum("i,kij,j", ket.conj(), t.filter_data(t.last_input)[1], ket).real
+            counts = np.random.poisson(1000 * p + 200).reshape(shape) - 200.0
+            assert counts.min() < 0
+            return t, kets, counts
+
+        for detectors in (1, 2):
+            t, kets, counts = prepared(detectors)
+    """.rstrip()
+    linear = """
+            t.StateTomography(kets, counts, method="LINEAR")
+            seen, _, pure, _, norms = t.filter_data(t.last_input)
+            rho, intensity = t.tomography_LINEAR(seen, pure, norms)
+            out += [rho, intensity]
+            t.conf["DoAccidentalCorrection"] = 1
+            extra = {"singles": np.full((len(kets), 2 * detectors), 1e5)}
+            extra["window"] = np.full(detectors**2, 100.0)
+            rho, intensity, _ = t.StateTomography(kets, counts + 200, method="LINEAR", **extra)
+            out += [rho if qKLib.__name__.startswith("qtomo") else rho.conj(), intensity]
+    """
+    for ours, theirs in both(setting + linear):
+        assert_close(ours, theirs, 1e-8)
+    assert_same_fits(both(setting + "\n            out.append(t.StateTomography(kets, counts))"))
 
 
 def test_its_example_files(both, shared_data):

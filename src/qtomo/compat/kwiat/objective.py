@@ -38,7 +38,10 @@ def _norms(value: Any, size: int, name: str) -> Reals:
 
 
 class Objective(NamedTuple):
-    """The expected counts are intensity · norms · Tr(E ρ) + accidentals, all in one shape."""
+    """The expected counts are intensity · norms · Tr(E ρ) + accidentals, all in one shape.
+
+    Counts may be negative, as they are once a user has subtracted the accidentals.
+    """
 
     measurement: Measurement
     counts: Reals
@@ -54,7 +57,7 @@ class Objective(NamedTuple):
         measurement = (Measurement.from_kets if given.ndim == 2 else Measurement.from_operators)(
             given
         )
-        counts = real_array("coincidences", coincidences, nonnegative=True).ravel()
+        counts = real_array("coincidences", coincidences).ravel()
         extra = real_array("accidentals", accidentals, nonnegative=True).ravel()
         if counts.shape != measurement.shape or len(extra) not in (1, len(counts)):
             raise InputError(
@@ -77,7 +80,7 @@ class Objective(NamedTuple):
             analyser_kets(table, layout).tobytes(),
             None if crosstalk is None else crosstalk.tobytes(),
         )
-        counts = real_array("the coincidences", table[:, layout.coincidences], nonnegative=True)
+        counts = real_array("the coincidences", table[:, layout.coincidences])
         strengths = _norms(intensities, len(table), "intensities")
         norms = strengths[:, None] * layout.per_channel(conf, "Efficiency", 1)
         accidentals = np.zeros(counts.shape)
@@ -104,17 +107,53 @@ class Objective(NamedTuple):
         return CountProblem(self.measurement, norms, accidentals if accidentals.any() else None)
 
     def linear(self, method: str) -> list[Any]:
-        """[rho, intensity] by least squares on the rates. Here that package gives d Tr S."""
+        """[rho, intensity] by least squares on the rates. Here that package gives d Tr S.
+
+        If the corrected counts give no positive trace, less of the correction is made.
+        """
+        if self.counts.max() <= 0 and self.counts.any():
+            raise InputError("no count is positive")
+        none = np.zeros(self.counts.shape)
+        owed = (-self.counts).clip(0)  # to the solver, a negative count is a background
+        for extra, concession in (
+            (owed + self.accidentals, None),
+            (owed, "is of the uncorrected counts, as in Quantum-Tomography"),
+            (none, "takes the negative counts for zero"),
+        ):
+            if found := self._inverted(method, extra):
+                if concession:
+                    warn(
+                        "the accidentals leave no signal, so the linear estimate means little: "
+                        f"it {concession}",
+                        DataWarning,
+                    )
+                return found
+        raise InputError("no state gives these counts: their linear estimate has no positive trace")
+
+    def _inverted(self, method: str, extra: Reals) -> list[Any] | None:
+        """From the positive counts less ``extra``. None if the trace is not positive."""
         seen = self.norms > 0
-        counts, extra = (x / np.where(seen, self.norms, 1) for x in (self.counts, self.accidentals))
+        counts, extra = (x / np.where(seen, self.norms, 1) for x in (self.counts.clip(0), extra))
         model = self._model(seen.astype(float), extra)
-        result = fit(data_of(model, model.checked_counts(counts)), method=method)
+        data = data_of(model, model.checked_counts(counts))
+        try:
+            result = fit(data, method=method)
+        except InputError:
+            return None
         return [result.rho.copy(), np.float64(result.intensity * len(result.rho))]
 
     def minimise(self, start: Any, beta: float | None = None) -> list[Any]:
         """[rho, intensity, fval] at the optimum. With ``beta`` it is hedged."""
         model = self._model(self.norms, self.accidentals)
-        options: dict[str, Any] = {"tol": 10.0 ** max(-6, len(f"{self.counts.sum():.0f}") - 12)}
+        # (μ − n)² / μ is μ + n² / μ − 2n, so the sign of n moves fval and not the optimum.
+        sizes = abs(self.counts)
+        if (self.counts < 0).any():
+            warn(
+                "χ² takes a negative count for a positive one, as in Quantum-Tomography, which "
+                "biases the state: give the raw counts, with conf['DoAccidentalCorrection']",
+                DataWarning,
+            )
+        options: dict[str, Any] = {"tol": 10.0 ** max(-6, len(f"{sizes.sum():.0f}") - 12)}
         if start is not None:
             options["start"] = _as_start(start, self.measurement.dim)
         if beta is not None:
@@ -129,20 +168,20 @@ class Objective(NamedTuple):
                 fval = fval / 2 - beta * log_det + _HEDGE_OFFSET * mu.size
             return [result.rho.copy(), np.float64(result.intensity), fval], mu
 
-        best, mu = solve(model.checked_counts(self.counts))
+        best, mu = solve(model.checked_counts(sizes))
         under = (mu < FLOOR) & (self.counts == 0) & (self.norms > 0)
         if not under.any() or best[2] < FLOOR * under.sum() + 10 * options["tol"]:
             return best
         # Under the floor an empty outcome costs no more, so at the kink its slope is anywhere in
         # [0, 1]. A count n below the floor gives the slope 1 − n²/μ², and these rounds find that n.
-        counts, last = np.where(under, 0.7 * FLOOR, self.counts), best[2]
+        counts, last = np.where(under, 0.7 * FLOOR, sizes), best[2]
         for _ in range(_FLOOR_ROUNDS):
             trial, mu = solve(counts.copy())
             best = min(best, trial, key=lambda triple: triple[2])
             if abs(trial[2] - last) < options["tol"]:
                 break
             scaled = np.where(counts < mu, FLOOR * counts / mu.clip(1e-300), mu.clip(0, FLOOR))
-            counts, last = np.where(under, scaled, self.counts), trial[2]
+            counts, last = np.where(under, scaled, sizes), trial[2]
         return best
 
 

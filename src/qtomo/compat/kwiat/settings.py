@@ -93,7 +93,8 @@ class Settings:
         ):
             if _left_out(value):
                 continue
-            array, width = real_array(name, value, nonnegative=True), columns.stop - columns.start
+            array = real_array(name, value, nonnegative=name != "counts")
+            width = columns.stop - columns.start
             if array.shape != (rows, width) and (width > 1 or array.shape != (rows,)):
                 wanted = f"({rows},)" if width == 1 else f"({rows}, {width})"
                 wanted += f" or ({rows}, {2**n})" if name == "counts" else ""

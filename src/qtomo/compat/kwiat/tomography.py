@@ -51,7 +51,7 @@ class Tomography(Exports):
         """Read a JSON data file. ``run_tomography`` fits it."""
         text = read_text(filename)
         with naming(filename):
-            self._adopt(files.read_json(parse_json(text), files.Conf()))
+            self._adopt(files.read_json(parse_json(text), files.Conf(), signed=True))
         self.measurements, self.counts = self.getMeasurements(), self.getCoincidences()
         self.singles, self.time = self.getSingles(), self.getTimes().real
 
@@ -190,9 +190,17 @@ class Tomography(Exports):
         """Add n refits of Poisson-resampled counts and singles, from NumPy's global generator."""
         layout, counts, singles = Layout.of(self.conf), self.getCoincidences(), self.getSingles()
         table = self._checked_table(self.last_input)
-        for _ in range(integer("n", n, 0)):
-            drawn = [np.random.poisson(mean) for mean in (counts, singles)]  # noqa: NPY002
-            table[:, layout.coincidences] = drawn[0].reshape(len(table), -1)
+        # A count of −k had at least k subtracted, so it keeps its mean and gets the variance k.
+        shift = 2 * counts.clip(max=0)
+        if integer("n", n, 0) and shift.any():
+            warn(
+                "negative counts show that accidentals were subtracted, so the error bars miss "
+                "their scatter: give the raw counts, with conf['DoAccidentalCorrection']",
+                DataWarning,
+            )
+        for _ in range(int(n)):
+            drawn = [np.random.poisson(mean) for mean in (abs(counts), singles)]  # noqa: NPY002
+            table[:, layout.coincidences] = (drawn[0] + shift).reshape(len(table), -1)
             table[:, layout.singles] = drawn[1]
             problem = Objective.of_table(table, self.intensities, self.conf)
             self.mont_carlo_states.append(self._solve(problem, self.conf["Method"]))

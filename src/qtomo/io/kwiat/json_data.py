@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._quantum.inputs import unit_kets
 from ..._util import Complexes, InputError, Reals
-from ..._util.checks import number, real_array, require_size, wrong
+from ..._util.checks import number, real_array, require_all, require_size, wrong
 from ..json_counts import Pairs
 from .conf import Conf, array_of
 from .record import Layout, Record
@@ -33,16 +33,17 @@ def _object(name: str, value: Any, required: tuple[str, ...]) -> dict[str, Any]:
     return fields
 
 
-def _entry(where: str, value: Any, states: dict[str, Complexes], n: int) -> _Entry:
+def _entry(where: str, value: Any, states: dict[str, Complexes], n: int, signed: bool) -> _Entry:
     fields = _object(where, value, ("basis", "counts"))
     basis, used = fields["basis"], fields.get("detectors_used")
     if not isinstance(basis, list) or len(basis) != n or any(str(x) not in states for x in basis):
         raise wrong(f"{where}: basis", f"{n} of {list(states)}", basis)
-    counts = real_array(f"{where}: counts", fields["counts"], nonnegative=True)
+    counts = real_array(f"{where}: counts", fields["counts"], nonnegative=not signed)
     if counts.shape != (2**n - 1,):
         raise InputError(
             f"{where}: counts must be {2**n - 1} numbers, the {n}-fold last; got {counts.size}"
         )
+    require_all(f"{where}: counts", counts[:-1], counts[:-1] >= 0, "non-negative")
     if used is not None and not (
         type(used) is list
         and len(used) == n
@@ -55,7 +56,8 @@ def _entry(where: str, value: Any, states: dict[str, Complexes], n: int) -> _Ent
     return _Entry(where, list(map(str, basis)), counts, time, strength, used)
 
 
-def read_json(document: Any, conf: Conf) -> Record:
+def read_json(document: Any, conf: Conf, *, signed: bool = False) -> Record:
+    """With ``signed``, coincidences may be negative, as after subtracting accidentals."""
     fields = _object("the file", document, _REQUIRED)
     conf.assign("NQubits", fields["n_qubits"])
     conf.assign("NDetectors", fields["n_detectors_per_qubit"])
@@ -68,7 +70,9 @@ def read_json(document: Any, conf: Conf) -> Record:
         states[name] = array_of(f"the state {name!r}", ket).astype(complex)
         if states[name].shape != (2,):
             raise wrong(f"the state {name!r}", "two amplitudes", ket)
-    entries = [_entry(f"data[{i}]", x, states, layout.n) for i, x in enumerate(fields["data"])]
+    entries = [
+        _entry(f"data[{i}]", x, states, layout.n, signed) for i, x in enumerate(fields["data"])
+    ]
     if len({entry.intensity is None for entry in entries}) != 1:
         raise InputError("data must have entries, and relative_intensity in all of them or in none")
     settings = (
