@@ -81,6 +81,27 @@ def test_a_process(q, mitigated):
     assert choi.is_cptp(atol=1e-10)
 
 
+def test_a_mitigated_process_conditioned_on_a_bit_of_its_circuit(q):
+    gate, circuit = circuit_of(q, 2), q.Circuit(3, 1)
+    circuit.compose(gate, [0, 2], inplace=True)
+    circuit.measure(2, 0)
+    experiment = q.library.MitigatedProcessTomography(
+        circuit, measurement_indices=[0], preparation_indices=[0], conditional_circuit_clbits=True
+    )
+    experiment.analysis.set_options(fitter=mle)
+    noise = q.aer.noise.NoiseModel()
+    noise.add_readout_error([[0.97, 0.03], [0.2, 0.8]], [0])
+    data = experiment.run(q.aer.AerSimulator(noise_model=noise, seed_simulator=1), shots=8000)
+    assert data.block_for_results().errors() == ""
+    results = data.analysis_results("state", dataframe=True)
+    assert list(results.conditional_circuit_outcome) == [0, 1]
+    for bit, row in enumerate(results.itertuples()):
+        kraus = q.info.Operator(gate).data[2 * bit : 2 * bit + 2, :2].T.ravel()
+        choi = row.conditional_probability * row.value.data
+        assert_close(choi, np.outer(kraus, kraus.conj()), 0.02)
+        assert row.fitter_metadata["converged"]
+
+
 def test_a_correlated_measurement_is_not_taken_for_a_product(q, rng):
     rho, settings = random_rho(rng, 4), np.array([(i, j) for i in range(3) for j in range(3)])
     povms = {
@@ -111,10 +132,9 @@ def test_unequal_shots_and_refusals(q):
         q.basis.PauliMeasurementBasis(),
     )
     assert_close(qt.bloch(mle(counts, *arguments)[0]), [0.4, 0, 0.8], 1e-6)
-    with pytest.raises(qt.InputError, match="conditional"):
-        mle(counts.repeat(2, 0), *arguments)
-    with pytest.raises(qt.InputError, match="conditional"):
-        mle(counts, *arguments, conditional_measurement_indices=[0])
+    twice = [np.concatenate([x, x[:1]]) for x in (counts[0], *arguments[:3])]
+    twice[0][-1] = [70, 30]
+    assert_close(qt.bloch(mle(twice[0][None], *twice[1:], arguments[3])[0]), [0.4, 0, 0.6], 1e-6)
     with pytest.raises(qt.InputError, match="'psd'"):
         mle(counts, *arguments, psd=True)
 

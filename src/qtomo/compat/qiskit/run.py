@@ -1,0 +1,62 @@
+"""The counts of one state or process, and the matrices that are fitted to them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from ..._engine.problem import are_probabilities
+from ..._util import Complexes, Indices, Reals
+from ..._util.checks import number
+from .bases import Side
+
+
+class Run(NamedTuple):
+    """A side has no qubits if there were none, or if all of them are conditioned on."""
+
+    counts: Reals  # (components, rows, outcomes)
+    shots: Reals  # (rows,)
+    measured: Side
+    prepared: Side
+
+
+class Found(NamedTuple):
+    """A matrix for each component. Their sum has trace 1, or is trace preserving."""
+
+    matrices: Complexes
+    gap: float = 0.0
+    converged: bool = True
+    undetermined: str | None = None
+
+    @classmethod
+    def of(cls, matrix: Complexes, result: Any) -> Self:
+        """From the one matrix of a fit."""
+        return cls(matrix[None].copy(), result.gap, result.converged, result.undetermined)
+
+    @classmethod
+    def joined(cls, matrices: Complexes, parts: Sequence[Any]) -> Self:
+        """From independent fits, whose log-likelihoods add, and so their gaps."""
+        notes = dict.fromkeys(part.undetermined for part in parts if part.undetermined)
+        gap = float(np.sum([part.gap for part in parts]))
+        return cls(matrices, gap, all(part.converged for part in parts), "; ".join(notes) or None)
+
+
+def seen_components(run: Run) -> Indices:
+    """Those with counts above rounding. The likelihood is greatest with the others at zero."""
+    totals = run.counts.sum((1, 2))
+    return np.flatnonzero(totals > 1e-15 * totals.sum())
+
+
+def shared_options(options: dict[str, Any], counts: Reals, fits: int) -> dict[str, Any]:
+    """For each of so many fits of these counts: ``tol`` and ``max_time`` bound their sum."""
+    if fits == 1:
+        return options
+    shared, total = dict(options), float(counts.sum())
+    if shared.get("tol") is None:
+        shared["tol"] = 1e-10 * total if are_probabilities(counts) else min(0.1, 1e-5 * total)
+    for name in ("tol", "max_time"):
+        if shared.get(name) is not None:
+            shared[name] = number(name, shared[name], 0, strict=True) / fits
+    return shared
