@@ -4,6 +4,7 @@ import baselines
 import cases
 import numpy as np
 import pytest
+import scipy.linalg
 
 import qtomo as qt
 
@@ -36,6 +37,14 @@ def test_fidelity(benchmark):
 @pytest.mark.parametrize("n", [1, 2, 3])
 def test_fit_process(benchmark, n):
     assert benchmark(qt.fit_process, cases.process_data(n), tol=0.1).converged
+
+
+@pytest.mark.parametrize("n", [1, 2, 3])
+def test_diamond_distance(benchmark, n):
+    fit = qt.fit_process(cases.process_data(n))
+    gate = qt.Channel.from_unitary(scipy.linalg.polar(fit.channel.kraus[0])[0])
+    distance = benchmark(qt.diamond_distance, fit, gate)
+    assert 0 < distance.gap <= 1e-6 * distance
 
 
 def test_fit_homodyne(benchmark):
