@@ -17,6 +17,7 @@ _HOMES = {
     "_experiment.apparatus": "analyser",
     "_experiment.measurement": "Measurement",
     "_quantum.channels.channel": "Channel",
+    "_quantum.channels.diamond": "diamond_distance",
     "_quantum.channels.measures": "average_gate_fidelity min_fidelity process_fidelity unitarity",
     "_quantum.channels.projection": "nearest_channel",
     "_quantum.classical": "classical_fidelity classical_trace_distance",

@@ -40,6 +40,7 @@ from ._kinds.process.record import simulate_process as simulate_process
 from ._kinds.process.result import ProcessFit as ProcessFit
 from ._kinds.process.result import ProcessFits as ProcessFits
 from ._quantum.channels.channel import Channel as Channel
+from ._quantum.channels.diamond import diamond_distance as diamond_distance
 from ._quantum.channels.measures import average_gate_fidelity as average_gate_fidelity
 from ._quantum.channels.measures import min_fidelity as min_fidelity
 from ._quantum.channels.measures import process_fidelity as process_fidelity

@@ -4,6 +4,7 @@ from ._kinds.process.fitting import ProcessFitter, fit_process
 from ._kinds.process.record import ProcessData, simulate_process
 from ._kinds.process.result import ProcessFit, ProcessFits
 from ._quantum.channels.channel import Channel
+from ._quantum.channels.diamond import DiamondDistance, diamond_distance
 from ._quantum.channels.measures import (
     WorstCase,
     average_gate_fidelity,
@@ -21,8 +22,8 @@ from ._quantum.channels.textbook import (
 )
 
 __all__ = [
-    "Channel", "ProcessData", "ProcessFit", "ProcessFits", "ProcessFitter", "WorstCase",
-    "average_gate_fidelity", "beta_matrix", "channel_from_outputs", "fit_process", "lambda_matrix",
-    "min_fidelity", "nearest_channel", "process_fidelity", "qubit_chi", "simulate_process",
-    "standard_inputs", "unitarity",
+    "Channel", "DiamondDistance", "ProcessData", "ProcessFit", "ProcessFits", "ProcessFitter",
+    "WorstCase", "average_gate_fidelity", "beta_matrix", "channel_from_outputs", "diamond_distance",
+    "fit_process", "lambda_matrix", "min_fidelity", "nearest_channel", "process_fidelity",
+    "qubit_chi", "simulate_process", "standard_inputs", "unitarity",
 ]  # fmt: skip
