@@ -13,7 +13,7 @@ from ._version import __version__
 _MODULES = "apparatus capi channels compat forms homodyne plot process states"
 _HOMES = {
     "_engine.options": "FitOptions",
-    "_engine.result": "Fits",
+    "_engine.batch_result": "Fits",
     "_experiment.apparatus": "analyser",
     "_experiment.measurement": "Measurement",
     "_quantum.channels.channel": "Channel",
@@ -23,18 +23,21 @@ _HOMES = {
     "_quantum.classical": "classical_fidelity classical_trace_distance",
     "_quantum.light.phase_space": "husimi quadrature_density wigner wigner_negativity",
     "_quantum.light.photons": "photon_statistics",
+    "_quantum.local_phases": "local_phase_fidelity",
     "_quantum.measures": "concurrence entropy fidelity max_chsh negativity purity sqrtm "
     "trace_distance",
+    "_quantum.observables": "expectation",
     "_quantum.paulis": "bloch correlators from_bloch from_correlators from_stokes stokes",
     "_quantum.projective": "measure",
     "_quantum.states": "nearest_state",
+    "_quantum.subsystems": "partial_trace",
     "_uncertainty.bootstrap": "bootstrap",
     "_uncertainty.ensemble": "Ensemble",
     "_uncertainty.estimate": "Estimate",
     "_uncertainty.goodness": "deviance pearson_chi2",
     "_uncertainty.qubit": "QubitPosterior QubitTracker",
     "_util.errors": "ConvergenceWarning DataWarning IncompleteWarning InputError TomographyWarning",
-    "io": "load save",
+    "io": "load load_series save",
 } | {
     f"_kinds.{folder}.{module}": names
     for folder in _FOLDERS

@@ -9,8 +9,8 @@ from . import homodyne as homodyne
 from . import plot as plot
 from . import process as process
 from . import states as states
+from ._engine.batch_result import Fits as Fits
 from ._engine.options import FitOptions as FitOptions
-from ._engine.result import Fits as Fits
 from ._experiment.apparatus import analyser as analyser
 from ._experiment.measurement import Measurement as Measurement
 from ._kinds.counts.amplitudes import Amplitudes as Amplitudes
@@ -53,6 +53,7 @@ from ._quantum.light.phase_space import quadrature_density as quadrature_density
 from ._quantum.light.phase_space import wigner as wigner
 from ._quantum.light.phase_space import wigner_negativity as wigner_negativity
 from ._quantum.light.photons import photon_statistics as photon_statistics
+from ._quantum.local_phases import local_phase_fidelity as local_phase_fidelity
 from ._quantum.measures import concurrence as concurrence
 from ._quantum.measures import entropy as entropy
 from ._quantum.measures import fidelity as fidelity
@@ -61,6 +62,7 @@ from ._quantum.measures import negativity as negativity
 from ._quantum.measures import purity as purity
 from ._quantum.measures import sqrtm as sqrtm
 from ._quantum.measures import trace_distance as trace_distance
+from ._quantum.observables import expectation as expectation
 from ._quantum.paulis import bloch as bloch
 from ._quantum.paulis import correlators as correlators
 from ._quantum.paulis import from_bloch as from_bloch
@@ -69,6 +71,7 @@ from ._quantum.paulis import from_stokes as from_stokes
 from ._quantum.paulis import stokes as stokes
 from ._quantum.projective import measure as measure
 from ._quantum.states import nearest_state as nearest_state
+from ._quantum.subsystems import partial_trace as partial_trace
 from ._uncertainty.bootstrap import bootstrap as bootstrap
 from ._uncertainty.ensemble import Ensemble as Ensemble
 from ._uncertainty.estimate import Estimate as Estimate
@@ -82,6 +85,7 @@ from ._util.errors import IncompleteWarning as IncompleteWarning
 from ._util.errors import InputError as InputError
 from ._util.errors import TomographyWarning as TomographyWarning
 from .io import load as load
+from .io import load_series as load_series
 from .io import save as save
 
 __version__: str

@@ -12,12 +12,12 @@ from qtomo._engine.result import Optimum, shared_fields
 from qtomo._experiment.grid import real_coordinates
 from qtomo._quantum.paulis import from_bloch
 from qtomo._uncertainty.goodness import Tested
-from qtomo._util import ArrayLike, Complexes, Flags, Immutable, InputError, Reals
+from qtomo._util import ArrayLike, Complexes, Flags, InputError, Reals, Record
 from qtomo._util.checks import instance, real_array
 from qtomo._util.display import Summary
 
 
-class AxesData(Immutable):
+class AxesData(Record):
     """The counts ``up`` and ``down`` along the axes at ``theta`` and ``phi``, all of shape (K,)."""
 
     theta: Reals
@@ -32,8 +32,8 @@ class AxesData(Immutable):
         if {array.shape for array in vars(self).values()} != {(self.up.size,)}:
             raise InputError("theta, phi, up and down must be lists of one length")
 
-    def __repr__(self) -> str:
-        return f"<AxesData: {len(self.up)} axes>"
+    def _headline(self) -> str:
+        return f"{len(self.up)} axes"
 
 
 class AxesProblem(Problem):

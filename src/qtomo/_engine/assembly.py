@@ -123,7 +123,7 @@ def constrained(problem: Problem, options: FitOptions, linear: Complexes) -> Com
     return project(problem.inputs * linear, problem.inputs) / problem.inputs
 
 
-def build_lanes(problem: Problem, options: FitOptions, frame: Frame) -> Lanes | None:
+def build_lanes(problem: Problem, options: FitOptions, frame: Frame, cost: Cost) -> Lanes | None:
     """The solver that puts one fit in each vector lane, if it suits this problem."""
     extras = (options.start, options.max_iterations, options.max_time)
     if (
@@ -136,5 +136,4 @@ def build_lanes(problem: Problem, options: FitOptions, frame: Frame) -> Lanes | 
         or (rows := problem.dense_rows(frame.whitening)) is None
     ):
         return None
-    cost, dual = build_cost(problem, "poisson", frame), dual_rows(rows, problem.measured())
-    return Lanes(cost, rows, dual, options.tol or 0, frame.whitening)
+    return Lanes(cost, rows, dual_rows(rows, problem.measured()), options.tol or 0, frame.whitening)

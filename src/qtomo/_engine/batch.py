@@ -7,14 +7,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core.runtime import Status
-from .._util import ArrayLike, Complexes, ConvergenceWarning, DataWarning, InputError, Reals, warn
-from .._util.checks import numeric_array, require_size
+from .._util import (
+    ArrayLike,
+    Complexes,
+    ConvergenceWarning,
+    DataWarning,
+    IncompleteWarning,
+    InputError,
+    Reals,
+    frozen,
+    warn,
+)
+from .._util.checks import numeric_array, require_size, zero_rounding
 from .._util.progress import Progress
 from .assembly import build_lanes, build_solver, constrained
+from .batch_result import Fits, Source, made_from
 from .crew import Crew
 from .options import FitOptions
-from .problem import Problem
-from .result import Fits
+from .problem import HEDGED_PROBABILITIES, Problem, are_probabilities
 
 
 class Worker:
@@ -23,7 +33,7 @@ class Worker:
     def __init__(self, problem: Problem, options: FitOptions) -> None:
         self.solver, frame = build_solver(problem, options)
         self._problem, self._options = problem, options
-        self._lanes = build_lanes(problem, options, frame)
+        self._lanes = build_lanes(problem, options, frame, self.solver.cost)
 
     def fit(self, counts: Reals, rho: Complexes, gap: Reals, status: NDArray[np.int8]) -> None:
         """Fit C-ordered counts (B, outcomes), without the GIL. A bad row gets NaN."""
@@ -53,19 +63,38 @@ def checked_stack(counts: ArrayLike, shape: tuple[int, ...]) -> NDArray[Any]:
     return array
 
 
-def fit_rows(crew: Crew[Worker], problem: Problem, array: NDArray[Any], threads: int) -> Fits:
+def fit_rows(
+    crew: Crew[Worker], problem: Problem, options: FitOptions, array: NDArray[Any], threads: int
+) -> Fits:
     total, d = len(array), problem.dim
     require_size("the fitted states", (total, d, d))
     rho, gap = np.empty((total, d, d), complex), np.empty(total)
-    status = np.empty(total, np.int8)
+    status, counts, noted = np.empty(total, np.int8), np.empty(array.shape), []
 
     def task(worker: Worker, first: int, last: int) -> None:
-        rows = np.require(array[first:last], np.float64, ["C", "A"]).reshape(last - first, -1)
-        worker.fit(rows, rho[first:last], gap[first:last], status[first:last])
+        part = slice(first, last)
+        counts[part], worker.solver.cost.noted = array[part], False
+        rows = counts[part].reshape(last - first, -1)
+        worker.fit(rows, rho[part], gap[part], status[part])
+        if status[part].max() == Status.CONVERGED and not worker.solver.cost.noted:
+            return
+        noted.append(first)
+        if problem.errors is None and zero_rounding(rows, 1):
+            worker.fit(rows, rho[part], gap[part], status[part])
 
     with Progress("fits", total) as progress:
         crew.run(task, total, threads, progress)
-    fits = Fits(problem.finish(rho), gap, status)
+    source = Source(problem, options, frozen(counts), frozen(rho))
+    fits: Fits = made_from(Fits(problem.finish(rho), gap, status), source, None)
+    if noted:
+        _warn_of_rows(fits, source)
+    return fits
+
+
+def _warn_of_rows(fits: Fits, source: Source) -> None:
+    """What a single fit would say, once for all the rows."""
+    problem, options, counts, _ = source
+    total = len(fits)
     bad = "have counts that are negative, not finite or without signal"
     for rows, category, fault in (
         (~fits.valid, DataWarning, bad),
@@ -74,3 +103,16 @@ def fit_rows(crew: Crew[Worker], problem: Problem, array: NDArray[Any], threads:
         if rows.any():
             warn(f"{rows.sum()} of {total} rows {fault}; the first is {rows.argmax()}", category)
     return fits
+    if options.beta and problem.errors is None and any(map(are_probabilities, counts[fits.valid])):
+        warn(HEDGED_PROBABILITIES, DataWarning)
+    if problem.statistics != "multinomial":
+        return
+    with np.errstate(invalid="ignore", over="ignore"):
+        signal = counts if problem.background is None else counts - problem.background
+        rows = np.flatnonzero(fits.valid & (signal.sum(2) <= 0).any(1))
+        firsts = np.unique(signal[rows].sum(2) <= 0, axis=0, return_index=True)[1]
+    for row in np.sort(rows[firsts]):
+        if missing := problem.undetermined(problem.measured(counts[row])):
+            news = f"{len(rows)} of {total} rows have a setting without counts; in row {row}, "
+            warn(news + missing, IncompleteWarning)
+            break

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from .._core.runtime import Status
@@ -24,10 +25,11 @@ from .._util.progress import Progress
 from .._util.threads import single_threaded_blas, thread_count
 from .assembly import build_solver, constrained
 from .batch import Worker, chunk_for, fit_rows
+from .batch_result import Batch, Fits, source_of
 from .crew import Crew
 from .options import FitOptions
-from .problem import Problem
-from .result import Fits, Solution
+from .problem import HEDGED_PROBABILITIES, Problem, are_probabilities
+from .result import Solution
 
 
 @contextmanager
@@ -110,6 +112,8 @@ class Engine:
             warn(missing, IncompleteWarning)
         if not quiet and (doubt := problem.doubt(counts, intensity, rho)):
             warn(doubt, DataWarning)
+        if options.beta and not quiet and problem.errors is None and are_probabilities(counts):
+            warn(HEDGED_PROBABILITIES, DataWarning)
         if problem.inputs and not options.optimises:
             rho = constrained(problem, options, rho)
         if factor is not None and self._frame.whitening is not None:
@@ -122,4 +126,20 @@ class Engine:
 
     def solve_many(self, counts: NDArray[Any]) -> Fits:
         """Fit a stack (B, *shape), each cold. A bad row is NaN, and spoils no other."""
-        return fit_rows(self._crew, self.problem, counts, thread_count(self.threads))
+        return fit_rows(self._crew, self.problem, self.options, counts, thread_count(self.threads))
+
+
+def row_solution(batch: Batch, row: int) -> tuple[Reals, Solution]:
+    """A valid row's counts, and the batch's own state and gap for them.
+
+    A batch keeps no more than those, so the other fields come from fitting the row alone.
+    """
+    problem, options, stack, states = source_of(batch)
+    counts, rho = frozen(stack[row].copy()), frozen(states[row].copy())
+    solution = Engine(problem, options, None).solve(counts, quiet=True)
+    if problem.statistics == "poisson":
+        old, new = (np.vdot(problem.exposed, x).real for x in (solution.rho, rho))
+        solution.intensity *= float(old / new)
+    solution.rho, solution.gap = rho, float(batch.gap[row])
+    solution.converged = bool(batch.converged[row])
+    return counts, solution

@@ -1,6 +1,7 @@
 """The problem of counts on a Measurement."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -10,7 +11,9 @@ from .._core.born import Born
 from .._core.solving import Cost, Inversion
 from .._experiment.completeness import left_open
 from .._experiment.measurement import Measurement, cache_of, grid_of
-from .._util import ArrayLike, Complexes, Flags, InputError, Reals, frozen
+from .._experiment.repeats import signatures
+from .._quantum.traits import qudit_traits
+from .._util import ArrayLike, Complexes, DataWarning, Flags, InputError, Reals, frozen, warn
 from .._util.checks import instance, real_array, require_all
 from .engine import Engine, rough_fit
 from .options import FitOptions
@@ -20,12 +23,21 @@ from .result import Solution
 _KEPT_ENGINES, _KEPT_OUTCOMES = 16, 2**13
 
 
-def per_outcome(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Reals:
-    """Non-negative numbers spread over the counts. One for each setting covers that whole row."""
+def per_outcome(
+    name: str, value: ArrayLike, shape: tuple[int, ...], axes: tuple[str, ...] = ("setting",)
+) -> Reals:
+    """Non-negative numbers spread over the counts. Those that suit the first ``axes`` are theirs."""
     array = real_array(name, value, nonnegative=True)
     require_all(name, array, array < 1e30, "below 1e30")
-    if array.shape == shape[:1]:
-        array = array.reshape(shape[:1] + (1,) * (len(shape) - 1))
+    if 0 < array.ndim < len(shape) and array.shape == shape[: array.ndim]:
+        if array.shape == shape[-array.ndim :] and array.min() < array.max():
+            warn(
+                f"{name} of shape {array.shape} suits both the rows and the columns of {shape}, and "
+                f"is taken as one for each {' and '.join(axes[: array.ndim])}; to settle it, give it "
+                f"{len(shape)} axes, as in {name}[..., None] or {name}[None]",
+                DataWarning,
+            )
+        array = array.reshape(array.shape + (1,) * (len(shape) - array.ndim))
     try:
         return frozen(np.array(np.broadcast_to(array, shape), order="C"))
     except ValueError:
@@ -86,12 +98,25 @@ class CountProblem(Problem):
             total = array.sum()
         if not 1e-30 < total < 1e30:
             raise InputError(f"counts must total between 1e-30 and 1e30, got {total:g}")
+        if total == array.size and array.ndim == 1 and array.min() == 1 and self._are_shots():
+            warn(
+                "every count is 1, as if each projection were the result of a single shot; but "
+                "projections are taken as counted for equal times, which hides how often each came. "
+                "Tally the shots by setting and outcome, as for Data.from_dict",
+                DataWarning,
+            )
         if self.exposure is not None:
             possible = (self.exposure > 0) | (array == 0)
             if self.background is not None:
                 possible |= self.background > 0
             require_all("counts", array, possible, "zero where the exposure is zero")
         return frozen(array)
+
+    def _are_shots(self) -> bool:
+        """Whether the operators repeat, or outnumber those of all Pauli settings."""
+        size = self.shape[0]
+        many = size > 6 ** math.log2(self.dim) + 0.5
+        return many or len(np.unique(signatures(self.born()), axis=0)) < size
 
     def born(self, whitening: Complexes | None = None) -> Born:
         return grid_of(self.measurement).born(whitening)
@@ -110,6 +135,9 @@ class CountProblem(Problem):
 
     def row_names(self) -> tuple[str, tuple[str, ...] | None]:
         return "setting", self.measurement.labels
+
+    def wrapper(self) -> Callable[[Complexes], Any] | None:
+        return qudit_traits(self.measurement.dims)
 
     def undetermined(self, measured: Flags | None) -> str | None:
         def invert(probabilities: Reals, mask: Reals, steps: int) -> Complexes:

@@ -14,6 +14,11 @@ from .._util import Complexes, Flags, Immutable, InputError, Reals
 # From the key of a random stream and a replicate's number, to its problem and its counts.
 Redraw: TypeAlias = Callable[[int, int], tuple["Problem", Reals]]
 
+HEDGED_PROBABILITIES = (
+    "these counts are probabilities, and hedging takes each setting as a single shot; "
+    "multiply them by the number of shots"
+)
+
 
 class Problem(Immutable):
     """Counts with the expectation  intensity · exposure · Tr(E ρ) + background.
@@ -126,7 +131,7 @@ class Problem(Immutable):
         return fitted
 
     def wrapper(self) -> Callable[[Complexes], Any] | None:
-        """What makes of a reported matrix the object that measures take. None for a state."""
+        """What makes of a reported matrix the object that measures take. None for the matrix."""
         return None
 
 

@@ -7,11 +7,7 @@ from functools import cached_property
 from types import SimpleNamespace
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
-from .._core.runtime import Status
-from .._util import Complexes, Flags, Immutable, Reals, frozen
+from .._util import Complexes, Immutable, Reals, frozen
 from .._util.display import Rows, Summarised, Summary, gap_row
 from .options import FitOptions
 from .problem import Problem
@@ -108,43 +104,3 @@ class Result(Immutable, Summarised):
 
 def optimum_of(result: Result) -> Optimum:
     return result._optimum
-
-
-class Batch(Immutable, Summarised):
-    """The fits of a stack of counts. A kind adds its estimates."""
-
-    gap: Reals
-    converged: Flags
-    valid: Flags
-
-    def __len__(self) -> int:
-        return len(self.gap)
-
-    def _tally(self) -> Rows:
-        return [("converged", str(self.converged.sum())), ("bad rows", str((~self.valid).sum()))]
-
-
-class Fits(Batch):
-    """The fits of a batch.
-
-    Attributes:
-        rho: (B, d, d), NaN for rows whose counts could not be fitted.
-        gap: (B,), as ``Fit.gap``, and NaN for those rows.
-        converged: (B,).
-        valid: (B,), whether the row has a state at all.
-
-    >>> qt.Fitter(qt.Measurement.pauli(1)).fit_many(np.ones((5, 3, 2))).rho.shape
-    (5, 2, 2)
-    """
-
-    rho: Complexes
-
-    def __init__(self, rho: Complexes, gap: Reals, status: NDArray[np.int8]) -> None:
-        converged, valid = status == Status.CONVERGED, status <= Status.OUT_OF_BUDGET
-        self._set(rho=rho, gap=gap, converged=converged, valid=valid)
-
-    def _summary(self) -> Summary:
-        rows = self._tally()
-        if not np.isnan(self.gap).all():
-            rows.append(("largest gap", f"{np.nanmax(self.gap):.2g} nats"))
-        return f"{len(self)} fits of dimension {self.rho.shape[-1]}", None, rows

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._quantum.paulis import LETTERS, pauli_components
 from .._util import Complexes, Flags, Reals
+from .._util.display import listed
 from .grid import from_real_coordinates, real_coordinates
 from .labels import SETTINGS
 from .measurement import Measurement, grid_of
@@ -101,9 +102,8 @@ def _describe(null: Complexes, amount: str) -> str | None:
     d = null.shape[-1]
     if d & (d - 1):
         i, j = np.nonzero(np.triu(abs(null).max(0) > 1e-6))
-        return f"{amount} are free, in " + _listed(
-            [f"rho[{a},{b}]" for a, b in zip(i, j, strict=True)][: _NAMED + 1], len(i)
-        )
+        names = [f"rho[{a},{b}]" for a, b in zip(i[:_NAMED], j[:_NAMED], strict=True)]
+        return f"{amount} are free, in {listed(names, _NAMED, len(i))}"
     unknown = abs(pauli_components(null)).max(0) > 1e-6
     unknown.flat[0] = False
     return _name_paulis(unknown) or "the overall rate is undetermined"
@@ -116,8 +116,4 @@ def _name_paulis(unknown: Flags) -> str | None:
     names = ["".join(LETTERS[i] for i in place) for place in places[:_NAMED]]
     if unknown.ndim == 1:
         names = [f"{name} (Bloch {name.lower()})" for name in names]
-    return f"the expectation of {_listed(names, len(places))} is undetermined"
-
-
-def _listed(names: list[str], count: int) -> str:
-    return ", ".join(names[:_NAMED]) + (f" and {count - _NAMED} more" if count > _NAMED else "")
+    return f"the expectation of {listed(names, _NAMED, len(places))} is undetermined"

@@ -15,6 +15,8 @@ SETTINGS = "XYZ"
 PROJECTIONS = "DARLHV"
 # Other names of the projections, for str.translate.
 ALIASES = str.maketrans("01+-", "HVDA")
+# Those that labs also write in measured labels, where digits could be outcomes.
+DIAGONALS = str.maketrans("PM+-", "DADA")
 _KETS = np.array([[1, 1], [1, -1], [1, 1j], [1, -1j], [1, 0], [0, 1]])
 _NORMS = np.array([2, 2, 2, 2, 1, 1])
 
@@ -40,10 +42,12 @@ def qubit_operators(readout: Reals | None = None) -> Complexes:
 
 
 def readout_matrices(readout: object, n: int) -> Reals:
-    """One checked [measured, true] matrix for each of n qubits. A single one serves for all."""
+    """Checked [measured, true] matrices: (n, 2, 2) or, for errors that are correlated, (2ⁿ, 2ⁿ)."""
     array = real_array("readout", readout, nonnegative=True)
-    if array.shape not in ((2, 2), (n, 2, 2)):
-        raise InputError(f"readout must have shape (2, 2) or ({n}, 2, 2), got {array.shape}")
+    if array.shape not in ((2, 2), (n, 2, 2), (2**n, 2**n)):
+        raise InputError(
+            f"readout must have shape (2, 2), ({n}, 2, 2) or ({2**n}, {2**n}), got {array.shape}"
+        )
     sums = array.sum(-2)
     require_all(
         "readout.sum(-2)",
@@ -51,7 +55,13 @@ def readout_matrices(readout: object, n: int) -> Reals:
         abs(sums - 1) < 1e-6,
         "1, since a column holds the probabilities of the measured outcomes for one true outcome",
     )
-    return np.broadcast_to(array / sums[..., None, :], (n, 2, 2))
+    array /= sums[..., None, :]
+    if array.shape[-1] == 2:
+        return np.broadcast_to(array, (n, 2, 2))
+    # A product of one matrix for each qubit keeps the fast Born map, and its marginals.
+    sides = [(2**q, 2, 2 ** (n - q - 1)) for q in range(n)]
+    each = np.array([array.reshape(side * 2)[:, :, :, 0, :, 0].sum((0, 2)) for side in sides])
+    return each if abs(functools.reduce(np.kron, each) - array).max() < 1e-14 else array
 
 
 def clean_labels(labels: Iterable[str], name: str = "labels") -> tuple[str, ...]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from .._quantum.inputs import matrices, plain_array, require_hermitian, unit_kets
 from .._util import ArrayLike, Complexes, Immutable, InputError, Reals
-from .._util.checks import MAX_QUBITS, complex_array, integer, numeric_array, wrong
+from .._util.checks import MAX_QUBITS, complex_array, integer, numeric_array, require_size, wrong
 from . import labels as letters
 from .grid import Grid, require_limits
 
@@ -79,8 +79,8 @@ class Measurement(Immutable):
     def pauli(cls, n: int, *, readout: ArrayLike | None = None) -> Measurement:
         """All 3ⁿ Pauli settings, X..X to Z..Z, with counts of shape (3ⁿ, 2ⁿ).
 
-        ``readout`` holds, for each qubit or once for all, the matrix of probabilities
-        [measured, true].
+        ``readout`` holds the probabilities [measured, true]: (2, 2) for every qubit, (n, 2, 2) for
+        each, or (2ⁿ, 2ⁿ) for correlated errors, with the first qubit as the highest bit.
 
         >>> qt.Measurement.pauli(2).labels[:4]
         ('XX', 'XY', 'XZ', 'YX')
@@ -99,8 +99,10 @@ class Measurement(Immutable):
         """
         names = letters.clean_labels(labels)
         n, projections = len(names[0]), letters.projection_indices(r_sign)
-        errors = [None] * n if readout is None else list(letters.readout_matrices(readout, n))
-        sites = [letters.qubit_operators(error) for error in errors]
+        errors = None if readout is None else letters.readout_matrices(readout, n)
+        if errors is not None and errors.ndim == 2:
+            return cls.from_labels(names, r_sign=r_sign)._misread(errors)
+        sites = [letters.qubit_operators(x) for x in ([None] * n if errors is None else errors)]
         if names[0][0] in letters.SETTINGS:
             settings = {letter: 2 * i for i, letter in enumerate(letters.SETTINGS)}
             require_limits(2**n, len(names) * 2**n)
@@ -115,6 +117,27 @@ class Measurement(Immutable):
             sites[q], rows = sites[q][used], rows * len(used) + place
         grid = Grid(tuple(sites), rows, np.zeros(1, np.intp))
         return cls._make(grid, flat=True, labels=names, r_sign=r_sign)
+
+    def _misread(self, readout: Reals) -> Self:
+        """These ideal labels, with each outcome a mixture of all those of its setting."""
+        names, d = self.labels or (), self.dim
+        require_size("the operators of a correlated readout", (*self.shape, d, d))
+        if self.complete_rows:
+            ideal, weights = self, readout
+        else:
+            places = np.array(
+                letters.letter_indices(names, letters.projection_indices(self.r_sign))
+            )
+            ideal = self.from_labels("".join(letters.SETTINGS[i] for i in x) for x in places // 2)
+            weights = readout[places % 2 @ 2 ** np.arange(places.shape[1])[::-1]][:, None]
+        mixed = weights @ ideal.operators().reshape(len(names), d, d * d)
+        return self._make(
+            Grid.single(mixed.reshape(-1, d, d), self.shape),
+            flat=not self.complete_rows,
+            complete_rows=self.complete_rows,
+            labels=names,
+            r_sign=self.r_sign,
+        )
 
     @classmethod
     def from_kets(cls, kets: ArrayLike) -> Self:

@@ -18,7 +18,7 @@ FromFile: TypeAlias = Callable[[str, str], Any]
 # A caption, whether it is three-dimensional, and what draws it when given ``ax``.
 Picture: TypeAlias = tuple[str, bool, Callable[..., Any]]
 
-_ROLES = ("label", "count", "outcome", "time", "background")
+_ROLES = ("label", "count", "outcome", "time", "background", "error", "shots")
 
 
 class Saved(NamedTuple):
@@ -106,7 +106,7 @@ class LabelledKind(Kind):
     flags: ClassVar[Mapping[str, Fields]] = {
         "likelihood": {"choices": LIKELIHOODS, "help": "default: poisson"}
     }
-    reads = ("r_sign", "bit_order", "label_order", *(f"{role}_column" for role in _ROLES))
+    reads = ("r_sign", "bit_order", "label_order", "aliases", *(f"{x}_column" for x in _ROLES))
 
     def conventions(self, data: Any) -> str:
         sign = "+" if data.measurement.r_sign == 1 else "−"

@@ -1,17 +1,22 @@
 """The parts of a saved file that all kinds share. Every field is checked as it is read."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from .._core.runtime import Status
+from .._engine.batch_result import Batch, Fits, Source, source_of
 from .._engine.options import FitOptions
+from .._engine.problem import Problem
 from .._engine.result import SHARED
 from .._experiment.grid import Grid, require_limits
 from .._experiment.measurement import Measurement, grid_of, measurement_on
 from .._quantum.inputs import matrices, require_hermitian
-from .._util import InputError
-from .._util.checks import choice, complex_array, integer
+from .._uncertainty.ensemble import Ensemble, ensemble_fields, restored_ensemble
+from .._util import InputError, frozen
+from .._util.checks import choice, complex_array, instance, integer
 from .kind import Fields, Saved
 
 RESULT_FIELDS = ("rho", *SHARED, "data")
@@ -62,8 +67,36 @@ def checked_result(fields: Fields, record: type, dim: int | None = None) -> Fiel
     }
 
 
+def batch_fields(batch: Batch, of_problem: Callable[[Any], Fields]) -> Fields:
+    """What a batch was fitted to. One that 0.1.0 pickled does not know."""
+    if (source := source_of(batch)) is None:
+        return {}
+    return {"options": source.options, "counts": source.counts} | of_problem(source.problem)
+
+
+def checked_batch(rho: Any, gap: Any, converged: Any, valid: Any) -> Fits:
+    rho, gap = np.array(rho, complex), np.array(gap, float)
+    if (
+        rho.shape != (len(gap), *[rho.shape[-1]] * 2)
+        or not gap.shape == converged.shape == valid.shape
+    ):
+        raise InputError("the arrays of the saved batch do not belong together")
+    status = np.select([converged, valid], [Status.CONVERGED, Status.UNFINISHED], Status.BAD_COUNTS)
+    return Fits(rho, gap, status.astype(np.int8))
+
+
+def checked_source(problem: Problem, options: Any, counts: Any, rho: Any) -> Source:
+    counts, rho = np.array(counts, float), np.array(rho, complex)
+    if (counts.shape[1:], rho.shape) != (problem.shape, (len(counts), problem.dim, problem.dim)):
+        raise InputError("the saved batch does not belong to its counts")
+    return Source(problem, instance("options", options, FitOptions), frozen(counts), frozen(rho))
+
+
+BATCH_FIELDS = ("gap", "converged", "valid")
+_ENSEMBLE = ("std", "failed", "caveat")
 _MEASUREMENT = ("shape", "complete_rows", "labels", "r_sign")
 SHARED_SAVED = (
     Saved("Measurement", Measurement, _MEASUREMENT, _measurement, lambda m: vars(grid_of(m))),
     Saved("FitOptions", FitOptions, tuple(vars(FitOptions())), _options),
+    Saved("Ensemble", Ensemble, _ENSEMBLE, restored_ensemble, ensemble_fields),
 )

@@ -65,6 +65,9 @@ def kets_or_matrices(name: str, value: object) -> tuple[Complexes, bool]:
         return unit_kets(name, array[..., 0]), True
     stack = array.reshape(-1, *array.shape[-2:])
     bad = first_invalid(stack)
+    if bad >= 0 and np.isfinite(stack).all():
+        array = (stack := _unrounded(stack)).reshape(array.shape)
+        bad = first_invalid(stack)
     if bad >= 0:
         if array.ndim > 2:
             name += str([int(i) for i in np.unravel_index(bad, array.shape[:-2])])
@@ -76,6 +79,33 @@ def kets_or_matrices(name: str, value: object) -> tuple[Complexes, bool]:
             f"{name} is not a state: it has an entry of size {abs(stack[bad]).max():g}"
         )
     return array, False
+
+
+def _last_digit(matrices: Complexes) -> float:
+    """The unit of the last decimal of numbers typed to three to five decimals, and else 0."""
+    parts = np.ascontiguousarray(matrices).view(float).clip(-2, 2)
+    typed = (k for k in range(2, 6) if abs(parts - parts.round(k)).max() < 1e-12)
+    return 10.0**-k if (k := next(typed, 2)) > 2 else 0
+
+
+def _unrounded(stack: Complexes) -> Complexes:
+    """Each matrix whose trace misses 1 by rounding, divided by it."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        traces = stack.trace(0, 1, 2).real
+    slack = 1e-9 + min(max(1e-3, stack.shape[-1] * _last_digit(stack) / 2), 0.02)
+    scaled: Complexes = stack / np.where(abs(traces - 1) <= slack, traces, 1)[:, None, None]
+    return scaled
+
+
+def made_positive(value: object, rho: Complexes) -> Complexes:
+    """``rho``, the matrix of ``value``, without negative eigenvalues that its few digits explain."""
+    if rho.ndim != 2 or not (digit := _last_digit(plain_array("state", value))):
+        return rho
+    values, vectors = np.linalg.eigh(rho)
+    if not -digit * len(rho) ** 0.5 <= values[0] < 0:
+        return rho
+    positive: Complexes = vectors * (values.clip(0) / values.clip(0).sum()) @ vectors.conj().T
+    return positive
 
 
 def outer(name: str, kets: Complexes) -> Complexes:
@@ -108,6 +138,8 @@ def density_matrix(name: str, value: object, dim: int | None = None) -> Complexe
     if pure:
         return outer(name, array)
     if np.linalg.eigvalsh(array)[0] < -TOLERANCE:
-        raise InputError(not_positive(name, array))
+        array = made_positive(value, array)
+        if np.linalg.eigvalsh(array)[0] < -TOLERANCE:
+            raise InputError(not_positive(name, array))
     state: Complexes = (array + array.conj().T) / (2 * np.trace(array).real)
     return state

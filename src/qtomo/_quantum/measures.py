@@ -15,9 +15,19 @@ import numpy as np
 from .._core.algebra import TOLERANCE
 from .._core.measures import Measure, evaluate, quick_fidelity, square_roots
 from .._util import Complexes, DataWarning, InputError, Reals, warn
-from .._util.checks import integer, require_size
-from .inputs import kets_or_matrices, matrices, not_positive, outer, plain_array, require_hermitian
+from .._util.checks import require_size
+from .inputs import (
+    kets_or_matrices,
+    made_positive,
+    matrices,
+    not_positive,
+    outer,
+    plain_array,
+    require_hermitian,
+)
 from .paulis import correlators
+from .subsystems import subsystem_sizes
+from .traits import traits_of
 
 
 def float_or_array(values: Reals) -> Any:
@@ -28,12 +38,31 @@ def _stack(array: Complexes) -> Complexes:
     return np.ascontiguousarray(array).reshape(-1, *array.shape[-2:])
 
 
-def _of_each(kind: Measure, rho: Complexes) -> Any:
+def _of_each(kind: Measure, rho: Complexes, state: object = None) -> Any:
+    """A measure that needs a positive matrix also passes the ``state`` as it was given."""
     stack = _stack(rho)
     values = evaluate(kind, stack, stack)
     if np.isnan(values).any():
+        if state is not None:
+            return _of_each(kind, made_positive(state, rho))
         raise InputError(not_positive("state", stack[np.isnan(values)][0]))
     return float_or_array(values.reshape(rho.shape[:-2]))
+
+
+def _pair(a: object, b: object) -> list[tuple[Complexes, bool]]:
+    """As ``kets_or_matrices`` gives each. States of light are padded to the higher cut-off."""
+    pair = [kets_or_matrices("a", a), kets_or_matrices("b", b)]
+    sizes = [array.shape[-1] for array, _ in pair]
+    if sizes[0] == sizes[1]:
+        return pair
+    traits = traits_of(a), traits_of(b)
+    if any(x.dims for x in traits) or not any(x.vacuum_variance for x in traits):
+        return pair
+    padded = []
+    for array, pure in pair:
+        more = [(0, max(sizes) - array.shape[-1])] * (2 - pure)
+        padded.append((np.pad(array, [(0, 0)] * (array.ndim - len(more)) + more), pure))
+    return padded
 
 
 def _common_shape(a: tuple[int, ...], b: tuple[int, ...]) -> tuple[int, ...]:
@@ -59,24 +88,28 @@ def _of_pairs(kind: Measure, a: Complexes, b: Complexes) -> Reals:
     return evaluate(kind, _stack(np.broadcast_to(a, full)), _stack(b)).reshape(shape)
 
 
-def _unphysical_fidelity(a: Complexes, b: Complexes) -> Reals:
+def _unphysical_fidelity(a: Complexes, b: Complexes, squared: bool) -> Reals:
     """A linear estimate has an overlap with a pure state, though it has no square root."""
     name, worst, other = "a", a, b
     if np.linalg.eigvalsh(a).min() >= -TOLERANCE:
         name, worst, other = "b", b, a
     if np.any(abs(purity(other) - 1) > 1e-9) or np.linalg.eigvalsh(other).min() < -TOLERANCE:
         raise InputError(not_positive(name, worst))
-    warn(not_positive(name, worst) + "; this is its overlap with the pure state", DataWarning)
-    root: Reals = np.sqrt(np.einsum("...ij,...ji->...", a, b).real.clip(0, 1))
-    return root
+    overlap: Reals = np.einsum("...ij,...ji->...", a, b).real
+    news = "; this is from its overlap with the pure state, which may exceed 1"
+    if not squared and (overlap < 0).any():
+        news += ", and is clipped to 0 where that is negative"
+    warn(not_positive(name, worst) + news, DataWarning)
+    return overlap if squared else np.sqrt(overlap.clip(0))
 
 
 def fidelity(a: object, b: object, *, squared: bool = False) -> Any:
-    """Tr √(√a b √a), or its square. Good to 1e-12 at any rank, and never above 1.
+    """Tr √(√a b √a), or its square. Good to 1e-12 at any rank, and of states never above 1.
 
     Each is a ket (d,), a matrix (d, d) or a fit, giving a float; stacks (..., d, d) give (...).
     A matrix with negative eigenvalues, such as a linear estimate, is accepted with a warning when
-    the other state is pure.
+    the other state is pure. If either is a state of light, such as a homodyne fit, their cut-offs
+    may differ.
 
     >>> round(qt.fidelity([[0.9, 0], [0, 0.1]], [[0.2, 0], [0, 0.8]], squared=True), 12)
     0.5
@@ -84,7 +117,7 @@ def fidelity(a: object, b: object, *, squared: bool = False) -> Any:
     value = quick_fidelity(a, b)
     if value >= 0:
         return value * value if squared else value
-    (x, x_pure), (y, y_pure) = kets_or_matrices("a", a), kets_or_matrices("b", b)
+    (x, x_pure), (y, y_pure) = _pair(a, b)
     if x_pure and y_pure:
         _common_shape(x.shape, y.shape)
         values = np.minimum(abs((x.conj() * y).sum(-1)), 1)
@@ -92,7 +125,9 @@ def fidelity(a: object, b: object, *, squared: bool = False) -> Any:
         x, y = outer("a", x) if x_pure else x, outer("b", y) if y_pure else y
         values = _of_pairs(Measure.FIDELITY, x, y)
         if np.isnan(values).any():
-            values = _unphysical_fidelity(x, y)
+            values = _of_pairs(Measure.FIDELITY, made_positive(a, x), made_positive(b, y))
+        if np.isnan(values).any():
+            return float_or_array(_unphysical_fidelity(x, y, squared))
     return float_or_array(values * values if squared else values)
 
 
@@ -102,7 +137,8 @@ def trace_distance(a: object, b: object) -> Any:
     >>> round(qt.trace_distance([1, 0], np.eye(2) / 2), 12)
     0.5
     """
-    return float_or_array(_of_pairs(Measure.TRACE_DISTANCE, matrices("a", a), matrices("b", b)))
+    x, y = (outer("the states", array) if pure else array for array, pure in _pair(a, b))
+    return float_or_array(_of_pairs(Measure.TRACE_DISTANCE, x, y))
 
 
 def purity(state: object) -> Any:
@@ -120,7 +156,7 @@ def entropy(state: object) -> Any:
     >>> round(qt.entropy(np.eye(4) / 4), 12)
     2.0
     """
-    return _of_each(Measure.ENTROPY, matrices("state", state))
+    return _of_each(Measure.ENTROPY, matrices("state", state), state)
 
 
 def _two_qubits(state: object) -> Complexes:
@@ -136,7 +172,7 @@ def concurrence(state: object) -> Any:
     >>> round(qt.concurrence(qt.states.werner(0.8)), 12)  # 0 if separable, 1 for a Bell state
     0.7
     """
-    return _of_each(Measure.CONCURRENCE, _two_qubits(state))
+    return _of_each(Measure.CONCURRENCE, _two_qubits(state), state)
 
 
 def max_chsh(state: object) -> Any:
@@ -152,8 +188,9 @@ def max_chsh(state: object) -> Any:
 def negativity(state: object, *, dims: Sequence[int] | None = None) -> Any:
     """(‖ρ^T_A‖₁ − 1) / 2: a float for a ket (d,) or a matrix (d, d), and (...) for a stack.
 
-    ``dims`` gives the dimensions of parts A and B. By default A is the first qubit or, if the
-    dimension is not a power of two, the parts are equal.
+    ``dims`` gives the dimensions of parts A and B. By default A is the first of the subsystems that
+    a fit or an object carries. Of a bare array it is the first qubit or, if the dimension is not a
+    power of two, the parts are equal.
 
     >>> round(qt.negativity(qt.states.bell()), 12)
     0.5
@@ -161,10 +198,10 @@ def negativity(state: object, *, dims: Sequence[int] | None = None) -> Any:
     rho = matrices("state", state)
     d = rho.shape[-1]
     if dims is None:
-        first = math.isqrt(d) if d & (d - 1) else 2
-        dims = (first, d // first if first == 2 and not d & (d - 1) else first)
-    parts = [integer("dims", part, 1) for part in np.atleast_1d(np.asarray(dims, object))]
-    if len(parts) != 2 or math.prod(parts) != d or 1 in parts:
+        carried = traits_of(state).dims
+        first = carried[0] if carried else math.isqrt(d) if d & (d - 1) else 2
+        dims = (first, d // first if carried or not d & (d - 1) else first)
+    if len(parts := subsystem_sizes(dims, d)) != 2 or 1 in parts:
         raise InputError(f"dims must be two dimensions whose product is {d}, got {tuple(parts)}")
     transposed = rho.reshape(*rho.shape[:-2], *parts, *parts).swapaxes(-4, -2).reshape(rho.shape)
     return _of_each(Measure.NEGATIVE_PART, transposed)

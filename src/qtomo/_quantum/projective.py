@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._util import Complexes, InputError, Seed
-from .._util.checks import generator, require_all
-from .inputs import density_matrix, kets_or_matrices, plain_array, require_hermitian
+from .._util import Complexes, Seed
+from .._util.checks import generator
+from .inputs import density_matrix, kets_or_matrices
+from .observables import observable_matrix
 
 
 def measure(state: object, observable: object, *, seed: Seed = None) -> tuple[float, Complexes]:
@@ -21,11 +22,7 @@ def measure(state: object, observable: object, *, seed: Seed = None) -> tuple[fl
     given, pure = kets_or_matrices("state", state)
     if not pure or given.ndim != 1:
         given = density_matrix("state", state)
-    matrix, d = plain_array("observable", observable), len(given)
-    if matrix.shape != (d, d):
-        raise InputError(f"observable must have shape ({d}, {d}), got {matrix.shape}")
-    require_hermitian("observable", matrix)
-    require_all("observable", matrix, abs(matrix) < 1e150, "below 1e150")
+    matrix = observable_matrix(observable, len(given))
     values, vectors = np.linalg.eigh(matrix)
     spaces = np.cumsum(np.diff(values, prepend=values[0]) > 1e-10 * abs(values).max())
     moved = vectors.conj().T @ given

@@ -59,7 +59,7 @@ def draw_posterior(
         warn(caveat, ConvergenceWarning)
     diagnostics = {"prior": prior if rank is None else f"rank {rows}", "r_hat": r_hat, "ess": ess}
     diagnostics |= {"acceptance": acceptance, "leaps": runner.leaps}
-    return posterior_ensemble(rho.reshape(-1, d, d), diagnostics, caveat)
+    return posterior_ensemble(rho.reshape(-1, d, d), diagnostics, caveat, problem.wrapper())
 
 
 class _Runner:

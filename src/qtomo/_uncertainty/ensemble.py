@@ -9,13 +9,16 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from .._engine.result import Result
+from .._quantum.traits import Traits, traits_of
 from .._util import Complexes, Immutable, InputError, frozen
-from .._util.checks import choice, number, require_all
+from .._util.checks import choice, complex_array, instance, integer, number, require_all
 from .._util.display import Summarised, Summary
 from . import intervals
 from .estimate import Estimate
 from .measuring import Quantity, Wrap
 from .noise_line import NoiseLine
+from .recorded import Recorded
 from .replicates import Resampling
 
 _NAMES = {"r_hat": "R-hat", "ess": "effective samples", "leaps": "leapfrog steps"}
@@ -44,7 +47,7 @@ class Ensemble(Immutable, Summarised):
     _size: int
     _mean: Complexes
     _rho: Complexes | None
-    _kept: dict[str, tuple[Quantity, NDArray[Any]]]
+    _kept: dict[str, tuple[Quantity | Recorded, NDArray[Any]]]
     _centre: Complexes | None = None  # the fit, for a bootstrap
     _line: NoiseLine | None = None
     _wrap: Wrap = None
@@ -53,8 +56,11 @@ class Ensemble(Immutable, Summarised):
         raise TypeError("an Ensemble comes from bootstrap or bayes")
 
     @classmethod
-    def _of_draws(cls, rho: Complexes, diagnostics: Mapping[str, Any], caveat: str | None) -> Self:
+    def _of_draws(
+        cls, rho: Complexes, diagnostics: Mapping[str, Any], caveat: str | None, wrap: Wrap
+    ) -> Self:
         self = cls.__new__(cls)
+        self._set(_wrap=wrap)
         self._set(_rho=rho, _size=len(rho), _mean=rho.mean(0), _kept={}, caveat=caveat)
         self._set(std=rho.view(float).std(0, ddof=1).view(complex), diagnostics=dict(diagnostics))
         return self
@@ -102,15 +108,15 @@ class Ensemble(Immutable, Summarised):
 
     def _measured(
         self, measure: object, args: tuple[Any, ...], kwargs: Mapping[str, Any]
-    ) -> tuple[Quantity, NDArray[Any]]:
+    ) -> tuple[Quantity | Recorded, NDArray[Any]]:
         if isinstance(measure, str) and self._kept:
             if args or kwargs:
                 raise InputError(f"the kept measure {measure!r} takes no more arguments")
-            quantity, values = self._kept[choice("measure", measure, self._kept)]
-            return quantity, frozen(values)
+            known, values = self._kept[choice("measure", measure, self._kept)]
+            return known, frozen(values)
         quantity = Quantity.checked(measure, args, kwargs)
         for known, values in self._kept.values():
-            if known.same_as(quantity):
+            if isinstance(known, Quantity) and known.same_as(quantity):
                 return known, frozen(values)
         return quantity, quantity.of_each(self.rho, self._wrap)
 
@@ -140,22 +146,62 @@ class Ensemble(Immutable, Summarised):
         quantity, values = self._measured(measure, args, kwargs)
         require_all("the measure", values, np.isfinite(values), "finite")
         posterior, caveat = self._centre is None, self.caveat
-        value = values.mean(0) if self._centre is None else quantity.of(self._centre, self._wrap)
+        if isinstance(quantity, Recorded):
+            value, noisiest, limits = quantity.value, quantity.at(level), quantity.ends
+        elif self._centre is None:
+            value = values.mean(0)
+        else:
+            line, limits = self._line, quantity.limits(values)
+            value = quantity.of(self._centre, self._wrap)
+            noisiest = value if line is None else quantity.of(line.furthest(level), self._wrap)
         if posterior or interval == "percentile":
             method, rule = "credible", functools.partial(intervals.equal_tailed, level)
             figures = intervals.by_parts(rule, values, value)
             if not posterior:
                 method, caveat = interval, caveat or "percentiles cover poorly near pure states"
         else:
-            line = self._line
-            noisiest = value if line is None else quantity.of(line.furthest(level), self._wrap)
-            rule = functools.partial(intervals.bias_widened, level, quantity.limits(values))
+            rule = functools.partial(intervals.bias_widened, level, limits)
             figures = intervals.by_parts(rule, values, value, noisiest)
             method, caveat = "bootstrap", caveat or intervals.doubt(values, value)
         value, std, low, high = figures
         return Estimate(
             value=value, std=std, low=low, high=high, level=level, method=method, caveat=caveat
         )
+
+    def _saved(self) -> dict[str, Any]:
+        """Its fields in a file, beyond the public ones."""
+        kept, centre, line, wrap = [], self._centre, self._line, self._wrap
+        for name, (known, values) in self._kept.items():
+            if isinstance(known, Quantity) and centre is not None:
+                known = Recorded.of(known, values, centre, line, wrap)
+            kept.append((name, values, *known))
+        return {
+            "size": self._size, "mean": self._mean, "rho": self._rho, "centre": centre,
+            "fit": line and line.fit, "kept": tuple(kept),
+            "diagnostics": tuple(self.diagnostics.items()),
+            "input_dim": getattr(self.mean, "input_dim", None), **traits_of(self.mean)._asdict(),
+        }  # fmt: skip
+
+    @classmethod
+    def _restored(cls, **saved: Any) -> Self:
+        self, size = cls.__new__(cls), integer("size", saved["size"], 2)
+        shape = (len(saved["mean"]),) * 2
+        for name, lead in (("std", ()), ("_mean", ()), ("_centre", ()), ("_rho", (size,))):
+            array = saved[name.strip("_")]
+            self._set(**{name: array if array is None else complex_array(name, array)})
+            if array is not None and array.shape != (*lead, *shape):
+                raise InputError("the arrays of the saved ensemble do not belong together")
+        wrap: Wrap = Traits(saved["dims"], saved["vacuum_variance"])
+        if saved["input_dim"]:
+            from .._quantum.channels.channel import channel_of_state  # deferred, as for any fit
+
+            wrap = functools.partial(channel_of_state, integer("input_dim", saved["input_dim"], 2))
+        kept = {name: (Recorded(*rest), values) for name, values, *rest in saved["kept"]}
+        self._set(_size=size, _kept=kept, _wrap=None if wrap == Traits() else wrap)
+        self._set(_line=saved["fit"] and NoiseLine(instance("fit", saved["fit"], Result)))
+        self._set(failed=saved["failed"], caveat=saved["caveat"])
+        self._set(diagnostics=dict(saved["diagnostics"]))
+        return self
 
     def _summary(self) -> Summary:
         rows = [("largest std of an element", f"{abs(self.std).max():.2g}")]
@@ -170,6 +216,7 @@ class Ensemble(Immutable, Summarised):
 
 # For the rest of the package. As members, these would be public.
 posterior_ensemble, bootstrap_ensemble = Ensemble._of_draws, Ensemble._of_bootstrap
+ensemble_fields, restored_ensemble = Ensemble._saved, Ensemble._restored
 
 
 def centre_of(value: object) -> object:

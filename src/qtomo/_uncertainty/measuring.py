@@ -9,11 +9,12 @@ from typing import Any, NamedTuple, Self, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from .._quantum import measures, paulis
+from .._quantum import measures, observables, paulis, subsystems
+from .._quantum.traits import Traits
 from .._util import Complexes, InputError
 from .._util.checks import numeric_array, wrong
 
-# Turns a member's matrix into what measures take, such as a Channel. None means a state.
+# Turns a member's matrix into what measures take, such as a Channel. None means the matrix.
 Wrap: TypeAlias = Callable[[Complexes], Any] | None
 
 _TAKE_STACKS = (
@@ -24,9 +25,11 @@ _TAKE_STACKS = (
     measures.negativity,
     measures.purity,
     measures.trace_distance,
+    observables.expectation,
     paulis.bloch,
     paulis.correlators,
     paulis.stokes,
+    subsystems.partial_trace,
 )
 
 
@@ -35,6 +38,7 @@ _UNIT_RANGE = {
     "average_gate_fidelity",
     "concurrence",
     "fidelity",
+    "local_phase_fidelity",
     "min_fidelity",
     "process_fidelity",
     "purity",
@@ -79,7 +83,7 @@ class Quantity(NamedTuple):
         name = getattr(self.function, "__name__", "") if ours else ""
         if name in _UNIT_RANGE and values.max() <= 1 + 1e-9:
             return 0, 1
-        return 0 if name in ("entropy", "negativity") else -math.inf, math.inf
+        return 0 if name in ("diamond_distance", "entropy", "negativity") else -math.inf, math.inf
 
     def of(self, matrix: Complexes, wrap: Wrap) -> NDArray[Any]:
         """The value for one member, as an array of floats or complex numbers."""
@@ -91,8 +95,9 @@ class Quantity(NamedTuple):
 
     def of_each(self, stack: Complexes, wrap: Wrap) -> NDArray[Any]:
         """The values for a stack, along the first axis. Built-in measures take it in one call."""
-        if wrap is None and self.function in _TAKE_STACKS:
-            return np.asarray(self.function(stack, *self.args, **self.kwargs))
+        if (wrap is None or isinstance(wrap, Traits)) and self.function in _TAKE_STACKS:
+            members = stack if wrap is None else wrap(stack)
+            return np.asarray(self.function(members, *self.args, **self.kwargs))
         values = [self.of(matrix, wrap) for matrix in stack]
         if len(shapes := {value.shape for value in values}) > 1:
             raise InputError(f"the measure must always give one shape, got {sorted(shapes)[:2]}")

@@ -12,6 +12,7 @@ from statistics import NormalDist
 import numpy as np
 
 from .._engine.result import Optimum
+from .._experiment.repeats import signatures
 from .._quantum.inputs import density_matrix
 from .._util import Complexes, InputError, Reals
 from .._util.checks import choice, number
@@ -79,10 +80,15 @@ def _from_counts(at: Optimum, projector: Complexes, alpha: float) -> tuple[float
         for goal in (projector, np.eye(len(projector), dtype=complex))
     )
     arrays = (at.counts, background, top, bottom)
+    marks = signatures(at.problem.born()).reshape(*gains.shape, 2)
     if at.problem.statistics == "multinomial":
-        counts, background, top, bottom = (array[gains[:, 0] > 0] for array in arrays)
+        live, order = gains[:, 0] > 0, marks[..., 0].argsort(1)
+        marks = np.take_along_axis(marks, order[..., None], 1)
+        rows = [np.take_along_axis(array, order, 1)[live] for array in arrays]
+        counts, background, top, bottom = _merged(marks[live], *rows)
     else:
-        counts, background, top, bottom = (array[gains > 0][None] for array in arrays)
+        merged = _merged(marks[gains > 0], *(array[gains > 0] for array in arrays))
+        counts, background, top, bottom = (array[None] for array in merged)
 
     def ratio(mu: Reals) -> float:
         total = np.vdot(bottom, mu - background)
@@ -101,6 +107,16 @@ def _from_counts(at: Optimum, projector: Complexes, alpha: float) -> tuple[float
     slopes = (top - centre * bottom) / np.vdot(bottom, counts - background)
     slopes -= (slopes * counts).sum(1, keepdims=True) / counts.sum(1, keepdims=True)
     return ends[0], ends[1], math.sqrt(np.vdot(counts, slopes**2))
+
+
+def _merged(marks: Reals, counts: Reals, background: Reals, *factors: Reals) -> list[Reals]:
+    """Repeats of a setting have the same probabilities, so they are one row, with its factors."""
+    keys = marks.reshape(len(marks), -1)
+    _, first, place = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    sums = np.zeros((2, len(first), *counts.shape[1:]))
+    for total, array in zip(sums, (counts, background), strict=True):
+        np.add.at(total, place.ravel(), array)
+    return [*sums, *(array[first] for array in factors)]
 
 
 def _extreme(counts: Reals, slopes: Reals, alpha: float) -> Reals:

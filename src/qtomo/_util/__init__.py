@@ -3,10 +3,10 @@
 from numpy.typing import ArrayLike
 
 from .errors import ConvergenceWarning, DataWarning, IncompleteWarning, InputError, warn
-from .immutable import Immutable, frozen
+from .immutable import Immutable, Record, frozen
 from .types import Complexes, Flags, Indices, Reals, Seed
 
 __all__ = [
     "ArrayLike", "Complexes", "ConvergenceWarning", "DataWarning", "Flags", "Immutable",
-    "IncompleteWarning", "Indices", "InputError", "Reals", "Seed", "frozen", "warn",
+    "IncompleteWarning", "Indices", "InputError", "Reals", "Record", "Seed", "frozen", "warn",
 ]  # fmt: skip

@@ -3,7 +3,7 @@
 import math
 import numbers
 import reprlib
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,6 +15,9 @@ from .types import Complexes, Flags, Reals, Seed
 MAX_DIMENSION = 1024
 MAX_QUBITS = 10
 MAX_ARRAY_BYTES = 2**31
+# A number this far below zero, relative to the largest beside it, is a zero.
+ROUNDING = 1e-12
+MITIGATED = "give raw counts, with readout= for mitigation or background= for accidentals"
 
 _Choice = TypeVar("_Choice")
 
@@ -65,6 +68,13 @@ def numeric_array(name: str, value: object) -> NDArray[Any]:
     return array
 
 
+def zero_rounding(array: Reals, axis: int | None = None) -> bool:
+    """Set to zero what only rounding made negative, and say whether there was any."""
+    rounded = (array < 0) & (array >= -ROUNDING * array.max(axis, keepdims=True))
+    array[rounded] = 0
+    return bool(rounded.any())
+
+
 def real_array(name: str, value: object, *, nonnegative: bool = False) -> Reals:
     """A new C-ordered float64 array of finite values."""
     array = numeric_array(name, value)
@@ -72,8 +82,10 @@ def real_array(name: str, value: object, *, nonnegative: bool = False) -> Reals:
         require_all(name, array, array.imag == 0, "real")
     result = np.array(array.real, dtype=np.float64, order="C")
     require_all(name, result, np.isfinite(result), "finite")
-    if nonnegative:
-        require_all(name, result, result >= 0, "non-negative")
+    if nonnegative and not (result >= 0).all():
+        zero_rounding(result)
+        advice = f" ({MITIGATED})" if name == "counts" else ""
+        require_all(name, result, result >= 0, f"non-negative{advice}")
     return result
 
 
@@ -94,6 +106,15 @@ def integer(name: str, value: object, low: int = 1, high: int | None = None) -> 
             return whole
     allowed = f"of at least {low}" if high is None else f"from {low} to {high}"
     raise wrong(name, f"a whole number {allowed}", value)
+
+
+def distinct_indices(name: str, value: object, count: int) -> list[int]:
+    """One index, or several different ones, each below ``count``."""
+    given = list(value) if isinstance(value, Iterable) and getattr(value, "ndim", 1) else [value]
+    indices = [integer(name, index, 0, count - 1) for index in given]
+    if not indices or len(set(indices)) < len(indices):
+        raise wrong(name, "one or more different indices", value)
+    return indices
 
 
 def number(

@@ -1,6 +1,7 @@
 """Text and HTML for results: a title, a matrix and a table of named figures."""
 
 import html
+from collections.abc import Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -12,6 +13,18 @@ MAX_SHOWN = 8
 
 Rows: TypeAlias = list[tuple[str, str]]  # (name, text)
 Summary: TypeAlias = tuple[str, Complexes | None, Rows]  # with a title, and any matrix to show
+
+
+def quoted(text: str) -> str:
+    """A user's text in quotation marks, cut short if it is long."""
+    shown = repr(text[:40])
+    return shown if len(text) <= 40 and len(shown) <= 50 else f"{shown[:38]}...{shown[0]}"
+
+
+def listed(names: Sequence[str], most: int = 5, count: int | None = None) -> str:
+    """The first few of these names, which may themselves be the first of ``count``."""
+    more = (len(names) if count is None else count) - most
+    return ", ".join(names[:most]) + (f" and {more} more" if more > 0 else "")
 
 
 def matrix_cells(matrix: Complexes, digits: int = 4) -> list[list[str]]:

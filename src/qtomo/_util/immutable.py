@@ -6,6 +6,8 @@ from typing import Any, NoReturn, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from .display import Rows, listed
+
 _Array = TypeVar("_Array", bound=NDArray[Any])
 
 
@@ -44,3 +46,24 @@ class Immutable:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._set(**state)
+
+
+class Record(Immutable):
+    """What an experiment gave. If it came from a table, it prints what each column was taken for."""
+
+    columns: tuple[tuple[str, str], ...] = ()  # each column's name, and its role
+
+    def _headline(self) -> str:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        lines = (f"  {role}: {names}" for role, names in column_rows(self))
+        return "\n".join([f"<{type(self).__name__}: {self._headline()}>", *lines])
+
+
+def column_rows(record: object) -> Rows:
+    """Each role with its columns."""
+    roles: dict[str, list[str]] = {}
+    for name, role in getattr(record, "columns", ()):
+        roles.setdefault(role, []).append(name)
+    return [(role, listed(names, 32)) for role, names in roles.items()]

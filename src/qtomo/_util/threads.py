@@ -5,11 +5,13 @@ import os
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeAlias
 
 from .checks import integer
 
 MAX_THREADS = 1024
+
+_Limits: TypeAlias = list[tuple[Any, int]]  # each library with its number of threads
 
 
 def thread_count(threads: int | None) -> int:
@@ -22,35 +24,57 @@ def thread_count(threads: int | None) -> int:
 
 
 @functools.cache
-def _blas_libraries() -> Any:
+def _blas_libraries() -> tuple[list[Any], list[Any]]:
+    """Those whose limit is the process's, and those whose limit is the calling thread's."""
     from threadpoolctl import ThreadpoolController  # deferred: it scans the loaded libraries
 
-    return ThreadpoolController().select(user_api="blas")
+    libraries = ThreadpoolController().select(user_api="blas").lib_controllers
+    own = [x for x in libraries if _limits_one_thread(x)]
+    return [x for x in libraries if x not in own], own
+
+
+def _limits_one_thread(library: Any) -> bool:
+    if library.internal_api == "mkl":  # threadpoolctl once bound MKL's process-wide call instead
+        return "MKL_Set_Num_Threads_Local" in library.check_symbols
+    openmp = library.internal_api == "openblas" and library.threading_layer == "openmp"
+    return openmp and os.name != "nt"
+
+
+def _exchange(limits: _Limits) -> _Limits:
+    """Set these limits, and return those that they replace."""
+    before = [(library, library.get_num_threads()) for library, _ in limits]
+    for library, count in limits:
+        library.set_num_threads(count)
+        # From threadpoolctl 3.8, OpenBLAS obeys only the first thread to ask, until that gives way.
+        if hasattr(library, "clear_controlling_thread"):
+            library.clear_controlling_thread()
+    return before
 
 
 class _BlasLimit:
-    """The limit is process-wide, so the first thread in sets it and the last one out lifts it."""
+    """The first thread in sets a process-wide limit, and the last one out lifts it."""
 
     def __init__(self) -> None:
         self.reset()
 
     def reset(self) -> None:
-        self._lock = threading.Lock()
-        self._holders = 0
+        self._lock, self._holders = threading.Lock(), 0
+        self._before: _Limits = []
 
     @contextmanager
     def __call__(self) -> Iterator[None]:
         with self._lock:
+            shared, own = _blas_libraries()
+            mine = _exchange([(library, 1) for library in own])
             if self._holders == 0:
-                self._limiter = _blas_libraries().limit(limits=1)
+                self._before = _exchange([(library, 1) for library in shared])
             self._holders += 1
         try:
             yield
         finally:
             with self._lock:
                 self._holders -= 1
-                if self._holders == 0:
-                    self._limiter.restore_original_limits()
+                _exchange(mine + (self._before if self._holders == 0 else []))
 
 
 _limit = _BlasLimit()

@@ -25,7 +25,7 @@ _MOST_MANIFEST = 2**26
 
 
 def save(path: Path, value: object) -> None:
-    """Write data, a fit with its data and options, or a channel. ``load`` reads it back.
+    """Write data, a fit or batch with its data and options, an ensemble or a channel, for ``load``.
 
     The file is replaced in one step, so a failure leaves an older one whole.
 

@@ -33,7 +33,9 @@ def encode(value: object, store: Callable[[NDArray[Any]], str]) -> Any:
         return item.item() if isinstance(item, np.generic) else item
 
     if type(value) not in known:
-        raise InputError(f"only data, fits and channels can be saved, got {reprlib.repr(value)}")
+        raise InputError(
+            f"only data, fits, batches, ensembles and channels can be saved, got {reprlib.repr(value)}"
+        )
     return plain(value)
 
 

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from .. import homodyne
-from .._uncertainty.ensemble import Ensemble
+from .._quantum.light.fock_basis import mode_state
+from .._quantum.traits import traits_of
+from .._uncertainty.ensemble import Ensemble, centre_of
 from .._util import ArrayLike, InputError
 from .._util.checks import instance, real_array
 from . import common
@@ -33,13 +35,12 @@ def wigner(
     'Wigner function'
     """
     if vacuum_variance is None:
-        record = state.data if isinstance(state, homodyne.HomodyneFit) else None
-        vacuum_variance = 0.5 if record is None else record.vacuum_variance
+        vacuum_variance = traits_of(centre_of(state)).vacuum_variance or 0.5
     p = x if p is None else p
     if x is not None and p is not None and _is_grid(state, x, p):
         values = real_array("state", state)
     else:
-        rho = common.one_matrix(state)
+        rho = mode_state(centre_of(state))
         if x is None:
             below = np.searchsorted(np.diagonal(rho).real.cumsum(), 0.99)
             x = np.linspace(-1, 1, 161) * (math.sqrt(2 * below + 1) + 2)

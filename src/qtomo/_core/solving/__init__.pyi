@@ -15,6 +15,7 @@ class Loss(IntEnum):
 class Cost:
     born: Born
     total: float
+    noted: bool
     def __init__(
         self,
         born: Born,

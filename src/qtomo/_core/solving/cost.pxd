@@ -12,6 +12,7 @@ cdef class Cost(Workspace):
     cdef readonly double total
     cdef readonly Py_ssize_t empty_rows
     cdef readonly bint probabilities
+    cdef public bint noted  # set by counts with an empty row, or without a number of shots
     cdef Loss loss
     cdef bint plain
     cdef Py_ssize_t rows, columns

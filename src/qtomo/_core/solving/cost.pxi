@@ -94,7 +94,7 @@ cdef class Cost(Workspace):
         if vsum(where_greater(most, splat(1 + 1e-6), splat(1), splat(0))) == 0:
             for k in range(size):
                 if counts[k] != floor(counts[k]):
-                    self.probabilities = True
+                    self.probabilities = self.noted = True
                     break
         if self.exposure != NULL:
             for k in range(size):
@@ -109,6 +109,7 @@ cdef class Cost(Workspace):
             if not self.row_totals[row] > 0:
                 self.row_totals[row] = 0
                 self.empty_rows += 1
+                self.noted = True
         return IMPOSSIBLE if self.empty_rows == self.rows else CONVERGED
 
     cdef double row_exposure(self, Py_ssize_t row, Py_ssize_t k) noexcept nogil:

@@ -6,20 +6,20 @@ import math
 import operator
 import reprlib
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
 from ..._engine.batch import checked_stack
+from ..._engine.batch_result import Fits, made_from, source_of
 from ..._engine.engine import Engine, attending, report
 from ..._engine.measured import CountProblem
 from ..._engine.options import FitOptions
-from ..._engine.result import Fits
 from ..._experiment.measurement import Measurement
 from ..._util import ArrayLike, Complexes, InputError
 from ..._util.immutable import forwarded
 from .record import Data, data_of, problem_of
-from .result import Fit, fit_of
+from .result import Fit, fit_of, fit_of_row
 
 
 class Fitter:
@@ -102,6 +102,8 @@ class Fitter:
         status, value, empty_rows = gap
         if math.isnan(value) or empty_rows:
             checked = self._model.checked_counts(counts)
+            if (checked != counts).any():  # rounding had left a count below zero
+                return self.fit_into(checked, out, warm)
         report(status, value, budget_is_news=False)
         if empty_rows:
             self._engine.warn_if_incomplete(checked)
@@ -112,7 +114,8 @@ class Fitter:
 
         A row that cannot be fitted is NaN in the result, with one warning, and spoils no other.
         """
-        return self._engine.solve_many(checked_stack(counts, self._model.shape))
+        fits = self._engine.solve_many(checked_stack(counts, self._model.shape))
+        return cast(Fits, made_from(fits, source_of(fits), fit_of_row))
 
 
 # For the rest of the package. As members, these would be public.

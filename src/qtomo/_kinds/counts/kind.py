@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ..._engine.batch_result import Fits, made_from
 from ..._engine.measured import CountProblem
 from ..._engine.options import METHODS
 from ..._experiment.labels import ket
@@ -18,11 +19,20 @@ from ..._uncertainty.chains import PRIORS
 from ..._util import Complexes
 from ..._util.checks import qubit_count, real_array
 from ..kind import Fields, Figure, FromFile, LabelledKind, Picture, Saved
-from ..saving import RESULT_FIELDS, checked_result
+from ..saving import (
+    BATCH_FIELDS,
+    RESULT_FIELDS,
+    batch_fields,
+    checked_batch,
+    checked_result,
+    checked_source,
+)
 from .bayesian import bayes
 from .fitting import fit
 from .record import Data, data_of
-from .result import Fit
+from .result import Fit, fit_of_row
+
+_MODEL = ("measurement", "exposure", "background")
 
 
 def _data(measurement: Measurement, counts: Any, errors: Any, **rest: Any) -> Data:
@@ -43,12 +53,25 @@ def _left_form(result: Fit) -> Fields:
     return {"left_form": True} if result.left_form else {}
 
 
+def _fits(rho: Any, gap: Any, converged: Any, valid: Any, **source: Any) -> Any:
+    fits = checked_batch(rho, gap, converged, valid)
+    if not source:
+        return fits
+    problem = CountProblem.checked(*(source.pop(name) for name in _MODEL))
+    return made_from(fits, checked_source(problem, rho=rho, **source), fit_of_row)
+
+
+def _fits_source(fits: Fits) -> Fields:
+    return batch_fields(fits, lambda problem: {name: getattr(problem, name) for name in _MODEL})
+
+
 class Counts(LabelledKind):
     record = Data
     holds = "the counts of a state"
     saved = (
         Saved("Data", Data, ("measurement", "counts", "exposure", "background", "errors"), _data),
         Saved("Fit", Fit, (*RESULT_FIELDS, "intensity", "t"), _fit, _left_form),
+        Saved("Fits", Fits, ("rho", *BATCH_FIELDS), _fits, _fits_source),
     )
     command = "fit"
     purpose = "fit a state to counts"
@@ -66,7 +89,7 @@ class Counts(LabelledKind):
         "draws": {"type": int, "metavar": "N", "help": "from the posterior (default 8000)"},
         **LabelledKind.flags,
     }
-    reads = (*LabelledKind.reads, "error_column", "conf")
+    reads = (*LabelledKind.reads, "conf")
     posterior = staticmethod(bayes)
     reported = ("intensity",)
 

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import reprlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -11,18 +10,19 @@ import numpy as np
 from ..._engine.measured import CountProblem
 from ..._engine.simulation import draw_counts
 from ..._experiment import labels as letters
-from ..._experiment.grid import Grid
-from ..._experiment.measurement import Measurement, measurement_on
+from ..._experiment.expectations import pauli_strings, without_zeros
+from ..._experiment.measurement import Measurement
+from ..._experiment.outcomes import outcome_indices
 from ..._quantum.inputs import density_matrix
-from ..._quantum.paulis import LETTERS, PAULIS
-from ..._util import ArrayLike, Immutable, InputError, Reals, Seed, frozen
-from ..._util.checks import choice, instance, number, require_size, wrong
+from ..._util import ArrayLike, InputError, Reals, Record, Seed
+from ..._util.checks import choice, instance, number, numeric_array, wrong
 from ..._util.immutable import forwarded
+from .marginal import marginal
 
 _ORDERS = {"big": 1, "little": -1}
 
 
-class Data(Immutable):
+class Data(Record):
     """Counts with expectation  intensity · exposure · Tr(E ρ) + background.
 
     Rows that are complete measurements are multinomial, each with its own total. Flat counts, or
@@ -37,6 +37,7 @@ class Data(Immutable):
     ``exposure`` and ``background`` may be one number, one for each setting, or one for each count.
     As attributes they have the shape of the counts, or are None. ``errors`` are the standard errors
     of expectation values, or None. ``statistics`` is "multinomial", "poisson" or "normal".
+    ``columns`` pairs each column of a loaded table with what it was taken for.
 
     >>> qt.Data(qt.Measurement.from_labels(list("HVDR")), [9, 1, 10, 5], exposure=[1, 1, 2, 1])
     <Data: 25 Poisson counts of shape (4,), dimension 2>
@@ -80,6 +81,8 @@ class Data(Immutable):
     ) -> Self:
         """From {"HV": 324, ...} or {"XZ": {"01": 12, ...}, ...}. Outcomes left out count zero.
 
+        Labels and outcomes may be spelled as for ``load``, or be tuples: the outcome "011" is also
+        "11", 3, "0x3" and (0, 1, 1). A setting may have a list of its 2ⁿ counts.
         ``bit_order="little"`` reads bit strings with the first qubit last, as Qiskit writes them,
         and ``label_order="little"`` does the same for labels. ``readout`` is first qubit first.
 
@@ -89,18 +92,17 @@ class Data(Immutable):
         names = _labels_of(mapping, label_order)
         step = _ORDERS[choice("bit_order", bit_order, _ORDERS)]
         measurement = Measurement.from_labels(names, r_sign=r_sign, readout=readout)
-        counts = np.zeros(measurement.shape)
-        for i, (label, entry) in enumerate(mapping.items()):
-            if counts.ndim == 1:
-                counts[i] = number(f"mapping[{label!r}]", entry, 0)
-                continue
-            if not isinstance(entry, Mapping):
-                raise InputError(
-                    f"mapping[{label!r}] must map bit strings to counts, got {reprlib.repr(entry)}"
-                )
-            for bits, count in entry.items():
-                outcome = _outcome(label, bits, len(names[0]), step)
-                counts[i, outcome] += number(f"mapping[{label!r}][{bits!r}]", count, 0)
+        if len(measurement.shape) == 1:
+            return cls(measurement, [number(f"mapping[{k!r}]", x) for k, x in mapping.items()])
+        n, counts = len(names[0]), np.zeros(measurement.shape)
+        rows = [_by_outcome(label, entry, n) for label, entry in mapping.items()]
+        outcomes = outcome_indices({key for row in rows for key in row}, n, step)
+        for i, (label, row) in enumerate(zip(mapping, rows, strict=True)):
+            for key, count in row.items():
+                if key not in outcomes:
+                    demand = f"strings of {n} bits"
+                    raise wrong(f"the outcomes of mapping[{label!r}]", demand, key)
+                counts[i, outcomes[key]] += number(f"mapping[{label!r}][{key!r}]", count)
         return cls(measurement, counts)
 
     @classmethod
@@ -114,7 +116,8 @@ class Data(Immutable):
         """From Pauli expectation values such as {"XI": 0.02, "XX": 1.01}, with standard errors.
 
         The values may exceed 1, as they do after readout correction. They are taken as independent
-        and normal, so the likelihood is weighted least squares. ``counts`` (K,) holds them.
+        and normal, so the likelihood is weighted least squares. ``counts`` (K,) holds them. An
+        error of 0, where all shots agreed, becomes what one more shot could have changed.
 
         >>> qt.Data.from_expectations({"X": 1.01, "Y": 0.02, "Z": -0.05}, errors=0.02)
         <Data: 3 expectation values, dimension 2>
@@ -125,23 +128,27 @@ class Data(Immutable):
             raise InputError(f"errors must have the keys of mapping, but they differ in {odd[0]}")
         values = [number(f"mapping[{key!r}]", value, -1e6, 1e6) for key, value in mapping.items()]
         each = errors if isinstance(errors, Mapping) else dict.fromkeys(mapping, errors)
-        sigmas = [number(f"errors[{key!r}]", each[key], 1e-12, 1e6) for key in mapping]
-        n = len(names[0])
-        digits = letters.letter_indices(names, {letter: i for i, letter in enumerate(LETTERS)})
-        require_size("the Pauli strings", (4**n,))
-        grid = Grid((PAULIS,) * n, np.array(digits) @ 4 ** np.arange(n)[::-1], np.zeros(1, np.intp))
-        observables = measurement_on(grid, flat=True, labels=names)
-        return cls._of(CountProblem(observables, errors=frozen(np.array(sigmas))), np.array(values))
+        sigmas = np.array([number(f"errors[{key!r}]", each[key], 0, 1e6) for key in mapping])
+        model = CountProblem(pauli_strings(names), errors=without_zeros(sigmas))
+        return cls._of(model, np.array(values))
 
-    def __repr__(self) -> str:
+    def marginal(self, qubits: int | Sequence[int]) -> Self:
+        """The data of these qubits, in this order, summed over the outcomes of the others.
+
+        Settings that agree on them are merged, and each qubit keeps its readout error. Of
+        projections, only those count whose other qubits were measured in a whole basis.
+
+        >>> qt.Data.from_dict({"XZ": {"01": 12}, "YZ": {"10": 3}}).marginal([1]).counts
+        array([[ 3., 12.]])
+        """
+        return self._of(*marginal(self._model, self.counts, qubits))
+
+    def _headline(self) -> str:
+        kind = self.statistics.replace("p", "P")
+        held = f"{self.counts.sum():.10g} {kind} counts of shape {self.counts.shape}"
         if self.errors is not None:
-            return (
-                f"<Data: {self.counts.size} expectation values, dimension {self.measurement.dim}>"
-            )
-        return (
-            f"<Data: {self.counts.sum():.10g} {self.statistics.replace('p', 'P')} counts of shape "
-            f"{self.counts.shape}, dimension {self.measurement.dim}>"
-        )
+            held = f"{self.counts.size} expectation values"
+        return f"{held}, dimension {self.measurement.dim}"
 
 
 data_of = Data._of
@@ -182,13 +189,14 @@ def _labels_of(mapping: object, label_order: str) -> tuple[str, ...]:
     if not isinstance(mapping, Mapping):
         raise wrong("mapping", "a dictionary", mapping)
     step = _ORDERS[choice("label_order", label_order, _ORDERS)]
-    return tuple(label[::step] for label in letters.clean_labels(mapping, "the keys of mapping"))
+    keys = ["".join(map(str, key)) if isinstance(key, tuple) else key for key in mapping]
+    labels = letters.clean_labels(keys, "the keys of mapping")
+    return tuple(label.translate(letters.DIAGONALS)[::step] for label in labels)
 
 
-def _outcome(label: str, bits: object, n: int, step: int) -> int:
-    digits = bits.replace(" ", "") if isinstance(bits, str) else ""
-    if len(digits) != n or set(digits) - {"0", "1"}:
-        raise InputError(
-            f"the outcomes of mapping[{label!r}] must be strings of {n} bits, got {bits!r}"
-        )
-    return int(digits[::step], 2)
+def _by_outcome(label: object, entry: Any, n: int) -> Mapping[Any, Any]:
+    if isinstance(entry, Mapping):
+        return entry
+    if isinstance(entry, list | tuple | np.ndarray) and numeric_array("a row", entry).size == 2**n:
+        return {hex(i): count for i, count in enumerate(np.ravel(entry))}
+    raise wrong(f"mapping[{label!r}]", f"a dictionary of outcomes or {2**n} counts", entry)

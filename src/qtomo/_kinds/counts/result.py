@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..._engine.batch_result import Batch, source_of
+from ..._engine.engine import row_solution
 from ..._engine.options import FitOptions
 from ..._engine.result import Optimum, Solution
 from ..._quantum.measures import concurrence, purity
 from ..._uncertainty.goodness import Tested
 from ..._util import Complexes, Reals
 from ..._util.display import Summary
-from .record import Data, problem_of
+from .record import Data, data_of, problem_of
 
 _TITLES = {
     "mle": "Maximum-likelihood state",
@@ -67,6 +69,11 @@ class Fit(Tested):
         self._set(intensity=intensity, left_form=left_form, undetermined=undetermined)
         self._set(data=data, options=options)
 
+    @property
+    def dims(self) -> tuple[int, ...]:
+        """The dimensions of the measurement's subsystems, which measures such as negativity use."""
+        return self.data.measurement.dims
+
     def _pose(self) -> Optimum:
         return Optimum(problem_of(self.data), self.data.counts, self.rho, self.intensity)
 
@@ -90,3 +97,9 @@ def fit_of(data: Data, solution: Solution) -> Fit:
     solution.data, result = data, object.__new__(Fit)
     object.__setattr__(result, "__dict__", solution.__dict__)
     return result
+
+
+def fit_of_row(batch: Batch, row: int) -> Fit:
+    """Pickles of batches call it by this name."""
+    counts, solution = row_solution(batch, row)
+    return fit_of(data_of(source_of(batch).problem, counts), solution)

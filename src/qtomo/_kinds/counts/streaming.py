@@ -142,18 +142,18 @@ class StreamingFitter:
     def fit(self) -> Fit:
         """The fit of what is held. Until all settings are seen, see its ``undetermined``."""
         if (result := self._latest()) is None:
-            raise InputError("there are no counts to fit yet")
+            raise InputError("there are no counts to fit yet, or none above the background")
         return result
 
     @property
     def rho(self) -> Complexes:
-        """The current state (d, d), which is maximally mixed while there are no counts."""
+        """The current state (d, d), maximally mixed until counts rise above the background."""
         result, d = self._latest(), self._base.dim
         return np.diag(np.full(d, 1 / d, complex)) if result is None else result.rho
 
     @property
     def gap(self) -> float:
-        """That of the current state, or NaN while there are no counts."""
+        """That of the current state, or NaN until there is one to fit."""
         result = self._latest()
         return math.nan if result is None else result.gap
 
@@ -162,5 +162,9 @@ class StreamingFitter:
             problem, engine = problem_of(data), engine_of(self._fitter)
             if problem.fingerprint != cast(CountProblem, engine.problem).fingerprint:
                 self._fitter = fitter_of(problem, engine.options, engine.threads)
-            self._result = fit_of(data, engine_of(self._fitter).solve(data.counts, quiet=True))
+            try:
+                self._result = fit_of(data, engine_of(self._fitter).solve(data.counts, quiet=True))
+            except InputError:  # the counts are valid, so they hold no signal yet
+                if problem.background is None:
+                    raise
         return self._result

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
+import time
 
 import numpy as np
 
@@ -50,17 +52,25 @@ def fit_homodyne(
         2, "mle", "poisson", "auto", None, None, tol, None, max_iterations, max_time
     )
     cores, layout = thread_count(threads), _checked_bins(bins)
+    deadline = time.perf_counter() + (options.max_time or math.inf)
     if max_photons is not None:
         max_photons = integer("max_photons", max_photons, 1, MAX_PHOTONS)
     warn_of_mistakes(data)
-    dim = 1 + (max_photons or _chosen_photons(data, cores))
+    dim = 1 + (max_photons or _chosen_photons(data, cores, deadline))
     layout = default_bins(dim) if bins is True else layout
     # A histogram's optimum is cheap and close, so it saves most of the passes over the samples.
     rough = layout is None and len(data) > math.prod(default_bins(dim)) // 6
-    start = _binned_state(data, dim, cores) if rough and _binnable(data, dim) else None
+    start = _binned_state(data, dim, cores, deadline) if rough and _binnable(data, dim) else None
     problem = HomodyneProblem(data, dim, layout, start)
-    solution = Engine(problem, options, cores).solve(problem.counts)
-    return HomodyneFit(rho=solution.rho, bins=layout, data=data, **shared_fields(solution))
+    remaining = dataclasses.replace(options, max_time=_left(deadline))
+    solution = Engine(problem, remaining, cores).solve(problem.counts)
+    fields = shared_fields(solution) | {"options": options}
+    return HomodyneFit(rho=solution.rho, bins=layout, data=data, **fields)
+
+
+def _left(deadline: float) -> float | None:
+    """``max_time`` covers the whole call: choosing the cut-off and the start, and then the fit."""
+    return None if deadline == math.inf else max(deadline - time.perf_counter(), 1e-9)
 
 
 def _checked_bins(bins: object) -> Bins:
@@ -75,19 +85,22 @@ def _binnable(data: HomodyneData, dim: int) -> bool:
     return dim <= 128 and bool(abs(scaled_quadratures(data)).max() < math.sqrt(2 * dim) + 10)
 
 
-def _binned_state(data: HomodyneData, dim: int, threads: int) -> Complexes:
+def _binned_state(data: HomodyneData, dim: int, threads: int, deadline: float) -> Complexes:
     problem = HomodyneProblem(data, dim, default_bins(dim))
-    return rough_fit(problem, problem.counts, FitOptions(tol=1.0, max_iterations=2000), threads)[0]
+    options = FitOptions(tol=1.0, max_iterations=2000, max_time=_left(deadline))
+    return rough_fit(problem, problem.counts, options, threads)[0]
 
 
-def _chosen_photons(data: HomodyneData, threads: int) -> int:
+def _chosen_photons(data: HomodyneData, threads: int, deadline: float) -> int:
     if (photons := likely_photons(data)) > _MOST_CHOSEN:
         raise InputError(
             f"the quadratures call for {photons} photons or more; check their scale and "
             f"vacuum_variance, or give max_photons"
         )
     while photons < _MOST_CHOSEN and _binnable(data, photons + 1):
-        rho = _binned_state(data, photons + 1, threads)
+        rho = _binned_state(data, photons + 1, threads, deadline)
+        if time.perf_counter() > deadline:  # an unfinished fit says nothing of the top levels
+            break
         # Two levels, since squeezed and cat states leave every other one empty.
         if np.diagonal(rho)[-2:].real.sum() < noticeable(data) / 2:
             break

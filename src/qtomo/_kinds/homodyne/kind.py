@@ -29,13 +29,6 @@ def _fit(**fields: Any) -> HomodyneFit:
     return HomodyneFit(**checked_result(fields, HomodyneData))
 
 
-def _fidelity(a: Any, b: Complexes, squared: bool = False) -> float:
-    """Of two states that may be cut off at different photon numbers."""
-    rho = getattr(a, "rho", a)
-    padded = (np.pad(x, (0, max(len(rho), len(b)) - len(x))) for x in (rho, b))
-    return float(fidelity(*padded, squared=squared))
-
-
 class Homodyne(Kind):
     record = HomodyneData
     holds = "homodyne samples"
@@ -94,7 +87,7 @@ class Homodyne(Kind):
             Figure("mean_photons", "mean photons", lambda state: photon_statistics(state).mean),
             Figure("purity", "purity", purity),
             Figure("wigner_origin", "W(0, 0)", partial(wigner_origin, data), 4),
-            *self.fidelities(_fidelity, target),
+            *self.fidelities(fidelity, target),
         ]
 
     def pictures(

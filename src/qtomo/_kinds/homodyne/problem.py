@@ -16,10 +16,11 @@ from ..._core.sampling import Sampler
 from ..._core.solving import Cost
 from ..._engine.problem import Problem, Redraw
 from ..._quantum.light.fock_basis import loss_amplitudes, reach, wave_functions
+from ..._quantum.traits import Traits
 from ..._util import Complexes, Flags, InputError, Reals
 from ..._util.checks import require_size
 from .record import HomodyneData, scaled_quadratures
-from .screening import missing_phases, noticeable
+from .screening import coarse_bins, missing_phases, noticeable
 from .simulation import QuadratureSampler
 
 Bins: TypeAlias = tuple[int, int] | None
@@ -107,7 +108,8 @@ class HomodyneProblem(Problem):
         return self.shape[1] * self.dim**2 // 8
 
     def undetermined(self, measured: Flags | None) -> str | None:
-        return missing_phases(self._data.phases, self.dim)
+        coarse = self._bins and coarse_bins(self._data, self.dim, *self._bins)
+        return missing_phases(self._data.phases, self.dim) or coarse or None
 
     def doubt(self, counts: Reals, intensity: float, rho: Complexes) -> str | None:
         if rho[-1, -1].real <= noticeable(self._data):
@@ -116,6 +118,9 @@ class HomodyneProblem(Problem):
             f"the top level, {self.dim - 1} photons, is populated ({rho[-1, -1].real:.2g}): "
             "raise max_photons, or check the scale and the efficiency"
         )
+
+    def wrapper(self) -> Traits:
+        return Traits(vacuum_variance=self._data.vacuum_variance)
 
     def redraw(self, rho: Complexes, observed: bool) -> Redraw:
         """New quadratures at the same phases or, for the observed ones, new weights."""

@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 
 from ..._quantum.light.fock_basis import unit_of
-from ..._util import ArrayLike, Immutable, InputError, Reals
+from ..._util import ArrayLike, InputError, Reals, Record
 from ..._util.checks import number, real_array, require_all
 
 
-class HomodyneData(Immutable):
+class HomodyneData(Record):
     """Samples of x_θ = (a exp(−iθ) + a† exp(iθ)) · √vacuum_variance.
 
     Args:
@@ -55,10 +55,10 @@ class HomodyneData(Immutable):
     def __len__(self) -> int:
         return len(self.phases)
 
-    def __repr__(self) -> str:
+    def _headline(self) -> str:
         return (
-            f"<HomodyneData: {len(self)} samples, efficiency {self.efficiency:g}, "
-            f"vacuum variance {self.vacuum_variance:g}>"
+            f"{len(self)} samples, efficiency {self.efficiency:g}, "
+            f"vacuum variance {self.vacuum_variance:g}"
         )
 
 

@@ -33,6 +33,11 @@ class HomodyneFit(Result):
         """The top level of the basis."""
         return len(self.rho) - 1
 
+    @property
+    def vacuum_variance(self) -> float:
+        """That of the data, and so the unit in which ``wigner`` and the like take this fit."""
+        return self.data.vacuum_variance
+
     def _pose(self) -> Optimum:
         problem = HomodyneProblem(self.data, len(self.rho), self.bins)
         return Optimum(problem, problem.counts, self.rho)

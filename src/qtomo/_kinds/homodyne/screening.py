@@ -76,6 +76,18 @@ def missing_phases(phases: Reals, dim: int) -> str | None:
     return None
 
 
+def coarse_bins(data: HomodyneData, dim: int, rows: int, columns: int) -> str | None:
+    """A sentence on the bins, if they blur what a state of this dimension may hold."""
+    # Opposite bins of phase measure the same, and the finest fringe has a period of π / √(2 dim).
+    width = 2 * abs(scaled_quadratures(data)).max() / columns
+    if (rows if rows % 2 else rows // 2) >= dim and width <= math.pi / math.sqrt(2 * dim):
+        return None
+    return (
+        f"bins of {rows} phases and {columns} quadratures are too coarse for {dim - 1} photons, so "
+        "the estimate is not unique; take more, or bins=True"
+    )
+
+
 def likely_photons(data: HomodyneData) -> int:
     """A first cut-off, from the photon number's mean and variance before the loss."""
     x, eta = scaled_quadratures(data), data.efficiency

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._core.sampling import draw_quadratures
 from ..._quantum.inputs import density_matrix
-from ..._quantum.light.fock_basis import harmonics, reach, unit_of
+from ..._quantum.light.fock_basis import harmonics, reach, require_one_mode, unit_of
 from ..._quantum.light.photons import attenuate
 from ..._util import ArrayLike, Complexes, Reals, Seed
 from ..._util.checks import generator, integer, real_array, stream_key
@@ -42,6 +42,7 @@ def simulate_homodyne(
     >>> round(float(qt.simulate_homodyne([0, 1], 10**5, seed=1).quadratures.var()), 1)
     1.5
     """
+    require_one_mode(state)
     rho, rng = density_matrix("state", state), generator(seed)
     if np.isscalar(phases):
         angles = rng.uniform(0, 2 * math.pi, integer("the number of samples", phases, 1, 2**27))

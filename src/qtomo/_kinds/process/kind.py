@@ -6,18 +6,22 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ..._engine.batch_result import made_from, source_of
 from ..._engine.result import SHARED, Solution, optimum_of
 from ..._quantum.channels.channel import Channel, as_channel
 from ..._quantum.channels.measures import average_gate_fidelity, process_fidelity, unitarity
 from ..._quantum.paulis import PAULIS
 from ..._util import Complexes, InputError
+from ..._util.checks import integer
 from ..kind import Fields, Figure, FromFile, LabelledKind, Picture, Saved
-from ..saving import checked_result
+from ..saving import BATCH_FIELDS, batch_fields, checked_batch, checked_result, checked_source
 from .fitting import PROCESS_METHODS, fit_process
-from .record import ProcessData, design_of
-from .result import ProcessFit
+from .problem import Design
+from .record import ProcessData, design_of, process_data_of
+from .result import ProcessFit, ProcessFits
 
 _DATA = ("measurement", "counts", "exposure", "background", "sent")
+_DESIGN = ("inputs", "measurement", "exposure", "background", "sent")
 _CNOT = np.eye(4)[[0, 1, 3, 2]]
 _GATES: dict[str, Any] = {
     **dict(zip("xyz", PAULIS[1:], strict=True)),
@@ -34,7 +38,29 @@ _GATES: dict[str, Any] = {
 
 
 def _inputs(data: ProcessData) -> Fields:
-    return {"inputs": design_of(data).inputs}
+    """``errors`` are left out unless there are any, so that 0.1.0 opens all counts."""
+    errors = {} if data.errors is None else {"errors": data.errors}
+    return {"inputs": design_of(data).inputs, **errors}
+
+
+def _data(counts: Any, **design: Any) -> ProcessData:
+    return process_data_of(Design(**design), counts)
+
+
+def _fits(choi: Any, input_dim: int, gap: Any, converged: Any, valid: Any, **source: Any) -> Any:
+    fits = checked_batch(choi, gap, converged, valid)
+    if source:
+        problem = Design(*(source.pop(name) for name in _DESIGN)).problem(source.pop("lossy"))
+        made_from(fits, checked_source(problem, **source), None)
+    return ProcessFits(fits.rho, integer("input_dim", input_dim, 2), fits)
+
+
+def _fits_source(fits: ProcessFits) -> Fields:
+    def of_problem(problem: Any) -> Fields:
+        design = {name: getattr(problem.design, name) for name in _DESIGN}
+        return design | {"lossy": problem.lossy, "rho": source_of(fits).rho}
+
+    return batch_fields(fits, of_problem)
 
 
 def _choi_fields(result: ProcessFit) -> Fields:
@@ -53,8 +79,11 @@ class Process(LabelledKind):
     holds = "the counts of a process"
     saved = (
         Saved("Channel", Channel, ("choi", "input_dim"), Channel.from_choi),
-        Saved("ProcessData", ProcessData, _DATA, ProcessData, _inputs),
+        Saved("ProcessData", ProcessData, _DATA, _data, _inputs),
         Saved("ProcessFit", ProcessFit, (*SHARED, "data", "lossy"), _fit, _choi_fields),
+        Saved(
+            "ProcessFits", ProcessFits, ("choi", "input_dim", *BATCH_FIELDS), _fits, _fits_source
+        ),
     )
     command = "process"
     purpose = "fit a channel to the counts of several inputs"

@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._engine.measured import CountProblem, per_outcome
+from ..._experiment.expectations import without_zeros
 from ..._experiment.grid import Grid
 from ..._experiment.measurement import Measurement, grid_of, measurement_on
 from ..._quantum.channels.channel import Channel, channel_of_state
@@ -28,6 +29,7 @@ class Design(Immutable):
     exposure: Reals | None
     background: Reals | None
     sent: Reals | None
+    errors: Reals | None = None  # of expectation values, which then stand in for the counts
     _cache: dict[bool, "ChoiProblem"]
 
     def __init__(
@@ -38,6 +40,7 @@ class Design(Immutable):
         background: ArrayLike | None = None,
         sent: ArrayLike | None = None,
         r_sign: int | None = None,
+        errors: ArrayLike | None = None,
     ) -> None:
         instance("measurement", measurement, Measurement)
         states = preparations(inputs, measurement.r_sign if r_sign is None else r_sign)
@@ -53,6 +56,7 @@ class Design(Immutable):
             exposure=None if exposure is None else _spread("exposure", exposure, shape),
             background=None if background is None else _spread("background", background, shape),
             sent=None if sent is None else _spread("sent", sent, shape[:2]),
+            errors=None if errors is None else without_zeros(_spread("errors", errors, shape)),
         )
 
     @cached_property
@@ -66,6 +70,8 @@ class Design(Immutable):
 
     def problem(self, lossy: bool) -> "ChoiProblem":
         lossy = bool(lossy) or self.sent is not None
+        if lossy and self.errors is not None:
+            raise InputError("expectation values say nothing of loss; lossy=True needs counts")
         if lossy not in self._cache:
             self._cache[lossy] = ChoiProblem(self, lossy)
         return self._cache[lossy]
@@ -81,10 +87,10 @@ class Design(Immutable):
         return counts.reshape(*lead, *self.joint.shape)
 
     def checked_counts(self, counts: ArrayLike) -> Reals:
-        array = real_array("counts", counts, nonnegative=True)
+        array = real_array("counts", counts, nonnegative=self.errors is None)
         if array.shape != self.shape:
             raise InputError(f"counts must have shape {self.shape}, got {array.shape}")
-        if not array.any():
+        if not array.any() and self.errors is None:
             raise InputError("counts are all zero")
         if self.sent is not None:
             seen = array.reshape(*self.shape[:2], -1).sum(-1)
@@ -123,18 +129,19 @@ class ChoiProblem(CountProblem):
 
     def __init__(self, design: Design, lossy: bool) -> None:
         joint, free = design.joint, lossy and design.sent is None
-        exposure, background = (
+        exposure, background, errors = (
             None if array is None else array.reshape(joint.shape)
-            for array in (design.exposure, design.background)
+            for array in (design.exposure, design.background, design.errors)
         )
         base = self.checked(joint, 1 if free and exposure is None else exposure, background)
-        super().__init__(joint, base.exposure, base.background)
+        super().__init__(joint, base.exposure, base.background, errors)
         self._set(design=design, lossy=lossy, inputs=0 if free else design.inputs.dim)
 
     def undetermined(self, measured: Flags | None) -> str | None:
         """A product is complete if its factors are. Coherence with the lost level means nothing."""
         design = self.design
-        missing = design.unspanned or CountProblem(design.measurement).undetermined(None)
+        output = CountProblem(design.measurement, errors=design.errors)
+        missing = design.unspanned or output.undetermined(None)
         if missing or measured is None:
             return missing
         if design.sent is None:
@@ -157,10 +164,7 @@ class ChoiProblem(CountProblem):
 
 def _spread(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Reals:
     """One number, one for each input, one for each input and setting, or one for each count."""
-    array = real_array(name, value)
-    if array.shape == shape[: array.ndim]:
-        array = array.reshape(array.shape + (1,) * (len(shape) - array.ndim))
-    return per_outcome(name, array, shape)
+    return per_outcome(name, value, shape, ("input", "setting"))
 
 
 def _with_losses(measurement: Measurement) -> Measurement:

@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Self
 
 import numpy as np
 
 from ..._engine.measured import CountProblem
 from ..._engine.simulation import draw_counts
+from ..._experiment.expectations import pauli_strings
+from ..._experiment.labels import clean_labels
 from ..._experiment.measurement import Measurement
 from ..._quantum.channels.channel import as_channel
-from ..._util import ArrayLike, Complexes, Immutable, InputError, Reals, Seed
-from ..._util.checks import generator
+from ..._util import ArrayLike, Complexes, InputError, Reals, Record, Seed
+from ..._util.checks import generator, real_array, require_all
 from ..._util.immutable import forwarded
 from .problem import Design
 
 
-class ProcessData(Immutable):
+class ProcessData(Record):
     """The counts of one measurement on the output of each input.
 
     Args:
@@ -39,6 +41,7 @@ class ProcessData(Immutable):
     exposure: Reals | None = forwarded("_design.exposure")
     background: Reals | None = forwarded("_design.background")
     sent: Reals | None = forwarded("_design.sent")
+    errors: Reals | None = forwarded("_design.errors")
     _design: Design
 
     def __init__(
@@ -61,16 +64,41 @@ class ProcessData(Immutable):
         self._set(_design=design, counts=design.checked_counts(counts))
         return self
 
+    @classmethod
+    def from_expectations(
+        cls,
+        inputs: object,
+        observables: Iterable[str],
+        values: ArrayLike,
+        errors: ArrayLike,
+        *,
+        r_sign: int = 1,
+    ) -> Self:
+        """From the means (inputs, K) of K Pauli strings in each output, with standard errors.
+
+        ``errors`` is one number or one for each value. Both are taken as by
+        ``Data.from_expectations``, and ``counts`` holds the values.
+
+        >>> flip = [[0, 0, -1], [0, 0, 1], [1, 0, 0], [0, -1, 0]]
+        >>> qt.ProcessData.from_expectations(list("HVDR"), list("XYZ"), flip, 0.01)
+        <ProcessData: 12 expectation values, dimension 2 to 2>
+        """
+        strings = pauli_strings(clean_labels(observables, "observables"))
+        means = real_array("values", values)
+        require_all("values", means, abs(means) <= 1e6, "at most 1e6 in size")
+        sigmas = real_array("errors", errors)
+        return cls._of(Design(inputs, strings, r_sign=r_sign, errors=sigmas), means)
+
     @property
     def inputs(self) -> Complexes:
         """The input states, (inputs, d, d)."""
         return self._design.inputs.operators()
 
-    def __repr__(self) -> str:
-        return (
-            f"<ProcessData: {self.counts.sum():.10g} counts of shape {self.counts.shape}, "
-            f"dimension {self._design.inputs.dim} to {self.measurement.dim}>"
-        )
+    def _headline(self) -> str:
+        held = f"{self.counts.sum():.10g} counts of shape {self.counts.shape}"
+        if self.errors is not None:
+            held = f"{self.counts.size} expectation values"
+        return f"{held}, dimension {self._design.inputs.dim} to {self.measurement.dim}"
 
 
 # For the rest of the package. As members, these would be public.

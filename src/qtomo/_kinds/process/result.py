@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._engine.result import Batch, Fits, Optimum, Solution, shared_fields
+from ..._engine.batch_result import Batch, Fits, source_of
+from ..._engine.engine import row_solution
+from ..._engine.result import Optimum, Solution, shared_fields
 from ..._quantum.channels.channel import Channel, channel_of_state
 from ..._quantum.channels.measures import unitarity
 from ..._uncertainty.goodness import Tested
 from ..._util import Complexes
 from ..._util.display import Summary
-from .record import ProcessData, design_of
+from ..._util.immutable import forwarded
+from .record import ProcessData, design_of, process_data_of
 
 _TITLES = {
     "mle": "Maximum-likelihood channel",
@@ -63,8 +66,17 @@ class ProcessFit(Tested):
         return title, None, rows
 
 
+def _fit_of_row(batch: Batch, row: int) -> ProcessFit:
+    """Pickles of batches call it by this name."""
+    problem, (counts, solution) = source_of(batch).problem, row_solution(batch, row)
+    data = process_data_of(problem.design, problem.recorded(counts))
+    return ProcessFit(solution, data, problem.lossy)
+
+
 class ProcessFits(Batch):
-    """The fits of a batch: ``choi`` (B, D, D), and the other attributes of ``Fits``.
+    """The fits of a batch: ``choi`` (B, D, D), ``input_dim``, and the other attributes of ``Fits``.
+
+    ``fits[i]`` is the ``ProcessFit`` of one row.
 
     >>> fitter = qt.ProcessFitter(list("HVDR"), qt.Measurement.pauli(1))
     >>> fitter.fit_many(np.ones((5, 4, 3, 2))).channel(0)
@@ -72,11 +84,13 @@ class ProcessFits(Batch):
     """
 
     choi: Complexes
+    input_dim: int = forwarded("_inputs")
     _inputs: int
 
     def __init__(self, choi: Complexes, inputs: int, fits: Fits) -> None:
         self._set(choi=choi, _inputs=inputs, gap=fits.gap)
         self._set(converged=fits.converged, valid=fits.valid)
+        self._made_from(source_of(fits), _fit_of_row)
 
     def channel(self, index: int) -> Channel:
         """The channel of one row, which must be valid."""

@@ -8,17 +8,19 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..._util import ArrayLike, Complexes, Immutable, InputError, Reals, frozen
+from ..._util import ArrayLike, Complexes, DataWarning, Immutable, InputError, Reals, frozen, warn
 from ..._util.checks import MAX_DIMENSION, complex_array, integer, number, real_array, wrong
 from ..inputs import matrices, plain_array, require_hermitian
 from .bases import as_columns, operator_basis
+from .foreign import foreign_choi, is_operator
 
 
 class Channel(Immutable):
     """A map that keeps matrices Hermitian. Make one with the class methods.
 
     It need not be physical, since a linear estimate is not: see ``is_cp`` and ``is_tp``.
-    ``b @ a`` applies a first, and ``a.tensor(b)`` has a on the first subsystem.
+    ``b @ a`` applies a first, and ``a.tensor(b)`` has a on the first subsystem. Each class method
+    also takes a Qiskit or QuTiP channel in any representation, and gives the map that it means.
 
     Attributes:
         choi: Σ |i><j| ⊗ E(|i><j|), input first, (D, D) with D = input_dim · output_dim. Its trace
@@ -57,8 +59,21 @@ class Channel(Immutable):
         return self
 
     @classmethod
+    def _converted(cls, name: str, value: Any) -> Self | None:
+        """The map of an object that knows its own representation. None for a plain matrix."""
+        if isinstance(value, Channel):
+            return cls._of(value.choi, value.input_dim)
+        if (found := foreign_choi(name, value)) is None:
+            return None
+        return cls.from_choi(found[0], input_dim=found[1])
+
+    @classmethod
     def from_unitary(cls, unitary: ArrayLike) -> Self:
         """ρ → U ρ U†, for U (d, d). A matrix typed to a few digits is made exactly unitary."""
+        if (known := cls._converted("unitary", unitary)) is not None:
+            if len(known.kraus) > 1:
+                raise InputError(f"unitary is a channel of {len(known.kraus)} Kraus operators")
+            unitary = known.kraus[0]
         u = _square("unitary", unitary)
         _require_dims(len(u), len(u))
         left, singular, right = np.linalg.svd(u)
@@ -70,6 +85,8 @@ class Channel(Immutable):
     @classmethod
     def from_kraus(cls, operators: ArrayLike) -> Self:
         """ρ → Σ K ρ K†, for operators of shape (count, output_dim, input_dim)."""
+        if (known := cls._converted("operators", operators)) is not None:
+            return known
         kraus = complex_array("operators", plain_array("operators", operators))
         if kraus.ndim != 3 or not kraus.size:
             raise InputError(f"operators must be a list of matrices, got shape {kraus.shape}")
@@ -80,6 +97,10 @@ class Channel(Immutable):
     @classmethod
     def from_choi(cls, choi: ArrayLike, *, input_dim: int | None = None) -> Self:
         """From the Choi matrix (D, D), input ⊗ output. Give ``input_dim`` if the two differ."""
+        if (known := cls._converted("choi", choi)) is not None:
+            if input_dim not in (None, known.input_dim):
+                raise InputError(f"input_dim is {input_dim!r}, but choi has {known.input_dim}")
+            return known
         matrix = _square("choi", choi)
         inputs = _root("choi", matrix) if input_dim is None else integer("input_dim", input_dim, 2)
         if len(matrix) % inputs:
@@ -91,16 +112,28 @@ class Channel(Immutable):
     @classmethod
     def from_chi(cls, chi: ArrayLike, basis: str | ArrayLike = "pauli") -> Self:
         """ρ → Σ χ_mn B_m ρ B_n†, for χ (d², d²). See ``chi`` for the basis."""
+        if (known := cls._converted("chi", chi)) is not None:
+            return known
         matrix = _square("chi", chi)
         require_hermitian("chi", matrix)
         d = _root("chi", matrix)
         _require_dims(d, d)
         columns = as_columns(operator_basis(basis, d, d))
-        return cls.from_choi(columns @ matrix @ columns.conj().T)
+        channel = cls.from_choi(columns @ matrix @ columns.conj().T)
+        for gain, package in ((d, "Qiskit"), (d * d, "QuTiP")):
+            if abs(channel.transmission - gain * np.eye(d)).max() < 1e-3:
+                warn(
+                    f"this chi multiplies traces by {gain}, as the numbers of {package}'s do; "
+                    "pass that object itself, or scale chi to trace 1",
+                    DataWarning,
+                )
+        return channel
 
     @classmethod
     def from_ptm(cls, ptm: ArrayLike) -> Self:
         """From the Pauli transfer matrix (d², d²), Tr(P_i E(P_j)) / d."""
+        if (known := cls._converted("ptm", ptm)) is not None:
+            return known
         matrix = _square("ptm", ptm)
         d = _root("ptm", matrix)
         _require_dims(d, d)
@@ -209,10 +242,16 @@ def channel_of_state(inputs: int, state: Complexes) -> Channel:
 
 
 def as_channel(name: str, value: Any) -> Channel:
-    """A Channel, a process fit, or a unitary of a size that no Choi matrix has."""
+    """A Channel, a process fit, another package's channel, or what can only be a unitary."""
     value = getattr(value, "channel", value)
     if isinstance(value, Channel):
         return value
+    if (known := Channel._converted(name, value)) is not None:
+        return known
+    if is_operator(value):
+        return Channel.from_unitary(value)
+    if isinstance(value, list | tuple) and value and all(map(is_operator, value)):
+        return Channel.from_kraus(value)  # as QuTiP's to_kraus gives them
     try:
         matrix = _square(name, value)
     except InputError:

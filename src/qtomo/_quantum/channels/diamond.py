@@ -19,7 +19,7 @@ import numpy as np
 
 from ..._util import Complexes, ConvergenceWarning, InputError, Reals, frozen, warn
 from ..._util.threads import single_threaded_blas
-from .measures import _pair
+from .measures import channel_pair
 from .projection import trace_out
 
 _TOLERANCE, _AIM = 1e-6, 1e-7  # the relative gap that is promised, and the one that is sought
@@ -236,7 +236,7 @@ def diamond_distance(a: object, b: object = None) -> DiamondDistance:
     >>> round(qt.diamond_distance(np.diag([1, 1j]), np.eye(2)) ** 2, 6)
     2.0
     """
-    first, second = _pair(a, b)
+    first, second = channel_pair(a, b)
     n, size = first.input_dim, len(first.choi)
     if n > _MAX_INPUT or size > _MAX_SIZE:
         raise InputError(

@@ -7,6 +7,7 @@ import numpy as np
 from ..._util import Complexes, InputError, Reals
 from ..._util.checks import number
 from ..inputs import matrices
+from ..traits import traits_of
 
 # Beyond this the recurrences would start below the smallest double where the state has weight.
 MAX_PHOTONS = 512
@@ -17,7 +18,29 @@ def unit_of(vacuum_variance: float) -> float:
     return math.sqrt(2 * number("vacuum_variance", vacuum_variance, 1e-100, 1e100))
 
 
+class _Unstated(float):
+    """A default that can be told from the same number given."""
+
+
+UNSTATED = _Unstated(0.5)
+
+
+def unit_for(state: object, vacuum_variance: float) -> float:
+    """``unit_of`` the variance that was given or, if none was, of the one that a fit carries."""
+    carried = traits_of(state).vacuum_variance if vacuum_variance is UNSTATED else None
+    return unit_of(carried or vacuum_variance)
+
+
+def require_one_mode(state: object) -> None:
+    if dims := traits_of(state).dims:
+        raise InputError(
+            f"state must be of one mode, but has subsystems of dimensions {dims}; "
+            "choose one with partial_trace"
+        )
+
+
 def mode_state(state: object) -> Complexes:
+    require_one_mode(state)
     rho = matrices("state", state)
     if rho.ndim != 2 or len(rho) > MAX_PHOTONS + 1:
         raise InputError(

@@ -9,7 +9,7 @@ import numpy as np
 from ..._core.measures import wigner_grid
 from ..._util import ArrayLike, InputError, Reals
 from ..._util.checks import real_array, require_size
-from .fock_basis import harmonics, log_factorials, mode_state, reach, unit_of
+from .fock_basis import UNSTATED, harmonics, log_factorials, mode_state, reach, unit_for
 
 
 def grid_axes(x: ArrayLike, p: ArrayLike, unit: float) -> tuple[Reals, Reals]:
@@ -23,23 +23,30 @@ def grid_axes(x: ArrayLike, p: ArrayLike, unit: float) -> tuple[Reals, Reals]:
     return (across / unit).clip(-1e6, 1e6), (up / unit).clip(-1e6, 1e6)
 
 
-def wigner(state: object, x: ArrayLike, p: ArrayLike, *, vacuum_variance: float = 0.5) -> Reals:
+def wigner(
+    state: object, x: ArrayLike, p: ArrayLike, *, vacuum_variance: float = UNSTATED
+) -> Reals:
     """The Wigner function of a ket (d,) or a matrix (d, d), on a grid (len(p), len(x)).
+
+    Unless ``vacuum_variance`` is given, a fit is in the units of its data. So it is for ``husimi``
+    and ``quadrature_density``.
 
     >>> (np.pi * qt.wigner([0, 1], [0], [0])).round(12)
     array([[-1.]])
     """
-    unit = unit_of(vacuum_variance)
+    unit = unit_for(state, vacuum_variance)
     return wigner_grid(mode_state(state), *grid_axes(x, p, unit)) / unit**2
 
 
-def husimi(state: object, x: ArrayLike, p: ArrayLike, *, vacuum_variance: float = 0.5) -> Reals:
+def husimi(
+    state: object, x: ArrayLike, p: ArrayLike, *, vacuum_variance: float = UNSTATED
+) -> Reals:
     """The Husimi function <α|ρ|α> of a ket (d,) or a matrix (d, d), on a grid (len(p), len(x)).
 
     >>> 2 * np.pi * qt.husimi([1, 0], [0], [0])
     array([[1.]])
     """
-    rho, unit = mode_state(state), unit_of(vacuum_variance)
+    rho, unit = mode_state(state), unit_for(state, vacuum_variance)
     across, up = grid_axes(x, p, unit)
     n, halves = np.arange(len(rho)), log_factorials(len(rho)) / 2
     values = np.empty((len(up), len(across)))
@@ -52,14 +59,14 @@ def husimi(state: object, x: ArrayLike, p: ArrayLike, *, vacuum_variance: float 
 
 
 def quadrature_density(
-    state: object, x: ArrayLike, phase: ArrayLike = 0, *, vacuum_variance: float = 0.5
+    state: object, x: ArrayLike, phase: ArrayLike = 0, *, vacuum_variance: float = UNSTATED
 ) -> Reals:
     """The density of x_θ in a state (d,) or (d, d), in the shape of ``x`` and ``phase`` broadcast.
 
     >>> np.pi**0.5 * qt.quadrature_density([1, 0], 0, [0, 1])
     array([1., 1.])
     """
-    rho, unit = mode_state(state), unit_of(vacuum_variance)
+    rho, unit = mode_state(state), unit_for(state, vacuum_variance)
     places, angles = real_array("x", x) / unit, real_array("phase", phase)
     try:
         shape = np.broadcast_shapes(places.shape, angles.shape)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._util import Complexes, Reals
 from ..._util.checks import number
+from ..traits import MODE
 from .fock_basis import loss_amplitudes, mode_state
 
 
@@ -53,4 +54,4 @@ def attenuate(state: object, efficiency: float) -> Complexes:
     d, after = len(rho), np.zeros_like(rho)
     for k, row in enumerate(loss_amplitudes(d, number("efficiency", efficiency, 1e-6, 1))):
         after[: d - k, : d - k] += np.outer(row[: d - k], row[: d - k]) * rho[k:, k:]
-    return after
+    return MODE(after)

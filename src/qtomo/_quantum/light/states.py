@@ -13,6 +13,7 @@ import numpy as np
 
 from ..._util import Complexes, DataWarning, InputError, warn
 from ..._util.checks import integer, number
+from ..traits import MODE
 from .fock_basis import MAX_PHOTONS, log_factorials
 
 _LEVELS = np.arange(4 * MAX_PHOTONS)
@@ -29,7 +30,7 @@ def _cut(amplitudes: Complexes, max_photons: int | None) -> Complexes:
     if beyond[top] > 0.01:
         warn(f"max_photons={top} cuts off {beyond[top]:.1%} of the state", DataWarning)
     ket: Complexes = amplitudes[: top + 1] / np.linalg.norm(amplitudes[: top + 1])
-    return ket
+    return MODE(ket)
 
 
 def _coherent(alpha: object) -> Complexes:
@@ -88,4 +89,4 @@ def thermal(mean_photons: float, max_photons: int | None = None) -> Complexes:
     """
     mean = number("mean_photons", mean_photons, 0, MAX_PHOTONS / 4)
     amplitudes = np.asarray((mean / (1 + mean)) ** (_LEVELS / 2), complex)
-    return np.diag(_cut(amplitudes, max_photons) ** 2)
+    return MODE(np.diag(_cut(amplitudes, max_photons) ** 2))

@@ -1,0 +1,14 @@
+"""Which operators of an experiment are the same."""
+
+import numpy as np
+
+from .._core.born import Born
+from .._util import Reals
+
+
+def signatures(born: Born) -> Reals:
+    """Two numbers for each operator, (size, 2), which differ unless the operators are equal."""
+    d = born.dim
+    probes = np.random.default_rng(0).normal(size=(2, d, 2 * d)).view(complex)
+    values = np.stack([born.apply(x + x.conj().T) for x in probes], 1)
+    return np.asarray((values / max(abs(values).max(), 1e-300)).round(9) + 0)

@@ -1,0 +1,55 @@
+"""Qiskit's and QuTiP's channels, each converted by its own package.
+
+The two scale χ differently from us, and differ in its sign, so no matrix of theirs is read as ours
+except the Choi matrix. Whoever holds such an object has loaded its package already.
+"""
+
+import importlib
+import math
+from typing import Any
+
+import numpy as np
+
+from ..._util import Complexes, InputError
+
+
+def _of_qiskit(value: object) -> bool:
+    return any(cls.__module__.startswith(("qiskit.", "qiskit_")) for cls in type(value).__mro__)
+
+
+def is_operator(value: Any) -> bool:
+    """Whether it is another package's plain operator, and so no Choi matrix."""
+    if hasattr(value, "isoper"):
+        return bool(value.isoper)
+    return _of_qiskit(value) and any(hasattr(value, x) for x in ("to_matrix", "to_gate"))
+
+
+def foreign_choi(name: str, value: Any) -> tuple[Complexes, int] | None:
+    """The Choi matrix and input dimension of a channel or a circuit. None for anything else."""
+    if getattr(value, "issuper", False):
+        return _from_qutip(name, value)
+    if not _of_qiskit(value):
+        return None
+    info = importlib.import_module("qiskit.quantum_info")
+    forms = (info.Choi, info.Chi, info.Kraus, info.PTM, info.Stinespring, info.SuperOp)
+    matrices = (info.Operator, info.DensityMatrix, info.Statevector)
+    if isinstance(value, matrices) or not (
+        isinstance(value, forms) or is_operator(value) or hasattr(value, "to_quantumchannel")
+    ):
+        return None
+    try:
+        choi = info.Choi(value)
+    except Exception as error:  # Qiskit raises its own errors and Python's alike
+        raise InputError(f"Qiskit cannot make a channel of {name}: {error}") from None
+    return np.asarray(choi.data, complex), int(choi.dim[0])
+
+
+def _from_qutip(name: str, value: Any) -> tuple[Complexes, int]:
+    try:
+        choi = importlib.import_module("qutip").to_choi(value)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"QuTiP cannot make a Choi matrix of {name}, a superoperator with "
+            f"superrep={value.superrep!r}"
+        ) from None
+    return np.asarray(choi.full(), complex), math.prod(choi.dims[0][0])

@@ -1,0 +1,53 @@
+"""The state of a part."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._util import Complexes, InputError
+from .._util.checks import distinct_indices, integer
+from .inputs import kets_or_matrices
+from .traits import qudit_traits, traits_of
+
+
+def partial_trace(
+    state: object, keep: int | Sequence[int], *, dims: Sequence[int] | None = None
+) -> Complexes:
+    """The state (k, k) of the subsystems ``keep``, in that order. A stack gives (..., k, k).
+
+    Subsystem 0 is the leftmost Kronecker factor, which of a Qiskit state is its last qubit.
+    ``dims`` are by default those that a fit or an object carries, or else those of qubits.
+
+    >>> qt.partial_trace(qt.states.ket("DV"), [1]).real.round(12)
+    array([[0., 0.],
+           [0., 1.]])
+    """
+    array, pure = kets_or_matrices("state", state)
+    d, lead = array.shape[-1], array.shape[: -1 if pure else -2]
+    given = traits_of(state).dims if dims is None else dims
+    if given is None and d & (d - 1):
+        raise InputError(f"a state of dimension {d} is not of qubits; give its parts with dims=")
+    parts = subsystem_sizes(given, d) if given is not None else [2] * (d.bit_length() - 1)
+    kept = distinct_indices("keep", keep, len(parts))
+    order = [*kept, *(i for i in range(len(parts)) if i not in kept)]
+    k = math.prod(parts[i] for i in kept)
+    # The place in the state of each pair (kept index, traced index).
+    places = np.arange(d).reshape(parts).transpose(order).reshape(k, -1)
+    if pure:
+        reduced = array[..., places] @ array[..., places].conj().swapaxes(-2, -1)
+    else:
+        reduced = array[..., places[:, None], places[None]].sum(-1)
+    traits = qudit_traits(tuple(parts[i] for i in kept))
+    result: Complexes = np.ascontiguousarray(reduced.reshape(*lead, k, k))
+    return traits(result) if traits else result
+
+
+def subsystem_sizes(dims: Any, d: int) -> list[int]:
+    parts = [integer("dims", part, 1) for part in np.atleast_1d(np.asarray(dims, object))]
+    if math.prod(parts) != d:
+        raise InputError(f"dims must be dimensions whose product is {d}, got {tuple(parts)}")
+    return parts

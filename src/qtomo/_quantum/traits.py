@@ -1,0 +1,56 @@
+"""What a state knows of itself beyond its numbers: its subsystems, or that it is a mode of light."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class Traits(NamedTuple):
+    """Called on an array, it gives a view that carries them."""
+
+    dims: tuple[int, ...] | None = None  # of several subsystems, the leftmost factor first
+    vacuum_variance: float | None = None  # of one mode in the Fock basis
+
+    def __call__(self, array: NDArray[Any]) -> NDArray[Any]:
+        view = array.view(Carrier)
+        view.dims, view.vacuum_variance = self
+        return view
+
+
+MODE = Traits(vacuum_variance=0.5)
+
+
+class Carrier(np.ndarray[Any, Any]):
+    """An array with the fields of Traits. What is computed or sliced from it has none."""
+
+    dims: tuple[int, ...] | None = None
+    vacuum_variance: float | None = None
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: Any = None) -> Any:
+        return np.asarray(array)[()]
+
+    def __repr__(self) -> str:
+        return repr(np.asarray(self))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Traits(self.dims, self.vacuum_variance), (np.asarray(self),)
+
+
+def qudit_traits(dims: tuple[int, ...]) -> Traits | None:
+    """Those of a product of these dimensions, or None if a bare array would be read the same."""
+    return Traits(dims) if len(dims) > 1 and set(dims) != {2} else None
+
+
+def traits_of(state: Any) -> Traits:
+    """Of a fit, a Carrier, a QuTiP or Qiskit object, or a list of such."""
+    if isinstance(state, list | tuple) and state:
+        return traits_of(state[0])
+    dims, variance = getattr(state, "dims", None), getattr(state, "vacuum_variance", None)
+    if hasattr(state, "isbra"):
+        dims = [size for size in np.ravel(state.dims[bool(state.isbra)]).tolist() if size > 1]
+        variance = MODE.vacuum_variance if len(dims) == 1 and dims[0] > 2 else None
+    elif callable(dims):
+        dims = dims()[::-1]  # Qiskit lists the rightmost factor first
+    known = isinstance(dims, list | tuple) and all(isinstance(x, int | np.integer) for x in dims)
+    return Traits(tuple(map(int, dims or ())) if known and len(dims or ()) > 1 else None, variance)
