@@ -16,7 +16,7 @@ demo: .venv/built
 	$(BIN)/qtomo fit examples/james2001.csv
 
 test: .venv/built .venv/test .venv-kwiat/ready
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python $(PYTEST)
+	$(BIN)/python $(PYTEST)
 
 # cython-lint checks only the style of a .pxi file, so it reads each under a .pyx name.
 lint: .venv/lint
@@ -31,7 +31,7 @@ lint: .venv/lint
 # Other builds go to build/NAME, for the instruction set in use, and rerun the quick tests.
 build_as = QTOMO_BUILD_SIMD=$$($(BIN)/python -c 'import qtomo; print(qtomo.simd)') $(1) \
 	$(BIN)/python setup.py --quiet build --build-lib build/$@ --build-temp build/$@-objects
-retest = PYTHONPATH=$(CURDIR)/build/$@ OPENBLAS_NUM_THREADS=1 $(BIN)/python $(PYTEST) -m 'not slow'
+retest = PYTHONPATH=$(CURDIR)/build/$@ $(BIN)/python $(PYTEST) -m 'not slow'
 
 # Python is not built with the sanitizers, so their library is loaded first. It needs the C++
 # library beside it, and would report the memory that Python keeps until it exits.
@@ -49,7 +49,7 @@ plain: .venv/built .venv/test
 	$(retest)
 
 oldest: .venv/built .venv-oldest/ready
-	PYTHONPATH=$(CURDIR)/src OPENBLAS_NUM_THREADS=1 .venv-oldest/bin/python $(PYTEST) -m 'not slow'
+	PYTHONPATH=$(CURDIR)/src .venv-oldest/bin/python $(PYTEST) -m 'not slow'
 
 # Installs a wheel built from the sdist, then this repository's HEAD by URL, and runs each elsewhere.
 package: .venv/built

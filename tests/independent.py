@@ -92,3 +92,14 @@ def random_kraus(rng, inputs, outputs=None, count=2):
 
 def through(kraus, rho):
     return np.einsum("kij,...jl,kml->...im", kraus, rho, kraus.conj())
+
+
+def lines(rows, header="", mark=","):
+    return header + "".join(mark.join(map(str, row)) + "\n" for row in rows)
+
+
+KETS = dict(zip("HVDARL", [[1, 0], [0, 1], [1, 1], [1, -1], [1, 1j], [1, -1j]], strict=True))
+
+
+def projection(label):
+    return kron([projector(np.array(KETS[letter])) for letter in label])

@@ -7,19 +7,6 @@ import pytest
 from independent import assert_close
 
 import qtomo as qt
-from qtomo.cli import main
-
-
-@pytest.fixture
-def run(capsys):
-    def call(*arguments):
-        try:
-            status = main(list(map(str, arguments)))
-        except SystemExit as stop:
-            status = stop.code
-        return status, *capsys.readouterr()
-
-    return call
 
 
 def as_json(result):
@@ -147,3 +134,17 @@ def test_a_process_and_a_homodyne_record_end_to_end(run, tmp_path):
     assert found["fidelity"] > 0.98
     assert "Wigner" in Page(tmp_path / "r.html").text
     assert qt.load(tmp_path / "fit").gap == found["gap"]
+
+
+def test_the_command_says_what_each_column_was_taken_for(run, tmp_path):
+    (path := tmp_path / "q.csv").write_text("pol,n,who\nH,90,A. N.\nV,10,\nP45,50,\nR,50,\n")
+    words = " ".join(run("fit", path, "--aliases", "P45=D")[1].split())
+    assert words.endswith("Columns labels: 'pol' counts: 'n' left out: 'who'")
+    found = as_json(run("fit", path, "--aliases", "P45=D", "--ignore-column", "who", "--json"))
+    assert found["columns"][2] == ["'who'", "left out, as asked"]
+
+
+def test_a_posterior_is_saved(run, james_file, tmp_path):
+    flags = ["--method", "bayes", "--seed", 1, "--json", "--save", tmp_path / "draws"]
+    purity = as_json(run("fit", james_file, *flags))["purity"]
+    assert_close(qt.load(tmp_path / "draws").estimate(qt.purity).value, purity)

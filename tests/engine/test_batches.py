@@ -83,3 +83,43 @@ def test_a_forked_child_can_use_a_used_fitter(run_python):
         print(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))
     """
     assert run_python(code) == "7"
+
+
+@pytest.mark.parametrize("n", [1, 3])
+def test_a_batch_warns_of_an_empty_setting_as_a_fit_does(rng, n):
+    fitter, counts = qt.Fitter(qt.Measurement.pauli(n)), rng.integers(1, 50, (40, 3**n, 2**n))
+    counts[[17, 30], 1] = 0
+    with pytest.warns(qt.IncompleteWarning) as single:
+        fitter.fit(counts[17])
+    with pytest.warns(qt.IncompleteWarning, match="2 of 40 rows .* row 17") as batch:
+        fitter.fit_many(counts)
+    assert str(batch[0].message).endswith(str(single[0].message))
+    assert fitter.fit_many(counts[:17]).converged.all()
+
+
+@pytest.mark.parametrize("options", [{}, {"form": "A"}, {"method": "linear"}, {"background": 3}])
+def test_a_row_of_a_batch_is_a_fit(rng, options):
+    fitter = qt.Fitter(qt.Measurement.from_labels(list("HVDARL")), **options)
+    counts = rng.integers(300, 500, (5, 6)).astype(float)
+    counts[1] = np.nan
+    with pytest.warns(qt.DataWarning):
+        fits = fitter.fit_many(counts)
+    alone, counts[:] = fitter.fit(counts[4]), 0
+    np.testing.assert_array_equal(fits[-1].rho, fits.rho[4])
+    np.testing.assert_array_equal(fits[4].data.counts, alone.data.counts)
+    np.testing.assert_allclose(
+        [fits[4].chi2, fits[4].intensity], [alone.chi2, alone.intensity], 0.01
+    )
+    assert (len(qt.bootstrap(fits[0], 3, seed=1)), len(fits[2:])) == (3, 3)
+    with pytest.raises(qt.InputError, match="row 1 could not be fitted"):
+        fits[1]
+    with pytest.raises(IndexError):
+        fits[5]
+
+
+@pytest.mark.parametrize("options", [{}, {"lossy": True}, {"sent": 120}])
+def test_a_row_of_a_batch_of_processes_is_a_fit(rng, options):
+    counts = rng.integers(30, 60, (3, 4, 3, 2))
+    fits = qt.ProcessFitter(list("HVDR"), qt.Measurement.pauli(1), **options).fit_many(counts)
+    np.testing.assert_allclose([fit.channel.choi for fit in fits], fits.choi, atol=1e-14)
+    np.testing.assert_array_equal(fits[2].data.counts, counts[2])

@@ -102,3 +102,76 @@ def test_a_kind_does_not_follow_the_name_of_its_class(tmp_path):
         qt.Channel.__name__ = "Channel"
     with zipfile.ZipFile(tmp_path / "saved") as archive:
         assert json.loads(archive.read("qtomo.json"))["content"]["kind"] == "Channel"
+
+
+ONE, COUNTS = qt.Measurement.pauli(1), np.array([[60, 40], [50, 50], [100, 0]])
+
+
+def reloaded(value, folder):
+    qt.save(folder / "saved", value)
+    return qt.load(folder / "saved")
+
+
+def figures(estimate):
+    return [estimate.value, estimate.std, estimate.low, estimate.high, estimate.caveat]
+
+
+def ensembles():
+    state, gate = qt.fit(qt.Data(ONE, COUNTS)), qt.ProcessData(list("HVDR"), ONE, [COUNTS] * 4)
+    light = qt.simulate_homodyne([0.6, 0.8], 500, vacuum_variance=1, seed=1)
+    yield qt.bootstrap(state, 60, seed=1), qt.purity
+    yield qt.bayes(state.data, seed=1), qt.purity
+    yield qt.bootstrap(qt.fit_process(gate), 9, seed=1), qt.process_fidelity
+    mode = qt.fit_homodyne(light, max_photons=4)
+    yield qt.bootstrap(mode, 3, seed=1), lambda state: qt.wigner(state, 0, 0).item()
+
+
+@pytest.mark.filterwarnings("ignore:the top level")
+def test_a_saved_ensemble_gives_the_same_intervals(tmp_path):
+    for ensemble, measure in ensembles():
+        again = reloaded(ensemble, tmp_path)
+        assert repr(again) == repr(ensemble)
+        assert figures(again.estimate(measure)) == figures(ensemble.estimate(measure))
+
+
+def test_kept_measures_are_saved_without_their_functions(tmp_path):
+    keep = {"z": lambda rho: rho[0, 0].real, "F": (qt.fidelity, [1, 0])}
+    ensemble = qt.bootstrap(qt.fit(qt.Data(ONE, COUNTS)), 60, seed=1, keep=keep)
+    again = reloaded(reloaded(ensemble, tmp_path), tmp_path)
+    for name in keep:
+        assert figures(again.estimate(name)) == figures(ensemble.estimate(name))
+        assert again.estimate(name, level=0.97).low <= ensemble.estimate(name, level=0.97).low
+
+
+def test_saved_batches_keep_their_single_fits(tmp_path):
+    with pytest.warns(qt.DataWarning):
+        states = qt.Fitter(ONE, background=1, rank=1).fit_many([COUNTS, np.nan * COUNTS])
+    gates = qt.ProcessFitter(list("HVDR"), ONE, sent=120).fit_many([[COUNTS] * 4])
+    for fits, matrices in ((states, "rho"), (gates, "choi")):
+        again = reloaded(fits, tmp_path)
+        for name in (matrices, "gap", "converged", "valid"):
+            np.testing.assert_array_equal(getattr(again, name), getattr(fits, name))
+        assert repr(again[0]) == repr(fits[0])
+
+
+def test_the_expectation_values_of_a_process_are_saved(tmp_path):
+    data = qt.ProcessData.from_expectations(list("HVDR"), list("XYZ"), np.eye(4, 3) / -2, 0.1)
+    again = reloaded(qt.fit_process(data), tmp_path)
+    np.testing.assert_array_equal(
+        [again.data.counts, again.data.errors], [data.counts, data.errors]
+    )
+
+
+@pytest.mark.skipif(os.name == "nt", reason="links and pipes as POSIX has them")
+def test_saving_replaces_no_link_or_pipe_with_a_file(tmp_path):
+    channel, file = qt.channels.dephasing(0.1), tmp_path / "file"
+    for name, link in (("soft", os.symlink), ("hard", os.link)):
+        file.write_text("old")
+        link(file, tmp_path / name)
+        qt.save(tmp_path / name, channel)
+        assert os.path.samefile(file, tmp_path / name)
+        np.testing.assert_array_equal(qt.load(file).choi, channel.choi)
+    os.mkfifo(pipe := tmp_path / "pipe")
+    with open(os.open(pipe, os.O_RDONLY | os.O_NONBLOCK), "rb") as reader:
+        qt.save(pipe, channel)
+        assert (pipe.is_fifo(), reader.read(2)) == (True, b"PK")

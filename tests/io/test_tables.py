@@ -3,7 +3,7 @@ import json
 
 import numpy as np
 import pytest
-from independent import assert_close
+from independent import assert_close, lines
 
 import qtomo as qt
 
@@ -15,21 +15,6 @@ BY_QUBIT = [(*label, n) for label, n in PROJECTIONS.items()]
 SETTINGS = qt.Measurement.pauli(2).labels
 TABLE = np.arange(10, 46).reshape(9, 4)
 LONG = [(s, f"{o:02b}", TABLE[i, o]) for i, s in enumerate(SETTINGS) for o in range(4)]
-
-
-def lines(rows, header="", mark=","):
-    return header + "".join(mark.join(map(str, row)) + "\n" for row in rows)
-
-
-@pytest.fixture
-def load(tmp_path):
-    def read(content, **options):
-        (path := tmp_path / "counts.txt").write_bytes(
-            content.encode() if isinstance(content, str) else content
-        )
-        return qt.load(path, **options)
-
-    return read
 
 
 AS_SAVED = {

@@ -102,7 +102,6 @@ def _warn_of_rows(fits: Fits, source: Source) -> None:
     ):
         if rows.any():
             warn(f"{rows.sum()} of {total} rows {fault}; the first is {rows.argmax()}", category)
-    return fits
     if options.beta and problem.errors is None and any(map(are_probabilities, counts[fits.valid])):
         warn(HEDGED_PROBABILITIES, DataWarning)
     if problem.statistics != "multinomial":

@@ -26,15 +26,15 @@ _KEPT_ENGINES, _KEPT_OUTCOMES = 16, 2**13
 def per_outcome(
     name: str, value: ArrayLike, shape: tuple[int, ...], axes: tuple[str, ...] = ("setting",)
 ) -> Reals:
-    """Non-negative numbers spread over the counts. Those that suit the first ``axes`` are theirs."""
+    """Non-negative numbers spread over the counts. Fewer axes are the first, if they suit."""
     array = real_array(name, value, nonnegative=True)
     require_all(name, array, array < 1e30, "below 1e30")
     if 0 < array.ndim < len(shape) and array.shape == shape[: array.ndim]:
         if array.shape == shape[-array.ndim :] and array.min() < array.max():
             warn(
-                f"{name} of shape {array.shape} suits both the rows and the columns of {shape}, and "
-                f"is taken as one for each {' and '.join(axes[: array.ndim])}; to settle it, give it "
-                f"{len(shape)} axes, as in {name}[..., None] or {name}[None]",
+                f"{name} of shape {array.shape} suits both the rows and the columns of {shape}, "
+                f"and is taken as one for each {' and '.join(axes[: array.ndim])}; to settle it, "
+                f"give it {len(shape)} axes, as in {name}[..., None] or {name}[None]",
                 DataWarning,
             )
         array = array.reshape(array.shape + (1,) * (len(shape) - array.ndim))
@@ -101,8 +101,8 @@ class CountProblem(Problem):
         if total == array.size and array.ndim == 1 and array.min() == 1 and self._are_shots():
             warn(
                 "every count is 1, as if each projection were the result of a single shot; but "
-                "projections are taken as counted for equal times, which hides how often each came. "
-                "Tally the shots by setting and outcome, as for Data.from_dict",
+                "projections are taken as counted for equal times, which hides how often each "
+                "came. Tally the shots by setting and outcome, as for Data.from_dict",
                 DataWarning,
             )
         if self.exposure is not None:

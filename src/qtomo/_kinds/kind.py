@@ -58,6 +58,9 @@ class Kind:
     posterior: Callable[..., Ensemble] | None = None  # for --method bayes
     reported: tuple[str, ...] = ()  # further attributes of the fit, for JSON
 
+    def check_names(self, names: list[str]) -> None:
+        """Refuse a table whose columns, named in lower case, are those of another experiment."""
+
     def from_columns(self, columns: list[Reals], headings: list[str], options: Fields) -> Any:
         """The record. ``options`` are those of ``load``, and whether the order was "guessed"."""
         return self.record(*columns)

@@ -98,7 +98,7 @@ def _unrounded(stack: Complexes) -> Complexes:
 
 
 def made_positive(value: object, rho: Complexes) -> Complexes:
-    """``rho``, the matrix of ``value``, without negative eigenvalues that its few digits explain."""
+    """``rho``, the matrix of ``value``, less any negative eigenvalues due to its few digits."""
     if rho.ndim != 2 or not (digit := _last_digit(plain_array("state", value))):
         return rho
     values, vectors = np.linalg.eigh(rho)

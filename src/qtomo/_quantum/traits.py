@@ -1,12 +1,14 @@
-"""What a state knows of itself beyond its numbers: its subsystems, or that it is a mode of light."""
+"""What a state knows beyond its numbers: its subsystems, or that it is a mode of light."""
 
-from typing import Any, NamedTuple
+import dataclasses
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 
-class Traits(NamedTuple):
+@dataclasses.dataclass(frozen=True)
+class Traits:
     """Called on an array, it gives a view that carries them."""
 
     dims: tuple[int, ...] | None = None  # of several subsystems, the leftmost factor first
@@ -14,7 +16,7 @@ class Traits(NamedTuple):
 
     def __call__(self, array: NDArray[Any]) -> NDArray[Any]:
         view = array.view(Carrier)
-        view.dims, view.vacuum_variance = self
+        vars(view).update(vars(self))
         return view
 
 

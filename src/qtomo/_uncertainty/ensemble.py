@@ -179,7 +179,7 @@ class Ensemble(Immutable, Summarised):
             "size": self._size, "mean": self._mean, "rho": self._rho, "centre": centre,
             "fit": line and line.fit, "kept": tuple(kept),
             "diagnostics": tuple(self.diagnostics.items()),
-            "input_dim": getattr(self.mean, "input_dim", None), **traits_of(self.mean)._asdict(),
+            "input_dim": getattr(self.mean, "input_dim", None), **vars(traits_of(self.mean)),
         }  # fmt: skip
 
     @classmethod

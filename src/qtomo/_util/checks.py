@@ -110,7 +110,8 @@ def integer(name: str, value: object, low: int = 1, high: int | None = None) -> 
 
 def distinct_indices(name: str, value: object, count: int) -> list[int]:
     """One index, or several different ones, each below ``count``."""
-    given = list(value) if isinstance(value, Iterable) and getattr(value, "ndim", 1) else [value]
+    plain: Any = value.tolist() if isinstance(value, np.ndarray) else value
+    given = list(plain) if isinstance(plain, Iterable) else [plain]
     indices = [integer(name, index, 0, count - 1) for index in given]
     if not indices or len(set(indices)) < len(indices):
         raise wrong(name, "one or more different indices", value)

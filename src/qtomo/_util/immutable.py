@@ -49,7 +49,7 @@ class Immutable:
 
 
 class Record(Immutable):
-    """What an experiment gave. If it came from a table, it prints what each column was taken for."""
+    """What an experiment gave. One from a table prints what each column was taken for."""
 
     columns: tuple[tuple[str, str], ...] = ()  # each column's name, and its role
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import os
 import sys
-import warnings
+from argparse import Namespace
 from collections.abc import Sequence
 
-from .._util.errors import InputError, TomographyWarning
+from .._util.errors import InputError
 from .arguments import parser
 
 __all__ = ["main"]
@@ -22,20 +22,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     >>> main(["fit", "missing.csv"])  # and the reason on standard error
     2
     """
-    from . import analysis, output
+    from . import analysis, output, sweep
 
     args = parser().parse_args(argv)
     try:
         output.check_destinations(args)
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", TomographyWarning)
-            result = analysis.analyse(args)
-        result.warnings += dict.fromkeys(str(warning.message) for warning in caught)
-        for message in result.warnings:
-            _tell("warning", message)
-        # Printed first, so that a file that cannot be written does not lose the result.
-        _print(output.as_json(result) if args.json else output.as_text(result))
-        output.write_files(result, args)
+        analysis.check_flags(args, sweep.is_sweep(args))
+        return _run_sweep(args) if sweep.is_sweep(args) else _run_one(args)
     except InputError as error:
         _tell("error", str(error))
         return BAD_INPUT
@@ -44,7 +37,35 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 1
     except KeyboardInterrupt:
         return INTERRUPTED
+
+
+def _run_one(args: Namespace) -> int:
+    from . import analysis, output, sweep
+
+    name = args.files[0]
+    result = analysis.analyse(args, name, analysis.reader(args))
+    for message in result.warnings:
+        _tell("warning", message)
+    # Printed first, so that a file that cannot be written does not lose the result.
+    _print(output.as_json(result) if args.json else output.as_text(result))
+    output.write_files(result, args)
+    output.write_sweep(sweep.Sweep(["file"], {(name,): result}), args.table, args.plot)
     return 0 if result.converged else NOT_CONVERGED
+
+
+def _run_sweep(args: Namespace) -> int:
+    from . import output, sweep
+
+    whole = sweep.sweep(args)
+    for kind, message in whole.messages():
+        _tell(kind, message)
+    if not (results := whole.results):
+        return BAD_INPUT
+    _print(output.sweep_json(whole) if args.json else output.sweep_text(whole))
+    output.write_sweep(whole, args.table, args.plot, args.report)
+    if len(results) < len(whole.members):
+        return BAD_INPUT
+    return 0 if all(result.converged for result in results.values()) else NOT_CONVERGED
 
 
 def _tell(kind: str, message: str) -> None:

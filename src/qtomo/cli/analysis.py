@@ -2,7 +2,10 @@
 
 import dataclasses
 import os
+import warnings
 from argparse import Namespace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from .._engine.result import Result
@@ -12,9 +15,10 @@ from .._uncertainty.ensemble import Ensemble
 from .._uncertainty.estimate import Estimate
 from .._util import InputError
 from .._util.checks import integer, number
-from ..io.columns import read_array
+from .._util.errors import TomographyWarning
 from ..io.loading import load
 from ..io.options import Options
+from ..io.tables.columns import read_array
 from ..io.text import naming
 
 _POSTERIOR = ("prior", "draws")
@@ -43,19 +47,33 @@ def _given(args: Namespace, *names: str) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(args, name, None)) is not None}
 
 
-def _read(kind: Kind, args: Namespace) -> Any:
+@contextmanager
+def caught_warnings() -> Iterator[list[str]]:
+    """A list that afterwards holds each different warning."""
+    messages: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", TomographyWarning)
+        yield messages
+    messages += dict.fromkeys(str(warning.message) for warning in caught)
+
+
+def load_options(args: Namespace) -> dict[str, Any]:
     options = _given(args, *vars(Options()))
-    for name in ("label_column", "count_column"):
-        if len(options.get(name, ())) == 1:
-            options[name] = options[name][0]
-    content = load(args.file, **options)
+    return {k: x[0] if isinstance(x, list) and len(x) == 1 else x for k, x in options.items()}
+
+
+def reader(args: Namespace) -> Callable[[], Any]:
+    return lambda: load(args.files[0], **load_options(args))
+
+
+def _record(kind: Kind, name: str, content: Any) -> Any:
     data = content.data if isinstance(content, Result) else content  # refitted, as the flags ask
     if isinstance(data, kind.record):
         return data
     for other in kinds():
         if isinstance(data, other.record):
-            raise InputError(f"{args.file} holds {other.holds}: use qtomo {other.command}")
-    raise InputError(f"{args.file} holds no data to fit")
+            raise InputError(f"{name} holds {other.holds}: use qtomo {other.command}")
+    raise InputError(f"{name} holds no data to fit")
 
 
 def _from_file(text: str, expected: str) -> Any:
@@ -68,23 +86,35 @@ def _from_file(text: str, expected: str) -> Any:
     return load(text)
 
 
-def analyse(args: Namespace) -> Analysis:
+def check_flags(args: Namespace, in_sweep: bool) -> None:
     number("--level", args.level, 0, 1, strict=True)
     for name, least in (("bootstrap", 2), ("seed", 0)):
-        if getattr(args, name) is not None:
+        if getattr(args, name) not in (None, 0 if in_sweep else None):
             integer(f"--{name}", getattr(args, name), least)
-    kind: Kind = args.kind
-    data, flags = _read(kind, args), _given(args, *kind.flags)
-    sample = kind.posterior if flags.get("method") == "bayes" else None
+    sampled = getattr(args, "method", None) == "bayes"
     for name in _given(
-        args, *(("likelihood", "form", "beta", "bootstrap") if sample else _POSTERIOR)
+        args, *(("likelihood", "form", "beta", "bootstrap") if sampled else _POSTERIOR)
     ):
         raise InputError(f"--{name} has no meaning for --method {args.method}")
+
+
+def analyse(args: Namespace, name: str, read: Callable[[], Any], replicates: int = 0) -> Analysis:
+    """Of what ``read`` gives. Without --bootstrap there are so many ``replicates``, if possible."""
+    with caught_warnings() as news:
+        result = _analyse(args, name, _record(args.kind, name, read()), replicates)
+    result.warnings += news
+    return result
+
+
+def _analyse(args: Namespace, name: str, data: Any, replicates: int) -> Analysis:
+    kind: Kind = args.kind
+    flags = _given(args, *kind.flags)
+    sample = kind.posterior if flags.get("method") == "bayes" else None
     target = None if args.target is None else kind.target(args.target, data, _from_file)
     fit = kind.fit(
         data, **({} if sample else flags), **_given(args, "tol", "max_iterations", "threads")
     )
-    result = Analysis(kind, args.file, fit, kind.figures(data, target, flags), target, args.target)
+    result = Analysis(kind, name, fit, kind.figures(data, target, flags), target, args.target)
     random = _given(args, "seed", "threads")
     if sample:
         result.ensemble = result.posterior = sample(
@@ -92,6 +122,13 @@ def analyse(args: Namespace) -> Analysis:
         )
     elif args.bootstrap:
         result.ensemble = bootstrap(fit, args.bootstrap, **random)
+    elif replicates and args.bootstrap is None:
+        try:
+            result.ensemble = bootstrap(fit, replicates, **random)
+        except InputError as error:
+            result.warnings.append(f"there are no error bars: {error}")
+    if replicates and result.ensemble is not None and result.ensemble.caveat and not sample:
+        result.warnings.append(f"the intervals are doubtful: {result.ensemble.caveat}")
     for key, label, measure, *_ in result.figures:
         if result.ensemble is None:
             result.values[key] = float(measure(fit))

@@ -19,6 +19,11 @@ def _column(text: str) -> str | int:
     return int(text) if text.isascii() and text.isdigit() else text
 
 
+def _aliases(text: str) -> dict[str, str]:
+    pairs = (pair.rpartition("=") for pair in text.split(","))
+    return {word: letters.strip() for word, _, letters in pairs}
+
+
 _FITTING: dict[str, Fields] = {
     "tol": {"type": float, "metavar": "NATS", "help": "the optimality gap to reach"},
     "max_iterations": {"type": int, "metavar": "N", "help": "stop here, converged or not"},
@@ -26,6 +31,11 @@ _FITTING: dict[str, Fields] = {
 }
 _COLUMN: Fields = {"type": _column, "metavar": "COL"}
 _COLUMNS = _COLUMN | {"action": "append"}
+_SWEEPS: dict[str, Fields] = {
+    "by": _COLUMNS | {"help": "the column that tells the experiments apart, or the word sheet"},
+    "table": {"metavar": "FILE", "help": "write the measures and their intervals as CSV or .xlsx"},
+    "plot": {"metavar": "FILE", "help": "draw them against the parameter, as .png, .pdf or .svg"},
+}
 _SIGN: Fields = {"type": int, "choices": (1, -1)}
 _ORDER = {"choices": ("big", "little")}
 # The options of ``load``. A command has those that its kind reads.
@@ -42,17 +52,21 @@ _READING: dict[str, Fields] = {
     "label_column": _COLUMNS | {"help": "repeat it for one column a qubit"},
     "count_column": _COLUMNS
     | {"help": "repeat it to multiply columns, or for one column an outcome"},
-    "outcome_column": _COLUMN | {"help": "the bit strings"},
+    "outcome_column": _COLUMNS | {"help": "the bit strings"},
     "time_column": _COLUMN | {"help": "integration times"},
     "background_column": _COLUMN | {"help": "expected background counts"},
-    "input_column": _COLUMN | {"help": "the labels of the input states"},
+    "input_column": _COLUMNS | {"help": "the labels of the input states"},
     "error_column": _COLUMN | {"help": "standard errors of expectation values"},
+    "shots_column": _COLUMN | {"help": "the shots behind probabilities or expectation values"},
+    "ignore_column": _COLUMNS | {"help": "leave it out without a word; may be repeated"},
+    "aliases": {"type": _aliases, "metavar": "WORD=LETTER,...", "help": "such as P45=D,M45=A"},
     "conf": {"metavar": "FILE", "help": "the configuration of a Kwiat data file"},
     "sheet": {"help": "of a workbook"},
     "encoding": {"help": "such as cp1251"},
     "delimiter": {"metavar": "CHAR", "help": "between the cells"},
     "decimal": {"choices": (".", ","), "metavar": "MARK", "help": "a point or a comma"},
 }
+_ANY_TABLE = ("ignore_column", "sheet", "encoding", "delimiter", "decimal")
 
 
 def _add(group: Any, flags: Mapping[str, Fields]) -> None:
@@ -76,12 +90,16 @@ def parser() -> argparse.ArgumentParser:
             help=purpose,
             description=f"{purpose.capitalize()}. Example: qtomo {name} {kind.example}",
             epilog=_EXIT,
-            usage="%(prog)s FILE [options]",
+            usage="%(prog)s FILE [FILE ...] [options]",
             prog=f"qtomo {name}",
             allow_abbrev=False,
         )
-        command.add_argument("file", metavar="FILE", help="a lab's file, or one that qtomo saved")
+        command.add_argument(
+            "files", metavar="FILE", nargs="+", help="a lab's file, or one that qtomo saved"
+        )
         _results(command.add_argument_group("results").add_argument, kind.targets)
+        sweeps = command.add_argument_group("sweeps", "Several files, or --by, give one table.")
+        _add(sweeps, _SWEEPS)
         _add(command.add_argument_group("the fit"), {**kind.flags, **_FITTING})
         reading = command.add_argument_group(
             "reading the file", "The layout is found from the content. COL is a header, or a "
@@ -89,7 +107,7 @@ def parser() -> argparse.ArgumentParser:
         )  # fmt: skip
         _add(
             reading,
-            {x: _READING[x] for x in (*kind.reads, "sheet", "encoding", "delimiter", "decimal")},
+            {x: _READING[x] for x in (*kind.reads, *_ANY_TABLE)},
         )
         command.set_defaults(kind=kind)
     return top
@@ -97,9 +115,18 @@ def parser() -> argparse.ArgumentParser:
 
 def _results(add: Any, targets: str) -> None:
     add("--target", help=f"give the fidelity to: {targets}, a .npy file or a saved fit")
-    add("--bootstrap", type=int, metavar="N", help="error bars from N replicates")
+    add(
+        "--bootstrap",
+        type=int,
+        metavar="N",
+        help="error bars from N replicates (in a sweep 200; 0 for none)",
+    )
     add("--level", type=float, default=0.95, help="of the intervals (default 0.95)")
     add("--seed", type=int, help="makes the error bars repeatable")
     add("--json", action="store_true", help="print JSON, for programs")
     add("--report", metavar="HTML", help="write a self-contained report")
-    add("--save", metavar="FILE", help="save the fit with its data, for qtomo.load")
+    add(
+        "--save",
+        metavar="FILE",
+        help="save the fit with its data, or the posterior, for qtomo.load",
+    )

@@ -1,5 +1,6 @@
 """An analysis as text, as JSON and in files."""
 
+import importlib.util
 import json
 import math
 import os
@@ -7,11 +8,14 @@ from argparse import Namespace
 from typing import Any
 
 from .._util import InputError
-from .._util.display import MAX_SHOWN, Summary, summary_of, summary_text
+from .._util.display import MAX_SHOWN, Rows, Summary, summary_of, summary_text
+from .._util.immutable import column_rows
 from .._version import __version__
 from ..io import save
 from ..io.text import path_name, write_atomically
+from . import report, table
 from .analysis import Analysis
+from .sweep import Sweep, is_sweep
 
 _HEALTH = ("gap", "tol", "converged", "iterations", "chi2", "dof", "p_value", "undetermined")
 _INTERVAL = ("value", "std", "low", "high", "level", "method", "caveat")
@@ -41,7 +45,16 @@ def summary(result: Analysis) -> Summary:
 
 
 def as_text(result: Analysis) -> str:
-    return summary_text(*summary(result))
+    return _with_columns(summary_text(*summary(result)), column_rows(result.fit.data))
+
+
+def sweep_text(sweep: Sweep) -> str:
+    return _with_columns(table.as_text(sweep), sweep.columns)
+
+
+def _with_columns(text: str, columns: Rows) -> str:
+    rows = [(f"  {role}:", names) for role, names in columns]
+    return f"{text}\n{summary_text('Columns', None, rows)}" if rows else text
 
 
 def _plain(value: Any) -> Any:
@@ -55,6 +68,20 @@ def _plain(value: Any) -> Any:
 
 
 def as_json(result: Analysis) -> str:
+    return json.dumps(_document(result), allow_nan=False)
+
+
+def sweep_json(sweep: Sweep) -> str:
+    members = [
+        {"key": dict(zip(sweep.parameters, key, strict=True))}
+        | ({"error": result} if isinstance(result, str) else _document(result))
+        for key, result in sweep.members.items()
+    ]
+    document = {"qtomo": __version__, "warnings": sweep.warnings, "members": members}
+    return json.dumps(document, allow_nan=False)
+
+
+def _document(result: Analysis) -> Any:
     fit, ensemble, posterior = result.fit, result.ensemble, result.posterior
     matrix_name, matrix, scale = result.kind.matrix(fit)
     document = {
@@ -70,6 +97,7 @@ def as_json(result: Analysis) -> str:
         },
         "converged": result.converged,
         "warnings": result.warnings,
+        "columns": getattr(fit.data, "columns", ()),
         matrix_name: matrix if posterior is None else posterior.mean,
     }
     if ensemble is not None:
@@ -79,31 +107,47 @@ def as_json(result: Analysis) -> str:
             key: {name: getattr(estimate, name) for name in _INTERVAL}
             for key, estimate in result.estimates.items()
         }
-    return json.dumps(_plain(document), allow_nan=False)
+    return _plain(document)
 
 
 def check_destinations(args: Namespace) -> None:
     """Before the work is done: each file can be made, and would overwrite none that is in use."""
     taken = {
-        os.path.realpath(x) for x in (args.file, getattr(args, "conf", None), args.target) if x
+        os.path.realpath(x) for x in (*args.files, getattr(args, "conf", None), args.target) if x
     }
-    for flag, path in (("--report", args.report), ("--save", args.save)):
-        if path is None:
+    for flag in ("--report", "--save", "--table", "--plot"):
+        if (path := getattr(args, flag[2:])) is None:
             continue
         place = os.path.realpath(path_name(path))
-        if place in taken:
+        if place in taken or any(_same_file(place, other) for other in taken):
             raise InputError(f"{flag} would overwrite {path}, which this command also uses")
         if os.path.isdir(place) or not os.path.isdir(os.path.dirname(place)):
             raise InputError(f"{flag} must name a file in a folder that exists, got {path!r}")
         taken.add(place)
-    if args.save and getattr(args, "method", None) == "bayes":
-        raise InputError("--save keeps fits, not posteriors; use --json with --method bayes")
+    if args.save and is_sweep(args):
+        raise InputError("--save keeps one fit; for a sweep, use --table or --json")
+    if args.plot and os.path.splitext(args.plot)[1].lower() not in (".png", ".pdf", ".svg"):
+        raise InputError(f"--plot must name a .png, .pdf or .svg file, got {args.plot!r}")
+    if args.plot and importlib.util.find_spec("matplotlib") is None:
+        raise InputError("--plot needs matplotlib: install qtomo with its extra 'plot'")
+
+
+def _same_file(a: str, b: str) -> bool:
+    return os.path.isfile(a) and os.path.isfile(b) and os.path.samefile(a, b)
 
 
 def write_files(result: Analysis, args: Namespace) -> None:
     if args.save:
-        save(args.save, result.fit)
+        save(args.save, result.fit if result.posterior is None else result.posterior)
     if args.report:
-        from .report import page
+        text = report.page(result, *summary(result))
+        write_atomically(args.report, text.encode("utf-8", "replace"))
 
-        write_atomically(args.report, page(result, *summary(result)).encode("utf-8", "replace"))
+
+def write_sweep(sweep: Sweep, cells: str | None, plot: str | None, page: str | None = None) -> None:
+    if cells:
+        write_atomically(cells, table.spreadsheet(sweep, cells))
+    if plot:
+        write_atomically(plot, report.sweep_picture(sweep, plot.rpartition(".")[2].lower()))
+    if page:
+        write_atomically(page, report.sweep_page(sweep).encode("utf-8", "replace"))

@@ -13,8 +13,11 @@ from .._kinds.kind import Picture
 from .._uncertainty.goodness import Tested
 from .._util import Complexes
 from .._util.display import Rows, summary_html
+from .._util.immutable import column_rows
 from .._version import __version__
 from .analysis import Analysis
+from .sweep import Sweep
+from .table import printed_cells
 
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #222; background: #fff; max-width: 62rem;
@@ -64,13 +67,67 @@ def _figure(caption: str, solid: bool, draw: Callable[..., Any]) -> str:
     )
 
 
+def _sweep_pictures(sweep: Sweep) -> Iterator[Picture]:
+    from .. import plot
+
+    for key, label, *_ in sweep.figures:
+        values = {
+            member if len(member) > 1 else member[0]: result.estimates.get(key, result.values[key])
+            for member, result in sweep.results.items()
+            if key in result.values
+        }
+        parameter = ", ".join(sweep.parameters)
+        draw = functools.partial(plot.sweep, values, parameter=parameter, label=label)
+        yield f"The {label}, with its interval", False, draw
+
+
+def sweep_picture(sweep: Sweep, form: str) -> bytes:
+    """A panel for each measure."""
+    from matplotlib.figure import Figure
+
+    draws, image = [draw for *_, draw in _sweep_pictures(sweep)], io.BytesIO()
+    across = min(len(draws), 2)
+    down = -(-len(draws) // across)
+    figure = Figure((4.6 * across, 3.1 * down), layout="constrained")
+    for i, draw in enumerate(draws, 1):
+        draw(ax=figure.add_subplot(down, across, i))
+    figure.savefig(image, format=form, dpi=150)
+    return image.getvalue()
+
+
+def sweep_page(sweep: Sweep) -> str:
+    header, *rows = ([*map(html.escape, row)] for row in printed_cells(sweep))
+    lines = ["".join(f"<th>{cell}</th>" for cell in header)]
+    lines += ["".join(f"<td>{cell}</td>" for cell in row) for row in rows]
+    table = f"<div><table>{''.join(f'<tr>{line}</tr>' for line in lines)}</table></div>"
+    first, news = next(iter(sweep.results.values())), [text for _, text in sweep.messages()]
+    name, about = f"A sweep by {', '.join(sweep.parameters)}", f"{len(sweep.members)} members"
+    return _page(first, name, about, news, table, sweep.columns, _sweep_pictures(sweep))
+
+
 def page(result: Analysis, title: str, matrix: Complexes | None, rows: Rows) -> str:
-    name = html.escape(os.path.basename(result.file))
+    data, body = result.fit.data, summary_html(title, matrix, rows)
+    name, about = os.path.basename(result.file), repr(data).split("\n")[0].strip("<>")
+    about, columns = about.partition(": ")[2], column_rows(data)
+    return _page(result, name, about, result.warnings, body, columns, _pictures(result))
+
+
+def _page(
+    result: Analysis,
+    name: str,
+    about: str,
+    news: list[str],
+    body: str,
+    columns: Rows,
+    drawings: Iterator[Picture],
+) -> str:
+    """``body`` is HTML, and all else is text."""
+    name = html.escape(name)
     if importlib.util.find_spec("matplotlib") is None:
         pictures = "<p>For pictures, install qtomo with its extra <code>plot</code>.</p>"
     else:
-        pictures = "\n".join(_figure(*picture) for picture in _pictures(result))
-    warnings = "".join(f'<p class="warning">{html.escape(text)}</p>' for text in result.warnings)
+        pictures = "\n".join(_figure(*picture) for picture in drawings)
+    warnings = "".join(f'<p class="warning">{html.escape(text)}</p>' for text in news)
     return f"""<!DOCTYPE html>
 <html lang="en">
 <head>
@@ -82,9 +139,10 @@ def page(result: Analysis, title: str, matrix: Complexes | None, rows: Rows) -> 
 </head>
 <body>
 <h1>{name}</h1>
-<p>{html.escape(repr(result.fit.data).strip("<>").partition(": ")[2])}</p>
+<p>{html.escape(about)}</p>
 {warnings}
-{summary_html(title, matrix, rows)}
+{body}
+{summary_html("Columns", None, columns) if columns else ""}
 <div class="pictures">
 {pictures}
 </div>

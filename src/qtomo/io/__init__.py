@@ -2,5 +2,6 @@
 
 from .archive import save
 from .loading import load
+from .series import load_series
 
-__all__ = ["load", "save"]
+__all__ = ["load", "load_series", "save"]

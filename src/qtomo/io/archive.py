@@ -15,8 +15,8 @@ from .._util import InputError
 from .._util.checks import MAX_ARRAY_BYTES
 from .._version import __version__
 from . import schema
-from .columns import read_array
 from .json_counts import parse_json
+from .tables.columns import read_array
 from .text import Path, write_atomically
 
 VERSION = 1
@@ -90,4 +90,4 @@ def read(file: BinaryIO) -> Any:
         ArithmeticError, AttributeError, EOFError, LookupError, RuntimeError, TypeError, ValueError,
         zipfile.BadZipFile, zlib.error,
     ) as error:  # fmt: skip
-        raise InputError(f"the saved file is damaged: {error!r}") from None
+        raise InputError(f"the saved file is damaged: {repr(error)[:200]}") from None

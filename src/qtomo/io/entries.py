@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._experiment.measurement import Measurement
+from .._experiment.outcomes import outcome_indices
 from .._kinds.counts.record import Data
 from .._kinds.process.record import ProcessData
 from .._util import DataWarning, InputError, warn
-from .._util.checks import MAX_QUBITS, require_size
+from .._util.checks import require_size
+from .._util.display import quoted
 from .options import Options
 
 
@@ -23,41 +25,13 @@ class Entry(NamedTuple):
     background: float = 0
 
 
-def checked_label(text: str, alphabets: Sequence[str], what: str = "label") -> str:
-    label = text.replace(" ", "").upper()
-    if not (0 < len(label) <= MAX_QUBITS and any(set(label) <= set(a) for a in alphabets)):
-        raise InputError(
-            f"the {what} must be 1 to {MAX_QUBITS} letters of {' or of '.join(alphabets)}, "
-            f"got {text[:40]!r}"
-        )
-    return label
+def assemble(
+    entries: Sequence[Entry], options: Options, keep_times: bool = True
+) -> Data | ProcessData:
+    """Repeated entries are summed, and so are their times.
 
-
-def _outcome_index(entry: Entry, n: int, decimal: bool, step: int) -> int:
-    text = (entry.outcome or "").replace(" ", "").removesuffix(".0").removesuffix(",0")
-    text = text.lower().strip("|>⟩").removeprefix("0b")
-    if not text.strip("+-") and len(text) == n:
-        text = text.replace("+", "0").replace("-", "1")
-    try:
-        if not text.isalnum() or len(text) > 12:
-            raise ValueError(text)
-        index = int(text, 16 if text.startswith("0x") else 10 if decimal else 2)
-    except ValueError:
-        index = -1
-    if not 0 <= index < 2**n or (not decimal and len(text.removeprefix("0x")) > n):
-        raise InputError(f"{entry.where}: the outcome must be {n} bits, got {entry.outcome!r}")
-    return int(f"{index:0{n}b}"[::step], 2)
-
-
-def _numbered(entries: Sequence[Entry], n: int) -> bool:
-    """Whether outcomes are 0, 1, 2, ... and not bit strings, with or without leading zeros."""
-    texts = {entry.outcome or "" for entry in entries}
-    plain = all(t.isdecimal() and len(t) < 5 and str(int(t)) == t and int(t) < 2**n for t in texts)
-    return plain and any(text.strip("01") for text in texts)
-
-
-def assemble(entries: Sequence[Entry], options: Options) -> Data | ProcessData:
-    """Repeated entries are summed, and so are their times."""
+    Without ``keep_times``, times that cannot change the state do not become an exposure.
+    """
     if not entries:
         raise InputError("there are no counts")
     first, step = entries[0], options.step("label_order")
@@ -80,11 +54,13 @@ def assemble(entries: Sequence[Entry], options: Options) -> Data | ProcessData:
     shape = (len(inputs), len(labels), 2**n if settings else 1)
     require_size("the counts", shape, 64)
     counts, times, background, listed = np.zeros((4, *shape))
-    decimal, bit_step = settings and _numbered(entries, n), options.step("bit_order")
-    known: dict[str | None, int] = {None: 0}
+    spelled = {entry.outcome for entry in entries}
+    known: dict[str | None, int]
+    known = outcome_indices(spelled, n, options.step("bit_order")) if settings else {None: 0}
     for entry in entries:
         if entry.outcome not in known:
-            known[entry.outcome] = _outcome_index(entry, n, decimal, bit_step)
+            found = quoted(entry.outcome or "")
+            raise InputError(f"{entry.where}: the outcome must be {n} bits, got {found}")
         place = inputs[entry.input], labels[entry.label], known[entry.outcome]
         counts[place] += entry.number
         background[place] += entry.background
@@ -92,7 +68,12 @@ def assemble(entries: Sequence[Entry], options: Options) -> Data | ProcessData:
         listed[place] += 1
     exposure = None
     if first.time is not None:
-        exposure = np.broadcast_to(times.max(-1, keepdims=True), shape)
+        # An outcome that is listed less often than others counted nothing in the other runs.
+        complete = (listed == listed.max(-1, keepdims=True)) | (listed == 0)
+        own = complete.all(-1, keepdims=True) & (listed > 0)
+        exposure = np.where(own, times, times.max(-1, keepdims=True))
+        if not keep_times and not np.ptp(exposure, -1 if settings else None).any():
+            exposure = None
     elif not settings:
         exposure = None if listed.all() else np.sign(listed)
         if listed.max() != listed[listed > 0].min():

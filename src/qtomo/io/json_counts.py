@@ -5,12 +5,13 @@ import re
 import reprlib
 from typing import Any
 
-from .._experiment.labels import ALIASES
 from .._kinds.counts.record import Data
 from .._kinds.process.record import ProcessData
 from .._util import InputError
-from .._util.checks import number
-from .entries import Entry, assemble, checked_label
+from .._util.checks import MITIGATED, ROUNDING, number
+from .._util.display import quoted
+from .alphabet import Alphabet
+from .entries import Entry, assemble
 from .options import Options
 from .text import MAX_NESTING
 
@@ -22,7 +23,7 @@ class Pairs(list[tuple[str, Any]]):
         fields = {}
         for key, value in self:
             if (name := key.strip().lower()) in fields:
-                raise InputError(f"the key {key!r} appears twice")
+                raise InputError(f"the key {quoted(key)} appears twice")
             fields[name] = value
         return fields
 
@@ -46,43 +47,41 @@ def read_counts(document: Any, options: Options) -> Data | ProcessData:
     each input."""
     if not isinstance(document, Pairs):
         raise InputError(f"the JSON must map labels to counts, got {reprlib.repr(document)}")
-    entries = []
+    entries, alphabet = [], Alphabet(options.aliases)
     for key, value in document:
-        if isinstance(value, Pairs) and key.strip()[:1].upper() not in "XYZ":
-            source = _label(key, ["HVDARL01+-"]).translate(ALIASES)
+        if isinstance(value, Pairs) and alphabet.translated(key)[:1] not in "XYZ":
+            source = _label(alphabet, key, ["HVDARL"], "input")
             for label, counts in value:
-                entries += _entries(label, counts, source)
+                entries += _entries(alphabet, label, counts, source)
         else:
-            entries += _entries(key, value, None)
+            entries += _entries(alphabet, key, value, None)
     return assemble(entries, options)
 
 
-def _label(key: str, alphabets: list[str]) -> str:
+def _label(alphabet: Alphabet, key: str, alphabets: list[str], what: str) -> str:
     try:
-        return checked_label(key, alphabets, "key")
+        return alphabet.label([key], alphabets, what)
     except InputError as error:
         raise InputError(
-            f"{error}; a file must hold one labelled data set and nothing else"
+            f"{error}. A file must hold one labelled data set and nothing else"
         ) from None
 
 
-def _entries(key: str, value: Any, source: str | None) -> list[Entry]:
-    label = _label(key, ["HVDARL", "XYZ"])
-    where, n = f"key {key!r}", len(label)
+def _entries(alphabet: Alphabet, key: str, value: Any, source: str | None) -> list[Entry]:
+    label = _label(alphabet, key, ["HVDARL", "XYZ"], "key")
+    where, n = f"key {quoted(key)}", len(label)
     outcomes: list[tuple[str | None, Any]] = [(None, value)]
     if isinstance(value, Pairs):
-        outcomes = [*value] or [("0" * n, 0)]
+        outcomes = [*value] or [("0x0", 0)]
     elif isinstance(value, list):
         if len(value) != 2**n:
             raise InputError(f"{where}: a list must have {2**n} counts, got {len(value)}")
-        outcomes = [(f"{i:0{n}b}", count) for i, count in enumerate(value)]
-    return [
-        Entry(where, label, number(f"the count of {where}", _unquoted(count), 0), bits, source)
-        for bits, count in outcomes
-    ]
+        outcomes = [(hex(i), count) for i, count in enumerate(value)]
+    return [Entry(where, label, _count(where, count), bits, source) for bits, count in outcomes]
 
 
-def _unquoted(count: Any) -> Any:
-    return (
-        int(count) if isinstance(count, str) and re.fullmatch(r" *[0-9]{1,18} *", count) else count
-    )
+def _count(where: str, given: Any) -> float:
+    whole = isinstance(given, str) and re.fullmatch(r" *[0-9]{1,18} *", given)
+    if (count := number(f"the count of {where}", int(given) if whole else given)) < -ROUNDING:
+        raise InputError(f"the count of {where} must be non-negative, got {count:g}; {MITIGATED}")
+    return max(count, 0)

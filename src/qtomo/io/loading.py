@@ -4,32 +4,43 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
-
-import numpy as np
 
 from .._kinds.kind import LabelledKind
 from .._util import InputError
-from . import archive, columns, kwiat
-from .cells import Sheet, text_sheet, workbook_sheet
-from .count_tables import names_counts, read_labelled
+from .._util.display import listed, quoted
+from . import archive, kwiat
+from .alphabet import Alphabet
+from .formats import BY_HAND, refuse_other_formats
 from .json_counts import Pairs, parse_json, read_counts
+from .kwiat.columns import read_columns as read_kwiat_columns
 from .options import FORMAT, Column, Options
-from .table import Table
+from .tables import columns
+from .tables.cells import Sheet, text_sheet
+from .tables.counts import names_counts, read_labelled
+from .tables.keys import labels_across
+from .tables.ledger import Ledger
+from .tables.table import Table
+from .tables.workbook import frame_sheet, is_frame, workbook_sheets
 from .text import Path, decode, naming, read_bytes
+
+_JSON = re.compile(r'\s*(\{|\[\s*[\[{\]"\d])')
 
 
 def load(
-    path: Path,
+    path: Any,
     *,
     label_column: Column | Sequence[Column] | None = None,
     count_column: Column | Sequence[Column] | None = None,
-    outcome_column: Column | None = None,
-    input_column: Column | None = None,
+    outcome_column: Column | Sequence[Column] | None = None,
+    input_column: Column | Sequence[Column] | None = None,
     time_column: Column | None = None,
     background_column: Column | None = None,
     error_column: Column | None = None,
+    shots_column: Column | None = None,
+    ignore_column: Column | Sequence[Column] | None = None,
+    aliases: Mapping[Any, str] | None = None,
     phase_column: Column | None = None,
     quadrature_column: Column | None = None,
     r_sign: int | None = None,
@@ -45,13 +56,16 @@ def load(
     delimiter: str | None = None,
     decimal: str | None = None,
 ) -> Any:
-    """Read Data, ProcessData or HomodyneData from a lab's file, or whatever ``save`` wrote.
+    """Read Data, ProcessData or HomodyneData from a file or DataFrame, or whatever ``save`` wrote.
 
-    The layout is found from the content. A column is a header or a position from 0. Nothing in a
-    file is evaluated, and an ambiguous one raises InputError with the line and the cause.
+    The layout is found from the content, and the result prints what each column was taken for. A
+    column is a header or a position from 0. Nothing in a file is evaluated. An ambiguous one raises
+    InputError with the line and the cause, and a doubtful reading gives a DataWarning.
 
     Args:
-        label_column: One column, or one for each qubit.
+        label_column, input_column, outcome_column: One column, or one for each qubit.
+        ignore_column: One or several to leave out without a word.
+        aliases: The file's words for our letters, such as ``{"P45": "D", "M45": "A"}``.
         count_column: One column; several to multiply, such as a rate and a time; or one for each
             outcome of a setting.
         r_sign, bit_order, label_order, efficiency, vacuum_variance: As for ``Data.from_dict`` and
@@ -65,6 +79,8 @@ def load(
     ...     print("setting,counts", "H,90", "V,10", "D,50", "R,50", sep="\\n", file=file)
     >>> qt.load("counts.csv")
     <Data: 200 Poisson counts of shape (4,), dimension 2>
+      labels: 'setting'
+      counts: 'counts'
     """
     options = Options(
         label_column=label_column, count_column=count_column, outcome_column=outcome_column,
@@ -73,8 +89,11 @@ def load(
         r_sign=r_sign, bit_order=bit_order, label_order=label_order, efficiency=efficiency,
         vacuum_variance=vacuum_variance, degrees=degrees, phase_sign=phase_sign, conf=conf,
         sheet=sheet, encoding=encoding, delimiter=delimiter, decimal=decimal,
+        shots_column=shots_column, ignore_column=ignore_column, aliases=aliases,
     )  # fmt: skip
     with naming(path):
+        if is_frame(path):
+            return _read_sheet(frame_sheet(path), options)
         if os.path.isfile(path):
             with open(path, "rb") as file:
                 magic = file.read(6)
@@ -84,23 +103,46 @@ def load(
                 if magic.startswith(b"PK\3\4") and archive.is_archive(file):
                     options.allow("a saved file")
                     return archive.read(file)
-        raw = read_bytes(path)
-        if raw.startswith(b"PK\3\4"):
-            return _read_sheet(workbook_sheet(raw, sheet), options)
-        if raw.startswith((b"\xd0\xcf\x11\xe0", b"MATLAB")):
-            raise InputError("an .xls or .mat file cannot be read; save it as .xlsx or CSV")
-        return _read_text(decode(raw, encoding), options)
+        content = _content(path, options)
+        if isinstance(content, str):
+            return _read_text(content, options)
+        if len(content) > 1:
+            raise InputError(
+                f"{len(content)} sheets hold numbers; choose one of "
+                f"{listed([*map(quoted, content)])} with sheet=, or load them all with load_series"
+            )
+        return _read_sheet(content.popitem()[1], options)
+
+
+def _content(path: Path, options: Options) -> str | dict[str, Sheet]:
+    """The text of a file, or the sheets of a workbook."""
+    if os.path.isfile(path):
+        with open(path, "rb") as file:  # before the limit on size, which such files often pass
+            refuse_other_formats(file)
+    if (raw := read_bytes(path)).startswith(b"PK\3\4"):
+        return workbook_sheets(raw, options.sheet)
+    if not (text := decode(raw, options.encoding)).strip():
+        raise InputError("the file is empty")
+    return text
+
+
+def sheets_of(source: Any, options: Options) -> dict[str, Sheet]:
+    """The tables in a source, by the names of their sheets. Only a workbook's have one."""
+    content = {"": frame_sheet(source)} if is_frame(source) else _content(source, options)
+    if not isinstance(content, str):
+        return content
+    if _JSON.match(content) or kwiat.is_script(content):
+        raise InputError("this is no table, and holds one data set; list it with the other files")
+    return {"": text_sheet(content, options.delimiter)}
 
 
 def _read_text(text: str, options: Options) -> Any:
-    if not text.strip():
-        raise InputError("the file is empty")
-    if re.match(r'\s*(\{|\[\s*[\[{\]"\d])', text):
+    if _JSON.match(text):
         document = parse_json(text)
         if isinstance(document, Pairs) and "n_qubits" in (key.lower() for key, _ in document):
             options.allow("a Kwiat file", "conf")
             return kwiat.to_data(kwiat.read_json(document, _conf(options)))
-        options.allow("JSON counts", "r_sign", "bit_order", "label_order")
+        options.allow("JSON counts", "r_sign", "bit_order", "label_order", "aliases")
         return read_counts(document, options)
     if kwiat.is_script(text):
         options.allow("a Kwiat file", "conf")
@@ -118,18 +160,32 @@ def _conf(options: Options) -> kwiat.Conf:
 
 
 def _read_sheet(sheet: Sheet, given: Options) -> Any:
-    options, table = given.with_comments(sheet.comments), Table(sheet, given.decimal)
-    numbers = table.columns("n")
-    labelled = table.columns("l") or options.label_column is not None
+    return read_table(*open_table(sheet, given), given)
+
+
+def open_table(sheet: Sheet, given: Options) -> tuple[Table, Options]:
+    """The table, and the options with those that its comments add."""
+    table = Table(sheet, given.decimal, Alphabet(given.aliases))
+    if given.ignore_column not in (None, [], ()):
+        ignored = table.find("ignore_column", given.ignore_column or 0)
+        table.aside.update(dict.fromkeys(ignored, "left out, as asked"))
+    return table, given.with_comments(sheet.comments)
+
+
+def read_table(table: Table, options: Options, given: Options) -> Any:
+    layout = kwiat.layout_of(len(table.columns("n")))
+    labelled = table.columns("l") or options.label_column is not None or table.alphabet
     named = columns.named_kind(table, options, by_header=not labelled)
-    unlabelled = "t" in table.kinds or (names_counts(table) and not kwiat.layout_of(len(numbers)))
-    if not named and (labelled or unlabelled):
-        given.allow(
-            "a table of counts", *LabelledKind.reads, "input_column", "error_column", *FORMAT
-        )
+    unlabelled = table.columns("t") or (names_counts(table) and not layout)
+    if not named and (labelled or unlabelled or labels_across(table)):
+        given.allow("a table of counts", *LabelledKind.reads, "input_column", *FORMAT)
         return read_labelled(table, options)
-    if not named and kwiat.layout_of(len(numbers)):
+    if len(table.rows) == 1 and not named:
+        raise InputError(
+            f"this is one row of {len(table.columns('n'))} numbers without labels, not a table; "
+            f"read it with numpy.loadtxt, and pass it to {BY_HAND}"
+        )
+    if not named and layout:
         given.allow("the Kwiat column layout", "conf", *FORMAT)
-        record = kwiat.Record(_conf(options), np.array(table.complexes(numbers)))
-        return kwiat.to_data(record.completed())
+        return read_kwiat_columns(Ledger(table, options), layout, _conf(options))
     return columns.read_columns(table, given, options, named)

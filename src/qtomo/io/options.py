@@ -2,15 +2,20 @@
 
 import dataclasses
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Self, TypeAlias
 
 from .._util import InputError
 from .._util.checks import choice
+from .._util.display import quoted
 from .text import Path
 
 Column: TypeAlias = str | int
-FORMAT = ("sheet", "delimiter", "decimal")
+FORMAT = ("ignore_column", "sheet", "delimiter", "decimal")  # for any table
+COLUMN_ROLES = (
+    "label", "count", "outcome", "input", "time", "background", "error", "shots", "phase",
+    "quadrature",
+)  # fmt: skip
 
 _STATED = re.compile(
     r"""[\s"']*\#[\s"',;]*(r_sign|bit_order|label_order|efficiency|vacuum_variance)\s*[:=](.*)""",
@@ -22,11 +27,14 @@ _STATED = re.compile(
 class Options:
     label_column: Column | Sequence[Column] | None = None
     count_column: Column | Sequence[Column] | None = None
-    outcome_column: Column | None = None
-    input_column: Column | None = None
+    outcome_column: Column | Sequence[Column] | None = None
+    input_column: Column | Sequence[Column] | None = None
     time_column: Column | None = None
     background_column: Column | None = None
     error_column: Column | None = None
+    shots_column: Column | None = None
+    ignore_column: Column | Sequence[Column] | None = None
+    aliases: Mapping[Any, str] | None = None
     phase_column: Column | None = None
     quadrature_column: Column | None = None
     r_sign: int | None = None
@@ -54,7 +62,7 @@ class Options:
                         value = float(text.replace("−", "-").replace(",", "."))
                     except ValueError:
                         raise InputError(
-                            f"line {number}: {name} must be a number, got {text!r}"
+                            f"line {number}: {name} must be a number, got {quoted(text)}"
                         ) from None
                 if stated.setdefault(name, value) != value:
                     raise InputError(f"line {number}: {name} is stated twice, differently")

@@ -34,7 +34,7 @@ def encode(value: object, store: Callable[[NDArray[Any]], str]) -> Any:
 
     if type(value) not in known:
         raise InputError(
-            f"only data, fits, batches, ensembles and channels can be saved, got {reprlib.repr(value)}"
+            f"only data, fits, ensembles and channels can be saved, got {reprlib.repr(value)}"
         )
     return plain(value)
 

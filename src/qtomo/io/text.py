@@ -40,9 +40,9 @@ def path_name(path: object) -> str:
 
 
 @contextmanager
-def naming(path: Path) -> Iterator[None]:
+def naming(path: Any) -> Iterator[None]:
     """Begin the message of any InputError with the file's name, and make one of any OSError."""
-    name = path_name(path)
+    name = f"the {type(path).__name__}" if hasattr(path, "reset_index") else path_name(path)
     try:
         yield
     except FileNotFoundError:
@@ -106,7 +106,7 @@ def read_text(path: Path, encoding: str | None = None) -> str:
 
 
 def _stands_for_more(name: str) -> bool:
-    """Whether renaming a file over it would cut off a device, a pipe or another name of the file."""
+    """Whether renaming a file over it would cut off a device, a pipe or a hard link."""
     try:
         status = os.stat(name)
     except FileNotFoundError:

@@ -9,8 +9,9 @@ from .matrices import bars, chi, phase_matrix, transfer_matrix
 from .modes import photons, samples, wigner
 from .qubits import bloch_sphere, paulis
 from .scatter import histogram, residuals
+from .sweeps import sweep
 
 __all__ = [
     "bars", "bloch_sphere", "chi", "histogram", "paulis", "phase_matrix", "photons", "residuals",
-    "samples", "transfer_matrix", "wigner",
+    "samples", "sweep", "transfer_matrix", "wigner",
 ]  # fmt: skip

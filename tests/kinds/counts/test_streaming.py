@@ -63,3 +63,18 @@ def test_a_refused_addition_changes_nothing():
         with pytest.raises(qt.InputError):
             bad()
     assert stream.data.counts.tolist() == [[8, 2], [0, 0], [0, 0]]
+
+
+@pytest.mark.parametrize("labels", ["XYZ", "HVDR"])
+def test_there_is_a_state_while_counts_are_at_the_background(labels):
+    stream = qt.StreamingFitter(qt.Measurement.from_labels(list(labels)), background=50)
+    shape = (3, 2) if labels == "XYZ" else (4,)
+    stream.add(np.full(shape, 48))
+    assert np.linalg.eigvalsh(stream.rho)[0] > -1e-12
+    assert abs(np.trace(stream.rho) - 1) < 1e-12
+    stream.add(
+        np.reshape(
+            [552, 552, 552, 552, 1052, 52] if labels == "XYZ" else [1052, 52, 552, 552], shape
+        )
+    )
+    assert stream.rho[0, 0].real > 0.99

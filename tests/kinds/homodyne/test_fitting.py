@@ -97,3 +97,41 @@ def test_the_published_matrices(shared_data, name, suffix, efficiency):
     data = qt.load(folder / f"Data_{name}.txt", efficiency=efficiency, phase_sign=-1)
     theirs = np.loadtxt(folder / f"Data_{name}_rho_{suffix}.txt").view(complex)
     assert_close(qt.fit_homodyne(data, max_photons=4, tol=1e-6).rho, theirs, 2e-4)
+
+
+@pytest.mark.parametrize("variance", [0.25, 1])
+def test_a_fit_and_its_replicates_are_drawn_in_the_units_of_the_data(variance):
+    data = qt.simulate_homodyne([1, 0], 20_000, vacuum_variance=variance, seed=1)
+    fit, peak = qt.fit_homodyne(data, max_photons=3), 1 / (2 * np.pi * variance)
+    values = [
+        qt.wigner(fit, 0, 0),
+        2 * qt.husimi(fit, 0, 0),
+        [[qt.quadrature_density(fit, 0) ** 2]],
+    ]
+    values += [*qt.bootstrap(fit, 2, seed=1).values(qt.wigner, 0, 0)]
+    np.testing.assert_allclose(values, peak, 0.05)
+    np.testing.assert_allclose(qt.wigner(fit, 0, 0, vacuum_variance=0.5), 1 / np.pi, 0.05)
+
+
+@pytest.mark.parametrize("bins", [(2, 400), (200, 4), (24, 400)])
+def test_bins_too_coarse_for_the_state_warn(bins):
+    data = qt.simulate_homodyne(qt.homodyne.cat(1.5, 12), 5000, seed=1)
+    with pytest.warns(qt.TomographyWarning) as caught:
+        fit = qt.fit_homodyne(data, max_photons=12, bins=bins)
+    assert "too coarse" in fit.undetermined
+    assert fit.undetermined in [str(warning.message) for warning in caught]
+
+
+@pytest.mark.filterwarnings("ignore::qtomo.TomographyWarning")
+def test_max_time_covers_every_stage(monkeypatch):
+    """Each reading of this clock is a second later, so no stage may be given the whole budget."""
+    from qtomo._engine import assembly
+    from qtomo._kinds.homodyne import fitting
+
+    budgets, watch, ticks = [], assembly.Watch, iter(range(100))
+    monkeypatch.setattr(fitting, "time", type("Clock", (), {"perf_counter": ticks.__next__}))
+    monkeypatch.setattr(assembly, "Watch", lambda *given: budgets.append(given[1]) or watch(*given))
+    fit = qt.fit_homodyne(qt.simulate_homodyne([0.6, 0.8], 20_000, seed=1), max_time=50)
+    assert len(budgets) > 2
+    assert budgets == sorted({*budgets}, reverse=True)
+    assert 0 < budgets[-1] < budgets[0] < fit.options.max_time == 50

@@ -181,3 +181,28 @@ def test_linear_methods_take_a_background(method):
     exact = [1000 * ONE.probabilities(channel(qt.states.ket(label))) for label in inputs]
     data = qt.ProcessData(inputs, ONE, np.array(exact) + 20, background=20)
     assert_close(qt.fit_process(data, method=method).channel.choi, channel.choi, 1e-9)
+
+
+@pytest.mark.parametrize("method", ["linear", "projected"])
+def test_a_linear_fit_takes_the_background_off(method):
+    flat = qt.Measurement.from_labels(list("HVDARL"))
+    counts = [1e4 * flat.probabilities(qt.states.ket(x)) + 500 for x in "HVDR"]
+    fit = qt.fit_process(qt.ProcessData(list("HVDR"), flat, counts, background=500), method=method)
+    assert abs(qt.process_fidelity(fit) - 1) < 1e-9
+
+
+def test_expectation_values_of_a_process_have_error_bars_and_say_what_is_missing(rng):
+    axes = np.array([[0, 0, 1], [0, 0, -1], [1, 0, 0], [-1, 0, 0], [0, 1, 0], [0, -1, 0]])
+    values = 0.8 * axes + 0.01 * rng.normal(size=(6, 3))
+    fit = qt.fit_process(
+        qt.ProcessData.from_expectations(list("HVDARL"), list("XYZ"), values, 0.01)
+    )
+    estimate = qt.bootstrap(fit, 2000, seed=1).estimate(qt.process_fidelity)
+    # F = (1 + the sum of three half differences) / 4.
+    assert abs(estimate.std / (0.01 * 6**0.5 / 8) - 1) < 0.06
+    assert (abs(estimate.value - 0.85) < 0.01, fit.dof) == (True, 6)
+    fewer = qt.ProcessData.from_expectations(list("HVDARL"), list("XY"), values[:, :2], 0.01)
+    with pytest.warns(qt.IncompleteWarning, match="Z"):
+        qt.fit_process(fewer)
+    with pytest.raises(qt.InputError, match="nothing of loss"):
+        qt.fit_process(fit.data, lossy=True)

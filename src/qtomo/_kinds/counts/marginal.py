@@ -26,7 +26,7 @@ def marginal(problem: CountProblem, counts: Reals, qubits: object) -> tuple[Coun
             raise InputError(f"no Pauli string acts on the qubits {kept} alone")
         part, place, _ = _reduced(whole.select(rows), kept)
         weights = problem.errors[rows] ** -2
-        total = np.bincount(place, weights)
+        total = np.bincount(place, weights).astype(float)
         means = np.bincount(place, weights * counts[rows]) / total
         return CountProblem(part, errors=total**-0.5), means
     exposure = np.ones(whole.shape) if problem.exposure is None else problem.exposure
@@ -40,7 +40,7 @@ def marginal(problem: CountProblem, counts: Reals, qubits: object) -> tuple[Coun
     cells = np.add.outer(place * (column.max() + 1), column).ravel()
 
     def summed(values: Reals) -> Reals:
-        return np.bincount(cells, values[rows].ravel()).reshape(part.shape)
+        return np.bincount(cells, values[rows].ravel()).astype(float).reshape(part.shape)
 
     if not flat:
         first = np.unique(column, return_index=True)[1]

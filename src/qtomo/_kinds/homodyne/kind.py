@@ -23,6 +23,9 @@ from .result import HomodyneFit, wigner_origin
 _DETECTOR = ("efficiency", "vacuum_variance")
 _PHASES = ("phase", "phases", "theta", "θ", "angle", "phi", "lo phase", "phase deg", "phase rad")
 _QUADRATURES = ("quadrature", "quadratures", "x", "q", "value", "voltage")
+_HETERODYNE = [
+    x.split("/") for x in ["x/p", "q/p", "i/q", "x1/x2", "re/im", "real/imag", "real/imaginary"]
+]
 
 
 def _fit(**fields: Any) -> HomodyneFit:
@@ -49,6 +52,16 @@ class Homodyne(Kind):
     columns: ClassVar = {"phase": _PHASES, "quadrature": _QUADRATURES}
     reported = ("max_photons",)
 
+    def check_names(self, names: list[str]) -> None:
+        short = {re.sub(r" ?(quadrature|quad|voltage|value)s? ?", "", name) for name in names}
+        for pair in _HETERODYNE:
+            if short >= set(pair) and set(names).isdisjoint(_PHASES):
+                raise InputError(
+                    f"the columns {pair[0]} and {pair[1]} are two quadratures, as a heterodyne "
+                    "receiver gives, not a phase and a quadrature; such samples cannot be fitted "
+                    "yet. If one is the phase, name it with phase_column="
+                )
+
     def from_columns(
         self, columns: list[Reals], headings: list[str], options: Fields
     ) -> HomodyneData:
@@ -62,7 +75,9 @@ class Homodyne(Kind):
                 "confirm the order with phase_column=1 or 0"
             )
         sign = choice("phase_sign", options["phase_sign"], (1, -1))
-        scale = sign * (math.pi / 180 if in_degrees or options["degrees"] else 1)
+        in_pi = re.search(r"(/|[(\[]|units of) ?(pi|π)\b", headings[0].lower())
+        unit = math.pi if in_pi else 1e-3 if "mrad" in headings[0].lower() else 1
+        scale = sign * (math.pi / 180 if in_degrees or options["degrees"] else unit)
         stated = {name: options[name] for name in _DETECTOR if options[name] is not None}
         return HomodyneData(scale * phases, quadratures, **stated)
 

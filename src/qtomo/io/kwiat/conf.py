@@ -1,5 +1,6 @@
 """The configuration dictionary."""
 
+import reprlib
 from collections.abc import Iterator, MutableMapping
 from typing import Any
 
@@ -32,7 +33,9 @@ def known_key(name: object) -> str:
     """The key that a setting's name stands for, whatever its case and underscores."""
     key = _SPELLINGS.get(name.strip().lower().replace("_", "")) if isinstance(name, str) else None
     if key is None:
-        raise InputError(f"{name!r} is not a setting; the settings are {', '.join(KEYS)}")
+        raise InputError(
+            f"{reprlib.repr(name)} is not a setting; the settings are {', '.join(KEYS)}"
+        )
     return key
 
 
@@ -50,7 +53,7 @@ class Conf(MutableMapping[str, Any]):
         if isinstance(value, str):
             if (word := value.strip().lower()) not in _WORDS:
                 raise InputError(
-                    f"conf[{key!r}] cannot be {value!r}: use yes, no or a method's name"
+                    f"conf[{key!r}] cannot be {reprlib.repr(value)}: use yes, no or a method's name"
                 )
             value = _WORDS[word]
         self.store[key.lower()] = value
@@ -73,7 +76,9 @@ class Conf(MutableMapping[str, Any]):
         if isinstance(value, list | np.ndarray):
             value = array_of(f"conf[{name!r}]", value) if len(value) else None
         elif not isinstance(value, str | int | float | None):
-            raise InputError(f"conf[{name!r}] must be a number, a word or an array, got {value!r}")
+            raise InputError(
+                f"conf[{name!r}] must be a number, a word or an array, got {reprlib.repr(value)}"
+            )
         self[key] = value
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from ..._quantum.inputs import unit_kets
 from ..._util import Complexes, InputError, Reals
 from ..._util.checks import number, real_array, require_all, require_size, wrong
+from ..._util.display import quoted
 from ..json_counts import Pairs
 from .conf import Conf, array_of
 from .record import Layout, Record
@@ -67,9 +68,9 @@ def read_json(document: Any, conf: Conf, *, signed: bool = False) -> Record:
     if not isinstance(fields["measurement_states"], Pairs) or type(fields["data"]) is not list:
         raise InputError("measurement_states must be a JSON object, and data a list")
     for name, ket in fields["measurement_states"]:
-        states[name] = array_of(f"the state {name!r}", ket).astype(complex)
+        states[name] = array_of(f"the state {quoted(name)}", ket).astype(complex)
         if states[name].shape != (2,):
-            raise wrong(f"the state {name!r}", "two amplitudes", ket)
+            raise wrong(f"the state {quoted(name)}", "two amplitudes", ket)
     entries = [
         _entry(f"data[{i}]", x, states, layout.n, signed) for i, x in enumerate(fields["data"])
     ]

@@ -1,21 +1,17 @@
-"""From text or a workbook to rows of cells."""
+"""From text to rows of cells."""
 
 import csv
-import io
 import re
-import warnings
-import zipfile
-from collections.abc import Iterable
+from collections import Counter
 from typing import NamedTuple
 
-from .._util import InputError
+from ..._util import InputError
+from ..alphabet import LABEL
 from .numbers import is_number
-from .text import MAX_TEXT_BYTES
 
 MAX_ROWS = 2**22
 MAX_COLUMNS = 4096
 
-LABEL = re.compile(r"[HVDARL]{1,10}|[IXYZ]{1,10}", re.IGNORECASE | re.ASCII)
 # What a spreadsheet writes for a failed formula. It begins like a comment, but is a faulty cell.
 SHEET_ERROR = re.compile(r"#(N/A|NV|[A-ZÄÖÜ¡¿/0]+[!?])")
 _DELIMITERS = ("\t", ";", ",", "|", " ")
@@ -36,6 +32,7 @@ class Sheet(NamedTuple):
     rows: list[Row]
     comments: list[tuple[int, str]]
     decimal: str | None  # the decimal mark, if the kind of file suggests one
+    header: list[str] | None = None  # if it is known, and not among the rows
 
 
 def tidy(cell: str) -> str:
@@ -46,11 +43,11 @@ def tidy(cell: str) -> str:
     return cell
 
 
-def _is_comment(text: str, marks: str) -> bool:
+def is_comment(text: str, marks: str) -> bool:
     return text.startswith(tuple(marks)) and not SHEET_ERROR.match(text)
 
 
-def _sheet(raw: list[Row], comments: list[tuple[int, str]], decimal: str | None) -> Sheet:
+def tidy_sheet(raw: list[Row], comments: list[tuple[int, str]], decimal: str | None) -> Sheet:
     rows = []
     for line, given in raw:
         if len(given) > MAX_COLUMNS:
@@ -93,8 +90,31 @@ def _plausibility(lines: list[tuple[int, str]], delimiter: str) -> float:
         except InputError:
             continue
         if len(cells) > 1:
-            score += sum(is_number(c) or bool(LABEL.fullmatch(c)) for c in cells) / len(cells)
+            score += sum(map(_is_value, cells)) / len(cells)
     return score
+
+
+def _tabs_suffice(lines: list[tuple[int, str]]) -> bool:
+    """Whether most lines have tabs, and no cell between those is several labels and numbers."""
+
+    def several(cell: str) -> bool:
+        parts = cell.split()
+        return len(parts) > 1 and not is_number(cell) and all(map(_is_value, parts))
+
+    good = ("\t" in x.strip() and not any(map(several, x.split("\t"))) for _, x in lines)
+    return 2 * sum(good) > len(lines)
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or bool(LABEL.fullmatch(cell))
+
+
+def _names(line: str, width: int) -> list[str] | None:
+    """A header among columns that blanks part, whose names may hold blanks themselves."""
+    for blanks in (r"\s*\t\s*", r"\s{2,}|\t", r"\s+(?![\s(\[])"):
+        if len(cells := re.split(blanks, line.strip())) == width:
+            return cells
+    return None
 
 
 def text_sheet(text: str, delimiter: str | None) -> Sheet:
@@ -108,71 +128,37 @@ def text_sheet(text: str, delimiter: str | None) -> Sheet:
             )
         if number == 1 and (hint := re.fullmatch(r'"?sep=(.)"?', line, re.IGNORECASE)):
             delimiter = delimiter or hint[1]
-        elif _is_comment(line.lstrip(" \t\xa0\"'"), "#%"):
+        elif is_comment(line.lstrip(" \t\xa0\"'"), "#%"):
             comments.append((number, line))
         elif line.strip():
             lines.append((number, line))
     if delimiter is None:
         sample = lines[:: max(1, len(lines) // 40)]
-        delimiter = max(_DELIMITERS, key=lambda mark: round(_plausibility(sample, mark), 6))
+        marks = _DELIMITERS[: -1 if _tabs_suffice(sample) else None]
+        delimiter = max(marks, key=lambda mark: round(_plausibility(sample, mark), 6))
     elif not isinstance(delimiter, str) or len(delimiter) != 1 or delimiter in '"\r\n':
         raise InputError(f"delimiter must be one character, got {delimiter!r}")
+    rows, blank = _split(lines, delimiter), delimiter in "\t "
+    width = Counter(len(row.cells) for row in rows[:200]).most_common(1)[0][0] if rows else 0
+    texts = dict(lines[:200])
+    for i, (number, cells) in enumerate(rows[:200] if blank else ()):
+        if sum(map(_is_value, cells)) > len(cells) / 2:
+            break
+        if len(cells) != width and not any(map(is_number, texts[number].split()[-1:])):
+            rows[i] = Row(number, _names(texts[number], width) or cells)
     # A header is often written as the last comment before the data, as numpy.savetxt does.
     if (
         lines
         and (above := [c for c in comments if c[0] == lines[0][0] - 1])
         and ('"' not in (header := above[0][1].lstrip(" \t#%")) and ":" not in header)
     ):
-        first, names = _split([lines[0], (0, header)], delimiter)
+        first, names = rows[0].cells, _split([(0, header)], delimiter)[0].cells
+        if len(names) != len(first) and blank:
+            names = _names(header, len(first)) or names
         if (
-            len(first.cells) == len(names.cells)
-            and all(is_number(c) or LABEL.fullmatch(c) for c in map(tidy, first.cells))
-            and not is_number(tidy(names.cells[-1]))
+            len(first) == len(names)
+            and all(_is_value(tidy(cell)) for cell in first)
+            and not is_number(tidy(names[-1]))
         ):
-            lines.insert(0, (above[0][0], header))
-    return _sheet(_split(lines, delimiter), comments, "." if delimiter == "," else None)
-
-
-def workbook_sheet(raw: bytes, name: str | None) -> Sheet:
-    """The values that the workbook holds. Formulas are not computed."""
-    try:
-        import openpyxl
-    except ImportError:
-        raise InputError("a workbook needs openpyxl: install qtomo with its extra 'xlsx'") from None
-    try:
-        with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-            if sum(item.file_size for item in archive.infolist()) > MAX_TEXT_BYTES:
-                raise InputError(f"the workbook unpacks to more than {MAX_TEXT_BYTES // 2**20} MiB")
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # on styles and extensions
-            book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
-            sheets = {}
-            for page in book.worksheets:
-                if name in (None, page.title):
-                    page.reset_dimensions()
-                    sheets[page.title] = _values(page.iter_rows(values_only=True))
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl passes on whatever its XML and zip readers raise
-        raise InputError(f"the workbook is damaged: {error!r}") from None
-    filled = [
-        s for s in sheets.values() if any(map(is_number, (c for r in s.rows for c in r.cells)))
-    ]
-    if len(filled) != 1:
-        raise InputError(
-            f"{len(filled)} sheets hold numbers; choose one of {book.sheetnames} with sheet="
-        )
-    return filled[0]
-
-
-def _values(rows: Iterable[tuple[object, ...]]) -> Sheet:
-    raw, comments, total = [], [], 0
-    for number, values in enumerate(rows, 1):
-        if (total := total + 1 + len(values)) > 4 * MAX_ROWS:
-            raise InputError(f"the sheet has more than the limit of {4 * MAX_ROWS} cells")
-        cells = ["" if value is None else str(value) for value in values]
-        if cells and _is_comment(cells[0].lstrip(), "#"):
-            comments.append((number, " ".join(cells)))
-        else:
-            raw.append(Row(number, cells))
-    return _sheet(raw, comments, ".")
+            rows.insert(0, Row(above[0][0], names))
+    return tidy_sheet(rows, comments, "." if delimiter == "," else None)

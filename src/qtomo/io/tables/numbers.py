@@ -4,7 +4,11 @@ import math
 import re
 from collections.abc import Iterable
 
-from .._util import InputError
+from ..._util import InputError
+from ..._util.checks import MITIGATED, ROUNDING
+from ..._util.display import quoted
+
+UNCALCULATED = "#UNCALCULATED!"  # stands for a workbook's formula that has no value
 
 _BODY = r"(?:\d{1,3}(?:[.,' ]\d{3})+(?:[.,]\d+)?|\d+(?:[.,]\d+|\.)?|[.,]\d+)(?:e[+-]?\d{1,4})?"
 _REAL = re.compile(rf"[+-]?{_BODY}", re.IGNORECASE | re.ASCII)
@@ -80,13 +84,16 @@ def parse(line: int, cell: str, mark: str, what: str) -> complex:
             return value
     except ValueError:
         pass
-    found = f"{cell[:40]!r}" if cell else "an empty cell"
+    found = quoted(cell) if cell else "an empty cell"
+    if cell == UNCALCULATED:
+        found = "a formula that was never calculated; open the workbook and save it again"
     raise InputError(f"line {line}: the {what} must be a number, got {found}")
 
 
 def parse_real(line: int, cell: str, mark: str, what: str, least: float = -math.inf) -> float:
     value = parse(line, cell, mark, what)
-    if value.imag or value.real < least:
-        kind = "real" if value.imag else "non-negative"
-        raise InputError(f"line {line}: the {what} must be {kind}, got {cell!r}")
-    return value.real
+    if value.imag or value.real < least - ROUNDING:
+        kind = "real" if value.imag else f"at least {least:g}" if least > 0 else "non-negative"
+        advice = f"; {MITIGATED}" if what == "count" and not value.imag else ""
+        raise InputError(f"line {line}: the {what} must be {kind}, got {quoted(cell)}{advice}")
+    return max(value.real, least)

@@ -1,0 +1,63 @@
+"""The letters of a file's labels, as ours."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from .._experiment.labels import ALIASES, DIAGONALS
+from .._util import InputError
+from .._util.checks import MAX_QUBITS, wrong
+from .._util.display import quoted
+
+LABEL = re.compile(r"[HVDARL]{1,10}|[IXYZ]{1,10}", re.IGNORECASE | re.ASCII)
+
+
+class Alphabet:
+    """``aliases`` map the file's words to our letters. P, M, + and − need none."""
+
+    def __init__(self, aliases: Mapping[Any, str] | None = None) -> None:
+        if not isinstance(aliases, Mapping | None):
+            raise wrong("aliases", "a dictionary such as {'P45': 'D'}", aliases)
+        self._exact = {str(word).strip(): letters for word, letters in (aliases or {}).items()}
+        for word, letters in self._exact.items():
+            if not (word and isinstance(letters, str) and LABEL.fullmatch(letters)):
+                raise wrong(f"aliases[{quoted(word)}]", "letters of HVDARL or of IXYZ", letters)
+        self._any_case = {word.lower(): letters for word, letters in self._exact.items()}
+        words = sorted(self._exact, key=len, reverse=True)
+        self._words = re.compile("|".join(map(re.escape, words)) or "$^", re.IGNORECASE)
+
+    def __bool__(self) -> bool:
+        return bool(self._exact)
+
+    def translated(self, text: str) -> str:
+        """In our letters and upper case, which does not make it a label yet."""
+        text = text[:200].replace("−", "-")
+        if self._exact:
+            text = self._words.sub(self._letters, text.removesuffix(".0"))
+        return re.sub(r"[\s,_|>⟩]", "", text).upper().translate(DIAGONALS)
+
+    def _letters(self, word: re.Match[str]) -> str:
+        return self._exact.get(word[0]) or self._any_case.get(word[0].lower(), word[0])
+
+    def is_label(self, text: str) -> bool:
+        return LABEL.fullmatch(self.translated(text)) is not None
+
+    def is_input(self, text: str) -> bool:
+        label = self.translated(text).translate(ALIASES)
+        return bool(label) and not label.strip("HVDARL")
+
+    def label(self, parts: Sequence[str], alphabets: Sequence[str], what: str = "label") -> str:
+        """One label from one cell, or from a cell for each qubit. An "input" may have digits."""
+        label = "".join(map(self.translated, parts))
+        label = label.translate(ALIASES) if what == "input" else label
+        if (
+            all(parts)
+            and 0 < len(label) <= MAX_QUBITS
+            and any(not label.strip(a) for a in alphabets)
+        ):
+            return label
+        found = f"{quoted(' '.join(parts))}; aliases= names other letters"
+        raise InputError(
+            f"the {what} must be 1 to {MAX_QUBITS} letters of {' or of '.join(alphabets)}, "
+            f"got {found if all(parts) else 'an empty cell'}"
+        )

@@ -1,0 +1,1 @@
+"""Tables: from cells, through a role for every column, to a record."""

@@ -1,0 +1,98 @@
+"""Tables of expectation values, of a state or of each input of a process."""
+
+import math
+
+import numpy as np
+
+from ..._experiment.expectations import shot_errors, without_zeros
+from ..._kinds.counts.record import Data
+from ..._kinds.process.record import ProcessData
+from ..._util import InputError, Reals
+from .heading import TERM
+from .keys import outcomes_across, read_labels
+from .ledger import Ledger
+from .names import has_whole_name
+
+
+def holds_expectations(ledger: Ledger, labels: list[int], outcomes: list[int]) -> bool:
+    table = ledger.table
+    if "error" in ledger.given or outcomes:
+        return "error" in ledger.given
+    cells = {table.alphabet.translated(cell) for i in labels for cell in table.cells(i)}
+    if any(TERM.fullmatch(cell) for cell in cells) or (
+        TERM.fullmatch(table.rows[0].cells[labels[0]][:200]) and not table.alphabet
+    ):
+        return True
+    label = "".join(table.alphabet.translated(table.rows[0].cells[i]) for i in labels)
+    if label.strip("IXYZ") or any("I" in cell and not cell.strip("IXYZ") for cell in cells):
+        return not label.strip("IXYZ")
+    if len(outcomes_across(table, ledger.free(), len(label))) > 1:
+        return False
+    valued = any(has_whole_name(table.title(i), "value") for i in ledger.free())
+    measured = ledger.pick("shots", "total") is not None or bool(
+        ledger.named("count")[:1] and valued
+    )
+    return bool(ledger.meant("value", "error")) or (valued and measured)
+
+
+def read_expectations(
+    ledger: Ledger, names: list[int], inputs: list[str] | None
+) -> Data | ProcessData:
+    """Repeats are averaged, each weighted by its error."""
+    table, step = ledger.table, ledger.options.step("label_order")
+    labels = read_labels(table, names, ["IXYZ"])
+    values, errors = _values_and_errors(ledger)
+    keys = list(zip(inputs or [""] * len(labels), labels, strict=True))
+    rows = [i for i, label in enumerate(labels) if label.strip("I")]  # the trace is 1
+    sums: dict[tuple[str, str], Reals] = {}
+    for i, error in zip(rows, without_zeros(errors[rows]), strict=True):
+        if len(labels[i]) != len(labels[0]) or error > 1e6:
+            fault = "the error must be at most 1e6" if error > 1e6 else "the label's length differs"
+            raise InputError(f"line {table.rows[i].line}: {fault}")
+        sums[keys[i]] = sums.get(keys[i], 0) + np.array([values[i], 1]) / error**2
+    sources, strings = (list(dict.fromkeys(key[i] for key in sums)) for i in (0, 1))
+    for missing in ((a, b) for a in sources for b in strings if (a, b) not in sums):
+        raise InputError("the input {} has no value for {}, which others have".format(*missing))
+    if not sums:
+        raise InputError("there are no expectation values but the identity's")
+    total, weight = np.array([[sums[a, b] for b in strings] for a in sources]).transpose(2, 0, 1)
+    means, sigmas, strings = total / weight, weight**-0.5, [label[::step] for label in strings]
+    if inputs is None:
+        each = (dict(zip(strings, array[0].tolist(), strict=True)) for array in (means, sigmas))
+        return ledger.close(Data.from_expectations(*each), keys)
+    prepared, sign = [label[::step] for label in sources], ledger.options.circular_sign
+    record = ProcessData.from_expectations(prepared, strings, means, sigmas, r_sign=sign)
+    return ledger.close(record, keys)
+
+
+def _values_and_errors(ledger: Ledger) -> tuple[Reals, Reals]:
+    table = ledger.table
+    found = ledger.named("value", "count") or ledger.meant("value")
+    ledger.claim(found[:1], "expectation values")
+    errors, shots = ledger.pick("error"), None
+    if errors is None or "shots" in ledger.given:
+        tallies = ledger.meant("count") + [i for i in ledger.free() if table.title(i) in ("n", "N")]
+        errors, shots = None, ledger.pick("shots", "total")
+        shots = tallies[0] if shots is None and len(tallies) == 1 else shots
+    spread = [i for i in (errors, shots) if i is not None]
+    spare = [i for i in ledger.free("n") if i not in spread and not ledger.numbers_rows(i)]
+    if len(found) > 1 or not ((found and spread) or len(found + spread + spare) == 2):
+        raise InputError(
+            f"line {table.rows[0].line}: expectation values need two columns, named expectation "
+            "and std_err or shots, or given as count_column= and error_column= or shots_column="
+        )
+    column, other = (found or spare[:1])[0], (spread or spare[-1:])[0]
+    mark = table.mark([column, other])
+    values = np.array(table.reals(column, mark, "value", -math.inf))
+    ledger.claim([column], "expectation values")
+    if shots is not None:
+        ledger.claim([shots], "shots, for the standard errors")
+        return values, shot_errors(values, np.array(table.reals(shots, mark, "number of shots", 1)))
+    ledger.claim([other], "standard errors")
+    sigmas = np.array(table.reals(other, mark, "error"))
+    if not spread and (table.title(other) or sigmas.min() > 2 >= abs(values).max()):
+        ledger.doubt(
+            f"{table.name(other)} is taken as the standard errors, by its position; settle it "
+            "with error_column= or shots_column="
+        )
+    return values, sigmas
