@@ -98,7 +98,7 @@ class CountProblem(Problem):
             total = array.sum()
         if not 1e-30 < total < 1e30:
             raise InputError(f"counts must total between 1e-30 and 1e30, got {total:g}")
-        if total == array.size and array.ndim == 1 and array.min() == 1 and self._are_shots():
+        if array.ndim == 1 and total == array.size and array.min() == 1 and self._are_shots():
             warn(
                 "every count is 1, as if each projection were the result of a single shot; but "
                 "projections are taken as counted for equal times, which hides how often each "

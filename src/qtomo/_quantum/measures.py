@@ -126,8 +126,8 @@ def fidelity(a: object, b: object, *, squared: bool = False) -> Any:
         values = _of_pairs(Measure.FIDELITY, x, y)
         if np.isnan(values).any():
             values = _of_pairs(Measure.FIDELITY, made_positive(a, x), made_positive(b, y))
-        if np.isnan(values).any():
-            return float_or_array(_unphysical_fidelity(x, y, squared))
+            if np.isnan(values).any():
+                return float_or_array(_unphysical_fidelity(x, y, squared))
     return float_or_array(values * values if squared else values)
 
 

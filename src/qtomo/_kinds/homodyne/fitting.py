@@ -41,7 +41,8 @@ def fit_homodyne(
         bins: True, or the numbers of (phase, quadrature) bins, fits a histogram, whose operators
             are integrated over each bin. An iteration then takes the same time for any record.
 
-    The other options are those of ``fit``.
+    The other options are those of ``fit``. ``max_time`` covers the whole call, but the gap takes
+    a pass over all the samples however short that is.
 
     >>> data = qt.simulate_homodyne([0, 1], 10**4, efficiency=0.8, seed=1)
     >>> qt.fit_homodyne(data, max_photons=4).rho.diagonal().real.round(1)
@@ -56,11 +57,18 @@ def fit_homodyne(
     if max_photons is not None:
         max_photons = integer("max_photons", max_photons, 1, MAX_PHOTONS)
     warn_of_mistakes(data)
-    dim = 1 + (max_photons or _chosen_photons(data, cores, deadline))
+    halfway = time.perf_counter() + (options.max_time or math.inf) / 2
+    few, start = _thinned(data, options.max_time), None
+    if max_photons is None:
+        max_photons, start = _chosen_photons(few, cores, halfway)
+    dim = 1 + max_photons
     layout = default_bins(dim) if bins is True else layout
     # A histogram's optimum is cheap and close, so it saves most of the passes over the samples.
     rough = layout is None and len(data) > math.prod(default_bins(dim)) // 6
-    start = _binned_state(data, dim, cores, deadline) if rough and _binnable(data, dim) else None
+    if not (rough or options.max_time):
+        start = None
+    elif start is None and (rough or few is not data) and _binnable(few, dim):
+        start = _binned_state(few, dim, cores, halfway)
     problem = HomodyneProblem(data, dim, layout, start)
     remaining = dataclasses.replace(options, max_time=_left(deadline))
     solution = Engine(problem, remaining, cores).solve(problem.counts)
@@ -71,6 +79,15 @@ def fit_homodyne(
 def _left(deadline: float) -> float | None:
     """``max_time`` covers the whole call: choosing the cut-off and the start, and then the fit."""
     return None if deadline == math.inf else max(deadline - time.perf_counter(), 1e-9)
+
+
+def _thinned(data: HomodyneData, seconds: float | None) -> HomodyneData:
+    """As many of the samples as there is time to choose a cut-off and a start from."""
+    if seconds is None or len(data) <= (size := int(min(1e4 + 2e5 * seconds, 1e9))):
+        return data
+    picks = np.random.default_rng(0).integers(len(data), size=size)
+    detector = {"efficiency": data.efficiency, "vacuum_variance": data.vacuum_variance}
+    return HomodyneData(data.phases[picks], data.quadratures[picks], **detector)
 
 
 def _checked_bins(bins: object) -> Bins:
@@ -91,7 +108,10 @@ def _binned_state(data: HomodyneData, dim: int, threads: int, deadline: float) -
     return rough_fit(problem, problem.counts, options, threads)[0]
 
 
-def _chosen_photons(data: HomodyneData, threads: int, deadline: float) -> int:
+def _chosen_photons(
+    data: HomodyneData, threads: int, deadline: float
+) -> tuple[int, Complexes | None]:
+    """The cut-off and, if one was fitted on the way, a rough state that has it."""
     if (photons := likely_photons(data)) > _MOST_CHOSEN:
         raise InputError(
             f"the quadratures call for {photons} photons or more; check their scale and "
@@ -99,12 +119,11 @@ def _chosen_photons(data: HomodyneData, threads: int, deadline: float) -> int:
         )
     while photons < _MOST_CHOSEN and _binnable(data, photons + 1):
         rho = _binned_state(data, photons + 1, threads, deadline)
-        if time.perf_counter() > deadline:  # an unfinished fit says nothing of the top levels
-            break
         # Two levels, since squeezed and cat states leave every other one empty.
-        if np.diagonal(rho)[-2:].real.sum() < noticeable(data) / 2:
-            break
+        empty = np.diagonal(rho)[-2:].real.sum() < noticeable(data) / 2
+        if empty or time.perf_counter() > deadline:
+            return photons, rho
         photons += max(2, photons // 4)
         if photons > 3 * likely_photons(data):
             break
-    return min(photons, _MOST_CHOSEN)
+    return min(photons, _MOST_CHOSEN), None

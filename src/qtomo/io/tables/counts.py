@@ -95,7 +95,8 @@ def _counts(
     counts = np.stack([np.prod([ones, *(read[i] for i in x.factors)], 0) for x in layout.counts], 1)
     exposure, role = None if times is None else times.values, "counts"
     units = [per_second(table.heading(i)) for i in first]
-    fractions = are_probabilities(counts) or "probability" in map(ledger.meaning, first)
+    stated = "probability" in map(ledger.meaning, first) and bool(counts.max() <= 1 + 1e-6)
+    fractions = stated or are_probabilities(counts)
     ledger.claim(set(columns) - set(ledger.roles), role)
     shots = ledger.pick("shots", *["total"] * (fractions or layout.rest is not None))
     if shots is not None:
@@ -107,9 +108,9 @@ def _counts(
             exposure = spans if np.ptp(spans) and (not times or times.column in first) else exposure
     elif units and units[0]:
         counts, role = _from_rates(ledger, columns, counts, units[0], times)
-    elif fractions and shots is not None and counts.max() <= 1 + 1e-6:
+    elif fractions and shots is not None:
         counts, role, exposure = counts * tries[:, None], "probabilities, times the shots", None
-    elif times and "probability" in map(ledger.meaning, first):
+    elif times and stated and "time" not in ledger.given:
         ledger.claim([times.column], "left out, as probabilities need no durations")
         exposure = None
     if shots is not None:

@@ -68,7 +68,7 @@ def label_columns(ledger: Ledger, optional: bool) -> list[int]:
 def _found_labels(ledger: Ledger) -> list[int]:
     table, found = ledger.table, ledger.free("l")
     if table.alphabet:  # aliases may be numbers, such as angles
-        numbers = (i for i in ledger.free() if ledger.meaning(i) in ("", "label", "optics"))
+        numbers = (i for i in ledger.free() if ledger.meaning(i) in ("", "label", "apparatus"))
         spelled = [i for i in numbers if all(map(table.alphabet.is_label, {*table.filled(i)}))]
         found = sorted({*found, *spelled})
     first = {i: table.alphabet.translated(table.rows[0].cells[i]) for i in found}

@@ -1,5 +1,6 @@
 """Where a table has its counts: in one column or across several, or as one row for each shot."""
 
+from collections import Counter
 from typing import NamedTuple
 
 from ..._util import InputError
@@ -26,11 +27,15 @@ class Layout(NamedTuple):
 
 def _numbers(ledger: Ledger) -> list[int]:
     """The free columns of numbers that could be counts or outcomes."""
-    free = ledger.free("n")
-    kept = [i for i in free if not ledger.numbers_rows(i)]
-    return kept or [
-        i for i in free if words(ledger.table.title(i)) in (["number"], ["no"], ["num"])
-    ]
+    free, table = ledger.free("n"), ledger.table
+
+    def is_set_by_hand(column: int) -> bool:
+        kind, few = ledger.meaning(column), 2 * len({*table.cells(column)}) <= len(table.rows)
+        # A voltage may be a detector's reading, and a state the outcome.
+        swept = kind == "parameter" and few and words(table.title(column)) != ["state"]
+        return swept or kind == "apparatus"
+
+    return [i for i in free if not is_set_by_hand(i) and not ledger.numbers_rows(i)]
 
 
 def count_columns(ledger: Ledger, optional: bool = False) -> list[int]:
@@ -62,12 +67,20 @@ def settings_layout(
     if not columns:
         return _by_position(ledger, n)
     outcomes = claim_outcomes(ledger, columns)
-    counted = count_columns(ledger, optional=True)
-    keys = zip(outcomes, *map(ledger.table.cells, ledger.table.columns("l")), strict=True)
-    shots_numbered = counted and ledger.counts_up(counted[0]) and len({*keys}) < len(outcomes) / 2
-    if shots_numbered and "count" not in ledger.given and ledger.meaning(counted[0]) != "count":
-        ledger.claim(counted, "left out, numbers the shots")
-        counted = []
+    table = ledger.table
+    tally = Counter(zip(outcomes, *map(table.cells, table.columns("l")), strict=True)).values()
+    # Repeats of a tally list each outcome about as often as any other, and single shots do not.
+    like_shots = len(tally) < len(outcomes) / 2 and min(tally) < max(tally)
+    counted = count_columns(ledger, optional=like_shots or not _numbers(ledger))
+    if counted and not (ledger.named("count") or ledger.meaning(counted[0]) in _COUNTED):
+        if len(tally) < len(outcomes) and ledger.counts_up(counted[0]):
+            ledger.claim(counted, "left out, numbers the shots")
+            counted = []
+        elif like_shots:
+            ledger.doubt(
+                f"{table.name(counted[0])} is taken as the counts; confirm with count_column= or, "
+                "if each row is one shot, leave it out with ignore_column="
+            )
     if not counted:
         ledger.claim(columns, "outcomes, one shot in each row")
     return Layout([Count(counted)], outcomes)
@@ -108,7 +121,7 @@ def _unnamed_outcomes(ledger: Ledger, n: int, repeated: bool) -> list[int]:
     table, numbers = ledger.table, _numbers(ledger)
     counted = "count" in ledger.given or any(ledger.meaning(i) in _COUNTED for i in numbers)
     free = [i for i in numbers if ledger.meaning(i) not in (*_COUNTED, "shots")]
-    others = [i for i in ledger.free() if i not in numbers and not ledger.numbers_rows(i)]
+    others = [i for i in ledger.free("t") if not ledger.numbers_rows(i)]
     bits = [i for i in sorted(free + others) if holds_outcomes(table, i, 1)]
     if len(bits) == n > 1 and repeated and len(free) <= n + 1:
         return bits

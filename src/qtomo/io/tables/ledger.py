@@ -72,13 +72,13 @@ class Ledger:
         return found[0] if len(found) == 1 else None
 
     def counts_up(self, column: int) -> bool:
-        """Whether its cells are 1, 2, 3 and so on, perhaps starting again."""
+        """Whether its cells go up in steps of 1, perhaps starting again."""
         cells = self.table.cells(column)
         if len(cells) < 3 or not all(x.isascii() and x.isdecimal() and len(x) < 12 for x in cells):
             return False
         values = [*map(int, cells)]
         steps = [b - a for a, b in pairwise(values) if b != values[0]]
-        return values[0] < 2 and len(steps) > 1 and set(steps) == {1} and max(values) > 1
+        return len(steps) > 1 and set(steps) == {1} and max(values) > values[0] + 1
 
     def numbers_rows(self, column: int) -> bool:
         """Whether it holds the number or the time of a row, a shot or a run."""
@@ -89,9 +89,13 @@ class Ledger:
             return True
         if self.table.header and not title and column == 0 and all(map(str.isdecimal, cells)):
             return len(set(cells)) == len(cells) or self.counts_up(column)
-        before_labels = column < min(self.table.columns("l"), default=0)
-        unnamed = title.lower() in ("", "n", "i") and len(self.table.columns("n")) > 1
-        return unnamed and before_labels and self.counts_up(column)
+        placed = column < min(self.table.columns("l"), default=0) and title.lower() in (
+            "",
+            "n",
+            "i",
+        )
+        named = not {"id", "number", "num"}.isdisjoint(words(title)) and not self.meaning(column)
+        return (placed or named) and len(self.table.columns("n")) > 1 and self.counts_up(column)
 
     def doubt(self, message: str) -> None:
         warn(message, DataWarning)
@@ -142,7 +146,7 @@ class Ledger:
         whole = sum(len(group) > len(distinct) / 2 for group in groups.values()) > 1
         if keys is None and 2 * len(groups) > len(cells):
             return False
-        if self.meaning(column) == "optics" and not whole:
+        if self.meaning(column) == "apparatus" and not whole:
             return False
         name, key = self.table.name(column), self.table.key(column)
         ways = f"load each with load_series(by={key}) or --by"
@@ -167,5 +171,5 @@ class Ledger:
         numeric = 2 * sum(bool(re.match(r"[+-]?[.,]?\d", x)) for x in values) > len(values)
         # Among many columns of which the user chose one, only a setting has few values.
         chosen = "count" in self.given and 2 * len(values) > len(cells) and kind != "duration"
-        angles = kind == "optics" or re.search("deg|°", self.table.heading(column).lower())
+        angles = kind == "apparatus" or re.search("deg|°", self.table.heading(column).lower())
         return len(values) > 1 and numeric and not chosen and not angles

@@ -42,7 +42,7 @@ _WORDS = {
     "normalized",
     "count": "count counts coincidence coincidences coinc cc clicks events hits occurrences",
     "rate": "rate rates cps",
-    "optics": "hwp qwp waveplate polariser polarizer position",
+    "apparatus": "hwp qwp waveplate polariser polarizer position temperature humidity",
     "input": "input inputs prep prepared prepare preparation probe initial sent in",
     "outcome": "outcome outcomes bit bits bitstring result results",
     "label": "setting settings label basis bases projection projector measurement measured measure "
@@ -54,7 +54,7 @@ _DURATION = {"integration", "integ", "acquisition", "acq", "exposure", "duration
 _TIMED = "int gate count counting measurement meas live collection accumulation exp sampling total"
 _NO_DURATION = "id no nr number index mode pulse delay counts coincidences rate"
 _REPEATS = "run repeat repetition rep trial shot index idx iteration iter row line cycle job batch "
-_REPEATS += "round replicate unnamed number no nr num"
+_REPEATS += "round replicate unnamed no nr"
 
 
 def simple(name: str) -> str:
@@ -88,7 +88,7 @@ def meaning(name: str) -> str:
             return "time" if timed or len(max(found, key=len)) > 2 else ""
     if name.strip() == "#" or (
         not found.isdisjoint(_REPEATS.split())
-        and found <= {*_REPEATS.split(), "id", "measurement", "acquisition"}
+        and found <= {*_REPEATS.split(), "id", "number", "num", "measurement", "acquisition"}
     ):
         return "repeat"
     if re.fullmatch("[<⟨].*[>⟩]", name):
