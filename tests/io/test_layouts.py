@@ -81,9 +81,14 @@ def test_projections(load, name):
 
 @pytest.mark.parametrize(
     ("words", "mark"),
-    [(["H", "V", "P45", "M45", "RC", "LC"], ""), ([*"hvdalr"], ""), (["0", "90", "45", "135", "R", "L"], ","),
-     (["hor", "ver", "diag", "anti", "right", "left"], " "), (["1", "2", "3", "4", "5", "6"], ",")],
-)  # fmt: skip
+    [
+        (["H", "V", "P45", "M45", "RC", "LC"], ""),
+        ([*"hvdalr"], ""),
+        (["0", "90", "45", "135", "R", "L"], ","),
+        (["hor", "ver", "diag", "anti", "right", "left"], " "),
+        (["1", "2", "3", "4", "5", "6"], ","),
+    ],
+)
 def test_aliases_name_any_other_letters(load, words, mark):
     text = spelled(words, mark).replace("setting", "a,b" if mark == "," else "setting")
     data = load(text, aliases=dict(zip(words, "HVDARL", strict=True)))
@@ -103,9 +108,18 @@ BY_SETTING = {
     **{
         names: wide(names)
         for names in [
-            "0x0 0x1 0x2 0x3", "0b00 0b01 0b10 0b11", "0 1 2 3", "++ +- -+ --", "N_00 N_01 N_10 N_11",
-            "|00> |01> |10> |11>", "P(00) P(01) P(10) P(11)", "gg ge eg ee", "HH HV VH VV",
-            "pp pm mp mm", "0.0 1.0 1e1 11.0", "00_counts 01_counts 10_counts 11_counts",
+            "0x0 0x1 0x2 0x3",
+            "0b00 0b01 0b10 0b11",
+            "0 1 2 3",
+            "++ +- -+ --",
+            "N_00 N_01 N_10 N_11",
+            "|00> |01> |10> |11>",
+            "P(00) P(01) P(10) P(11)",
+            "gg ge eg ee",
+            "HH HV VH VV",
+            "pp pm mp mm",
+            "0.0 1.0 1e1 11.0",
+            "00_counts 01_counts 10_counts 11_counts",
             "up_up up_down down_up down_down",
         ]
     },
@@ -118,22 +132,28 @@ BY_SETTING = {
         "basis,shots,p00,p01,p10,p11\n",
     ),
     "a header short of the notes": wide("00 01 10 11").replace("\n", ",ok\n").replace(",ok", "", 1),
-    "settings across": lines([(f"{o:02b}", *TABLE[:, o]) for o in range(4)], f"outcome,{','.join(SETTINGS)}\n"),
+    "settings across": lines(
+        [(f"{o:02b}", *TABLE[:, o]) for o in range(4)], f"outcome,{','.join(SETTINGS)}\n"
+    ),
     "a setting for each block": lines(
         [(s * (o == 0), f"{o:02b}", n) for s, o, n in LONG], "setting,outcome,count\n"
     ),
-    "the count before the outcome": lines([(s, n, f"{o:02b}") for s, o, n in LONG], "basis,counts,state\n"),
+    "the count before the outcome": lines(
+        [(s, n, f"{o:02b}") for s, o, n in LONG], "basis,counts,state\n"
+    ),
     "a column for each bit": lines([(*s, *bits(o), n) for s, o, n in LONG], "a,b,q0,q1,counts\n"),
     "shots": lines([(s, f"{o:02b}") for s, o in SHOTS], "setting,outcome\n"),
     "shots, no header": lines([(s, f"{o:02b}") for s, o in SHOTS]),
     "numbered shots": lines([(i, s, o) for i, (s, o) in enumerate(SHOTS)], "shot,basis,result\n"),
     "numbered shots, no header": lines([(i, s, f"{o:02b}") for i, (s, o) in enumerate(SHOTS, 1)]),
-    "numbered last": lines([(s, f"{o:02b}", i) for i, (s, o) in enumerate(SHOTS)], "basis,bits,k\n"),
+    "numbered last": lines(
+        [(s, f"{o:02b}", i) for i, (s, o) in enumerate(SHOTS)], "basis,bits,k\n"
+    ),
     "shots as signs": lines([(s, "".join(bits(o, "+", "-"))) for s, o in SHOTS], "basis,outcome\n"),
     "shots as eigenvalues": lines(
         [(*s, *bits(o, "1", "-1")) for s, o in SHOTS], "basis A,basis B,outcome A,outcome B\n"
     ),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", BY_SETTING)
@@ -141,14 +161,32 @@ def test_settings(load, name):
     data = load(BY_SETTING[name])
     assert data.measurement.labels == tuple(SETTINGS)
     assert_close(data.counts, TABLE, 1e-9)
-    assert_close(load(BY_SETTING[name], bit_order="little", **(
-        {"outcome_column": [2, 3]} if "each bit" in name or "eigen" in name else {}
-    )).counts, TABLE[:, [0, 2, 1, 3]], 1e-9)  # fmt: skip
+    assert_close(
+        load(
+            BY_SETTING[name],
+            bit_order="little",
+            **({"outcome_column": [2, 3]} if "each bit" in name or "eigen" in name else {}),
+        ).counts,
+        TABLE[:, [0, 2, 1, 3]],
+        1e-9,
+    )
 
 
 @pytest.mark.parametrize(
-    "names", ["1,0", "0x1,0x0", "-1,+1", "-1,1", "minus,plus", "N-,N+", "n_down,n_up", "ones,zeros", "V,H", "count 1,count 0"]
-)  # fmt: skip
+    "names",
+    [
+        "1,0",
+        "0x1,0x0",
+        "-1,+1",
+        "-1,1",
+        "minus,plus",
+        "N-,N+",
+        "n_down,n_up",
+        "ones,zeros",
+        "V,H",
+        "count 1,count 0",
+    ],
+)
 def test_the_outcomes_of_one_qubit_are_known_by_name(load, names):
     data = load(f"basis,{names}\nX,300,700\nY,600,400\nZ,100,900\n")
     assert data.counts.tolist() == [[700, 300], [400, 600], [900, 100]]
@@ -237,9 +275,12 @@ REFUSED = {
     "line 2: the label .* an empty cell": BLOCKS.replace("H,H", ",H").replace(",V", "H,V", 1),
     "'P45'; aliases=": "setting,counts\nH,1\nV,2\nP45,3\nR,4\n",
     "line 1: the count must be a number, got 'lost'": lines(
-        [(*k, n if k != "HV" else "lost") for k, n in sorted(PAIRS.items(), key=lambda x: x[0] != "HV")]
+        [
+            (*k, n if k != "HV" else "lost")
+            for k, n in sorted(PAIRS.items(), key=lambda x: x[0] != "HV")
+        ]
     ),
-    "line 3: the count must be a number, got 'n/a'": "basis,00,01,10,11\nXX,1,2,3,4\nXY,1,n/a,3,4\nXZ,1,n/a,3,4\n",
+    "line 3: the count .* got 'n/a'": "basis,00,01,10,11\nXX,1,2,3,4\n" + "XY,1,n/a,3,4\n" * 2,
     "2 qubits need 4 columns": "basis,00,11,10\nXX,1,2,3\nXY,4,5,6\n",
     "more counts than shots": "basis,n1,shots\nX,12,10\nY,5,10\n",
     "could be expectation values": "X,0.4,0.01\nY,0.0,0.01\nZ,0.8,0.01\n",
@@ -254,7 +295,7 @@ REFUSED = {
     "one row of 8 numbers": "1,9,9,5,1,0,1,0",
     "single column of numbers to qt.Data": "1\n2\n3\n",
     "an HDF5 file.*h5py": b"\x89HDF\r\n\x1a\n\0\0",
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("message", REFUSED)
@@ -277,10 +318,18 @@ def test_other_formats_say_what_they_are_and_how_to_pass_their_arrays(tmp_path):
 
 @pytest.mark.parametrize(
     "text",
-    ["W,W,W,W,W,W,W,W,W,1\n" * 3, "W1,W2,W3,W4,W5,W6,W7,W8,W9\n" + "H,1,2,3,4,5,6,7,8\n" * 3,
-     "setting,outcome,count\nX,W,1\nX,0,1\n", '{"W": 1}', '{"X": {"W": 1}}', '{"H": "W"}',
-     "# r_sign: W\nH,1\nV,2\n", "setting,counts\nH,W\nV,1\n", "conf['W'] = 1\ntomo_input = W"],
-)  # fmt: skip
+    [
+        "W,W,W,W,W,W,W,W,W,1\n" * 3,
+        "W1,W2,W3,W4,W5,W6,W7,W8,W9\n" + "H,1,2,3,4,5,6,7,8\n" * 3,
+        "setting,outcome,count\nX,W,1\nX,0,1\n",
+        '{"W": 1}',
+        '{"X": {"W": 1}}',
+        '{"H": "W"}',
+        "# r_sign: W\nH,1\nV,2\n",
+        "setting,counts\nH,W\nV,1\n",
+        "conf['W'] = 1\ntomo_input = W",
+    ],
+)
 @pytest.mark.parametrize("options", [{}, {"count_column": "absent"}])
 def test_no_message_quotes_much_of_the_cells(written, text, options):
     path = written(text.replace("W", "w" * 900))

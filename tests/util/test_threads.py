@@ -9,7 +9,8 @@ SCRIPT = """
     from qtomo._util.threads import single_threaded_blas
 
     def threads():
-        return {x["num_threads"] for x in threadpoolctl.threadpool_info() if x["user_api"] == "blas"}
+        pools = threadpoolctl.threadpool_info()
+        return {x["num_threads"] for x in pools if x["user_api"] == "blas"}
 
     before, first, second = threads(), ThreadPoolExecutor(1), ThreadPoolExecutor(1)
     holds = {pool: single_threaded_blas() for pool in (first, second)}
