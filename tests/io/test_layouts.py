@@ -48,6 +48,9 @@ PROJECTIONS = {
     "a block's label on its own line": "alice,bob,counts\n"
     + "".join(f"{a}\n" * (b == "H") + f",{b},{n}\n" for (a, b), n in PAIRS.items()),
     "a matrix": matrix([""]),
+    "a matrix with its labels at the right": lines(
+        [[*(PAIRS[a + b] for b in "HVDARL"), a] for a in "HVDARL"], "H,V,D,A,R,L,\n"
+    ),
     "a matrix with a corner": matrix(["A\\B"]),
     "a matrix with a letter in its corner": matrix(["A"]),
     "a matrix without one": matrix([], " "),
@@ -92,6 +95,12 @@ def test_projections(load, name):
 def test_aliases_name_any_other_letters(load, words, mark):
     text = spelled(words, mark).replace("setting", "a,b" if mark == "," else "setting")
     data = load(text, aliases=dict(zip(words, "HVDARL", strict=True)))
+    assert dict(zip(data.measurement.labels, data.counts, strict=True)) == PAIRS
+
+
+def test_a_label_for_each_block_may_be_the_last_cell(load):
+    rows = [(PAIRS[a + b], a, b * (a == "H")) for b in "HVDARL" for a in "HVDARL"]
+    data = load(lines(rows, "counts,alice,bob\n"))
     assert dict(zip(data.measurement.labels, data.counts, strict=True)) == PAIRS
 
 
@@ -287,6 +296,8 @@ REFUSED = {
     "expectation values need two columns": "basis,expectation\nX,0.4\nY,0\nZ,0.8\n",
     "the input V has no value for Y": lines(GATE_MEANS[:4], "input,setting,expectation,std_err\n"),
     "0 columns could hold the counts": "shot,setting\n1,H\n2,V\n3,H\n",
+    "line 2: the count must be a number, got '9 Hz'": "basis,outcome,rate\nZ,0,9 Hz\nZ,1,1 Hz\n",
+    "line 2: the count must be a number, got '-'": ",H,V,D,R\nH,1,2,3,-\nV,1,2,3,-\n",
     "readout=": "basis,0,1\nX,500,500\nZ,1003.2,-3.2\n",
     "x and p are two quadratures": "x,p\n0.1,0.2\n-0.3,0.4\n",
     "i and q are two quadratures": "shot,Q (V),I (V)\n1,0.1,0.2\n2,-0.3,0.4\n",

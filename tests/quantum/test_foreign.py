@@ -41,7 +41,7 @@ def test_qiskits_channels(info, rng, form, dims):
     assert_means(getattr(info, form)(info.Kraus(list(kraus))), kraus, rng)
 
 
-@pytest.mark.parametrize("form", ["to_super", "to_choi", "to_chi"])
+@pytest.mark.parametrize("form", ["to_super", "to_choi", "to_chi", "to_superpauli"])
 @pytest.mark.parametrize("dims", [[2], [2, 2]])
 def test_qutips_channels(qutip, rng, form, dims):
     kraus = random_kraus(rng, 2 ** len(dims))

@@ -18,7 +18,7 @@ from .._util import (
     frozen,
     warn,
 )
-from .._util.checks import numeric_array, require_size, zero_rounding
+from .._util.checks import MAX_ARRAY_BYTES, numeric_array, require_size, zero_rounding
 from .._util.progress import Progress
 from .assembly import build_lanes, build_solver, constrained
 from .batch_result import Fits, Source, made_from
@@ -69,12 +69,15 @@ def fit_rows(
     total, d = len(array), problem.dim
     require_size("the fitted states", (total, d, d))
     rho, gap = np.empty((total, d, d), complex), np.empty(total)
-    status, counts, noted = np.empty(total, np.int8), np.empty(array.shape), []
+    status, noted = np.empty(total, np.int8), []
+    # The caller may reuse the array, so single fits need a copy.
+    kept = np.empty(array.shape) if 8 * array.size <= MAX_ARRAY_BYTES else None
 
     def task(worker: Worker, first: int, last: int) -> None:
         part = slice(first, last)
-        counts[part], worker.solver.cost.noted = array[part], False
-        rows = counts[part].reshape(last - first, -1)
+        rows = np.empty(array[part].shape) if kept is None else kept[part]
+        rows[:], worker.solver.cost.noted = array[part], False
+        rows = rows.reshape(last - first, -1)
         worker.fit(rows, rho[part], gap[part], status[part])
         if status[part].max() == Status.CONVERGED and not worker.solver.cost.noted:
             return
@@ -84,16 +87,15 @@ def fit_rows(
 
     with Progress("fits", total) as progress:
         crew.run(task, total, threads, progress)
-    source = Source(problem, options, frozen(counts), frozen(rho))
+    source = None if kept is None else Source(problem, options, frozen(kept), frozen(rho))
     fits: Fits = made_from(Fits(problem.finish(rho), gap, status), source, None)
     if noted:
-        _warn_of_rows(fits, source)
+        _warn_of_rows(fits, problem, options, array)
     return fits
 
 
-def _warn_of_rows(fits: Fits, source: Source) -> None:
+def _warn_of_rows(fits: Fits, problem: Problem, options: FitOptions, counts: NDArray[Any]) -> None:
     """What a single fit would say, once for all the rows."""
-    problem, options, counts, _ = source
     total = len(fits)
     bad = "have counts that are negative, not finite or without signal"
     for rows, category, fault in (
@@ -107,11 +109,12 @@ def _warn_of_rows(fits: Fits, source: Source) -> None:
     if problem.statistics != "multinomial":
         return
     with np.errstate(invalid="ignore", over="ignore"):
-        signal = counts if problem.background is None else counts - problem.background
-        rows = np.flatnonzero(fits.valid & (signal.sum(2) <= 0).any(1))
-        firsts = np.unique(signal[rows].sum(2) <= 0, axis=0, return_index=True)[1]
-    for row in np.sort(rows[firsts]):
+        floor = 0 if problem.background is None else problem.background.sum(1)
+        empty = counts.sum(2, float) <= floor
+    sparse = np.flatnonzero(fits.valid & empty.any(1))
+    firsts = np.unique(empty[sparse], axis=0, return_index=True)[1]
+    for row in np.sort(sparse[firsts]):
         if missing := problem.undetermined(problem.measured(counts[row])):
-            news = f"{len(rows)} of {total} rows have a setting without counts; in row {row}, "
+            news = f"{len(sparse)} of {total} rows have a setting without counts; in row {row}, "
             warn(news + missing, IncompleteWarning)
             break

@@ -12,7 +12,7 @@ _Key = TypeVar("_Key", bound=Hashable)
 _SIDES = ("plus zeros zero up false ↑ + p g h", "minus ones one down true ↓ - m e v")
 _BITS = {word: str(bit) for bit, words in enumerate(_SIDES) for word in words.split()}
 _WORD = re.compile("|".join(map(re.escape, sorted(_BITS, key=len, reverse=True))))
-_WHOLE = re.compile(r"[+-]?\d+([.,]0+)?|1(\.[01]+)?e\+?0?[1-4]", re.ASCII)
+_WHOLE = re.compile(r"[+-]?\d+([.,]0+)?|\d(\.\d+)?e\+?0?[0-4]", re.ASCII)
 
 
 def _text(key: object) -> str:
@@ -23,7 +23,7 @@ def _text(key: object) -> str:
 
 def _number(text: str) -> str:
     """What a spreadsheet made of a bit string, as that string without its leading zeros."""
-    return f"{float(text):.0f}" if "e" in text else re.split("[.,]", text)[0]
+    return f"{float(text):g}" if "e" in text else re.split("[.,]", text)[0]
 
 
 def outcome_indices(keys: Collection[_Key], n: int, step: int = 1) -> dict[_Key, int]:

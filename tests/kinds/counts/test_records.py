@@ -56,9 +56,9 @@ def test_mitigated_counts_are_pointed_to_readout():
         qt.Data.from_dict({"Z": {"0": 1003.2, "1": -3.2}})
 
 
-@pytest.mark.parametrize("errors", [0, {"X": 0.03, "Y": 0, "Z": 0}])
-def test_standard_errors_of_zero(errors):
-    fit = qt.fit(qt.Data.from_expectations({"X": 0.6, "Y": 0, "Z": 0.8}, errors), tol=1e-6)
+@pytest.mark.parametrize(("errors", "tol"), [(0, None), ({"X": 0.03, "Y": 0, "Z": 0}, 1e-6)])
+def test_standard_errors_of_zero(errors, tol):
+    fit = qt.fit(qt.Data.from_expectations({"X": 0.6, "Y": 0, "Z": 0.8}, errors), tol=tol)
     assert fit.converged
     assert_close(qt.bloch(fit), [0.6, 0, 0.8], 2e-3)
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..._util import Complexes, InputError
+from .bases import operator_basis
 
 
 def _of_qiskit(value: object) -> bool:
@@ -45,11 +46,23 @@ def foreign_choi(name: str, value: Any) -> tuple[Complexes, int] | None:
 
 
 def _from_qutip(name: str, value: Any) -> tuple[Complexes, int]:
+    qutip = importlib.import_module("qutip")
     try:
-        choi = importlib.import_module("qutip").to_choi(value)
+        choi = qutip.to_choi(_from_paulis(qutip, value) if value.superrep == "pauli" else value)
     except (TypeError, ValueError):
         raise InputError(
             f"QuTiP cannot make a Choi matrix of {name}, a superoperator with "
             f"superrep={value.superrep!r}"
         ) from None
     return np.asarray(choi.full(), complex), math.prod(choi.dims[0][0])
+
+
+def _from_paulis(qutip: Any, value: Any) -> Any:
+    """The inverse of ``to_superpauli``, which QuTiP lacks. That function decides the sign of Y."""
+    d, matrix = math.isqrt(value.shape[0]), value.full()
+    rows = operator_basis("pauli", d, d).reshape(d * d, -1) / math.sqrt(d)
+    for basis in (rows, rows.conj()):
+        found = qutip.Qobj(basis.T @ matrix @ basis.conj(), dims=value.dims, superrep="super")
+        if np.allclose(qutip.to_superpauli(found).full(), matrix, 0, 1e-10):
+            return found
+    return value

@@ -63,6 +63,8 @@ def _claimed(ledger: Ledger, durations: Durations) -> Durations:
 def _read(table: Table, column: int, settings: Sequence[Hashable]) -> Durations:
     """Bare numbers stay in the column's own unit. Any other cell turns all into seconds."""
     cells, unit = table.cells(column), time_unit(table.heading(column))
+    if not any(cells[1:]):  # written once for all
+        cells = cells[:1] * len(cells)
     blocks = table.filled(column)
     for i in range(1, len(cells)):  # written once for a setting, or for each block of labels
         if not cells[i] and (
@@ -117,7 +119,8 @@ def _unless_a_clock(ledger: Ledger, column: int, settings: Sequence[Hashable]) -
     ordered = daytime and (steps >= 0).all() and steps.any()
     if not (late or (rising and (vague or daytime or readings[0] == 0)) or (ordered and vague)):
         return durations
-    if readings.min() == 0 or ordered or readings.max() < 1.5 * readings.min():
+    close = readings.max() < 1.5 * readings.min() and (hours or readings.min() > 1e4)
+    if readings.min() == 0 or ordered or close:
         return None
     if durations.kept and len(readings) == len(table.rows):
         raise InputError(

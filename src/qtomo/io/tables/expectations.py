@@ -14,25 +14,24 @@ from .ledger import Ledger
 from .names import has_whole_name
 
 
-def holds_expectations(ledger: Ledger, labels: list[int], outcomes: list[int]) -> bool:
+def holds_expectations(ledger: Ledger, labels: list[int], outcomes: list[int], model: str) -> bool:
+    """``model`` is the first row's label."""
     table = ledger.table
     if "error" in ledger.given or outcomes:
         return "error" in ledger.given
-    cells = {table.alphabet.translated(cell) for i in labels for cell in table.cells(i)}
-    if any(TERM.fullmatch(cell) for cell in cells) or (
-        TERM.fullmatch(table.rows[0].cells[labels[0]][:200]) and not table.alphabet
-    ):
+    if TERM.fullmatch(table.rows[0].cells[labels[0]][:200]) and not table.alphabet:
         return True
-    label = "".join(table.alphabet.translated(table.rows[0].cells[i]) for i in labels)
-    if label.strip("IXYZ") or any("I" in cell and not cell.strip("IXYZ") for cell in cells):
-        return not label.strip("IXYZ")
-    if len(outcomes_across(table, ledger.free(), len(label))) > 1:
+    if model.strip("IXYZ"):
         return False
+    cells = {table.alphabet.translated(cell) for i in labels for cell in {*table.cells(i)}}
+    if any("I" in cell and not cell.strip("IXYZ") for cell in cells):
+        return True
+    if len(outcomes_across(table, ledger.free(), len(model))) > 1:
+        return False
+    # "Value" or "mean" alone may head counts, or the outcomes of single shots.
     valued = any(has_whole_name(table.title(i), "value") for i in ledger.free())
-    measured = ledger.pick("shots", "total") is not None or bool(
-        ledger.named("count")[:1] and valued
-    )
-    return bool(ledger.meant("value", "error")) or (valued and measured)
+    tallied = ledger.meant("shots", "total") or "N" in map(table.title, ledger.free())
+    return bool(ledger.meant("value", "error") or (valued and (tallied or "shots" in ledger.given)))
 
 
 def read_expectations(

@@ -127,6 +127,8 @@ def _short_header(row: Row, shape: Shape) -> list[str]:
     shifted = Row(row.line, ["", *row.cells])
     if shape.is_full(shifted) and (shape.names_labels(shifted) or shape.names_outcomes(shifted)):
         return shifted.cells
+    if shape.names_labels(row):
+        return row.cells
     roles = [*map(meaning, row.cells)]
     if not shape.names_outcomes(row) and (not any(roles) or any(map(is_number, row.cells))):
         return []

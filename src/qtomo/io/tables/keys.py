@@ -6,6 +6,7 @@ from itertools import pairwise
 from ..._experiment.outcomes import outcome_indices
 from ..._util import InputError
 from ..._util.display import listed, quoted
+from ..alphabet import LABEL
 from .heading import TERM
 from .ledger import Ledger
 from .names import has_whole_name, outcome_spellings, simple
@@ -14,23 +15,19 @@ from .table import Table
 
 def labels_across(table: Table) -> dict[int, str]:
     """The columns of a matrix, each with the letters that head it."""
-    numbers = [i for i in table.columns("n") if table.alphabet.is_label(table.title(i))]
-    across = {i: table.alphabet.translated(table.title(i)) for i in numbers}
+    # A column of text under a label holds faulty counts.
+    every = sorted(table.columns("n") + table.columns("t"))
+    across = {i: table.alphabet.translated(table.title(i)) for i in every}
+    across = {i: name for i, name in across.items() if LABEL.fullmatch(name)}
     names = set(across.values())
     down = {table.alphabet.translated(x) for i in table.columns("l")[:1] for x in table.cells(i)}
-    if len(names) < 3 and not (len(names) == 2 and names == down):
-        return {}
     settings = {name[0] in "IXYZ" for name in names}
-    if len({*map(len, names)}) > 1 or len(settings) > 1:
+    alike = len({*map(len, names)}) == len(settings) == 1
+    if not alike or not (len(names) > 2 or (len(names) == 2 and names == down)):
         return {}
-    # Under a setting, H and V name its outcomes. Beside no outcomes, x, y and z are no settings.
-    if settings == {False}:
-        return {} if any(x[:1] in "XYZ" for x in down if x) else across
-    return (
-        across
-        if len(table.columns("n")) > len(across) or table.kinds.strip("n") or (not table.title(0))
-        else {}
-    )
+    if settings == {True}:  # without a column of outcomes, x, y and z are no settings
+        return across if table.width > len(across) else {}
+    return {} if any(x[0] in "XYZ" for x in down if x) else across  # H and V may name outcomes
 
 
 def read_inputs(ledger: Ledger) -> list[str] | None:
@@ -40,7 +37,7 @@ def read_inputs(ledger: Ledger) -> list[str] | None:
     if not columns:
         for column in ledger.meant("input"):
             cells = table.filled(column)
-            digits = table.kinds[column : column + 1] != "l"
+            digits = table.kinds[column] != "l"
             if all(map(alphabet.is_input, set(cells) if digits else cells[:1])):
                 columns.append(column)
         if all(len({*table.filled(column)}) == 1 for column in columns):
@@ -128,12 +125,13 @@ def read_labels(table: Table, columns: list[int], alphabets: list[str]) -> list[
     return table.each(cells, label)
 
 
-def named_outcomes(ledger: Ledger) -> list[int]:
+def named_outcomes(ledger: Ledger, n: int) -> list[int]:
     """The column of outcomes, or one for each qubit, if names say which."""
-    columns = ledger.named("outcome") or [
-        i for i in ledger.meant("outcome") if holds_outcomes(ledger.table, i, 10)
+    meant = ledger.meant("outcome")
+    sizes = (1, n) if len(meant) > 1 else (n,)
+    return ledger.named("outcome") or [
+        i for i in meant if any(holds_outcomes(ledger.table, i, size) for size in sizes)
     ]
-    return columns
 
 
 def claim_outcomes(ledger: Ledger, columns: list[int]) -> list[str]:
@@ -145,11 +143,9 @@ def claim_outcomes(ledger: Ledger, columns: list[int]) -> list[str]:
 
 
 def holds_outcomes(table: Table, column: int, n: int) -> bool:
-    """Whether every cell is an outcome of n qubits, or of fewer."""
+    """Whether every cell is an outcome of n qubits."""
     cells = {*table.cells(column)}
-    sizes = range(1, n + 1) if n == 10 else [n]
-    few = len(cells) <= 2 ** (n + 1)
-    return few and any(len(outcome_indices(cells, size)) == len(cells) for size in sizes)
+    return len(cells) <= 2 ** (n + 1) and len(outcome_indices(cells, n)) == len(cells)
 
 
 def outcomes_across(table: Table, columns: list[int], n: int) -> dict[int, int]:

@@ -47,7 +47,8 @@ def count_columns(ledger: Ledger, optional: bool = False) -> list[int]:
     kinds = [[i for i in free if ledger.meaning(i) == kind] for kind in _COUNTED]
     unknown = [i for i in free if not ledger.meaning(i)]
     shots = [i for i in free if ledger.meaning(i) in ("shots", "total")]
-    found = next(filter(None, [*kinds, unknown, shots, [] if optional else free]), [])
+    faulty = [i for i in ledger.meant(*_COUNTED) if i in table.columns("t")]
+    found = next(filter(None, [*kinds, faulty, unknown, shots, [] if optional else free]), [])
     if len(found) != 1 and (found or not optional):
         choices = f" ({table.names(found)})" if found else ""
         raise InputError(

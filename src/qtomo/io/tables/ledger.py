@@ -7,7 +7,7 @@ tells summed rows apart, or that varies as a duration would, is named in a messa
 import re
 from collections.abc import Hashable, Iterable, Sequence
 from itertools import pairwise
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from ..._util import DataWarning, InputError, warn
 from ..options import COLUMN_ROLES, Options
@@ -21,7 +21,7 @@ STAMP = re.compile(
     r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{2,4}|\d{8}[T_ -]\d{4}|.*\d\d?:\d\d", re.ASCII
 )
 # Figures that follow from the counts or describe the source, and that no fit needs.
-_READINGS = ("reading", "error", "total", "probability", "value")
+_READINGS = ("reading", "error", "total", "shots", "probability", "value")
 
 
 class Ledger:
@@ -127,10 +127,10 @@ class Ledger:
         vars(record)["columns"] = pairs
         return record
 
-    def _is_reading(self, column: int, keys: Any) -> bool:
-        kind, roles = self.meaning(column), self.roles.values()
+    def _is_reading(self, column: int, keys: Sequence[Hashable] | None) -> bool:
+        kind = self.meaning(column)
         others = "count" in self.given or "raw" in words(self.table.title(column))
-        timed = any(role.startswith("duration") for role in roles)
+        timed = "durations" in self.roles.values()
         harmless = kind in _READINGS or (kind in ("count", "rate") and others)
         return keys is not None and (harmless or (kind == "rate" and timed))
 
@@ -150,7 +150,7 @@ class Ledger:
             return False
         name, key = self.table.name(column), self.table.key(column)
         ways = f"load each with load_series(by={key}) or --by"
-        if self.table.kinds[column : column + 1] == "l":
+        if self.table.kinds[column] == "l":
             ways += ", or name a process's inputs with input_column="
         if whole and keys is not None and self.meaning(column) == "parameter":
             raise InputError(

@@ -45,6 +45,7 @@ class Table:
                     f"line {line}: {len(cells)} cells, where other rows have {self.width}"
                 )
             cells += [""] * (self.width - len(cells))
+        self.kinds = self.kinds.ljust(self.width, "-")
         self.header = self.header and self.header + [""] * (self.width - len(self.header))
         self.rows = self._every_row = self._without_subheadings(rows)
         self.continued: set[int] = set()  # the lines that take a label from above
