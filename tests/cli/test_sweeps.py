@@ -88,6 +88,8 @@ def test_the_plot_is_against_the_parameter():
     bars, points = qt.plot.sweep({2.5: estimate, -1: 0.5}, ax=axes).collections
     assert_close(points.get_offsets(), [[2.5, 0.9], [-1, 0.5]])
     assert_close(bars.get_segments()[0], [[2.5, 0.87], [2.5, 0.92]])
+    legend = qt.plot.sweep({("a", 1): 0.5, ("b", 1): 0.6, ("a", 2): 0.7}, ax=axes).get_legend()
+    assert [text.get_text() for text in legend.get_texts()] == ["a", "b"]
 
 
 @pytest.mark.parametrize(

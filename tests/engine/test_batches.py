@@ -110,7 +110,11 @@ def test_a_row_of_a_batch_is_a_fit(rng, options):
     np.testing.assert_allclose(
         [fits[4].chi2, fits[4].intensity], [alone.chi2, alone.intensity], 0.01
     )
-    assert (len(qt.bootstrap(fits[0], 3, seed=1)), len(fits[2:])) == (3, 3)
+    assert (len(qt.bootstrap(fits[0], 3, seed=1)), len(fits[2:]), len(fits[fits.valid])) == (
+        3,
+        3,
+        4,
+    )
     with pytest.raises(qt.InputError, match="row 1 could not be fitted"):
         fits[1]
     with pytest.raises(IndexError):

@@ -34,7 +34,7 @@ def test_the_data_print_what_each_column_was_taken_for(load):
 @pytest.mark.parametrize(
     "column",
     [("sample", "first", "second"), ("delay (ps)", 0, 2.5), ("Voltage", 1, 2), ("sample_id", 1, 2),
-     ("state", "H", "D"), ("Bias [mV]", -3, 3)],
+     ("state", "H", "D"), ("sample", "A", "D"), ("Bias [mV]", -3, 3)],
 )  # fmt: skip
 def test_different_experiments_are_not_summed(load, column):
     text, name = twice(*column), column[0]
@@ -94,6 +94,12 @@ GUESSED = {
     "'q1', 'q0' are taken as the qubits": "q1,q0,counts\nH,V,1\nV,V,2\n",
     "taken by position as the Kwiat columns": "c1,c2,c3,c4,c5\n1,9,9,1,0\n1,9,1,0,1\n",
     "looks like a header": "setting,counts\nX,7,3\nZ,9,1\n",
+    "intervals between 'start', 'stop' differ": "pol,start,stop,n\nH,0,1,8\nV,10,14,9\n",
+    "'unit' may bear": "pol,counts,time,unit\nH,4,500,ms\nV,4,2,s\nD,6,2,s\n",
+    "'sum' may bear": "pol,sum,count\nH,800,2\nV,200,2\n",
+    "'sample b', are summed": "# sample a\nH,9\nV,1\n# sample b\nH,1\nV,9\n",
+    "if they are a process's inputs": "measured,H,V,D\nH,1,2,3\nV,4,5,6\n",
+    "against the order of their names": "bob\\alice,H,V,D\nH,1,2,3\nV,4,5,6\n",
     "'weight' may bear": "phase,x,weight\n0.1,0.2,3\n0.3,0.4,5\n",
 }
 

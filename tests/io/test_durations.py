@@ -28,7 +28,8 @@ def assert_timed(data):
 @pytest.mark.parametrize(
     "name",
     ["Integration (s)", "acquisition time [ms]", "exposure_s", "Duration/s", "dwell", "t_int",
-     "IntegrationTime", "DWELL TIME (us)", "gate time", "t (s)", "seconds", "time_ms", "acq (min)"],
+     "IntegrationTime", "DWELL TIME (us)", "gate time", "t (s)", "seconds", "time_ms",
+     "Elapsed (s)", "Gate (s)", "Real time (s)", "exptime", "acq (min)"],
 )  # fmt: skip
 @pytest.mark.parametrize("mark", ",\t ")
 def test_a_duration_under_its_usual_names(load, name, mark):
@@ -115,6 +116,7 @@ def test_a_formula_that_was_never_calculated_is_an_error(workbook, column):
 @pytest.mark.parametrize(
     ("rate", "per_second", "name", "unit"),
     [("rate (Hz)", 1, "time (s)", 1), ("counts/s", 1, "dwell (ms)", 1000), ("cps", 1, "time", 1),
+     ("countrate", 1, "time", 1), ("CountsPerSec", 1, "time", 1), ("counts/10s", 0.1, "time", 1),
      ("Coincidences [kHz]", 1000, "time", 1), ("counts per minute", 1 / 60, "exposure", 1)],
 )  # fmt: skip
 def test_a_rate_is_not_divided_by_its_time_again(load, rate, per_second, name, unit):
@@ -142,8 +144,9 @@ def test_a_background_is_scaled_as_its_unit_says(load, name, cell):
     assert_close(data.background, 5 * np.array(TIMES))
 
 
-def test_a_background_is_not_subtracted_twice(load):
-    assert load(table("accidentals", [5] * 6, counted="net counts")).background is None
+@pytest.mark.parametrize("name", ["net counts", "counts (bg subtracted)", "bg-corrected counts"])
+def test_a_background_is_not_subtracted_twice(load, name):
+    assert load(table("accidentals", [5] * 6, counted=name)).background is None
 
 
 def test_durations_that_cannot_change_the_state_leave_the_data_as_they_are(load):
@@ -172,3 +175,5 @@ def test_a_time_that_is_swept_is_not_summed_in_silence(load):
         load(swept(0, 10))
     with pytest.warns(qt.DataWarning, match="load_series"):
         load(swept(10, 20))
+    with pytest.warns(qt.DataWarning, match="load_series"):
+        load("time (us),H,V,D,R\n10,900,100,500,500\n11,100,900,500,500\n")

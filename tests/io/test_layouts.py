@@ -56,6 +56,11 @@ PROJECTIONS = {
     "a matrix without one": matrix([], " "),
     "a matrix under a title": "Run 7\n" + matrix([""], ";"),
     "one row under its labels": lines([PAIRS, PAIRS.values()]),
+    **{
+        names: lines([(*k, n) for k, n in PAIRS.items()], f"{names},counts\n")
+        for names in ("pump,probe", "input 1,input 2", "state A,state B")
+    },
+    "a column for each run": lines([(k, n - 9, 9) for k, n in PAIRS.items()], "pol,run1,run2\n"),
     "P and M": spelled("HVPMRL"),
     "signs": spelled("HV+−RL"),
     "signs, a column a qubit": spelled("HV+-RL", ",").replace("setting", "a,b"),
@@ -125,6 +130,9 @@ BY_SETTING = {
             "|00> |01> |10> |11>",
             "P(00) P(01) P(10) P(11)",
             "gg ge eg ee",
+            "uu ud du dd",
+            "A0B0 A0B1 A1B0 A1B1",
+            "counts[00] counts[01] counts[10] counts[11]",
             "HH HV VH VV",
             "pp pm mp mm",
             "0.0 1.0 1e1 11.0",
@@ -151,6 +159,9 @@ BY_SETTING = {
         [(s, n, f"{o:02b}") for s, o, n in LONG], "basis,counts,state\n"
     ),
     "a column for each bit": lines([(*s, *bits(o), n) for s, o, n in LONG], "a,b,q0,q1,counts\n"),
+    "outcomes as H and V": lines(
+        [(s, "".join(bits(o, *"HV")), n) for s, o, n in LONG], "basis,outcome,counts\n"
+    ),
     "shots": lines([(s, f"{o:02b}") for s, o in SHOTS], "setting,outcome\n"),
     "shots, no header": lines([(s, f"{o:02b}") for s, o in SHOTS]),
     "numbered shots": lines([(i, s, o) for i, (s, o) in enumerate(SHOTS)], "shot,basis,result\n"),
@@ -193,6 +204,8 @@ def test_settings(load, name):
         "n_down,n_up",
         "ones,zeros",
         "V,H",
+        "excited,ground",
+        "spin down,spin up",
         "count 1,count 0",
     ],
 )
@@ -229,6 +242,12 @@ def test_shots_that_all_agreed_still_have_an_error(load):
     assert_close([by_shots.errors[2], by_error.errors[2]], 2 / 1000, 1e-5)
 
 
+@pytest.mark.parametrize(("name", "sign"), [("P0", 1), ("P1", -1), ("P(excited)", -1)])
+def test_populations_beside_errors_are_no_expectation_values(load, name, sign):
+    data = load(f"basis,{name},error\nX,0.35,0.01\nY,0.75,0.01\nZ,0.2,0.02\n")
+    assert_close([sign * data.counts, data.errors], [[-0.3, 0.5, -0.6], [0.02, 0.02, 0.04]])
+
+
 def output(label):
     return through(KRAUS, projection(label))
 
@@ -244,6 +263,20 @@ PROCESSES = {
     "in blocks": lines([(a * (b == "H"), b, n) for (a, b), n in GATE.items()], "input,setting,n\n"),
     "a matrix": lines(
         [(a, *(GATE[a, b] for b in "HVDARL")) for a in "HVDR"], "in\\out,H,V,D,A,R,L\n"
+    ),
+    "a matrix with the inputs across": lines(
+        [(b, *(GATE[a, b] for a in "HVDR")) for b in "HVDARL"], "measured\\prepared,H,V,D,R\n"
+    ),
+    "inputs as kets": lines(
+        [
+            (dict(zip("HVDR", ["0", "1", "+", "+i"], strict=True))[a], b, n)
+            for (a, b), n in GATE.items()
+        ],
+        "input,setting,n\n",
+    ),
+    "expectations across": lines(
+        [(a, *(born(PAULI[s], output(a)) for s in "XYZ"), 999) for a in "HVDR"],
+        "input,X,Y,Z,shots\n",
     ),
     "expectations": lines(GATE_MEANS, "input,setting,expectation,std_err\n"),
     "expectations and shots": lines([(*x[:3], 999) for x in GATE_MEANS], "prep,basis,mean,shots\n"),
@@ -272,6 +305,12 @@ def test_a_data_frame_is_read_by_its_names(load):
     for source in (pd.DataFrame(nested), pd.DataFrame(nested).T, pd.DataFrame(TABLE, SETTINGS),
                    pd.DataFrame(TABLE.T, columns=SETTINGS)):  # fmt: skip
         np.testing.assert_array_equal(qt.load(source).counts, TABLE)
+    gate = pd.DataFrame(
+        [(*key, n) for key, n in GATE.items()], columns=["prepared", "measured", "n"]
+    )
+    for down, across in itertools.permutations(["prepared", "measured"]):
+        pivot = gate.pivot(index=down, columns=across, values="n")
+        assert_close(qt.fit_process(qt.load(pivot), method="linear").channel([1, 0]), output("H"))
     light = qt.load(pd.DataFrame({"x": [0.5, -1.25], "phase (deg)": [90, 180]}))
     assert_close([light.phases, light.quadratures], [[np.pi / 2, np.pi], [0.5, -1.25]])
     with pytest.raises(qt.InputError, match=r"the DataFrame: line 3: the count .* empty cell"):
@@ -298,6 +337,7 @@ REFUSED = {
     "0 columns could hold the counts": "shot,setting\n1,H\n2,V\n3,H\n",
     "line 2: the count must be a number, got '9 Hz'": "basis,outcome,rate\nZ,0,9 Hz\nZ,1,1 Hz\n",
     "line 2: the count must be a number, got '-'": ",H,V,D,R\nH,1,2,3,-\nV,1,2,3,-\n",
+    "'probability' beside errors": "basis,probability,error\nX,0.35,0.01\nZ,0.2,0.01\n",
     "readout=": "basis,0,1\nX,500,500\nZ,1003.2,-3.2\n",
     "x and p are two quadratures": "x,p\n0.1,0.2\n-0.3,0.4\n",
     "i and q are two quadratures": "shot,Q (V),I (V)\n1,0.1,0.2\n2,-0.3,0.4\n",

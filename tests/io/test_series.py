@@ -20,7 +20,7 @@ def heights(series):
 @pytest.mark.parametrize(
     ("cells", "keys"),
     [(["0", "2.5", "-1e1"], [0, 2.5, -10]), (["b", "=a", "H"],) * 2, (["007", "07", "7"],) * 2,
-     (["H", "D", "R"],) * 2],
+     (["H", "D", "R"],) * 2, (["1.1", "1.10", "2"],) * 2],
 )  # fmt: skip
 def test_a_column_gives_the_keys_in_order(written, cells, keys):
     keys = [key.lstrip("=") if key == "=a" else key for key in keys]

@@ -37,9 +37,9 @@ class Batch(Immutable, Summarised):
     def __len__(self) -> int:
         return len(self.gap)
 
-    def __getitem__(self, index: int | slice) -> Any:
-        if isinstance(index, slice):
-            return [self[i] for i in range(len(self))[index]]
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice) or np.ndim(index) == 1:
+            return [self[i] for i in np.arange(len(self))[index]]
         if not -len(self) <= (row := operator.index(index)) < len(self):
             raise IndexError(f"a batch of {len(self)} fits has no row {row}")
         if self._source is None or self._one is None:

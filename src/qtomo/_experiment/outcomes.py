@@ -9,7 +9,10 @@ import numpy as np
 _Key = TypeVar("_Key", bound=Hashable)
 
 # Names of the eigenvalues +1 and −1, which are the bits 0 and 1.
-_SIDES = ("plus zeros zero up false ↑ + p g h", "minus ones one down true ↓ - m e v")
+_SIDES = (
+    "plus zeros zero up ground false ↑ + p u g h",
+    "minus ones one down excited true ↓ - m d e v",
+)
 _BITS = {word: str(bit) for bit, words in enumerate(_SIDES) for word in words.split()}
 _WORD = re.compile("|".join(map(re.escape, sorted(_BITS, key=len, reverse=True))))
 _WHOLE = re.compile(r"[+-]?\d+([.,]0+)?|\d(\.\d+)?e\+?0?[0-4]", re.ASCII)

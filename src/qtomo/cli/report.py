@@ -76,8 +76,7 @@ def _sweep_pictures(sweep: Sweep) -> Iterator[Picture]:
             for member, result in sweep.results.items()
             if key in result.values
         }
-        parameter = ", ".join(sweep.parameters)
-        draw = functools.partial(plot.sweep, values, parameter=parameter, label=label)
+        draw = functools.partial(plot.sweep, values, parameter=sweep.axis, label=label)
         yield f"The {label}, with its interval", False, draw
 
 

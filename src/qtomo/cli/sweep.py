@@ -9,7 +9,7 @@ from .._kinds.kind import Figure
 from .._util import InputError
 from .._util.display import Rows, listed
 from .._util.immutable import column_rows
-from ..io.series import member_name, members
+from ..io.series import KEY, member_name, members
 from .analysis import Analysis, analyse, caught_warnings, load_options
 
 REPLICATES = 200  # unless --bootstrap says
@@ -29,6 +29,16 @@ class Sweep:
     def figures(self) -> list[Figure]:
         every = (figure for result in self.results.values() for figure in result.figures)
         return list({figure.key: figure for figure in every}.values())
+
+    @property
+    def axis(self) -> str:
+        """The last parameter as its column is headed, and so with any unit."""
+        columns = (
+            x for result in self.results.values() for x in getattr(result.fit.data, "columns", ())
+        )
+        titles = (name.strip("'\"") for name, role in columns if role == KEY)
+        last = self.parameters[-1]
+        return next((title for title in titles if title.lower().startswith(last.lower())), last)
 
     def messages(self) -> list[tuple[str, str]]:
         """Each "error" and "warning" once, with the members that gave it."""

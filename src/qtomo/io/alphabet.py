@@ -15,7 +15,8 @@ LABEL = re.compile(r"[HVDARL]{1,10}|[IXYZ]{1,10}", re.IGNORECASE | re.ASCII)
 class Alphabet:
     """``aliases`` map the file's words to our letters. P, M, + and − need none."""
 
-    def __init__(self, aliases: Mapping[Any, str] | None = None) -> None:
+    def __init__(self, aliases: Mapping[Any, str] | None = None, r_sign: int = 1) -> None:
+        self._circular = "RL"[::r_sign]
         if not isinstance(aliases, Mapping | None):
             raise wrong("aliases", "a dictionary such as {'P45': 'D'}", aliases)
         self._exact = {str(word).strip(): letters for word, letters in (aliases or {}).items()}
@@ -42,14 +43,19 @@ class Alphabet:
     def is_label(self, text: str) -> bool:
         return LABEL.fullmatch(self.translated(text)) is not None
 
+    def _as_input(self, label: str) -> str:
+        """Inputs may also be 0, 1, +i and −i, whose signs are D and A by now."""
+        plus, minus = self._circular[0], self._circular[1]
+        return label.replace("DI", plus).replace("AI", minus).translate(ALIASES)
+
     def is_input(self, text: str) -> bool:
-        label = self.translated(text).translate(ALIASES)
+        label = self._as_input(self.translated(text))
         return bool(label) and not label.strip("HVDARL")
 
     def label(self, parts: Sequence[str], alphabets: Sequence[str], what: str = "label") -> str:
-        """One label from one cell, or from a cell for each qubit. An "input" may have digits."""
+        """One label from one cell, or from a cell for each qubit."""
         label = "".join(map(self.translated, parts))
-        label = label.translate(ALIASES) if what == "input" else label
+        label = self._as_input(label) if what == "input" else label
         if (
             all(parts)
             and 0 < len(label) <= MAX_QUBITS

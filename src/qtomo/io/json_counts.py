@@ -47,7 +47,7 @@ def read_counts(document: Any, options: Options) -> Data | ProcessData:
     each input."""
     if not isinstance(document, Pairs):
         raise InputError(f"the JSON must map labels to counts, got {reprlib.repr(document)}")
-    entries, alphabet = [], Alphabet(options.aliases)
+    entries, alphabet = [], Alphabet(options.aliases, options.circular_sign)
     for key, value in document:
         if isinstance(value, Pairs) and alphabet.translated(key)[:1] not in "XYZ":
             source = _label(alphabet, key, ["HVDARL"], "input")

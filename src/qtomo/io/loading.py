@@ -165,11 +165,12 @@ def _read_sheet(sheet: Sheet, given: Options) -> Any:
 
 def open_table(sheet: Sheet, given: Options) -> tuple[Table, Options]:
     """The table, and the options with those that its comments add."""
-    table = Table(sheet, given.decimal, Alphabet(given.aliases))
+    options = given.with_comments(sheet.comments)
+    table = Table(sheet, given.decimal, Alphabet(given.aliases, options.circular_sign))
     if given.ignore_column not in (None, [], ()):
         ignored = table.find("ignore_column", given.ignore_column or 0)
         table.aside.update(dict.fromkeys(ignored, "left out, as asked"))
-    return table, given.with_comments(sheet.comments)
+    return table, options
 
 
 def read_table(table: Table, options: Options, given: Options) -> Any:

@@ -20,6 +20,7 @@ from .tables.table import Table
 from .tables.workbook import is_frame
 from .text import naming, path_name
 
+KEY = "the series' key"  # the role of a column that tells the members apart
 # Each member's key, and what reads it.
 Members: TypeAlias = dict[Any, Callable[[], Any]]
 
@@ -135,7 +136,7 @@ def _varied(table: Table, options: Options) -> list[int]:
 
 
 def _groups(table: Table, columns: list[int]) -> dict[Any, list[Row]]:
-    table.aside.update(dict.fromkeys(columns, "the series' key"))
+    table.aside.update(dict.fromkeys(columns, KEY))
     keys = [_keys(table, column) for column in columns]
     groups: dict[Any, list[Row]] = {}
     for row, key in zip(table.rows, zip(*keys, strict=True), strict=True):
@@ -157,4 +158,5 @@ def _keys(table: Table, column: int) -> list[Any]:
     values = (
         parse_real(x.line, cell, mark, "key") for x, cell in zip(table.rows, cells, strict=True)
     )
-    return [int(x) if x.is_integer() and abs(x) < 2**53 else x for x in values]
+    numbers = [int(x) if x.is_integer() and abs(x) < 2**53 else x for x in values]
+    return numbers if len({*numbers}) == len({*cells}) else cells  # 1.1 and 1.10 may differ

@@ -53,7 +53,7 @@ class Homodyne(Kind):
     reported = ("max_photons",)
 
     def check_names(self, names: list[str]) -> None:
-        short = {re.sub(r" ?(quadrature|quad|voltage|value)s? ?", "", name) for name in names}
+        short = {re.sub(r" ?(quadrature|quad|voltage|value)s? ?| m?v$", "", name) for name in names}
         for pair in _HETERODYNE:
             if short >= set(pair) and set(names).isdisjoint(_PHASES):
                 raise InputError(

@@ -9,7 +9,7 @@ from ..._util import InputError, Reals
 from .durations import Durations
 from .layouts import Layout
 from .ledger import Ledger
-from .names import per_second, words
+from .names import is_net, per_second
 from .table import Table
 
 
@@ -71,7 +71,7 @@ def _from_rates(
     if times is not None:
         seconds = times.values * (times.unit or 1)
         return rates * unit * seconds[:, None], "rates, times the durations"
-    if re.search(r"[/(\[]|hz|cps|per", ledger.table.heading(columns[0]).lower()):
+    if re.search(r"[/(\[]|hz|cp[sm]|per", ledger.table.heading(columns[0]).lower()):
         ledger.doubt(
             f"{ledger.table.names(columns)} holds rates, and there are no durations, so they are "
             "taken as counts: the state is right, but not its error bars. Name the durations with "
@@ -83,7 +83,8 @@ def _from_rates(
 def _left_over(table: Table, shots: Reals, counted: Reals) -> Reals:
     if (over := np.flatnonzero(counted > shots * (1 + 1e-9))).size:
         raise InputError(f"line {table.rows[over[0]].line}: there are more counts than shots")
-    return np.where(counted < shots, shots - counted, 0.0)
+    left: Reals = (shots - counted).clip(0)
+    return left
 
 
 def read_background(
@@ -92,11 +93,11 @@ def read_background(
     table, counted = ledger.table, layout.counts[0].factors[:1]
     if column is None:
         return np.zeros(len(table.rows))
-    values = np.array(table.reals(column, table.mark([column]), "background"))
-    net = any({"net", "corrected", "subtracted"} & {*words(table.title(i))} for i in counted)
+    values: Reals = np.array(table.reals(column, table.mark([column]), "background"))
+    net = any(is_net(table.title(i)) for i in counted)
     if net and "background" not in ledger.given:
         ledger.claim([column], "left out, as the counts are net of it")
-        return 0 * values
+        return np.zeros(len(values))
     if len(layout.counts) > 1:
         raise InputError(f"the background in {table.name(column)} needs a row for each outcome")
     # Without a unit of its own, it has that of the counts.

@@ -33,10 +33,16 @@ def read_labelled(table: Table, options: Options) -> Data | ProcessData:
     inputs = keys.read_inputs(ledger)
     names = keys.label_columns(ledger, optional=bool(across))
     first = [table.alphabet.translated(table.rows[0].cells[i]) for i in names]
-    model = "".join([*first, *across.values()][: len(first) + 1])[:MAX_QUBITS]
+    prepared = bool(across) and inputs is None and keys.inputs_across(ledger, names)
+    model = "".join([*first, *across.values()][: len(first) + (not prepared)])[:MAX_QUBITS]
     named = keys.named_outcomes(ledger, len(model))
-    if not across and holds_expectations(ledger, names, named, model):
-        return read_expectations(ledger, names, inputs)
+    if across and not prepared and not named and not model.strip("IXYZ"):
+        free = (i for i in ledger.free() if ledger.meaning(i) not in ("shots", "parameter"))
+        named = [i for i in free if keys.holds_outcomes(table, i, len(model))][-1:]
+        if not named:
+            return read_expectations(ledger, names, inputs, across)
+    elif not across and holds_expectations(ledger, names, named, model):
+        return read_expectations(ledger, names, inputs, {})
     labels = keys.read_labels(table, names, ["HVDARL", "XYZ"])
     nothing: Sequence[str | None] = [None] * len(labels)
     sources = inputs or nothing
@@ -49,13 +55,14 @@ def read_labelled(table: Table, options: Options) -> Data | ProcessData:
     outcomes = layout.outcomes or nothing
     summed = list(zip(settings, outcomes, strict=True))
     if times:
-        check_durations(ledger, times, counts.sum(1), summed)
+        check_durations(ledger, times, counts, summed)
     cells = [*layout.counts, *([] if layout.rest is None else [Count([], outcome=layout.rest)])]
     entries = [
         Entry(
-            f"line {row.line}", labels[i] + cell.letters, count,
+            f"line {row.line}", labels[i] + cell.letters * (not prepared), count,
             outcomes[i] if cell.outcome is None else hex(cell.outcome),
-            sources[i], None if exposure is None else exposure[i], background[i],
+            cell.letters if prepared else sources[i],
+            None if exposure is None else exposure[i], background[i],
         )
         for i, row in enumerate(table.rows)
         for cell, count in zip(cells, counts[i].tolist(), strict=True)
@@ -72,12 +79,14 @@ def _layout(
     """``model`` is a whole label, which tells settings from projections."""
     settings = model[0] in "XYZ"
     if across:
-        if settings and not named:
-            named = [i for i in ledger.free() if keys.holds_outcomes(ledger.table, i, len(model))]
-        outcomes = keys.claim_outcomes(ledger, named[-1:]) if settings and named else None
+        outcomes = keys.claim_outcomes(ledger, named) if settings and named else None
         return Layout([Count([i], letters) for i, letters in across.items()], outcomes)
     if settings:
         has_shots = ledger.pick("shots", "total") is not None
         return settings_layout(ledger, named, len(model), repeated, has_shots)
     outcomes = keys.claim_outcomes(ledger, named) if named else None
+    runs = ledger.given.get("count", ledger.free("n"))
+    alike = len({tuple(words(ledger.table.title(i))) for i in runs}) == 1
+    if len(runs) > 1 and alike and ledger.meaning(runs[0]) == "repeat":
+        return Layout([Count([i]) for i in runs], outcomes)  # run1, run2 and so on
     return Layout([Count(count_columns(ledger))], outcomes)

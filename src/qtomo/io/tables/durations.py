@@ -10,7 +10,7 @@ import numpy as np
 from ..._util import InputError, Reals
 from ..._util.display import quoted
 from .ledger import STAMP, Ledger
-from .names import SECONDS, has_whole_name, time_unit
+from .names import SECONDS, has_whole_name, time_unit, words
 from .numbers import is_number, parse_real
 from .table import Table
 
@@ -52,7 +52,27 @@ def find_durations(ledger: Ledger, settings: Sequence[Hashable]) -> Durations | 
                 f"{' and '.join(table.name(x.column) for x in found[:2])} with time_column="
             )
     ledger.claim((x.column for x in found[1:]), "left out, the durations again")
+    if not found:
+        _check_intervals(ledger, settings)
     return _claimed(ledger, found[0]) if found else None
+
+
+def _check_intervals(ledger: Ledger, settings: Sequence[Hashable]) -> None:
+    """Times of starting and stopping may include moving the optics, so they are no durations."""
+    table = ledger.table
+    start, stop = (
+        [i for i in ledger.meant("stamp") if not names.isdisjoint(words(table.title(i)))][:1]
+        for names in ({"start", "started"}, {"stop", "end"})
+    )
+    try:
+        begun, ended = (_read(table, i, settings).values for i in start + stop)
+    except ValueError:  # dates, or not the two columns
+        return
+    if np.ptp(spans := (ended - begun) % _DAY) > 0.3 * spans.max():
+        ledger.doubt(
+            f"the intervals between {table.names(start + stop)} differ, but are not taken as "
+            "durations; add a column of those, or confirm with ignore_column="
+        )
 
 
 def _claimed(ledger: Ledger, durations: Durations) -> Durations:
@@ -138,8 +158,9 @@ def _unless_a_clock(ledger: Ledger, column: int, settings: Sequence[Hashable]) -
 def check_durations(
     ledger: Ledger, durations: Durations, counts: Reals, keys: Sequence[Hashable]
 ) -> None:
-    """A column of times may also be the parameter of a sweep. ``counts`` are each row's total."""
-    table, values = ledger.table, durations.values
+    """A column of times may also be the parameter of a sweep. ``counts`` are (rows, any)."""
+    table, values, several = ledger.table, durations.values, counts.shape[1] > 1
+    counts = counts.sum(1)
     name, key = table.name(durations.column), table.key(durations.column)
     sweep = f"if it is the parameter of a sweep, use load_series(by={key})"
     if (impossible := np.flatnonzero((values == 0) & (counts > 0))).size:
@@ -149,9 +170,10 @@ def check_durations(
     for value, row in zip(values, keys, strict=True):
         groups.setdefault(value, set()).add(row)
     every = len(set(keys))
-    whole = [value for value, rows in groups.items() if value and len(rows) == every > 1]
-    rates = [counts[values == value].mean() / value for value in whole]
-    if "time" not in ledger.given and whole and max(rates) > 1.3 * min(rates) > 0:
+    whole = [x for x, rows in groups.items() if x and len(rows) == every and (every > 1 or several)]
+    totals = np.log([counts[values == value].mean() + 1e-300 for value in whole] or [1])
+    spread = np.ptp(totals - np.log(whole or [1]))
+    if "time" not in ledger.given and spread > min(0.3, 0.02 + 2 * np.ptp(totals)):
         ledger.doubt(
             f"{name} is taken as the durations of repeats, but the counts do not grow with it; "
             f"{sweep}, or confirm with time_column="

@@ -35,20 +35,22 @@ def holds_expectations(ledger: Ledger, labels: list[int], outcomes: list[int], m
 
 
 def read_expectations(
-    ledger: Ledger, names: list[int], inputs: list[str] | None
+    ledger: Ledger, names: list[int], inputs: list[str] | None, across: dict[int, str]
 ) -> Data | ProcessData:
-    """Repeats are averaged, each weighted by its error."""
+    """``across`` are any columns headed by strings. Repeats are averaged by their errors."""
     table, step = ledger.table, ledger.options.step("label_order")
-    labels = read_labels(table, names, ["IXYZ"])
-    values, errors = _values_and_errors(ledger)
-    keys = list(zip(inputs or [""] * len(labels), labels, strict=True))
-    rows = [i for i, label in enumerate(labels) if label.strip("I")]  # the trace is 1
+    down = read_labels(table, names, ["IXYZ"])
+    values, errors = (x.ravel() for x in _values_and_errors(ledger, [*across], len(down[0])))
+    keys = list(zip(inputs or [""] * len(down), down, strict=True))
+    ends = [*across.values()] or [""]
+    cells = [(source, label + end) for source, label in keys for end in ends]
+    kept = [i for i, (_, label) in enumerate(cells) if label.strip("I")]  # the trace is 1
     sums: dict[tuple[str, str], Reals] = {}
-    for i, error in zip(rows, without_zeros(errors[rows]), strict=True):
-        if len(labels[i]) != len(labels[0]) or error > 1e6:
+    for i, error in zip(kept, without_zeros(errors[kept]), strict=True):
+        if len(cells[i][1]) != len(cells[0][1]) or error > 1e6:
             fault = "the error must be at most 1e6" if error > 1e6 else "the label's length differs"
-            raise InputError(f"line {table.rows[i].line}: {fault}")
-        sums[keys[i]] = sums.get(keys[i], 0) + np.array([values[i], 1]) / error**2
+            raise InputError(f"line {table.rows[i // len(ends)].line}: {fault}")
+        sums[cells[i]] = sums.get(cells[i], 0) + np.array([values[i], 1]) / error**2
     sources, strings = (list(dict.fromkeys(key[i] for key in sums)) for i in (0, 1))
     for missing in ((a, b) for a in sources for b in strings if (a, b) not in sums):
         raise InputError("the input {} has no value for {}, which others have".format(*missing))
@@ -64,9 +66,10 @@ def read_expectations(
     return ledger.close(record, keys)
 
 
-def _values_and_errors(ledger: Ledger) -> tuple[Reals, Reals]:
+def _values_and_errors(ledger: Ledger, across: list[int], n: int) -> tuple[Reals, Reals]:
+    """Each (rows, values in a row)."""
     table = ledger.table
-    found = ledger.named("value", "count") or ledger.meant("value")
+    found = across[:1] or ledger.named("value", "count") or ledger.meant("value")
     ledger.claim(found[:1], "expectation values")
     errors, shots = ledger.pick("error"), None
     if errors is None or "shots" in ledger.given:
@@ -75,18 +78,25 @@ def _values_and_errors(ledger: Ledger) -> tuple[Reals, Reals]:
         shots = tallies[0] if shots is None and len(tallies) == 1 else shots
     spread = [i for i in (errors, shots) if i is not None]
     spare = [i for i in ledger.free("n") if i not in spread and not ledger.numbers_rows(i)]
-    if len(found) > 1 or not ((found and spread) or len(found + spread + spare) == 2):
+    if len(found) > 1 or not (
+        (found and spread) or (not across and len(found + spread + spare) == 2)
+    ):
         raise InputError(
             f"line {table.rows[0].line}: expectation values need two columns, named expectation "
             "and std_err or shots, or given as count_column= and error_column= or shots_column="
         )
     column, other = (found or spare[:1])[0], (spread or spare[-1:])[0]
-    mark = table.mark([column, other])
-    values = np.array(table.reals(column, mark, "value", -math.inf))
-    ledger.claim([column], "expectation values")
+    columns, role = across or [column], "expectation values"
+    mark = table.mark([*columns, other])
+    values = np.array([table.reals(i, mark, "value", -math.inf) for i in columns]).T
+    scale = 1 if found else _population_scale(ledger, column, n)
+    if scale != 1:
+        values, role = scale * (values - 0.5), "populations, for the expectation values"
+    ledger.claim(columns, role)
     if shots is not None:
         ledger.claim([shots], "shots, for the standard errors")
-        return values, shot_errors(values, np.array(table.reals(shots, mark, "number of shots", 1)))
+        tries = np.array(table.reals(shots, mark, "number of shots", 1))
+        return values, shot_errors(values, tries[:, None])
     ledger.claim([other], "standard errors")
     sigmas = np.array(table.reals(other, mark, "error"))
     if not spread and (table.title(other) or sigmas.min() > 2 >= abs(values).max()):
@@ -94,4 +104,20 @@ def _values_and_errors(ledger: Ledger) -> tuple[Reals, Reals]:
             f"{table.name(other)} is taken as the standard errors, by its position; settle it "
             "with error_column= or shots_column="
         )
-    return values, sigmas
+    return values, np.broadcast_to(abs(scale) * sigmas[:, None], values.shape)
+
+
+def _population_scale(ledger: Ledger, column: int, n: int) -> int:
+    """±2 for a qubit's chance of one outcome, such as P1, and 1 for an expectation value."""
+    table = ledger.table
+    outcome = (
+        outcomes_across(table, [column], n).get(column) if len(table.title(column)) > 1 else None
+    )
+    if outcome is not None and n == 1:
+        return -2 if outcome else 2
+    if outcome is not None or ledger.meaning(column) in ("probability", "count", "rate"):
+        raise InputError(
+            f"line {table.header_line}: {table.name(column)} beside errors is no expectation "
+            "value; give each outcome's count, or head a qubit's populations P0 or P1"
+        )
+    return 1

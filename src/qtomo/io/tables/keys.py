@@ -1,7 +1,6 @@
 """The columns that say what each row measured: inputs, labels and outcomes."""
 
 import re
-from itertools import pairwise
 
 from ..._experiment.outcomes import outcome_indices
 from ..._util import InputError
@@ -9,7 +8,7 @@ from ..._util.display import listed, quoted
 from ..alphabet import LABEL
 from .heading import TERM
 from .ledger import Ledger
-from .names import has_whole_name, outcome_spellings, simple
+from .names import has_whole_name, meaning, outcome_spellings, simple, words
 from .table import Table
 
 
@@ -35,11 +34,15 @@ def read_inputs(ledger: Ledger) -> list[str] | None:
     table, alphabet = ledger.table, ledger.table.alphabet
     columns = ledger.named("input")
     if not columns:
-        for column in ledger.meant("input"):
+        # A probe is an input only beside what is measured, and else one photon of two.
+        probes = [i for i in ledger.free() if "probe" in words(table.title(i))]
+        for column in sorted({*ledger.meant("input"), *(probes if ledger.meant("label") else ())}):
             cells = table.filled(column)
             digits = table.kinds[column] != "l"
             if all(map(alphabet.is_input, set(cells) if digits else cells[:1])):
                 columns.append(column)
+        if not (set(table.columns("l")) - set(columns) or ledger.roles.keys() - table.aside):
+            return None  # they are the only labels
         if all(len({*table.filled(column)}) == 1 for column in columns):
             ledger.claim(columns, "left out, the one state that was prepared")
             return None
@@ -69,13 +72,18 @@ def _found_labels(ledger: Ledger) -> list[int]:
         spelled = [i for i in numbers if all(map(table.alphabet.is_label, {*table.filled(i)}))]
         found = sorted({*found, *spelled})
     first = {i: table.alphabet.translated(table.rows[0].cells[i]) for i in found}
-    # Beside a basis, an outcome such as H is the projection itself.
-    results = [i for i in found if ledger.meaning(i) == "outcome" and first[i][:1] in "HVDARL"]
-    if results:
-        ledger.claim({*found} - {*results} - {*ledger.meant("parameter")}, "left out, the bases")
-        return results
     named = [i for i in found if ledger.meaning(i) == "label"]
-    found = [i for i in found if not (named and ledger.meaning(i) == "parameter")]
+    # A sample's letter is no qubit, but "state A" beside "state B" is one.
+    swept = [i for i in found if ledger.meaning(i) == "parameter"]
+    swept = [i for i in swept if named or "state" not in words(table.title(i))]
+    found = [i for i in found if i not in swept] or found
+    if results := _projections(ledger, found, first):
+        letters = {x for i in results for cell in table.cells(i) for x in cell.upper()}
+        bases = [i for i in found if i not in results]
+        if letters <= {"H", "V"} and bases and first[bases[0]][:1] in "XYZ":
+            return bases  # under X or Y, these two can only be the outcomes 0 and 1
+        ledger.claim(bases, "left out, the bases")
+        return results
     if len(found) > 1 and any(len(first[i]) > 1 for i in found):
         if len(named) == 1:
             return named
@@ -87,18 +95,54 @@ def _found_labels(ledger: Ledger) -> list[int]:
     return found or ledger.named("label")
 
 
+def _projections(ledger: Ledger, columns: list[int], first: dict[int, str]) -> list[int]:
+    """Those that stand beside a basis, such as H beside Z or HV, and are the whole label."""
+    unlike = len({(len(first[i]), first[i][:1] in "XYZ") for i in columns}) > 1
+    return [
+        i
+        for i in columns
+        if first[i][:1] in "HVDARL"
+        and (
+            ledger.meaning(i) == "outcome"
+            or (unlike and "projection" in words(ledger.table.title(i)))
+        )
+    ]
+
+
+def inputs_across(ledger: Ledger, labels: list[int]) -> bool:
+    """Whether the letters that head a matrix are a process's inputs, and not a further qubit."""
+    table = ledger.table
+    if meaning(table.across) == "input":
+        return True
+    down = table.title(labels[-1]) if labels else ""
+    if labels and not {"measured", "output", "out"}.isdisjoint(words(down)) and not table.across:
+        ledger.doubt(
+            f"the letters beside {table.name(labels[-1])} are taken as a second qubit's; if they "
+            "are a process's inputs, write measured\\prepared in the corner"
+        )
+    elif labels and _out_of_order([down, table.across][:: ledger.options.step("label_order")]):
+        ledger.doubt(
+            "the rows and columns are taken as the qubits against the order of their names; "
+            "label_order= turns them round"
+        )
+    return False
+
+
+def _out_of_order(titles: list[str]) -> bool:
+    """Whether these differ in a last number or letter alone, which does not rise."""
+    names = [simple(title).replace("alice", "a").replace("bob", "b") for title in titles]
+    parts = [re.fullmatch(r"(.*?)(\d{1,3}|\b[a-j])", name) for name in names]
+    ranks = [part[2].zfill(3) for part in parts if part]
+    return len({part and part[1] for part in parts}) == 1 and ranks != sorted(ranks)
+
+
 def _claim_in_order(ledger: Ledger, columns: list[int], role: str) -> None:
     """One column for each qubit is read from left to right, whatever their names say."""
     table = ledger.table
     ledger.claim(columns, role)
-    names = [simple(table.title(i)).replace("alice", "a").replace("bob", "b") for i in columns]
-    parts = [re.fullmatch(r"(.*?)(\d{1,3}|\b[a-j])", name) for name in names]
-    chosen = role.removesuffix("s") in ledger.given
     order = ledger.options.step("bit_order" if role == "outcomes" else "label_order")
-    if chosen or len(columns) < 2 or len({part and part[1] for part in parts}) > 1 or not parts[0]:
-        return
-    ranks = [part[2].zfill(3) for part in parts if part][::order]
-    if any(a > b for a, b in pairwise(ranks)):
+    chosen = role.removesuffix("s") in ledger.given
+    if not chosen and _out_of_order([*map(table.title, columns[::order])]):
         ledger.doubt(
             f"{table.names(columns[::order])} are taken as the qubits in that order, against their "
             f"names; give the order with {role.removesuffix('s')}_column="

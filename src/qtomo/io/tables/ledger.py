@@ -4,12 +4,16 @@ A reader claims the columns that it uses. What is left is then held against the 
 tells summed rows apart, or that varies as a duration would, is named in a message.
 """
 
+import bisect
 import re
 from collections.abc import Hashable, Iterable, Sequence
 from itertools import pairwise
 from typing import TypeVar
 
+import numpy as np
+
 from ..._util import DataWarning, InputError, warn
+from ..._util.display import quoted
 from ..options import COLUMN_ROLES, Options
 from .names import has_whole_name, meaning, words
 from .table import Table
@@ -106,6 +110,8 @@ class Ledger:
         Rows with equal ``keys`` were summed. With None, all rows are samples of one experiment.
         """
         table, unknown = self.table, []
+        # Counts that are all equal were perhaps taken from the wrong column.
+        varied = bool(np.ptp(getattr(record, "counts", [0, 1])))
         for column in (i for i in range(table.width) if i not in self.roles):
             cells = table.filled(column)
             self.roles[column] = "left out"
@@ -113,10 +119,13 @@ class Ledger:
                 self.roles[column] = "left out, empty"
             elif self.numbers_rows(column) or (keys is None and self.meaning(column) == "time"):
                 self.roles[column] = "left out, numbers or dates the rows"
-            elif self._is_reading(column, keys) or self._tells_apart(column, cells, keys):
+            elif (varied and self._is_reading(column, keys)) or self._tells_apart(
+                column, cells, keys
+            ):
                 continue
             elif self._may_bear(column, cells):
                 unknown.append(column)
+        self._check_sections(keys)
         if unknown:
             uses = "time_column=, background_column= or count_column=" if keys else "its option"
             self.doubt(
@@ -126,6 +135,19 @@ class Ledger:
         pairs = tuple((table.name(i), role) for i, role in sorted(self.roles.items()))
         vars(record)["columns"] = pairs
         return record
+
+    def _check_sections(self, keys: Sequence[Hashable] | None) -> None:
+        """A comment among the rows may begin another experiment."""
+        lines = [row.line for row in self.table.rows]
+        for line, text in self.table.comments:
+            cut, title = bisect.bisect(lines, line), text.strip("#% \t,;")
+            dated = meaning(title) in ("repeat", "stamp") or STAMP.match(title[:200])
+            if keys and 0 < cut < len(lines) and title and not dated and keys[cut] in keys[:cut]:
+                self.doubt(
+                    f"the rows below line {line}, {quoted(title)}, are summed with those above it; "
+                    "if they are another experiment, tell them apart by a column for load_series"
+                )
+                return
 
     def _is_reading(self, column: int, keys: Sequence[Hashable] | None) -> bool:
         kind = self.meaning(column)
@@ -169,6 +191,7 @@ class Ledger:
         if kind in ("dark", "background"):
             return any(re.search("[1-9]", cell) for cell in values)
         numeric = 2 * sum(bool(re.match(r"[+-]?[.,]?\d", x)) for x in values) > len(values)
+        numeric = numeric or words(self.table.title(column))[-1:] in (["unit"], ["units"])
         # Among many columns of which the user chose one, only a setting has few values.
         chosen = "count" in self.given and 2 * len(values) > len(cells) and kind != "duration"
         angles = kind == "apparatus" or re.search("deg|°", self.table.heading(column).lower())

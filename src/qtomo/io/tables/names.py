@@ -13,8 +13,10 @@ SECONDS = {
     "ps": 1e-12,
 }
 _RATE = re.compile(
-    rf"\b(?:([km]?)(?:hz|cps)|s\^?[-⁻][1¹])\b|(?:/|\bper) ?({'|'.join(SECONDS)})\b|\brates?\b"
+    r"\b(?:(?P<prefix>[km]?)(?:hz|cps)|s\^?[-⁻][1¹]|(?P<minute>cpm))\b"
+    rf"|(?:/|\bper) ?(?P<span>[1-9]\d{{0,5}})? ?(?P<unit>{'|'.join(SECONDS)})\b"
 )
+_NET = {"net", "corrected", "subtracted", "true"}
 
 # Names that give a column its role, whatever the other columns are called.
 WHOLE = {
@@ -29,12 +31,11 @@ WHOLE = {
 }
 # Words anywhere in a name. The first group that has one of them decides.
 _WORDS = {
-    "stamp": "timestamp stamp date datetime clock when start started stop end epoch unix elapsed "
-    "utc day",
+    "stamp": "timestamp stamp date datetime clock when start started stop end epoch unix utc day",
     "error": "err error errors stderr sem sigma std stdev stddev sd se uncertainty",
     "reading": "single singles calibration expected predicted theory residual window variance",
-    "dark": "dark",
-    "background": "background backgrounds bg bkg accidental accidentals acc",
+    "dark": "dark random randoms noise",
+    "background": "background backgrounds bg bkg bkgd bgd accidental accidentals acc",
     "shots": "shots nshots trials pulses repetitions reps",
     "value": "expectation expectations expval expect ev correlation correlator stokes",
     "total": "total sum",
@@ -43,7 +44,7 @@ _WORDS = {
     "count": "count counts coincidence coincidences coinc cc clicks events hits occurrences",
     "rate": "rate rates cps",
     "apparatus": "hwp qwp waveplate polariser polarizer position temperature humidity",
-    "input": "input inputs prep prepared prepare preparation probe initial sent in",
+    "input": "input inputs prep prepared prepare preparation initial sent in",
     "outcome": "outcome outcomes bit bits bitstring result results",
     "label": "setting settings label basis bases projection projector measurement measured measure "
     "meas observable pauli operator output out analyser analyzer analysis",
@@ -51,6 +52,7 @@ _WORDS = {
     "device experiment",
 }
 _DURATION = {"integration", "integ", "acquisition", "acq", "exposure", "duration", "dwell", "tint"}
+_DURATION |= {"exptime", "inttime", "acqtime", "livetime"}
 _TIMED = "int gate count counting measurement meas live collection accumulation exp sampling total"
 _NO_DURATION = "id no nr number index mode pulse delay counts coincidences rate"
 _REPEATS = "run repeat repetition rep trial shot index idx iteration iter row line cycle job batch "
@@ -63,29 +65,39 @@ def simple(name: str) -> str:
 
 
 def has_whole_name(name: str, role: str) -> bool:
-    signed = name.endswith(("+", "-", "−"))  # N+ is an outcome
+    # N+ and counts[0] are those of an outcome.
+    signed = re.search(r"[-+−]$|[(\[][-+01]{2,}[)\]]|\[[01]\]|\([-+01]\)", name) and role == "count"
     return role in WHOLE and not signed and simple(name) in WHOLE[role].split(",")
+
+
+def _spaced(name: str) -> str:
+    return re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", name[:200]).lower()
 
 
 def words(name: str) -> list[str]:
     """Those of a name without its unit in brackets, and without numbers."""
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", re.split(r"[(\[]", name[:200])[0])
-    return re.findall(r"[^\W\d_]+", spaced.lower())
+    return re.findall(r"[^\W\d_]+", re.split(r"[(\[]", _spaced(name))[0])
+
+
+def _timing(name: str, found: set[str]) -> str:
+    if "#" in name or not found.isdisjoint(f"{_WORDS['stamp']} {_NO_DURATION}".split()):
+        return ""
+    rest, timed = found - {*SECONDS, "in", "sum", "time", "times", "t"}, found & {"time", "times"}
+    slow = (time_unit(name) or 0) >= 1e-3  # a window of nanoseconds is that of a coincidence
+    if found & _DURATION or ((timed or "t" in found) and rest & set(_TIMED.split())):
+        return "duration"
+    if rest in ({"gate"}, {"window"}):
+        return "duration" if slow else ""
+    vague = (timed and rest <= {"real", "run"}) or rest in ({"elapsed"}, {"runtime"})
+    return "time" if vague or (not rest and slow and found - {"s", "h", "ms", "min"}) else ""
 
 
 @functools.lru_cache(1024)
 def meaning(name: str) -> str:
     """A key of _WORDS, "duration", "time" (which may be a clock's), "repeat", or ""."""
     found = set(words(name))
-    bare = found - {*SECONDS, "in"}
-    if found.isdisjoint(f"{_WORDS['stamp']} {_NO_DURATION}".split()) and "#" not in name:
-        timed = found & {"time", "times", "t"}
-        if found & _DURATION or (timed and found & set(_TIMED.split())):
-            return "duration"
-        if (timed and bare == timed != {"t"}) or (
-            found and bare <= {"t"} and found != {"h"} and (time_unit(name) or 0) >= 1e-3
-        ):
-            return "time" if timed or len(max(found, key=len)) > 2 else ""
+    if timing := _timing(name, found):
+        return timing
     if name.strip() == "#" or (
         not found.isdisjoint(_REPEATS.split())
         and found <= {*_REPEATS.split(), "id", "number", "num", "measurement", "acquisition"}
@@ -94,6 +106,7 @@ def meaning(name: str) -> str:
     if re.fullmatch("[<⟨].*[>⟩]", name):
         return "value"
     role = next((role for role, known in _WORDS.items() if not found.isdisjoint(known.split())), "")
+    role = "count" if role == "background" and is_net(name) else role
     return "rate" if role in ("count", "total", "") and per_second(name) else role
 
 
@@ -105,16 +118,24 @@ def time_unit(heading: str) -> float | None:
 
 def per_second(heading: str) -> float | None:
     """The unit of a rate, in hertz. None if the heading is not that of a rate."""
-    matches = list(_RATE.finditer(heading.lower().replace("_", " ")))
-    if not matches:
-        return None
-    prefix, per = max(matches, key=lambda match: not match[0].startswith("rate")).groups()
-    return 1 / SECONDS[per] if per else {"k": 1e3, "m": 1e6}.get(prefix, 1.0)
+    text = _spaced(heading).replace("_", " ")
+    if not (match := _RATE.search(text)):
+        return 1.0 if re.search(r"\b(count|coinc\w*)?rates?\b", text) else None
+    if match["unit"]:
+        return 1 / (int(match["span"] or 1) * SECONDS[match["unit"]])
+    return 1 / 60 if match["minute"] else {"k": 1e3, "m": 1e6}.get(match["prefix"], 1.0)
+
+
+def is_net(heading: str) -> bool:
+    """Whether it says that the background has been taken off."""
+    return not _NET.isdisjoint(re.findall("[a-z]+", _spaced(heading)))
 
 
 def outcome_spellings(name: str) -> list[str]:
     """What may be the outcome in a name such as "01", "n_01", "P(+-)" or "counts 0x1"."""
-    noun = r"(?:counts?|coincidences?|coinc|cc|outcome|result|state|prob(?:ability)?|freq|rate|num)"
-    text = re.sub(r"(?<=\S) *[(\[][^01+\-]*[)\]]$|(?<=\S) *[(\[]1/s[)\]]$", "", name[:80].lower())
+    noun = "(?:counts?|coincidences?|coinc|cc|outcome|result|state|probability|prob|freq|rate|num"
+    noun += "|spin)"
+    text = re.sub(r" *[(\[](?:k?hz|cps|counts?|#|(?:1|#|counts)?/s)[)\]]$", "", name[:80].lower())
     bare = re.sub(rf"^{noun}[ _:]*|[ _]*{noun}$", "", text)
-    return [bare, re.sub(r"^[ncpf][ _]?", "", bare)]
+    lettered = re.fullmatch(r"(?:[a-z][01][ _]?){2,}", bare)  # A0B1
+    return [bare, re.sub("[a-z]" if lettered else r"^[ncpf][ _]?", "", bare)]

@@ -46,11 +46,21 @@ class Table:
                 )
             cells += [""] * (self.width - len(cells))
         self.kinds = self.kinds.ljust(self.width, "-")
-        self.header = self.header and self.header + [""] * (self.width - len(self.header))
+        self.header = self.header + [""] * (self.width - len(self.header)) if self.header else []
+        self.comments, self.across = sheet.comments, self._split_corner()
         self.rows = self._every_row = self._without_subheadings(rows)
         self.continued: set[int] = set()  # the lines that take a label from above
         self._marks: dict[tuple[int, ...], str] = {}
         self._fill_labels()
+
+    def _split_corner(self) -> str:
+        """A matrix's corner may name both axes. It keeps the first, and this gives the second."""
+        marks = r"[\\/]" if sum(map(self.alphabet.is_label, self.header)) > 2 else r"\\"
+        for i, name in enumerate(self.header):
+            if len(axes := re.split(marks, name)) == 2 and self.kinds[i] != "n":
+                self.header[i] = axes[0].strip()
+                return axes[1].strip()
+        return ""
 
     def _without_subheadings(self, rows: list[Row]) -> list[Row]:
         """A block's label may stand on a line of its own."""

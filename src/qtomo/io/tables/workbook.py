@@ -110,6 +110,8 @@ def frame_sheet(source: Any) -> Sheet:
         for column in columns
     ]
     header = [tidy(" ".join(map(_text, x)) if isinstance(x, tuple) else _text(x)) for x in names]
+    if frame.columns.name and levels[-1].dtype.kind != "i":  # as in the corner of a matrix
+        header[len(levels) - 1] += f"\\{frame.columns.name}"
     # Positions count from the first column, so an index goes last. One that only counts is none.
     first, outcomes = len(levels), all(x and not x.strip("XYZxyz") for x in header[1:])
     kept = range(first) if header[0] or first > 1 or outcomes or levels[0].dtype.kind != "i" else ()
