@@ -22,6 +22,12 @@ SEEDS = {
     "settings": "input;setting;outcome;count\nH;XZ;00;1,5\nH;XZ;1;7\nV;ZZ;11;9\n",
     "wide": "basis\t00\t01\t10\t11\nZZ\t7\t304\t280\t8\nZX\t151\t128\t154\t159\n",
     "expectations": "setting,expectation,std_err\nXI,0.5,0.1\nZZ,-1.01,0.02\n",
+    "timed": "run,pol,rate (Hz),dwell,time,bg\n1,H,9,4 s,14:00,1\n1,P,5,0:01,14:01,1\n2,H,8,2s,14:02,0\n",
+    "blocks": "a,b,p,shots\nH,H,0.5,9\n,V,0.1,9\nV,H,0.2,8\n,V,0.3,9\n",
+    "matrix": "out\\in,H,V,D\nH,9,1,5\nV,1,9,5\n",
+    "shots": "1,XZ,01\n2,XZ,01\n3,XZ,10\n4,ZZ,00\n5,ZZ,00\n6,ZZ,00\n7,ZZ,00\n",
+    "across": "input,X,Z,shots\n0,0.1,1,99\n+i,-0.5,0,99\n",
+    "one outcome": "basis,n1,shots\nX,3,10\nZ,9,10\n",
     "samples": "phase,x\n0.1,-0.5\n1.5,0.25\n3.0,1e-1\n",
     "columns": "1+0i,9+0i,12+0i,1+0i,0+0i\n1+0i,8+0i,1+0i,0.7+0i,0-0.7i\n",
     "json": '{"XZ": {"01": 12, "0x3": 4}, "ZZ": [1, 2, 3, 4]}',
@@ -79,3 +85,8 @@ def test_damaged_binary_files_likewise(rng, tmp_path):
     qt.save(tmp_path / "fit", qt.fit(qt.Data(qt.Measurement.pauli(1), np.ones((3, 2)))))
     for name in ("samples.npy", "fit"):
         assert survivors(rng, tmp_path / "file", (tmp_path / name).read_bytes(), qt.load, 300) < 300
+
+
+def test_a_damaged_sweep_likewise(rng, tmp_path):
+    raw = b"delay,basis,0,1\n0,X,7,3\n,Z,9,1\n2.5,X,6,4\n,Z,8,2\n"
+    assert 0 < survivors(rng, tmp_path / "file", raw, qt.load_series, 400) < 400

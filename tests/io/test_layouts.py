@@ -387,3 +387,11 @@ def test_no_message_quotes_much_of_the_cells(written, text, options):
     with pytest.raises(qt.InputError) as caught:
         qt.load(path, **options)
     assert str(caught.value).count("w") - str(path).count("w") < 200
+
+
+@pytest.mark.parametrize(
+    "text", ["setting,counts\n,3\nH,4\nV,5\nD,6\n", "out\\in,H,V,D\n,1,9,5\n,9,1,5\n"]
+)
+def test_a_first_row_without_its_label_is_named(load, text):
+    with pytest.raises(qt.InputError, match="line 2: the label is missing"):
+        load(text)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from ..._kinds.counts.record import Data
 from ..._kinds.process.record import ProcessData
+from ..._util import InputError
 from ..._util.checks import MAX_QUBITS
 from ..entries import Entry, assemble
 from ..options import Options
@@ -35,6 +36,8 @@ def read_labelled(table: Table, options: Options) -> Data | ProcessData:
     first = [table.alphabet.translated(table.rows[0].cells[i]) for i in names]
     prepared = bool(across) and inputs is None and keys.inputs_across(ledger, names)
     model = "".join([*first, *across.values()][: len(first) + (not prepared)])[:MAX_QUBITS]
+    if not model:
+        raise InputError(f"line {table.rows[0].line}: the label is missing; it is one such as HV or XZ")
     named = keys.named_outcomes(ledger, len(model))
     if across and not prepared and not named and not model.strip("IXYZ"):
         free = (i for i in ledger.free() if ledger.meaning(i) not in ("shots", "parameter"))

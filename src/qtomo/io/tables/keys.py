@@ -19,7 +19,8 @@ def labels_across(table: Table) -> dict[int, str]:
     across = {i: table.alphabet.translated(table.title(i)) for i in every}
     across = {i: name for i, name in across.items() if LABEL.fullmatch(name)}
     names = set(across.values())
-    down = {table.alphabet.translated(x) for i in table.columns("l")[:1] for x in table.cells(i)}
+    down = {x for i in table.columns("l")[:1] for x in table.cells(i)}
+    down = {*map(table.alphabet.translated, down)}
     settings = {name[0] in "IXYZ" for name in names}
     alike = len({*map(len, names)}) == len(settings) == 1
     if not alike or not (len(names) > 2 or (len(names) == 2 and names == down)):

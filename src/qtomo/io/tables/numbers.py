@@ -17,6 +17,7 @@ _COMPLEX = re.compile(
     re.IGNORECASE | re.ASCII,
 )
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_PLAIN = re.compile(r"-?[0-9]{1,30}(\.[0-9]{1,30})?")
 _LONGEST = 80
 
 
@@ -76,6 +77,8 @@ def _to_float(part: str, mark: str) -> float:
 
 
 def parse(line: int, cell: str, mark: str, what: str) -> complex:
+    if mark == "." and _PLAIN.fullmatch(cell):  # nearly every cell of a long file
+        return float(cell)
     try:
         if not is_number(cell):
             raise ValueError(cell)
