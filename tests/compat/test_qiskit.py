@@ -38,14 +38,20 @@ def circuit_of(q, n):
     return circuit
 
 
+def simulated(q, experiment, noise, shots):
+    """On the backend itself, since Qiskit's sampler draws a seed of its own."""
+    backend = q.aer.AerSimulator(noise_model=noise, seed_simulator=1)
+    data = experiment.run(backend, backend_run=True, shots=shots).block_for_results()
+    assert data.errors() == ""
+    return data
+
+
 def analysed(q, experiment, noisy=False, name="state", **options):
     noise = q.aer.noise.NoiseModel()
     for qubit in range(2 * noisy):
         noise.add_readout_error([[0.97, 0.03], [0.1 + 0.1 * qubit, 0.9 - 0.1 * qubit]], [qubit])
     experiment.analysis.set_options(fitter=mle, **options)
-    data = experiment.run(q.aer.AerSimulator(noise_model=noise, seed_simulator=1), shots=4000)
-    assert data.block_for_results().errors() == ""
-    return data.analysis_results(name, dataframe=True).iloc[0]
+    return simulated(q, experiment, noise, 4000).analysis_results(name, dataframe=True).iloc[0]
 
 
 def test_a_state_in_qiskits_order(q):
@@ -91,9 +97,7 @@ def test_a_mitigated_process_conditioned_on_a_bit_of_its_circuit(q):
     experiment.analysis.set_options(fitter=mle)
     noise = q.aer.noise.NoiseModel()
     noise.add_readout_error([[0.97, 0.03], [0.2, 0.8]], [0])
-    data = experiment.run(q.aer.AerSimulator(noise_model=noise, seed_simulator=1), shots=8000)
-    assert data.block_for_results().errors() == ""
-    results = data.analysis_results("state", dataframe=True)
+    results = simulated(q, experiment, noise, 8000).analysis_results("state", dataframe=True)
     assert list(results.conditional_circuit_outcome) == [0, 1]
     for bit, row in enumerate(results.itertuples()):
         kraus = q.info.Operator(gate).data[2 * bit : 2 * bit + 2, :2].T.ravel()
