@@ -177,3 +177,11 @@ def test_a_time_that_is_swept_is_not_summed_in_silence(load):
         load(swept(10, 20))
     with pytest.warns(qt.DataWarning, match="load_series"):
         load("time (us),H,V,D,R\n10,900,100,500,500\n11,100,900,500,500\n")
+
+
+@pytest.mark.parametrize("name", ["time", "Integration (s)", "bg", "shots"])
+def test_an_empty_column_that_would_have_mattered_warns(load, name):
+    text = f"setting,counts,{name}\nH,9,\nV,2,\nD,5,\nR,4,\n"
+    with pytest.warns(qt.DataWarning, match=f"{re.escape(name)}' is empty"):
+        assert load(text).counts.tolist() == [9, 2, 5, 4]
+    assert load(text, ignore_column=name).exposure is None

@@ -22,7 +22,8 @@ SEEDS = {
     "settings": "input;setting;outcome;count\nH;XZ;00;1,5\nH;XZ;1;7\nV;ZZ;11;9\n",
     "wide": "basis\t00\t01\t10\t11\nZZ\t7\t304\t280\t8\nZX\t151\t128\t154\t159\n",
     "expectations": "setting,expectation,std_err\nXI,0.5,0.1\nZZ,-1.01,0.02\n",
-    "timed": "run,pol,rate (Hz),dwell,time,bg\n1,H,9,4 s,14:00,1\n1,P,5,0:01,14:01,1\n2,H,8,2s,14:02,0\n",
+    "timed": "run,pol,rate (Hz),dwell,time,bg\n1,H,9,4 s,14:00,1\n"
+    "1,P,5,0:01,14:01,1\n2,H,8,2s,14:02,0\n",
     "blocks": "a,b,p,shots\nH,H,0.5,9\n,V,0.1,9\nV,H,0.2,8\n,V,0.3,9\n",
     "matrix": "out\\in,H,V,D\nH,9,1,5\nV,1,9,5\n",
     "shots": "1,XZ,01\n2,XZ,01\n3,XZ,10\n4,ZZ,00\n5,ZZ,00\n6,ZZ,00\n7,ZZ,00\n",

@@ -393,5 +393,5 @@ def test_no_message_quotes_much_of_the_cells(written, text, options):
     "text", ["setting,counts\n,3\nH,4\nV,5\nD,6\n", "out\\in,H,V,D\n,1,9,5\n,9,1,5\n"]
 )
 def test_a_first_row_without_its_label_is_named(load, text):
-    with pytest.raises(qt.InputError, match="line 2: the label is missing"):
+    with pytest.raises(qt.InputError, match=r"line 2: the label, .* is missing"):
         load(text)

@@ -37,7 +37,7 @@ def read_labelled(table: Table, options: Options) -> Data | ProcessData:
     prepared = bool(across) and inputs is None and keys.inputs_across(ledger, names)
     model = "".join([*first, *across.values()][: len(first) + (not prepared)])[:MAX_QUBITS]
     if not model:
-        raise InputError(f"line {table.rows[0].line}: the label is missing; it is one such as HV or XZ")
+        raise InputError(f"line {table.rows[0].line}: the label, such as HV or XZ, is missing")
     named = keys.named_outcomes(ledger, len(model))
     if across and not prepared and not named and not model.strip("IXYZ"):
         free = (i for i in ledger.free() if ledger.meaning(i) not in ("shots", "parameter"))

@@ -117,6 +117,11 @@ class Ledger:
             self.roles[column] = "left out"
             if not any(cells):
                 self.roles[column] = "left out, empty"
+                if keys and self.meaning(column) in ("duration", "time", "background", "shots"):
+                    self.doubt(
+                        f"{table.name(column)} is empty, as a formula is before it is calculated, "
+                        "and is left out; fill it in, or confirm with ignore_column="
+                    )
             elif self.numbers_rows(column) or (keys is None and self.meaning(column) == "time"):
                 self.roles[column] = "left out, numbers or dates the rows"
             elif (varied and self._is_reading(column, keys)) or self._tells_apart(
