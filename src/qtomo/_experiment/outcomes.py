@@ -35,7 +35,7 @@ def outcome_indices(keys: Collection[_Key], n: int, step: int = 1) -> dict[_Key,
     The keys are judged together, since "10" is two among bit strings but ten among 0, 1, 2, ...,
     and "1" is bit 0 beside "-1".
     """
-    if all(type(key) is str and len(key) == n and not key.strip("01") for key in keys):
+    if all(isinstance(key, str) and len(key) == n and not key.strip("01") for key in keys):
         return {key: int(str(key)[::step], 2) for key in keys}
     texts = {key: _text(key).replace("−", "-") for key in keys}
     if not any(re.search("[.,][1-9]", x) and not _WHOLE.fullmatch(x) for x in texts.values()):
