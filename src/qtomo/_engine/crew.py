@@ -44,18 +44,20 @@ class Crew(Generic[Member]):
         total: int,
         threads: int,
         progress: Callable[[int], object],
+        chunk: int | None = None,
     ) -> None:
         """Call task(worker, first, last) on chunks that cover range(total), in any order.
 
         The calling thread works too. An exception in any thread, or Ctrl-C, stops them all.
         """
-        starts = iter(range(0, total, self.chunk))
+        step = chunk or self.chunk
+        starts = iter(range(0, total, step))
         errors: list[BaseException] = []
 
         def work(worker: Member, leads: bool) -> None:
             try:
                 while not errors and (first := next(starts, None)) is not None:
-                    task(worker, first, min(first + self.chunk, total))
+                    task(worker, first, min(first + step, total))
                     if leads:
                         progress(first)
             except BaseException as error:
@@ -66,7 +68,7 @@ class Crew(Generic[Member]):
             for worker in workers:
                 worker.solver.optimiser.watch.cancelled = True
 
-        with self._hire(max(1, min(threads, -(-total // self.chunk)))) as workers:
+        with self._hire(max(1, min(threads, -(-total // step)))) as workers:
             others = [threading.Thread(target=work, args=(w, False)) for w in workers[1:]]
             try:
                 for thread in others:

@@ -10,7 +10,7 @@ import numpy as np
 from .._core.born import Born
 from .._core.solving import Cost, Inversion
 from .._experiment.completeness import left_open
-from .._experiment.measurement import Measurement, cache_of, grid_of
+from .._experiment.measurement import Measurement, cache_of, grid_of, unchecked_probabilities
 from .._experiment.repeats import signatures
 from .._quantum.traits import qudit_traits
 from .._util import ArrayLike, Complexes, DataWarning, Flags, InputError, Reals, frozen, warn
@@ -45,6 +45,17 @@ def per_outcome(
             f"{name} must be a number, one for each setting or of shape {shape}; "
             f"got shape {array.shape}"
         ) from None
+
+
+def in_place_of(nominal: Measurement, given: object) -> Measurement:
+    """What an ``apparatus`` returned, if it can stand for the nominal measurement."""
+    true = instance("what apparatus returns", given, Measurement)
+    if (true.shape, true.dim) != (nominal.shape, nominal.dim):
+        raise InputError(
+            f"apparatus must return a measurement like the data's, of shape {nominal.shape} in "
+            f"dimension {nominal.dim}; got {true.shape} in dimension {true.dim}"
+        )
+    return true
 
 
 class CountProblem(Problem):
@@ -131,7 +142,10 @@ class CountProblem(Problem):
         return math.prod(self.shape) if len(self.measurement.dims) > 1 else super().work()
 
     def probabilities(self, rho: Complexes) -> Reals:
-        return self.measurement.probabilities(rho)
+        return unchecked_probabilities(self.measurement, rho)
+
+    def probabilities_with(self, measurement: object, rho: Complexes) -> Reals:
+        return in_place_of(self.measurement, measurement).probabilities(rho)
 
     def row_names(self) -> tuple[str, tuple[str, ...] | None]:
         return "setting", self.measurement.labels

@@ -1,9 +1,10 @@
 """The seam between a kind of experiment and everything that is written once for all kinds."""
 
+import copy
 import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, ClassVar, TypeAlias
+from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 
@@ -36,8 +37,8 @@ class Problem(Immutable):
     start: Complexes | None = None  # where fits begin, unless their options say
     slow: ClassVar[bool] = False  # whether a fit may take seconds, even in a small dimension
     # For a kind whose repeats have other operators, and not only other counts: from a fitted state,
-    # and whether to scatter about the data instead of that, to a Redraw.
-    redraw: Callable[[Complexes, bool], Redraw] | None = None
+    # whether to scatter about the data instead of that, and a factor on the variance, to a Redraw.
+    redraw: Callable[[Complexes, bool, float], Redraw] | None = None
 
     # The Born map.
 
@@ -81,6 +82,23 @@ class Problem(Immutable):
         mu = self.gains(counts, intensity) * self.probabilities(rho)
         return mu if self.background is None else mu + self.background
 
+    def probabilities_with(self, measurement: object, rho: Complexes) -> Reals:
+        """As ``probabilities``, had the apparatus really made this other measurement."""
+        raise InputError("apparatus needs data that were taken with a Measurement")
+
+    def tabled(self, counts: Reals, intensity: float, rho: Complexes) -> tuple[Reals, Reals]:
+        """The observed and the expected counts that a test of the fit compares."""
+        return counts, self.expected(counts, intensity, rho)
+
+    def thinned(self, factor: float) -> Self:
+        """The problem of the counts over this factor, whose relative variance is so much larger."""
+        other = copy.copy(self)
+        if self.errors is not None:
+            other._set(errors=self.errors * math.sqrt(factor))
+        if self.background is not None:
+            other._set(background=self.background / factor)
+        return other
+
     def measured(self, counts: Reals | None = None) -> Flags | None:
         """Which outcomes were measured at all, flat, or None if all were."""
         if counts is not None and self.statistics == "multinomial":
@@ -100,6 +118,11 @@ class Problem(Immutable):
     def undetermined(self, measured: Flags | None) -> str | None:
         """A sentence on what the measured outcomes leave open, or None if they fix the state."""
         return None
+
+    @property
+    def sees_all(self) -> bool:
+        """Whether, unless ``undetermined``, each parameter of ρ shows in the tabled counts."""
+        return self.redraw is None
 
     def doubt(self, counts: Reals, intensity: float, rho: Complexes) -> str | None:
         """A sentence on why this fit means little, or None."""

@@ -48,6 +48,11 @@ class Optimum:
     def expected(self) -> Reals:
         return frozen(self.problem.expected(self.counts, self.intensity, self.rho))
 
+    @cached_property
+    def tabled(self) -> tuple[Reals, Reals]:
+        observed, expected = self.problem.tabled(self.counts, self.intensity, self.rho)
+        return observed, frozen(expected)
+
 
 class Result(Immutable, Summarised):
     """The fit of a record. A kind adds its estimate, and writes ``_pose`` and ``_describe``."""

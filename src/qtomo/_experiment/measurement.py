@@ -229,6 +229,9 @@ class Measurement(Immutable):
         rho = matrices("state", state)
         if rho.shape != (self.dim, self.dim):
             raise InputError(f"state must be one state of dimension {self.dim}, got {rho.shape}")
+        return self._probabilities(rho)
+
+    def _probabilities(self, rho: Complexes) -> Reals:
         born = self._cache.pop("born", None) or self._grid.born()
         p = born.apply(rho).reshape(self.shape)
         if born.size <= 2**16:
@@ -272,6 +275,6 @@ def _require_positive(operators: Complexes) -> None:
 
 
 # For the rest of the package. As members, these would be public.
-measurement_on = Measurement._make
+measurement_on, unchecked_probabilities = Measurement._make, Measurement._probabilities
 grid_of: Callable[[Measurement], Grid] = operator.attrgetter("_grid")
 cache_of: Callable[[Measurement], dict[Any, Any]] = operator.attrgetter("_cache")

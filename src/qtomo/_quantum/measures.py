@@ -196,15 +196,19 @@ def negativity(state: object, *, dims: Sequence[int] | None = None) -> Any:
     0.5
     """
     rho = matrices("state", state)
-    d = rho.shape[-1]
+    parts = two_parts(state, rho.shape[-1], dims)
+    transposed = rho.reshape(*rho.shape[:-2], *parts, *parts).swapaxes(-4, -2).reshape(rho.shape)
+    return _of_each(Measure.NEGATIVE_PART, transposed)
+
+
+def two_parts(state: object, d: int, dims: Sequence[int] | None) -> list[int]:
     if dims is None:
         carried = traits_of(state).dims
         first = carried[0] if carried else math.isqrt(d) if d & (d - 1) else 2
         dims = (first, d // first if carried or not d & (d - 1) else first)
     if len(parts := subsystem_sizes(dims, d)) != 2 or 1 in parts:
         raise InputError(f"dims must be two dimensions whose product is {d}, got {tuple(parts)}")
-    transposed = rho.reshape(*rho.shape[:-2], *parts, *parts).swapaxes(-4, -2).reshape(rho.shape)
-    return _of_each(Measure.NEGATIVE_PART, transposed)
+    return parts
 
 
 def sqrtm(matrix: object) -> Complexes:

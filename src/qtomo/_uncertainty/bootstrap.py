@@ -9,19 +9,25 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._engine.crew import Crew
-from .._engine.result import Result
-from .._util import ConvergenceWarning, InputError, Seed, warn
+from .._engine.result import Result, optimum_of
+from .._util import ConvergenceWarning, DataWarning, InputError, Seed, warn
 from .._util.checks import MAX_ARRAY_BYTES, choice, integer, stream_key, wrong
 from .._util.progress import Progress
 from .._util.threads import thread_count
 from .collecting import Block, Collector, Reduction
 from .ensemble import Ensemble, bootstrap_ensemble
+from .goodness import verdict_of
+from .intervals import FEWEST
 from .measuring import Quantity
-from .replicates import Replicator, Resampling, resampling
+from .noise_line import NoiseLine
+from .replicates import Apparatus, Aside, Repeats, Replicator
+from .stand_ins import stand_ins
 
 MAX_REPLICATES = 10**9
 # An executor gets about this many tasks, each of at most so many chunks, and so many at a time.
 _TASKS, _TASK_CHUNKS, _IN_FLIGHT = 256, 64, 512
+# For each parameter. With fewer, fits and replicates alike sit on the boundary and hide the bias.
+_FEWEST_COUNTS = 20
 
 
 def bootstrap(
@@ -33,6 +39,8 @@ def bootstrap(
     executor: Any = None,
     resample: str = "parametric",
     keep: Mapping[str, Any] | None = None,
+    apparatus: Apparatus | None = None,
+    widen: bool = True,
 ) -> Ensemble:
     """Refit ``n`` simulated repeats, with the data's own statistics and the fit's own options.
 
@@ -46,6 +54,10 @@ def bootstrap(
         resample: "parametric" draws from the fit's prediction, and "observed" from the data.
         keep: Keep only these measures and not the states. Each name maps to a function, or to a
             tuple of a function and its further arguments: ``{"F": (qt.fidelity, target)}``.
+        apparatus: From a NumPy generator to a Measurement like the data's. Each replicate is taken
+            with a new one, and fitted with the data's. ``qtomo.apparatus`` has the usual two.
+        widen: If the data reject the model, give the replicates the scatter that was seen, and
+            not that of counting. There is a ``DataWarning`` either way.
 
     >>> data = qt.Data(qt.Measurement.pauli(1), [[50, 50], [50, 50], [50, 50]])
     >>> ensemble = qt.bootstrap(qt.fit(data), 4000, seed=1)
@@ -56,30 +68,65 @@ def bootstrap(
     observed = choice("resample", resample, ("parametric", "observed")) == "observed"
     if not isinstance(fit, Result):
         raise wrong("fit", "the result of a fit", fit)
-    plan = resampling(fit, observed)
+    if apparatus is not None and not callable(apparatus):
+        raise wrong("apparatus", "a function from a random generator to a Measurement", apparatus)
+    at = optimum_of(fit)
+    repeats = Repeats(at, fit.options, observed, apparatus=apparatus)
+    repeats.check()
+    centre, wrap = at.problem.finish(at.rho[None])[0], at.problem.wrapper()
     kept = None if keep is None else Quantity.named(keep)
-    if kept is None and n * plan.centre.nbytes > MAX_ARRAY_BYTES:
+    if kept is None and n * centre.nbytes > MAX_ARRAY_BYTES:
         raise InputError(
-            f"{n} states would take {n * plan.centre.nbytes // 2**20} MiB, beyond the limit of "
+            f"{n} states would take {n * centre.nbytes // 2**20} MiB, beyond the limit of "
             f"{MAX_ARRAY_BYTES // 2**20}; name the measures to keep instead, with keep="
         )
     for quantity in (kept or {}).values():
-        quantity.of(plan.centre, plan.wrap)  # a faulty measure should fail before the run
-    reduction = Reduction(stream_key(seed), plan.centre, plan.wrap, kept)
-    collector = Collector(n, len(plan.centre))
-    cores = 1 if threads is None and executor is not None else thread_count(threads)
-    job = _Job(Crew(plan.replicator, plan.chunk), reduction, cores)
+        quantity.of(centre, wrap)  # a faulty measure should fail before the run
+    key, cores, crew = stream_key(seed), thread_count(threads), repeats.crew()
+    verdict = verdict_of(fit, apparatus, cores, crew)
+    diagnostics: dict[str, Any] = {"resample": resample}
+    if misfit := verdict.caveat(widen):
+        warn(misfit, DataWarning)
+        if widen:
+            diagnostics |= {"scatter": verdict.excess**0.5, "dof": float(verdict.dof)}
+            repeats = repeats._replace(excess=diagnostics["scatter"] ** 2)
+    collector = Collector(n, len(centre))
+    each = 1 if threads is None and executor is not None else cores
+    job = _Job(repeats, crew, Reduction(key, centre, wrap, kept), each)
     with Progress("replicates", n) as progress:
         if executor is None:
             job.run(0, n, collector.add, progress)
         else:
             _farm_out(executor, job, n, collector, progress)
-    return _ensemble(plan, kept, collector, n, resample)
+    size, failures = collector.size, _failures(collector, n)
+    shift, squares = collector.sums / size
+    std = np.sqrt((squares - shift**2).clip(0) * size / (size - 1))
+    columns, bounded = collector.columns(), fit.options.method != "linear"
+    others = None
+    if n >= FEWEST and bounded and not (fit.undetermined or fit.options.fixed_rank(len(centre))):
+        others = stand_ins(repeats, Aside(crew, key, cores), n)
+    counted = at.problem.errors is None and at.problem.redraw is None
+    return bootstrap_ensemble(
+        std=std.view(complex),
+        failed=collector.failed,
+        diagnostics=diagnostics | {"failed": collector.failed},
+        caveat="; and ".join(filter(None, [_doubt(fit, counted) or failures, misfit])) or None,
+        size=size,
+        centre=centre,
+        wrap=wrap,
+        mean=centre + shift.view(complex),
+        rho=columns.get(None),
+        kept={name: (quantity, columns[name]) for name, quantity in (kept or {}).items()},
+        line=NoiseLine(fit, None, repeats.excess) if counted and bounded else None,
+        stand_ins=None if kept else others,
+        biases={name: others.biases(x, wrap) for name, x in (kept or {}).items() if others},
+    )
 
 
 class _Job(NamedTuple):
     """How to make any range of replicates. It travels to other processes."""
 
+    repeats: Repeats
     crew: Crew[Replicator]
     reduction: Reduction
     threads: int
@@ -91,8 +138,10 @@ class _Job(NamedTuple):
         deliver: Callable[[int, Block], object],
         progress: Callable[[int], object] = int,
     ) -> None:
+        draw = self.repeats.about()
+
         def task(replicator: Replicator, first: int, last: int) -> None:
-            block = self.reduction.block(replicator, start + first, start + last)
+            block = self.reduction.block(replicator, draw, start + first, start + last)
             deliver((start + first) // self.crew.chunk, block)
 
         self.crew.run(task, stop - start, self.threads, progress)
@@ -129,29 +178,27 @@ def _farm_out(executor: Any, job: _Job, n: int, collector: Collector, progress: 
             future.cancel()
 
 
-def _ensemble(
-    plan: Resampling, kept: dict[str, Quantity] | None, collector: Collector, n: int, resample: str
-) -> Ensemble:
-    size, failed, caveat = collector.size, collector.failed, plan.caveat
+def _failures(collector: Collector, n: int) -> str | None:
+    """Warn of any. The words are returned if there are enough to spoil the intervals."""
+    size, failed = collector.size, collector.failed
     if size < 2:
         raise InputError(f"only {size} of {n} replicates gave a state: the counts are too few")
-    if failed:
-        news = (
-            f"{failed} of {n} replicates failed: {n - size} gave no state and are left out, "
-            f"and {failed - n + size} did not converge and are kept"
-        )
-        warn(news, ConvergenceWarning)
-        caveat = caveat or (news if failed > 0.01 * n else None)
-    shift, squares = collector.sums / size
-    std = np.sqrt((squares - shift**2).clip(0) * size / (size - 1))
-    columns = collector.columns()
-    return bootstrap_ensemble(
-        plan._replace(caveat=caveat),
-        size=size,
-        failed=failed,
-        mean=plan.centre + shift.view(complex),
-        std=std.view(complex),
-        rho=columns.get(None),
-        kept={name: (quantity, columns[name]) for name, quantity in (kept or {}).items()},
-        diagnostics={"resample": resample, "failed": failed},
+    news = (
+        f"{failed} of {n} replicates failed: {n - size} gave no state and are left out, "
+        f"and {failed - n + size} did not converge and are kept"
     )
+    if failed:
+        warn(news, ConvergenceWarning)
+    return news if failed > 0.01 * n else None
+
+
+def _doubt(fit: Result, counted: bool) -> str | None:
+    """Why no bootstrap of this fit can be trusted."""
+    if fit.undetermined or not fit.converged:
+        return fit.undetermined or "the fit did not converge"
+    at = optimum_of(fit)
+    rank = fit.options.rank or len(at.rho)
+    each = at.counts.sum() / (2 * len(at.rho) * rank - rank**2 - 1)
+    if counted and each < _FEWEST_COUNTS:
+        return f"{each:.2g} counts for each parameter are too few for the bootstrap; try bayes"
+    return None

@@ -11,7 +11,7 @@ from .._core.runtime import Status
 from .._util import Complexes, Reals
 from .._util.checks import require_size
 from .measuring import Quantity, Wrap
-from .replicates import Replicator
+from .replicates import Draw, Replicator
 
 
 class Block(NamedTuple):
@@ -31,9 +31,9 @@ class Reduction(NamedTuple):
     wrap: Wrap
     keep: Mapping[str, Quantity] | None
 
-    def block(self, replicator: Replicator, first: int, last: int) -> Block:
-        rho, status = replicator.replicate(self.key, first, last - first)
-        failed = int(np.count_nonzero(status))
+    def block(self, replicator: Replicator, draw: Draw, first: int, last: int) -> Block:
+        problem, _, rho, status = replicator.refit(draw, self.key, first, last - first)
+        rho, failed = problem.finish(rho), int(np.count_nonzero(status))
         if failed:
             rho = rho[status <= Status.OUT_OF_BUDGET]
         deviations = (rho - self.centre).view(float)

@@ -19,7 +19,7 @@ from .estimate import Estimate
 from .measuring import Quantity, Wrap
 from .noise_line import NoiseLine
 from .recorded import Recorded
-from .replicates import Resampling
+from .stand_ins import Biases, StandIns
 
 _NAMES = {"r_hat": "R-hat", "ess": "effective samples", "leaps": "leapfrog steps"}
 
@@ -51,6 +51,8 @@ class Ensemble(Immutable, Summarised):
     _centre: Complexes | None = None  # the fit, for a bootstrap
     _line: NoiseLine | None = None
     _wrap: Wrap = None
+    _stand_ins: StandIns | None = None
+    _biases: Mapping[str, Biases] = {}  # of the kept measures, in place of the stand-ins
 
     def __init__(self) -> None:
         raise TypeError("an Ensemble comes from bootstrap or bayes")
@@ -67,18 +69,11 @@ class Ensemble(Immutable, Summarised):
 
     @classmethod
     def _of_bootstrap(
-        cls,
-        plan: Resampling,
-        *,
-        size: int,
-        mean: Complexes,
-        rho: Complexes | None,
-        kept: dict[str, tuple[Quantity, NDArray[Any]]],
-        **public: object,
+        cls, *, std: Complexes, failed: int, diagnostics: object, caveat: str | None, **own: object
     ) -> Self:
         self = cls.__new__(cls)
-        self._set(_centre=plan.centre, _line=plan.line, _wrap=plan.wrap, caveat=plan.caveat)
-        self._set(_size=size, _mean=mean, _rho=rho, _kept=kept, **public)
+        self._set(std=std, failed=failed, diagnostics=diagnostics, caveat=caveat)
+        self._set(**{f"_{name}": field for name, field in own.items()})
         return self
 
     def __len__(self) -> int:
@@ -145,40 +140,53 @@ class Ensemble(Immutable, Summarised):
         choice("interval", interval, ("auto", "percentile"))
         quantity, values = self._measured(measure, args, kwargs)
         require_all("the measure", values, np.isfinite(values), "finite")
-        posterior, caveat = self._centre is None, self.caveat
         if isinstance(quantity, Recorded):
-            value, noisiest, limits = quantity.value, quantity.at(level), quantity.ends
-        elif self._centre is None:
-            value = values.mean(0)
+            value, limits = quantity.value, quantity.ends
         else:
-            line, limits = self._line, quantity.limits(values)
-            value = quantity.of(self._centre, self._wrap)
-            noisiest = value if line is None else quantity.of(line.furthest(level), self._wrap)
-        if posterior or interval == "percentile":
-            method, rule = "credible", functools.partial(intervals.equal_tailed, level)
-            figures = intervals.by_parts(rule, values, value)
-            if not posterior:
-                method, caveat = interval, caveat or "percentiles cover poorly near pure states"
+            centre, wrap = self._centre, self._wrap
+            value = values.mean(0) if centre is None else quantity.of(centre, wrap)
+            limits = quantity.limits(self._mean, wrap)
+        method, caveat = "bootstrap", None
+        if self._centre is None or interval == "percentile":
+            method = "credible" if self._centre is None else interval
+            rule = functools.partial(intervals.equal_tailed, level, limits)
+            std, low, high, corrected = intervals.by_parts(rule, values, value)
+            caveat = None if self._centre is None else "percentiles cover poorly near pure states"
         else:
-            rule = functools.partial(intervals.bias_widened, level, limits)
-            figures = intervals.by_parts(rule, values, value, noisiest)
-            method, caveat = "bootstrap", caveat or intervals.doubt(values, value)
-        value, std, low, high = figures
+            z = intervals.quantile(level, self.diagnostics.get("dof"))
+            rule, biases = functools.partial(intervals.bias_widened, z, limits), self._of(quantity)
+            std, low, high, corrected = intervals.by_parts(
+                rule, values, value, self._noisiest(quantity, level, value), *(biases or ())
+            )
+            caveat = intervals.doubt(values, value, high - low, biases is not None)
         return Estimate(
-            value=value, std=std, low=low, high=high, level=level, method=method, caveat=caveat
-        )
+            value=value, std=std, low=low, high=high, level=level, method=method,
+            caveat=self.caveat or caveat, corrected=corrected,
+        )  # fmt: skip
+
+    def _noisiest(self, quantity: Quantity | Recorded, level: float, value: Any) -> Any:
+        if isinstance(quantity, Recorded):
+            return quantity.at(level)
+        return value if self._line is None else quantity.of(self._line.furthest(level), self._wrap)
+
+    def _of(self, quantity: Quantity | Recorded) -> Biases | None:
+        if self._stand_ins is not None and isinstance(quantity, Quantity):
+            return self._stand_ins.biases(quantity, self._wrap)
+        return next((x for name, x in self._biases.items() if self._kept[name][0] is quantity), None)
 
     def _saved(self) -> dict[str, Any]:
         """Its fields in a file, beyond the public ones."""
         kept, centre, line, wrap = [], self._centre, self._line, self._wrap
         for name, (known, values) in self._kept.items():
             if isinstance(known, Quantity) and centre is not None:
-                known = Recorded.of(known, values, centre, line, wrap)
+                known = Recorded.of(known, centre, line, wrap)
             kept.append((name, values, *known))
         return {
             "size": self._size, "mean": self._mean, "rho": self._rho, "centre": centre,
             "fit": line and line.fit, "kept": tuple(kept),
             "diagnostics": tuple(self.diagnostics.items()),
+            "stand_ins": self._stand_ins and tuple(self._stand_ins),
+            "biases": tuple((name, *x) for name, x in self._biases.items()),
             "input_dim": getattr(self.mean, "input_dim", None), **vars(traits_of(self.mean)),
         }  # fmt: skip
 
@@ -198,9 +206,14 @@ class Ensemble(Immutable, Summarised):
             wrap = functools.partial(channel_of_state, integer("input_dim", saved["input_dim"], 2))
         kept = {name: (Recorded(*rest), values) for name, values, *rest in saved["kept"]}
         self._set(_size=size, _kept=kept, _wrap=None if wrap == Traits() else wrap)
-        self._set(_line=saved["fit"] and NoiseLine(instance("fit", saved["fit"], Result)))
         self._set(failed=saved["failed"], caveat=saved["caveat"])
         self._set(diagnostics=dict(saved["diagnostics"]))
+        if saved["fit"]:
+            excess = number("scatter", self.diagnostics.get("scatter", 1), 0) ** 2
+            self._set(_line=NoiseLine(instance("fit", saved["fit"], Result), None, excess))
+        if saved.get("stand_ins"):
+            self._set(_stand_ins=StandIns(*saved["stand_ins"]))
+        self._set(_biases={name: Biases(*rest) for name, *rest in saved.get("biases", ())})
         return self
 
     def _summary(self) -> Summary:

@@ -1,7 +1,6 @@
 """Applying a measure to every member of an ensemble."""
 
 import functools
-import math
 import reprlib
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, Self, TypeAlias
@@ -13,6 +12,7 @@ from .._quantum import measures, observables, paulis, subsystems
 from .._quantum.traits import Traits
 from .._util import Complexes, InputError
 from .._util.checks import numeric_array, wrong
+from .ranges import Range, range_of
 
 # Turns a member's matrix into what measures take, such as a Channel. None means the matrix.
 Wrap: TypeAlias = Callable[[Complexes], Any] | None
@@ -31,20 +31,6 @@ _TAKE_STACKS = (
     paulis.stokes,
     subsystems.partial_trace,
 )
-
-
-# By name, so that the stand-ins for other tools' measures count too.
-_UNIT_RANGE = {
-    "average_gate_fidelity",
-    "concurrence",
-    "fidelity",
-    "local_phase_fidelity",
-    "min_fidelity",
-    "process_fidelity",
-    "purity",
-    "trace_distance",
-    "unitarity",
-}
 
 
 class Quantity(NamedTuple):
@@ -77,13 +63,10 @@ class Quantity(NamedTuple):
         pairs += [(value, other.kwargs[name]) for name, value in self.kwargs.items()]
         return all(a is b or np.array_equal(a, b) for a, b in pairs)
 
-    def limits(self, values: NDArray[Any]) -> tuple[float, float]:
-        """The range of a built-in measure, unless unphysical members have left it."""
-        ours = str(getattr(self.function, "__module__", "")).startswith("qtomo.")
-        name = getattr(self.function, "__name__", "") if ours else ""
-        if name in _UNIT_RANGE and values.max() <= 1 + 1e-9:
-            return 0, 1
-        return 0 if name in ("diamond_distance", "entropy", "negativity") else -math.inf, math.inf
+    def limits(self, matrix: Complexes, wrap: Wrap) -> Range:
+        """The range of a built-in measure, over members like this one."""
+        member = matrix if wrap is None else wrap(matrix)
+        return range_of(self.function, member, *self.args, **self.kwargs)
 
     def of(self, matrix: Complexes, wrap: Wrap) -> NDArray[Any]:
         """The value for one member, as an array of floats or complex numbers."""

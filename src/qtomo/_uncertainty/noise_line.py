@@ -18,6 +18,7 @@ from .._util import Complexes
 class NoiseLine(NamedTuple):
     fit: Result
     finish: Callable[[Complexes], Complexes] | None = None  # 0.1.0 pickled this apart from the fit
+    excess: float = 1.0  # the variance, over that of counting
 
     def furthest(self, level: float) -> Complexes:
         """The noisiest mixture that a test at this level accepts."""
@@ -35,7 +36,7 @@ class NoiseLine(NamedTuple):
         low, high = -60.0, 0.0
         for _ in range(24):
             middle = (low + high) / 2
-            inside = -(n @ np.log1p(2**middle * ratios)) <= drop
+            inside = -(n @ np.log1p(2**middle * ratios)) <= drop * self.excess
             low, high = (middle, high) if inside else (low, middle)
         weight = 2**low * mu.sum() / far.sum()
         mixed: Complexes = ((1 - 2**low) * fit.rho + weight * white) / (1 - 2**low + weight)

@@ -38,14 +38,13 @@ class Recorded(NamedTuple):
     def of(
         cls,
         quantity: Quantity,
-        values: NDArray[Any],
         centre: Complexes,
         line: NoiseLine | None,
         wrap: Wrap,
     ) -> Self:
         states = [centre if line is None else line.furthest(level) for level in LEVELS]
         noisiest = np.array([quantity.of(state, wrap) for state in states])
-        return cls(quantity.of(centre, wrap), noisiest, quantity.limits(values))
+        return cls(quantity.of(centre, wrap), noisiest, quantity.limits(centre, wrap))
 
     def at(self, level: float) -> NDArray[Any]:
         return np.asarray(self.noisiest[np.searchsorted(LEVELS[:-1], level)])

@@ -1,119 +1,147 @@
-"""Drawing and fitting the replicates of any result.
-
-With ``observed`` they scatter about the data, and otherwise about the fit's prediction.
-"""
+"""Drawing and fitting simulated repeats of any experiment."""
 
 import functools
 import math
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._core.runtime import Status
 from .._core.sampling import Sampler
 from .._engine.assembly import build_solver
 from .._engine.batch import Worker, chunk_for
-from .._engine.crew import Solving
+from .._engine.crew import Crew
 from .._engine.options import FitOptions
 from .._engine.problem import Problem
-from .._engine.result import Optimum, Result, optimum_of
+from .._engine.result import Optimum
 from .._engine.simulation import MAX_SHOTS
 from .._util import Complexes, Reals
 from .._util.checks import require_all
-from .measuring import Wrap
-from .noise_line import NoiseLine
 
-# For each parameter. With fewer, fits and replicates alike sit on the boundary and hide the bias.
-_FEWEST_COUNTS = 20
+# From a generator to the Measurement that is true in one replicate.
+Apparatus: TypeAlias = Callable[[np.random.Generator], object]
+# From (key, first, count) to those replicates' counts, in rows, with the problem that they pose.
+# Replicate i must depend on (key, i) alone. A kind that redraws its problem gives one at a time.
+Draw: TypeAlias = Callable[[int, int, int], tuple[Problem, Reals]]
+Refits: TypeAlias = tuple[Problem, Reals, Complexes, NDArray[np.int8]]
 
-
-class Replicator(Solving, Protocol):
-    """Draws and fits replicates, on one thread."""
-
-    def replicate(self, key: int, first: int, count: int) -> tuple[Complexes, NDArray[np.int8]]:
-        """The reported matrices and the Status of replicates first, first + 1, ...
-
-        Replicate i must depend on (key, i) alone: draw it from that stream, and fit it cold.
-        """
+# Runs beside a bootstrap number their replicates from here, beyond any of its own.
+_ASIDE = 2**40
 
 
-class Resampling(NamedTuple):
-    """A bootstrap's recipe. Every field must pickle."""
+class Repeats(NamedTuple):
+    """How an experiment is simulated and fitted again. It travels to other processes."""
 
-    centre: Complexes  # the fit's own matrix
-    replicator: Callable[[], Replicator]  # called once for each thread
-    chunk: int  # replicates that take a few milliseconds together
-    wrap: Wrap
-    line: NoiseLine | None
-    caveat: str | None  # a reason to doubt every interval
+    at: Optimum
+    options: FitOptions
+    observed: bool = False  # whether to scatter about the data, and not the fit's prediction
+    excess: float = 1.0  # the variance, over that of counting
+    apparatus: Apparatus | None = None
+
+    def crew(self) -> "Crew[Replicator]":
+        problem = self.at.problem
+        chunk = chunk_for(problem) if problem.redraw is None else 1
+        return Crew(functools.partial(Replicator, problem, self.options), chunk)
+
+    def check(self) -> None:
+        problem, counts = self.at.problem, self.at.counts
+        if problem.errors is None:
+            problem.require_shots(counts, "error bars need")
+            require_all("counts", counts, counts <= MAX_SHOTS, f"at most {MAX_SHOTS:g}")
+        if self.apparatus is not None:
+            problem.probabilities_with(self.apparatus(np.random.default_rng(0)), self.at.rho)
+
+    def about(self, truth: Complexes | None = None) -> Draw:
+        """Repeats of the fit or, if one is given, of another state."""
+        at, problem = self.at, self.at.problem
+        rho, observed = (at.rho, self.observed) if truth is None else (truth, False)
+        if problem.redraw is not None:
+            redraw = problem.redraw(rho, observed, self.excess)
+            return lambda key, first, count: redraw(key, first)
+        mean = at.expected if truth is None else problem.expected(at.counts, at.intensity, rho)
+        centre, spared = (at.counts if observed else mean), 0
+        if self.options.method == "linear" and problem.errors is None:
+            # Its prediction may be negative, and clipping that would bias every replicate. The
+            # counts have the same estimate, and with one shot less their variance is unbiased.
+            several = (problem.gains(at.counts, 1) > 1) | (problem.statistics == "poisson")
+            centre, spared = np.where(several, at.counts, mean), 1
+        if (apparatus := self.apparatus) is None:
+            sample = self._sampler(centre, spared)
+            return lambda key, first, count: (problem, sample(key, first, count))
+        gains, nominal = problem.gains(at.counts, at.intensity), problem.probabilities(rho)
+
+        def one(key: int, index: int) -> Reals:
+            true = problem.probabilities_with(apparatus(np.random.default_rng([key, index])), rho)
+            return self._sampler(centre + gains * (true - nominal), spared)(key, index, 1)[0]
+
+        return lambda key, first, count: (
+            problem,
+            np.array([one(key, first + i) for i in range(count)]),
+        )
+
+    def _sampler(self, mean: Reals, spared: int) -> Callable[[int, int, int], Reals]:
+        """An excess of variance is drawn as fewer counts, each of which stands for several."""
+        problem, excess = self.at.problem, self.excess
+        if problem.errors is not None:
+            return Sampler(mean.size, None, mean, problem.errors * math.sqrt(excess)).draw
+        if problem.statistics == "poisson":
+            sampler = Sampler(mean.size, None, mean.clip(0) / excess)
+            return sampler.draw if excess == 1 else lambda *which: excess * sampler.draw(*which)
+        background, shots = problem.background, problem.gains(self.at.counts, 1)
+        signal = (mean if background is None else mean - background).clip(0)
+        # Clipping must not change the number of shots.
+        signal *= shots / signal.sum(1, keepdims=True).clip(1e-300)
+        if excess == 1 and not spared:
+            return Sampler(mean.size, signal, background).draw
+        worth = (shots / (shots / excess - spared).round().clip(1)).clip(1)
+        background = None if background is None else background / worth
+        sampler = Sampler(mean.size, signal / worth, background)
+        return lambda *which: worth.repeat(mean.shape[1]) * sampler.draw(*which)
 
 
-class _NewCounts:
-    """Replicates that differ only in their counts. ``noise`` is what ``Sampler`` takes."""
+class Replicator:
+    """Fits replicates, each from a cold start, on one thread."""
 
-    def __init__(self, problem: Problem, options: FitOptions, *noise: Reals | None) -> None:
-        self._problem, self._worker = problem, Worker(problem, options)
-        self._sampler, self.solver = Sampler(math.prod(problem.shape), *noise), self._worker.solver
+    def __init__(self, problem: Problem, options: FitOptions) -> None:
+        self._options, self._worker = options, Worker(problem, options)
+        self.solver = self._worker.solver
 
-    def replicate(self, key: int, first: int, count: int) -> tuple[Complexes, NDArray[np.int8]]:
-        d = self._problem.dim
-        rho, status = np.empty((count, d, d), complex), np.empty(count, np.int8)
-        self._worker.fit(self._sampler.draw(key, first, count), rho, np.empty(count), status)
-        return self._problem.finish(rho), status
-
-
-class _NewProblems:
-    """Replicates that each have operators of their own, and so a solver of their own."""
-
-    def __init__(self, fit: Result, observed: bool) -> None:
-        self._problem, self._options = optimum_of(fit).problem, fit.options
-        assert self._problem.redraw is not None
-        self._redraw = self._problem.redraw(optimum_of(fit).rho, observed)
-        self.solver = build_solver(self._problem, fit.options)[0]
-
-    def replicate(self, key: int, first: int, count: int) -> tuple[Complexes, NDArray[np.int8]]:
-        d = self._problem.dim
-        rho, status = np.empty((count, d, d), complex), np.empty(count, np.int8)
-        for i in range(count):
-            problem, counts = self._redraw(key, first + i)
+    def refit(self, draw: Draw, key: int, first: int, count: int) -> Refits:
+        """The problem, the counts, the solver's matrices and their Status."""
+        problem, counts = draw(key, first, count)
+        rho, status = np.empty((count, problem.dim, problem.dim), complex), np.empty(count, np.int8)
+        if problem.redraw is None:
+            self._worker.fit(counts, rho, np.empty(count), status)
+        else:
             self.solver = build_solver(problem, self._options)[0]
-            status[i], rho[i], *_ = self.solver.fit(counts)
-        return self._problem.finish(rho), status
+            status[0], rho[0], *_ = self.solver.fit(counts)
+        return problem, counts, rho, status
 
 
-def resampling(fit: Result, observed: bool) -> Resampling:
-    at, options, line = optimum_of(fit), fit.options, None
-    problem, caveat = (
-        at.problem,
-        fit.undetermined or (None if fit.converged else "the fit did not converge"),
-    )
-    replicator: Callable[[], Replicator]
-    if problem.redraw is not None:
-        replicator, chunk = functools.partial(_NewProblems, fit, observed), 1
-    else:
-        replicator = functools.partial(_NewCounts, problem, options, *_noise(at, observed))
-        chunk, rank = chunk_for(problem), options.rank or problem.dim
-        each = at.counts.sum() / (2 * problem.dim * rank - rank**2 - 1)
-        if problem.errors is None and options.method != "linear":
-            line = NoiseLine(fit)
-        if problem.errors is None and each < _FEWEST_COUNTS and not caveat:
-            caveat = (
-                f"{each:.2g} counts for each parameter are too few for the bootstrap; try bayes"
-            )
-    centre = problem.finish(at.rho[None])[0]
-    return Resampling(centre, replicator, chunk, problem.wrapper(), line, caveat)
+class Aside(NamedTuple):
+    """Makes the small runs that serve a bootstrap or a test, on this machine."""
 
+    crew: Crew[Replicator]
+    key: int
+    threads: int
 
-def _noise(at: Optimum, observed: bool) -> tuple[Reals | None, ...]:
-    problem, mean = at.problem, at.counts if observed else at.expected
-    if problem.errors is not None:
-        return None, mean, problem.errors
-    problem.require_shots(at.counts, "error bars need")
-    require_all("counts", at.counts, at.counts <= MAX_SHOTS, f"at most {MAX_SHOTS:g}")
-    if problem.statistics == "poisson":
-        return None, mean.clip(0)
-    signal = (mean if problem.background is None else mean - problem.background).clip(0)
-    # Clipping must not change the number of shots.
-    signal *= problem.gains(at.counts, 1) / signal.sum(1, keepdims=True).clip(1e-300)
-    return signal, problem.background
+    def run(
+        self,
+        draw: Draw,
+        count: int,
+        reduce: Callable[[Problem, Reals, Complexes], NDArray[Any]] | None = None,
+        skip: int = 0,
+    ) -> NDArray[Any]:
+        """The solver's matrices of the replicates that gave one, or what ``reduce`` makes of them."""
+        parts = {}
+
+        def task(replicator: Replicator, first: int, last: int) -> None:
+            start = _ASIDE + skip + first
+            problem, counts, rho, status = replicator.refit(draw, self.key, start, last - first)
+            good = status <= Status.OUT_OF_BUDGET
+            parts[first] = rho[good] if reduce is None else reduce(problem, counts[good], rho[good])
+
+        self.crew.run(task, count, self.threads, int, -(-self.crew.chunk // 8))
+        return np.concatenate([parts[first] for first in sorted(parts)])

@@ -13,7 +13,7 @@ import numpy as np
 from ..._experiment.measurement import Measurement
 from ..._quantum.measures import purity
 from ..._uncertainty.bootstrap import bootstrap
-from ..._uncertainty.goodness import chi2_tail
+from ..._uncertainty.misfit import chi2_tail
 from ..._util import (
     ArrayLike,
     Complexes,

@@ -16,15 +16,18 @@ from ..._core.sampling import Sampler
 from ..._core.solving import Cost
 from ..._engine.problem import Problem, Redraw
 from ..._quantum.light.fock_basis import loss_amplitudes, reach, wave_functions
+from ..._quantum.light.photons import attenuate
 from ..._quantum.traits import Traits
 from ..._util import Complexes, Flags, InputError, Reals
 from ..._util.checks import require_size
+from .histograms import histograms
 from .record import HomodyneData, scaled_quadratures
 from .screening import coarse_bins, missing_phases, noticeable
 from .simulation import QuadratureSampler
 
 Bins: TypeAlias = tuple[int, int] | None
 _Operators: TypeAlias = tuple[Callable[[], Born], Reals]  # what makes the Born map, and the counts
+_FEWEST_SAMPLES = 100  # in a thinned repeat
 
 
 def default_bins(dim: int) -> tuple[int, int]:
@@ -82,6 +85,7 @@ class HomodyneProblem(Problem):
     _data: HomodyneData
     _bins: Bins
     _ideal: Callable[[], Born]
+    _drawn: tuple[Reals, Reals, Reals]
 
     def __init__(
         self,
@@ -95,7 +99,7 @@ class HomodyneProblem(Problem):
         drawn = repeat or (data.phases, scaled_quadratures(data), np.ones(len(data)))
         ideal, counts = _samples(*drawn, dim) if bins is None else _binned(*drawn, dim, bins)
         self._set(dim=dim, shape=(1, len(counts)), start=start, counts=counts[None])
-        self._set(_data=data, _bins=bins, _ideal=ideal)
+        self._set(_data=data, _bins=bins, _ideal=ideal, _drawn=drawn)
 
     def born(self, whitening: Complexes | None = None) -> Born:
         born, efficiency = self._ideal(), self._data.efficiency
@@ -122,10 +126,21 @@ class HomodyneProblem(Problem):
     def wrapper(self) -> Traits:
         return Traits(vacuum_variance=self._data.vacuum_variance)
 
-    def redraw(self, rho: Complexes, observed: bool) -> Redraw:
-        """New quadratures at the same phases or, for the observed ones, new weights."""
-        data, d, ones = self._data, self.dim, np.ones(len(self._data))
-        sampler = Sampler(len(data), ones) if observed else QuadratureSampler(rho, data.efficiency)
+    def tabled(self, counts: Reals, intensity: float, rho: Complexes) -> tuple[Reals, Reals]:
+        return histograms(*self._drawn[:2], attenuate(rho, self._data.efficiency))
+
+    def row_names(self) -> tuple[str, None]:
+        return "range of phases", None
+
+    def redraw(self, rho: Complexes, observed: bool, excess: float) -> Redraw:
+        """New quadratures at the same phases or, for the observed ones, new weights.
+
+        For an excess of variance there are so many times fewer.
+        """
+        data, d, size = self._data, self.dim, len(self._data)
+        kept = max(round(size / excess), min(size, _FEWEST_SAMPLES))
+        shares = np.full(size, kept / size)
+        sampler = Sampler(size, shares) if observed else QuadratureSampler(rho, data.efficiency)
         start = 0.999 * rho + 0.001 * np.eye(d) / d
 
         def draw(key: int, index: int) -> tuple[Problem, Reals]:
@@ -133,7 +148,10 @@ class HomodyneProblem(Problem):
                 used = (weights := sampler.draw(key, index, 1)[0]) > 0
                 repeat = data.phases[used], scaled_quadratures(data)[used], weights[used]
             else:
-                repeat = data.phases, sampler.draw(data.phases, key, index), ones
+                phases = data.phases
+                if kept < size:
+                    phases = np.random.default_rng([key, index]).choice(phases, kept, replace=False)
+                repeat = phases, sampler.draw(phases, key, index), np.ones(kept)
             problem = HomodyneProblem(data, d, self._bins, start, repeat)
             return problem, problem.counts
 

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from ..._engine.result import Optimum, Result
+from ..._engine.result import Optimum
 from ..._quantum.light.phase_space import wigner
 from ..._quantum.light.photons import photon_statistics
 from ..._quantum.measures import purity
+from ..._uncertainty.goodness import Tested
 from ..._util import Complexes
 from ..._util.display import Summary
 from .problem import Bins, HomodyneProblem
 from .record import HomodyneData
 
 
-class HomodyneFit(Result):
+class HomodyneFit(Tested):
     """A state fitted to homodyne samples. The attributes shared with ``Fit`` mean the same.
 
     Attributes:

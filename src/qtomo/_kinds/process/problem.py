@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._engine.measured import CountProblem, per_outcome
+from ..._engine.measured import CountProblem, in_place_of, per_outcome
 from ..._experiment.expectations import without_zeros
 from ..._experiment.grid import Grid
 from ..._experiment.measurement import Measurement, grid_of, measurement_on
@@ -148,6 +148,15 @@ class ChoiProblem(CountProblem):
             return super().undetermined(measured)
         lossless = CountProblem(Design(design.inputs, design.measurement).joint)
         return lossless.undetermined(measured.reshape(self.shape)[:, :-1].ravel())
+
+    @property
+    def sees_all(self) -> bool:
+        return self.design.sent is None
+
+    def probabilities_with(self, measurement: object, rho: Complexes) -> Reals:
+        design = self.design
+        true = Design(design.inputs, in_place_of(design.measurement, measurement), sent=design.sent)
+        return true.joint.probabilities(rho)
 
     def recorded(self, values: Reals) -> Reals:
         return (values if self.design.sent is None else values[:, :-1]).reshape(self.design.shape)
