@@ -90,14 +90,15 @@ class Problem(Immutable):
         """The observed and the expected counts that a test of the fit compares."""
         return counts, self.expected(counts, intensity, rho)
 
-    def thinned(self, factor: float) -> Self:
-        """The problem of the counts over this factor, whose relative variance is so much larger."""
+    def thinned(self, counts: Reals, factor: float) -> tuple[Self, Reals]:
+        """A problem and counts that say the same, with this factor on the variance."""
         other = copy.copy(self)
         if self.errors is not None:
             other._set(errors=self.errors * math.sqrt(factor))
+            return other, counts
         if self.background is not None:
             other._set(background=self.background / factor)
-        return other
+        return other, counts / factor
 
     def measured(self, counts: Reals | None = None) -> Flags | None:
         """Which outcomes were measured at all, flat, or None if all were."""

@@ -10,12 +10,13 @@ import numpy as np
 
 from .._engine.crew import Crew
 from .._engine.result import Result, optimum_of
-from .._util import ConvergenceWarning, DataWarning, InputError, Seed, warn
+from .._util import ConvergenceWarning, InputError, Seed, warn
 from .._util.checks import MAX_ARRAY_BYTES, choice, integer, stream_key, wrong
 from .._util.progress import Progress
 from .._util.threads import thread_count
 from .collecting import Block, Collector, Reduction
 from .ensemble import Ensemble, bootstrap_ensemble
+from .estimate import joined
 from .goodness import verdict_of
 from .intervals import FEWEST
 from .measuring import Quantity
@@ -83,13 +84,8 @@ def bootstrap(
     for quantity in (kept or {}).values():
         quantity.of(centre, wrap)  # a faulty measure should fail before the run
     key, cores, crew = stream_key(seed), thread_count(threads), repeats.crew()
-    verdict = verdict_of(fit, apparatus, cores, crew)
-    diagnostics: dict[str, Any] = {"resample": resample}
-    if misfit := verdict.caveat(widen):
-        warn(misfit, DataWarning)
-        if widen:
-            diagnostics |= {"scatter": verdict.excess**0.5, "dof": float(verdict.dof)}
-            repeats = repeats._replace(excess=diagnostics["scatter"] ** 2)
+    widening = verdict_of(fit, apparatus, cores, crew).heeded(widen)
+    repeats = repeats._replace(excess=widening.excess)
     collector = Collector(n, len(centre))
     each = 1 if threads is None and executor is not None else cores
     job = _Job(repeats, crew, Reduction(key, centre, wrap, kept), each)
@@ -109,8 +105,8 @@ def bootstrap(
     return bootstrap_ensemble(
         std=std.view(complex),
         failed=collector.failed,
-        diagnostics=diagnostics | {"failed": collector.failed},
-        caveat="; and ".join(filter(None, [_doubt(fit, counted) or failures, misfit])) or None,
+        diagnostics={"resample": resample, "failed": collector.failed, **widening.diagnostics},
+        caveat=joined(_doubt(fit, counted) or failures, widening.caveat),
         size=size,
         centre=centre,
         wrap=wrap,

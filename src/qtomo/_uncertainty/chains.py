@@ -7,20 +7,26 @@ import numpy as np
 
 from .._core.posteriors import Chain
 from .._engine.assembly import Frame, build_cost, whitened_frame
-from .._engine.engine import Engine
+from .._engine.engine import Engine, rough_fit
 from .._engine.options import FitOptions
 from .._engine.problem import Problem
+from .._engine.result import Optimum
 from .._quantum.states import random_state
-from .._util import Complexes, ConvergenceWarning, InputError, Reals, Seed, warn
+from .._util import Complexes, ConvergenceWarning, DataWarning, InputError, Reals, Seed, warn
 from .._util.checks import choice, generator, integer, require_size, stream_key
 from .._util.progress import Progress
 from .._util.threads import single_threaded_blas, thread_count
 from .ensemble import Ensemble, posterior_ensemble
+from .estimate import joined
+from .intervals import prior_pull
+from .misfit import aside_for, judge
 from .mixing import lag_one, monitored, r_hat_and_ess
+from .replicates import Repeats
 
 PRIORS = ("bures", "hilbert-schmidt", "hs", "rank")
 _ROUND, _MOST_LEAPS = 60, 2048
 _R_HAT, _ESS = 1.05, 100
+_MOST_PULL = 1.0  # standard deviations, before it casts doubt on every measure
 
 
 def draw_posterior(
@@ -32,6 +38,7 @@ def draw_posterior(
     chains: int,
     seed: Seed,
     threads: int | None,
+    widen: bool,
 ) -> Ensemble:
     """``bayes``, for any problem of a state."""
     d = problem.dim
@@ -43,6 +50,13 @@ def draw_posterior(
     each = -(-integer("draws", draws, 8 * chains) // chains)
     require_size("the draws", (chains, max(each, _ROUND), d, d))
     problem.require_shots(counts, "a posterior needs")
+    options = FitOptions(rank=rank and rows)
+    fitted = rough_fit(problem, counts, options, thread_count(threads))
+    best = Repeats(Optimum(problem, counts, *fitted), options)
+    complete = not problem.undetermined(problem.measured(counts))
+    widening = judge(best, complete, aside_for(best, threads)).heeded(widen)
+    if (factor := widening.factor(0.95)) > 1:
+        problem, counts = problem.thinned(counts, factor)
     cores = min(thread_count(threads), chains)
     with single_threaded_blas(), ThreadPoolExecutor(cores) as pool:
         runner = _Runner(problem, counts, prior == "bures", rows, chains, generator(seed), pool)
@@ -50,16 +64,25 @@ def draw_posterior(
         with Progress("draws", each * chains) as progress:
             rho, acceptance = runner.run(each, progress=progress)
     r_hat, ess = r_hat_and_ess(monitored(rho))
-    caveat = None
-    if not (r_hat <= _R_HAT and ess >= _ESS):
-        caveat = (
+    rho, unmixed = rho.reshape(-1, d, d), None
+    if not have_mixed(r_hat, ess):
+        unmixed = (
             f"the chains have not mixed: R-hat is {r_hat:.3f} (at most {_R_HAT} is good) and the "
             f"effective sample size {ess:.0f} (at least {_ESS}); ask for more draws"
         )
-        warn(caveat, ConvergenceWarning)
+        warn(unmixed, ConvergenceWarning)
+    # The overlap is linear in the state, so a posterior that the counts shape is centred on it.
+    overlaps = (rho.reshape(len(rho), -1) @ fitted[0].conj().ravel()).real
+    if pulled := prior_pull(overlaps, np.vdot(fitted[0], fitted[0]).real, _MOST_PULL):
+        warn(pulled, DataWarning)
     diagnostics = {"prior": prior if rank is None else f"rank {rows}", "r_hat": r_hat, "ess": ess}
-    diagnostics |= {"acceptance": acceptance, "leaps": runner.leaps}
-    return posterior_ensemble(rho.reshape(-1, d, d), diagnostics, caveat, problem.wrapper())
+    diagnostics |= {"acceptance": acceptance, "leaps": runner.leaps, **widening.diagnostics}
+    caveat = joined(unmixed, pulled, widening.caveat)
+    return posterior_ensemble(rho, diagnostics, caveat, problem.wrapper(), fitted[0])
+
+
+def have_mixed(r_hat: float, ess: float) -> bool:
+    return r_hat <= _R_HAT and ess >= _ESS
 
 
 class _Runner:

@@ -49,6 +49,7 @@ class Ensemble(Immutable, Summarised):
     _rho: Complexes | None
     _kept: dict[str, tuple[Quantity | Recorded, NDArray[Any]]]
     _centre: Complexes | None = None  # the fit, for a bootstrap
+    _best: Complexes | None = None  # the fit, for a posterior
     _line: NoiseLine | None = None
     _wrap: Wrap = None
     _stand_ins: StandIns | None = None
@@ -59,10 +60,15 @@ class Ensemble(Immutable, Summarised):
 
     @classmethod
     def _of_draws(
-        cls, rho: Complexes, diagnostics: Mapping[str, Any], caveat: str | None, wrap: Wrap
+        cls,
+        rho: Complexes,
+        diagnostics: Mapping[str, Any],
+        caveat: str | None,
+        wrap: Wrap,
+        best: Complexes,
     ) -> Self:
         self = cls.__new__(cls)
-        self._set(_wrap=wrap)
+        self._set(_wrap=wrap, _best=best)
         self._set(_rho=rho, _size=len(rho), _mean=rho.mean(0), _kept={}, caveat=caveat)
         self._set(std=rho.view(float).std(0, ddof=1).view(complex), diagnostics=dict(diagnostics))
         return self
@@ -132,9 +138,10 @@ class Ensemble(Immutable, Summarised):
     ) -> Estimate:
         """``measure(member, *args, **kwargs)``, or a kept measure, with its error bar.
 
-        For a bootstrap the value is the fit's own, and the interval is value ± zσ, widened for the
-        bias and for outcomes never seen. ``interval="percentile"`` gives the quantiles instead,
-        which fail near pure states. For a posterior they are the mean and the credible interval.
+        For a bootstrap the value is the fit's own, ``corrected`` is that less its bias, and the
+        interval is value ± zσ, stretched for the bias and for outcomes never seen.
+        ``interval="percentile"`` gives the quantiles instead, which fail near pure states. For a
+        posterior they are the mean and the credible interval.
         """
         level = number("level", level, 0, 1, strict=True)
         choice("interval", interval, ("auto", "percentile"))
@@ -151,14 +158,17 @@ class Ensemble(Immutable, Summarised):
             method = "credible" if self._centre is None else interval
             rule = functools.partial(intervals.equal_tailed, level, limits)
             std, low, high, corrected = intervals.by_parts(rule, values, value)
-            caveat = None if self._centre is None else "percentiles cover poorly near pure states"
+            if self._centre is not None:
+                caveat = "percentiles cover poorly near pure states"
+            elif self._best is not None and isinstance(quantity, Quantity):
+                caveat = intervals.prior_pull(values, quantity.of(self._best, self._wrap))
         else:
             z = intervals.quantile(level, self.diagnostics.get("dof"))
             rule, biases = functools.partial(intervals.bias_widened, z, limits), self._of(quantity)
             std, low, high, corrected = intervals.by_parts(
                 rule, values, value, self._noisiest(quantity, level, value), *(biases or ())
             )
-            caveat = intervals.doubt(values, value, high - low, biases is not None)
+            caveat = intervals.doubt(values, value, limits, biases is not None)
         return Estimate(
             value=value, std=std, low=low, high=high, level=level, method=method,
             caveat=self.caveat or caveat, corrected=corrected,
@@ -172,7 +182,9 @@ class Ensemble(Immutable, Summarised):
     def _of(self, quantity: Quantity | Recorded) -> Biases | None:
         if self._stand_ins is not None and isinstance(quantity, Quantity):
             return self._stand_ins.biases(quantity, self._wrap)
-        return next((x for name, x in self._biases.items() if self._kept[name][0] is quantity), None)
+        return next(
+            (x for name, x in self._biases.items() if self._kept[name][0] is quantity), None
+        )
 
     def _saved(self) -> dict[str, Any]:
         """Its fields in a file, beyond the public ones."""
@@ -185,7 +197,7 @@ class Ensemble(Immutable, Summarised):
             "size": self._size, "mean": self._mean, "rho": self._rho, "centre": centre,
             "fit": line and line.fit, "kept": tuple(kept),
             "diagnostics": tuple(self.diagnostics.items()),
-            "stand_ins": self._stand_ins and tuple(self._stand_ins),
+            "best": self._best, "stand_ins": self._stand_ins and tuple(self._stand_ins),
             "biases": tuple((name, *x) for name, x in self._biases.items()),
             "input_dim": getattr(self.mean, "input_dim", None), **vars(traits_of(self.mean)),
         }  # fmt: skip
@@ -194,8 +206,8 @@ class Ensemble(Immutable, Summarised):
     def _restored(cls, **saved: Any) -> Self:
         self, size = cls.__new__(cls), integer("size", saved["size"], 2)
         shape = (len(saved["mean"]),) * 2
-        for name, lead in (("std", ()), ("_mean", ()), ("_centre", ()), ("_rho", (size,))):
-            array = saved[name.strip("_")]
+        for name in ("std", "_mean", "_centre", "_best", "_rho"):
+            array, lead = saved.get(name.strip("_")), (size,) if name == "_rho" else ()
             self._set(**{name: array if array is None else complex_array(name, array)})
             if array is not None and array.shape != (*lead, *shape):
                 raise InputError("the arrays of the saved ensemble do not belong together")
@@ -212,7 +224,7 @@ class Ensemble(Immutable, Summarised):
             excess = number("scatter", self.diagnostics.get("scatter", 1), 0) ** 2
             self._set(_line=NoiseLine(instance("fit", saved["fit"], Result), None, excess))
         if saved.get("stand_ins"):
-            self._set(_stand_ins=StandIns(*saved["stand_ins"]))
+            self._set(_stand_ins=StandIns.checked(shape, *saved["stand_ins"]))
         self._set(_biases={name: Biases(*rest) for name, *rest in saved.get("biases", ())})
         return self
 

@@ -85,6 +85,10 @@ class Estimate(Immutable):
         return f"<pre>{html.escape(repr(self))}</pre>"
 
 
+def joined(*caveats: str | None) -> str | None:
+    return "; and ".join(filter(None, caveats)) or None
+
+
 def is_biased(estimate: Estimate) -> bool:
     """Whether the correction is large enough to matter: over half a standard deviation."""
     shift = abs(estimate.corrected - estimate.value)

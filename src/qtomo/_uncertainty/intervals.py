@@ -57,7 +57,9 @@ def bias_widened(
         # Replicates of a fit that is far off meet the boundary, and show only part of its bias.
         growth = 1 + (abs(bias) / (std + 1e-300) / _MOST_BIAS).clip(0, 1) ** 2
         biases, stds, likeliest = (bias * growth)[None], std[None], bias
-    corrected = np.clip(value - likeliest, np.minimum(limits[0], value), np.maximum(limits[1], value))
+    corrected = np.clip(
+        value - likeliest, np.minimum(limits[0], value), np.maximum(limits[1], value)
+    )
     centres = value - np.concatenate([[0 * bias, bias, likeliest], biases])
     reaches = z * np.concatenate([[std] * 3, stds])
     low = np.minimum((centres - reaches).min(0), noisiest)
@@ -65,12 +67,24 @@ def bias_widened(
     return np.array([std, low.clip(*limits), high.clip(*limits), corrected])
 
 
-def doubt(values: NDArray[Any], value: NDArray[Any], width: Any, stood_in: bool) -> str | None:
-    """Why the default interval of these replicates, which has this width, may not hold."""
+def prior_pull(values: NDArray[Any], likeliest: Any, most: float = 0.6) -> str | None:
+    """A sentence if the draws lie over so many standard deviations from the best fit's value."""
+    pull = float(np.max(abs(values.mean(0) - likeliest) / (values.std(0) + 1e-9), initial=0))
+    if pull <= most:
+        return None
+    return (
+        f"the prior decides the answer, as it does near a pure state or with few counts: it pulls "
+        f"the mean {pull:.1f} standard deviations from the best fit. Use bootstrap or "
+        "fidelity_interval, take more shots or, if the state's rank is known, give rank"
+    )
+
+
+def doubt(values: NDArray[Any], value: NDArray[Any], limits: Range, stood_in: bool) -> str | None:
+    """Why the default interval of these replicates may not hold."""
     if len(values) < FEWEST:
         return f"{len(values)} replicates are too few; take {FEWEST} at least, better 1000"
     std, bias = values.std(0, ddof=1), abs(values.mean(0) - value)
-    if np.ndim(value) == 0 and std < 1e-12:
+    if np.ndim(value) == 0 and std < 1e-12 and float(value.real) not in limits:
         return "every replicate gave the same value, so the bootstrap says nothing of its error"
     worst = float(np.max(bias / (std + 1e-9), initial=0))
     if worst > _MOST_BIAS and not stood_in:

@@ -17,9 +17,11 @@ from .._engine.options import FitOptions
 from .._engine.problem import Problem, are_probabilities
 from .._engine.result import Optimum
 from .._engine.simulation import MAX_SHOTS
-from .._util import Complexes, Reals
+from .._util import Complexes, DataWarning, Reals, warn
+from .._util.checks import wrong
 from .._util.threads import thread_count
 from .freedom import degrees_of_freedom
+from .intervals import quantile
 from .replicates import Aside, Repeats, Replicator
 
 REJECTED = 0.01  # the p-value below which a model is
@@ -47,12 +49,29 @@ class Verdict(NamedTuple):
             "wrong calibration would make them"
         )
 
-    def caveat(self, widened: bool) -> str | None:
+    def heeded(self, widen: bool) -> "Widening":
+        """What error bars make of it. It warns if the model is rejected."""
+        if not isinstance(widen, bool | np.bool_):
+            raise wrong("widen", "True or False", widen)
         if not self.rejected:
-            return None
-        if widened:
-            return f"{self.words}; error bars are widened to match"
-        return f"{self.words}; error bars are not widened, and so are too narrow"
+            return Widening()
+        done = "widened to match" if widen else "not widened, and so are too narrow"
+        warn(caveat := f"{self.words}; error bars are {done}", DataWarning)
+        return Widening(caveat, self.excess, float(self.dof)) if widen else Widening(caveat)
+
+
+class Widening(NamedTuple):
+    caveat: str | None = None
+    excess: float = 1.0
+    dof: float | None = None  # None if nothing is widened
+
+    @property
+    def diagnostics(self) -> dict[str, float]:
+        return {} if self.dof is None else {"scatter": self.excess**0.5, "dof": self.dof}
+
+    def factor(self, level: float) -> float:
+        """On the variance of a normal interval, allowing for the error of the excess itself."""
+        return self.excess * (quantile(level, self.dof) / quantile(level)) ** 2
 
 
 def chi2_tail(statistic: float, dof: float) -> float:
@@ -82,7 +101,7 @@ def aside_for(
     best: Repeats, threads: int | None = None, crew: Crew[Replicator] | None = None
 ) -> Aside:
     """A key of the data's own makes the verdict repeatable, and its error not systematic."""
-    key = zlib.crc32(np.ascontiguousarray(best.at.tabled[0]))
+    key = zlib.crc32(best.at.tabled[0].tobytes())
     return Aside(crew or best.crew(), key, thread_count(threads))
 
 
@@ -178,6 +197,6 @@ def _centred(problem: Problem, counts: Reals, rho: Complexes) -> Reals:
         signal = counts if problem.background is None else counts - problem.background
         seen = (rho.reshape(len(rho), -1) @ problem.exposed.conj().ravel()).real
         intensities = signal.reshape(len(rho), -1).sum(1).clip(0) / seen
-    tables = np.array([problem.tabled(*each) for each in zip(counts, intensities, rho, strict=True)])
+    tables = np.array([problem.tabled(*x) for x in zip(counts, intensities, rho, strict=True)])
     statistic, unfitted, _ = _terms(problem, tables[:, 0], tables[:, 1])
     return statistic - unfitted

@@ -11,38 +11,44 @@ from statistics import NormalDist
 
 import numpy as np
 
-from .._engine.result import Optimum
+from .._engine.result import Optimum, Result, optimum_of
 from .._experiment.repeats import signatures
 from .._quantum.inputs import density_matrix
 from .._util import Complexes, InputError, Reals
 from .._util.checks import choice, number
 from .estimate import Estimate
+from .goodness import verdict_of
 
 
 def profile_interval(
-    at: Optimum, target: object, level: float, squared: bool, sides: str
+    fit: Result, target: object, level: float, squared: bool, sides: str, widen: bool
 ) -> Estimate:
-    level = number("level", level, 0, 1, strict=True)
+    at, level = optimum_of(fit), number("level", level, 0, 1, strict=True)
     both = choice("sides", sides, ("both", "lower")) == "both"
     projector = density_matrix("target", target, at.problem.dim)
     if np.vdot(projector, projector).real < 1 - 1e-9:
         raise InputError("target must be a pure state; for a mixed one use bootstrap")
     alpha = (1 - level) / 2 if both else 1 - level
+    widening = verdict_of(fit).heeded(widen)
+    factor = widening.factor(max(1 - 2 * alpha, 0.5))
     if (errors := at.problem.errors) is None:
-        low, high, std = _from_counts(at, projector, alpha)
+        low, high, std = _from_counts(at, projector, -factor * math.log(alpha))
     else:
         d = len(projector)
         c = _coefficients(at, errors**-2, projector, traceless=True)
         mean, std = 1 / d + float(c @ at.counts), float(np.linalg.norm(c * errors))
-        low, high = (mean + sign * NormalDist().inv_cdf(alpha) * std for sign in (1, -1))
+        reach = NormalDist().inv_cdf(1 - alpha) * std * math.sqrt(factor)
+        low, high = mean - reach, mean + reach
+    std *= math.sqrt(widening.excess)
     value = float(np.clip(np.vdot(projector, at.rho).real, 0, 1))
     low, high = max(0, min(low, value)), min(1, max(high, value)) if both else 1
     if not squared:
         std = math.sqrt(value + std) - math.sqrt(value)
         value, low, high = map(math.sqrt, (value, low, high))
     return Estimate(
-        value=value, std=std, low=float(low), high=float(high), level=level, method="profile"
-    )
+        value=value, std=std, low=float(low), high=float(high), level=level, method="profile",
+        caveat=widening.caveat,
+    )  # fmt: skip
 
 
 def _coefficients(at: Optimum, weights: Reals, goal: Complexes, traceless: bool = False) -> Reals:
@@ -69,7 +75,8 @@ def _coefficients(at: Optimum, weights: Reals, goal: Complexes, traceless: bool 
     return c.reshape(at.counts.shape)
 
 
-def _from_counts(at: Optimum, projector: Complexes, alpha: float) -> tuple[float, float, float]:
+def _from_counts(at: Optimum, projector: Complexes, loss: float) -> tuple[float, float, float]:
+    """The ends within this loss of log-likelihood, and the standard deviation."""
     at.problem.require_shots(at.counts, "an interval needs")
     gains = np.broadcast_to(at.problem.gains(at.counts, 1), at.counts.shape)
     per_count = np.divide(1, gains, np.zeros(gains.shape), where=gains > 0)
@@ -100,7 +107,7 @@ def _from_counts(at: Optimum, projector: Complexes, alpha: float) -> tuple[float
     for sign in (1, -1):
         end = centre
         for _ in range(30):  # Dinkelbach's iteration for the extreme of a ratio
-            previous, end = end, ratio(_extreme(counts, sign * (top - end * bottom), alpha))
+            previous, end = end, ratio(_extreme(counts, sign * (top - end * bottom), loss))
             if not abs(end - previous) > 1e-9:
                 break
         ends.append((1 - sign) / 2 if math.isnan(end) else end)
@@ -119,7 +126,7 @@ def _merged(marks: Reals, counts: Reals, background: Reals, *factors: Reals) -> 
     return [*sums, *(array[first] for array in factors)]
 
 
-def _extreme(counts: Reals, slopes: Reals, alpha: float) -> Reals:
+def _extreme(counts: Reals, slopes: Reals, loss: float) -> Reals:
     """The expected counts, with the same row totals, that make Σ slopes · μ least."""
     from scipy.optimize import brentq
 
@@ -143,7 +150,6 @@ def _extreme(counts: Reals, slopes: Reals, alpha: float) -> Reals:
         return placed
 
     def surplus(log_pull: float) -> float:
-        loss = counts[seen] @ np.log(counts[seen] / expected(log_pull)[seen])
-        return float(loss + math.log(alpha))
+        return float(counts[seen] @ np.log(counts[seen] / expected(log_pull)[seen]) - loss)
 
     return expected(40 if surplus(40) < 0 else brentq(surplus, -40, 40, xtol=1e-9))

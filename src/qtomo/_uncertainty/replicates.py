@@ -17,7 +17,8 @@ from .._engine.options import FitOptions
 from .._engine.problem import Problem
 from .._engine.result import Optimum
 from .._engine.simulation import MAX_SHOTS
-from .._util import Complexes, Reals
+from .._experiment.calibration import Calibration
+from .._util import Complexes, InputError, Reals
 from .._util.checks import require_all
 
 # From a generator to the Measurement that is true in one replicate.
@@ -50,8 +51,17 @@ class Repeats(NamedTuple):
         if problem.errors is None:
             problem.require_shots(counts, "error bars need")
             require_all("counts", counts, counts <= MAX_SHOTS, f"at most {MAX_SHOTS:g}")
-        if self.apparatus is not None:
-            problem.probabilities_with(self.apparatus(np.random.default_rng(0)), self.at.rho)
+        if self.apparatus is None:
+            return
+        rho = self.at.rho
+        problem.probabilities_with(self.apparatus(np.random.default_rng(0)), rho)
+        if isinstance(self.apparatus, Calibration):
+            nominal = problem.probabilities_with(self.apparatus.measurement, rho)
+            if abs(nominal - problem.probabilities(rho)).max() > 1e-3:
+                raise InputError(
+                    "the data have another measurement than the apparatus's nominal one; "
+                    "make them with apparatus.measurement"
+                )
 
     def about(self, truth: Complexes | None = None) -> Draw:
         """Repeats of the fit or, if one is given, of another state."""
@@ -74,11 +84,11 @@ class Repeats(NamedTuple):
 
         def one(key: int, index: int) -> Reals:
             true = problem.probabilities_with(apparatus(np.random.default_rng([key, index])), rho)
-            return self._sampler(centre + gains * (true - nominal), spared)(key, index, 1)[0]
+            return self._sampler(centre + gains * (true - nominal), spared)(key, index, 1)
 
         return lambda key, first, count: (
             problem,
-            np.array([one(key, first + i) for i in range(count)]),
+            np.concatenate([one(key, first + i) for i in range(count)]),
         )
 
     def _sampler(self, mean: Reals, spared: int) -> Callable[[int, int, int], Reals]:
@@ -134,7 +144,7 @@ class Aside(NamedTuple):
         reduce: Callable[[Problem, Reals, Complexes], NDArray[Any]] | None = None,
         skip: int = 0,
     ) -> NDArray[Any]:
-        """The solver's matrices of the replicates that gave one, or what ``reduce`` makes of them."""
+        """The solver's matrices, where it found one, or what ``reduce`` makes of them."""
         parts = {}
 
         def task(replicator: Replicator, first: int, last: int) -> None:

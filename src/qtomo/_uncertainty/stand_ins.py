@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._util import Complexes, Reals
+from .._util import Complexes, InputError, Reals
+from .._util.checks import complex_array, real_array
 from .intervals import by_parts, spread
 from .measuring import Quantity, Wrap
 from .replicates import Aside, Repeats
@@ -34,6 +35,18 @@ class StandIns(NamedTuple):
     replicates: tuple[Complexes, ...]  # of each
     likeliest: Complexes  # the state whose replicates have the fit's tail on average
     shares: Reals  # the weight of each truth's replicates in those of that state
+
+    @classmethod
+    def checked(
+        cls, shape: tuple[int, ...], truths: Any, replicates: Any, likeliest: Any, shares: Any
+    ) -> "StandIns":
+        """From a file, for matrices of this shape."""
+        first, *stacks = (complex_array("stand_ins", x) for x in (truths, *replicates))
+        state, weights = complex_array("stand_ins", likeliest), real_array("stand_ins", shares)
+        shapes = {state.shape, *(x.shape[1:] for x in (first, *stacks))}
+        if shapes != {shape} or not first.shape[:1] == weights.shape == (len(stacks),):
+            raise InputError("the arrays of the saved ensemble do not belong together")
+        return cls(first, tuple(stacks), state, weights)
 
     def biases(self, quantity: Quantity, wrap: Wrap) -> Biases:
         ends = np.cumsum([len(self.truths) + 1, *map(len, self.replicates)])[:-1]
@@ -66,7 +79,7 @@ def stand_ins(repeats: Repeats, aside: Aside, n: int) -> StandIns | None:
         return state(np.concatenate([tail, head]))
 
     def tails(stack: Complexes) -> Reals:
-        return np.linalg.eigvalsh(stack)[:, :k].sum(1)
+        return np.asarray(np.linalg.eigvalsh(stack)[:, :k].sum(1))
 
     def flat_with(weight: float) -> Complexes:
         return with_tail(flat, np.full(k, weight / k))
@@ -103,7 +116,10 @@ def stand_ins(repeats: Repeats, aside: Aside, n: int) -> StandIns | None:
         return None
     finish = problem.finish
     return StandIns(
-        finish(np.array(truths)), tuple(map(finish, stacks)), finish(likeliest[None])[0], np.array(shares)
+        finish(np.array(truths)),
+        tuple(map(finish, stacks)),
+        finish(likeliest[None])[0],
+        np.array(shares),
     )
 
 
@@ -131,5 +147,7 @@ def _trace_preserving(rho: Complexes, inputs: int) -> Complexes:
         return rho
     outputs = len(rho) // inputs
     values, vectors = np.linalg.eigh(rho.reshape(inputs, outputs, inputs, outputs).trace(0, 1, 3))
-    scale = np.kron(vectors / np.sqrt(inputs * values.clip(1e-12)) @ vectors.conj().T, np.eye(outputs))
+    scale = np.kron(
+        vectors / np.sqrt(inputs * values.clip(1e-12)) @ vectors.conj().T, np.eye(outputs)
+    )
     return scale @ rho @ scale

@@ -11,6 +11,7 @@ from typing import Any
 from .._engine.result import Result
 from .._kinds.kind import Figure, Kind, kinds
 from .._uncertainty.bootstrap import bootstrap
+from .._uncertainty.chains import have_mixed
 from .._uncertainty.ensemble import Ensemble
 from .._uncertainty.estimate import Estimate
 from .._util import InputError
@@ -40,7 +41,13 @@ class Analysis:
 
     @property
     def converged(self) -> bool:
-        return bool(self.fit.converged) if self.posterior is None else self.posterior.caveat is None
+        if self.posterior is None:
+            return bool(self.fit.converged)
+        return have_mixed(self.posterior.diagnostics["r_hat"], self.posterior.diagnostics["ess"])
+
+    @property
+    def misfit(self) -> str | None:
+        return getattr(self.fit, "misfit", None)
 
 
 def _given(args: Namespace, *names: str) -> dict[str, Any]:
@@ -102,7 +109,9 @@ def analyse(args: Namespace, name: str, read: Callable[[], Any], replicates: int
     """Of what ``read`` gives. Without --bootstrap there are so many ``replicates``, if possible."""
     with caught_warnings() as news:
         result = _analyse(args, name, _record(args.kind, name, read()), replicates)
-    result.warnings += news
+    if result.misfit and result.ensemble is None:  # error bars warn of it themselves
+        news.append(result.misfit)
+    result.warnings += [x for x in news if not any(x in said for said in result.warnings)]
     return result
 
 
@@ -115,7 +124,7 @@ def _analyse(args: Namespace, name: str, data: Any, replicates: int) -> Analysis
         data, **({} if sample else flags), **_given(args, "tol", "max_iterations", "threads")
     )
     result = Analysis(kind, name, fit, kind.figures(data, target, flags), target, args.target)
-    random = _given(args, "seed", "threads")
+    random: dict[str, Any] = _given(args, "seed", "threads") | {"widen": not args.no_widen}
     if sample:
         result.ensemble = result.posterior = sample(
             data, **_given(args, *_POSTERIOR, "rank"), **random

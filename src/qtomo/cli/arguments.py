@@ -122,6 +122,11 @@ def _results(add: Any, targets: str) -> None:
         help="error bars from N replicates (in a sweep 200; 0 for none)",
     )
     add("--level", type=float, default=0.95, help="of the intervals (default 0.95)")
+    add(
+        "--no-widen",
+        action="store_true",
+        help="keep the error bars of counting alone, even if the data reject the model",
+    )
     add("--seed", type=int, help="makes the error bars repeatable")
     add("--json", action="store_true", help="print JSON, for programs")
     add("--report", metavar="HTML", help="write a self-contained report")

@@ -17,8 +17,9 @@ from . import report, table
 from .analysis import Analysis
 from .sweep import Sweep, is_sweep
 
-_HEALTH = ("gap", "tol", "converged", "iterations", "chi2", "dof", "p_value", "undetermined")
-_INTERVAL = ("value", "std", "low", "high", "level", "method", "caveat")
+_HEALTH = ("gap", "tol", "converged", "iterations", "undetermined")
+_TEST = ("chi2", "dof", "p_value", "misfit")
+_INTERVAL = ("value", "corrected", "std", "low", "high", "level", "method", "caveat")
 
 
 def summary(result: Analysis) -> Summary:
@@ -36,7 +37,7 @@ def summary(result: Analysis) -> Summary:
     own = [row for row in own if row[0] not in named]
     if (ensemble := result.ensemble) is not None and result.posterior is not None:
         title, matrix, drawn = summary_of(ensemble)
-        own = drawn + [row for row in own if row[0] in ("goodness of fit", "warning")]
+        own = drawn + [row for row in own if row[0] in ("goodness of fit", "MISFIT", "warning")]
     elif ensemble is not None:
         own.append(("bootstrap", f"{len(ensemble)} replicates, {ensemble.failed} failed"))
     if matrix is None or len(matrix) > MAX_SHOWN:
@@ -92,7 +93,7 @@ def _document(result: Analysis) -> Any:
         **result.values,
         **{
             name: getattr(fit, name)
-            for name in _HEALTH + result.kind.reported
+            for name in _HEALTH + _TEST + result.kind.reported
             if hasattr(fit, name)
         },
         "converged": result.converged,

@@ -6,7 +6,7 @@ import math
 import re
 from typing import Any
 
-from .._uncertainty.estimate import decimals
+from .._uncertainty.estimate import decimals, is_symmetric
 from .._util import InputError
 from .analysis import Analysis
 from .sweep import Sweep
@@ -30,14 +30,17 @@ def printed_cells(sweep: Sweep) -> list[list[str]]:
 
 
 def _verdict(result: Analysis) -> str:
-    return "NOT CONVERGED" if not result.converged else "see warning" if result.warnings else "ok"
+    if not result.converged:
+        return "NOT CONVERGED"
+    return "MISFIT" if result.misfit else "see warning" if result.warnings else "ok"
 
 
 def _with_error(result: Analysis, key: str, digits: int) -> str:
     if (estimate := result.estimates.get(key)) is None:
         return f"{result.values[key]:z.{digits}f}" if key in result.values else ""
     digits = min(decimals(estimate.std), 8)
-    return f"{estimate.value:z.{digits}f} ± {estimate.std:.{digits}f}"
+    value, std, low, high = (f"{getattr(estimate, x):z.{digits}f}" for x in ("value", *_INTERVAL))
+    return f"{value} ± {std}" if is_symmetric(estimate) else f"{value} [{low}, {high}]"
 
 
 def as_text(sweep: Sweep) -> str:
@@ -54,6 +57,7 @@ def _values(sweep: Sweep) -> list[list[Any]]:
     barred = any(result.estimates for result in sweep.results.values())
     names = [x for key in keys for x in (key, *(f"{key}_{y}" for y in _INTERVAL if barred))]
     names += [*_HEALTH, "converged", "warnings", "error"]
+    names += [f"{key}_corrected" for key in keys if barred]
     rows: list[list[Any]] = [[*sweep.parameters, *names]]
     for key, result in sweep.members.items():
         cells: dict[str, Any] = {"error": result}
@@ -61,7 +65,7 @@ def _values(sweep: Sweep) -> list[list[Any]]:
             cells = {"converged": result.converged, "warnings": "; ".join(result.warnings)}
             cells |= result.values | {x: getattr(result.fit, x, None) for x in _HEALTH}
             for name, estimate in result.estimates.items():
-                cells |= {f"{name}_{x}": getattr(estimate, x) for x in _INTERVAL}
+                cells |= {f"{name}_{x}": getattr(estimate, x) for x in (*_INTERVAL, "corrected")}
         rows.append([*key, *map(cells.get, names)])
     return [[None if isinstance(x, float) and math.isnan(x) else x for x in row] for row in rows]
 

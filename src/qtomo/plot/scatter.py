@@ -28,7 +28,7 @@ def residuals(fit: object, *, ax: Any = None) -> Any:
     'χ² = 0.0 on 2 degrees of freedom'
     """
     if not isinstance(fit, Tested):
-        raise wrong("fit", "the fit of a state or a process", fit)
+        raise wrong("fit", "the result of a fit", fit)
     values = fit.residuals.reshape(len(fit.residuals), -1)
     if values.size > _MOST_POINTS:
         values = np.stack([values.min(1), values.max(1)], 1)

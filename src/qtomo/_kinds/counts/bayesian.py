@@ -22,8 +22,12 @@ def bayes(
     chains: int = 4,
     seed: Seed = None,
     threads: int | None = None,
+    widen: bool = True,
 ) -> Ensemble:
-    """Draws from the posterior, whose ``rho`` is (draws, d, d). It warns if they have not mixed.
+    """Draws from the posterior, whose ``rho`` is (draws, d, d).
+
+    It warns if they have not mixed, if the prior decides the answer, as it does near a pure state,
+    or if the data reject the model.
 
     Args:
         data: Any that ``fit`` takes. What an incomplete measurement leaves open, the prior decides.
@@ -31,13 +35,14 @@ def bayes(
         rank: Gives the prior of the partial trace of a random ket, on states of this rank.
         draws: The total over all chains, after tuning.
         seed: The same seed gives the same draws for any ``threads``.
+        widen: If the data reject the model, weigh the counts by the scatter that was seen.
 
-    >>> data = qt.Data(qt.Measurement.pauli(1), [[8, 2], [8, 2], [8, 2]])
+    >>> data = qt.Data(qt.Measurement.pauli(1), [[70, 30], [70, 30], [70, 30]])
     >>> qt.bloch(qt.bayes(data, prior="hs", seed=1).mean).round(1)
     array([0.4, 0.4, 0.4])
     """
     problem = problem_of(data)
-    return draw_posterior(problem, data.counts, prior, rank, draws, chains, seed, threads)
+    return draw_posterior(problem, data.counts, prior, rank, draws, chains, seed, threads, widen)
 
 
 def _axis_counts(data: Data | ArrayLike) -> Reals:

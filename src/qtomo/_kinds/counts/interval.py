@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from ..._engine.result import optimum_of
 from ..._uncertainty.estimate import Estimate
 from ..._uncertainty.profile import profile_interval
 from .fitting import fit as fit_state
@@ -17,14 +16,16 @@ def fidelity_interval(
     level: float = 0.95,
     squared: bool = False,
     sides: str = "both",
+    widen: bool = True,
 ) -> Estimate:
     """The fit's fidelity to a pure target, (d,) or (d, d), with an interval valid for any state.
 
-    ``sides="lower"`` gives a one-sided bound. ``std`` is that of the linear estimate.
+    ``sides="lower"`` gives a one-sided bound. ``std`` is that of the linear estimate. If the data
+    reject the model it warns and, unless ``widen`` is false, allows for the scatter that was seen.
 
     >>> data = qt.Data(qt.Measurement.pauli(1), [[50, 50], [50, 50], [100, 0]])
     >>> round(qt.fidelity_interval(data, [1, 0], squared=True, sides="lower").low, 4)
     0.9705
     """
     result = fit if isinstance(fit, Fit) else fit_state(fit)
-    return profile_interval(optimum_of(result), target, level, squared, sides)
+    return profile_interval(result, target, level, squared, sides, widen)

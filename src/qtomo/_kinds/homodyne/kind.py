@@ -10,7 +10,6 @@ import numpy as np
 
 from ..._quantum.inputs import density_matrix
 from ..._quantum.light import states
-from ..._quantum.light.photons import photon_statistics
 from ..._quantum.measures import fidelity, purity
 from ..._util import Complexes, InputError, Reals
 from ..._util.checks import choice
@@ -18,7 +17,7 @@ from ..kind import Fields, Figure, FromFile, Kind, Picture, Saved
 from ..saving import RESULT_FIELDS, checked_result
 from .fitting import fit_homodyne
 from .record import HomodyneData
-from .result import HomodyneFit, wigner_origin
+from .result import HomodyneFit, mean_photons, wigner_origin
 
 _DETECTOR = ("efficiency", "vacuum_variance")
 _PHASES = ("phase", "phases", "theta", "θ", "angle", "phi", "lo phase", "phase deg", "phase rad")
@@ -98,10 +97,11 @@ class Homodyne(Kind):
         return density_matrix("--target", target)
 
     def figures(self, data: HomodyneData, target: object, flags: Fields) -> list[Figure]:
+        origin = partial(wigner_origin, vacuum_variance=data.vacuum_variance)
         return [
-            Figure("mean_photons", "mean photons", lambda state: photon_statistics(state).mean),
+            Figure("mean_photons", "mean photons", mean_photons),
             Figure("purity", "purity", purity),
-            Figure("wigner_origin", "W(0, 0)", partial(wigner_origin, data), 4),
+            Figure("wigner_origin", "W(0, 0)", origin, 4),
             *self.fidelities(fidelity, target),
         ]
 

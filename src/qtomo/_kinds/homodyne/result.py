@@ -49,11 +49,15 @@ class HomodyneFit(Tested):
             ("samples", f"{len(self.data)}, efficiency {self.data.efficiency:g}"),
             ("mean photons", f"{photons.mean:.3f}"),
             ("purity", f"{purity(self.rho):.3f}"),
-            ("W(0, 0)", f"{wigner_origin(self.data, self.rho):.4f}"),
+            ("W(0, 0)", f"{wigner_origin(self.rho, self.vacuum_variance):.4f}"),
             ("top level", f"{photons.probabilities[-1]:.2g}"),
         ]
         return f"Maximum-likelihood state of up to {self.max_photons} photons", self.rho, rows
 
 
-def wigner_origin(data: HomodyneData, state: object) -> float:
-    return float(wigner(state, [0], [0], vacuum_variance=data.vacuum_variance)[0, 0])
+def mean_photons(state: object) -> float:
+    return float(photon_statistics(state).mean)
+
+
+def wigner_origin(state: object, vacuum_variance: float) -> float:
+    return float(wigner(state, [0], [0], vacuum_variance=vacuum_variance)[0, 0])

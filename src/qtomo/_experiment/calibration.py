@@ -1,0 +1,139 @@
+"""Apparatus that is known only so well, for ``bootstrap(..., apparatus=)``."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from .._util import ArrayLike, Complexes, Immutable, InputError, Reals
+from .._util.checks import number, real_array, require_all
+from .apparatus import analyser, analyser_measurement
+from .measurement import Measurement
+
+_MOST_ERROR = math.radians(10)  # a larger one is surely in degrees
+
+
+class Calibration(Immutable):
+    """Called with a random generator, it gives a measurement that could be the true one."""
+
+    measurement: Measurement  # the nominal one
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} about {self.measurement!r}>"
+
+
+class CalibratedReadout(Calibration):
+    """Readout error, known from the counts of preparing each basis state and reading it.
+
+    Each draw takes every column of the readout matrices from the Dirichlet distribution of its
+    counts plus ½, so an error that was never seen is not taken as impossible.
+
+    Args:
+        labels: As for ``Measurement.from_labels``, or a measurement that has them.
+        counts: Of [measured, prepared]: (n, 2, 2) for each qubit, (2, 2) for a readout that all
+            share, or (2ⁿ, 2ⁿ) for correlated errors, with the first qubit as the highest bit.
+
+    Attributes:
+        measurement: The one with the calibration's frequencies, for the data.
+
+    >>> readout = qt.apparatus.CalibratedReadout(qt.Measurement.pauli(1), [[980, 50], [20, 950]])
+    >>> fit = qt.fit(qt.Data(readout.measurement, [[5200, 4800], [5100, 4900], [8000, 2000]]))
+    >>> round(qt.bootstrap(fit, 1000, seed=1, apparatus=readout).estimate(qt.bloch).std.item(2), 3)
+    0.012
+    """
+
+    _counts: Reals
+
+    def __init__(self, labels: Measurement | Iterable[str], counts: ArrayLike) -> None:
+        if isinstance(labels, Measurement) and labels.labels is None:
+            raise InputError("labels must be labels, or a measurement that was made from labels")
+        array = real_array("counts", counts, nonnegative=True)
+        if array.ndim not in (2, 3) or array.shape[-1] != array.shape[-2]:
+            raise InputError(f"counts must be [measured, prepared] squares, got {array.shape}")
+        require_all("counts", array, array % 1 == 0, "whole numbers of shots, not probabilities")
+        shots = array.sum(-2)
+        require_all("counts.sum(-2)", shots, shots > 0, "the shots of each prepared state, not 0")
+        names = labels.labels or () if isinstance(labels, Measurement) else labels
+        sign = getattr(labels, "r_sign", 1)
+        nominal = Measurement.from_labels(names, r_sign=sign, readout=array / shots[..., None, :])
+        self._set(measurement=nominal, _counts=array)
+
+    def __call__(self, rng: np.random.Generator) -> Measurement:
+        weights, nominal = rng.gamma(self._counts + 0.5), self.measurement
+        readout = weights / weights.sum(-2, keepdims=True)
+        return Measurement.from_labels(nominal.labels or (), r_sign=nominal.r_sign, readout=readout)
+
+
+class WavePlates(Calibration):
+    """Polarisation analysers whose plates' angles are known to a standard deviation.
+
+    Args:
+        qwp, hwp: The angles (settings, photons), or (settings,) for one photon.
+        error: Of each plate's zero, which is the same in all settings.
+        repeatability: Of each angle, anew in each setting.
+        degrees: Whether all four are in degrees, and not in radians.
+        detectors, crosstalk: As for ``analyser_measurement``.
+        qwp_retardance, hwp_retardance, first: As for ``analyser``.
+
+    Attributes:
+        kets: The nominal kets (settings, photons, 2), for ``photon_data``.
+        measurement: The nominal measurement, for ``Data``.
+
+    >>> plates = qt.apparatus.WavePlates([0, 45, 45], [0, 22.5, 0], 0.5, degrees=True, detectors=2)
+    >>> fit = qt.fit(qt.Data(plates.measurement, [[9000, 1000], [5000, 5000], [5000, 5000]]))
+    >>> qt.bootstrap(fit, 1000, seed=1, apparatus=plates).estimate(qt.bloch).std.round(2)
+    array([0.03, 0.03, 0.01])
+    """
+
+    kets: Complexes
+    _angles: Reals  # of both plates, in radians
+    _errors: tuple[float, float]
+    _optics: dict[str, Any]
+    _counters: dict[str, Any]
+
+    def __init__(
+        self,
+        qwp: ArrayLike,
+        hwp: ArrayLike,
+        error: float,
+        *,
+        repeatability: float = 0,
+        degrees: bool = False,
+        detectors: int = 1,
+        crosstalk: ArrayLike | None = None,
+        qwp_retardance: ArrayLike = 0.25,
+        hwp_retardance: ArrayLike = 0.5,
+        first: str = "qwp",
+    ) -> None:
+        quarter, half = real_array("qwp", qwp), real_array("hwp", hwp)
+        if quarter.shape != half.shape or quarter.ndim not in (1, 2):
+            raise InputError(
+                "qwp and hwp must both have the shape (settings, photons) or (settings,), "
+                f"got {quarter.shape} and {half.shape}"
+            )
+        unit = math.pi / 180 if degrees else 1
+        errors = tuple(
+            unit * number(name, size, 0, _MOST_ERROR / unit)
+            for name, size in (("error", error), ("repeatability", repeatability))
+        )
+        optics = {
+            "qwp_retardance": real_array("qwp_retardance", qwp_retardance),
+            "hwp_retardance": real_array("hwp_retardance", hwp_retardance),
+            "first": first,
+        }
+        leaks = None if crosstalk is None else real_array("crosstalk", crosstalk)
+        self._set(_angles=unit * np.array([quarter, half]), _errors=errors, _optics=optics)
+        self._set(_counters={"detectors": detectors, "crosstalk": leaks})
+        self._set(kets=self._kets(self._angles))
+        self._set(measurement=analyser_measurement(self.kets, **self._counters))
+
+    def _kets(self, angles: Reals) -> Complexes:
+        return analyser(angles[0], angles[1], **self._optics).reshape(angles.shape[1], -1, 2)
+
+    def __call__(self, rng: np.random.Generator) -> Measurement:
+        zeros = rng.normal(0, self._errors[0], self._angles[:, :1].shape)
+        angles = rng.normal(self._angles + zeros, self._errors[1])
+        return analyser_measurement(self._kets(angles), **self._counters)
