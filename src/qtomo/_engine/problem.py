@@ -90,6 +90,11 @@ class Problem(Immutable):
         """The observed and the expected counts that a test of the fit compares."""
         return counts, self.expected(counts, intensity, rho)
 
+    @property
+    def surplus(self) -> float:
+        """How many times fewer counts would give the test of a fit the same distribution."""
+        return 1
+
     def thinned(self, counts: Reals, factor: float) -> tuple[Self, Reals]:
         """A problem and counts that say the same, with this factor on the variance."""
         other = copy.copy(self)

@@ -16,20 +16,24 @@ _MOST_OUTCOMES = 2**22  # beyond this the probes would take longer than the fit
 
 
 def degrees_of_freedom(at: Optimum, options: FitOptions) -> int:
-    problem, d = at.problem, at.problem.dim
+    problem, free = at.problem, at.counts.size
     if problem.errors is None:
         # An outcome that is all but impossible adds nothing to χ².
         live = at.expected > 0.01
         scales = live.any(1).sum() if problem.statistics == "multinomial" else 1
-        free, resolution = live.sum() - scales, 1 / at.counts.sum()
-    else:
-        free, resolution = at.counts.size, problem.errors.min() ** 2
+        free = live.sum() - scales
+    return int(max(0, free - round(parameters_spent(at, options))))
+
+
+def parameters_spent(at: Optimum, options: FitOptions) -> float:
+    problem, d = at.problem, at.problem.dim
+    resolution = 1 / at.counts.sum() if problem.errors is None else problem.errors.min() ** 2
     rank = options.rank or max(1, (np.linalg.eigvalsh(at.rho) > resolution).sum())
     rank = d if options.method in ("linear", "hedged") else rank
     spent = 2 * d * rank - rank * rank - max(1, problem.inputs**2)
     if options.method == "mle" and options.rank is None:
-        spent -= round(_unspent_parameters(at, rank))
-    return int(max(0, free - spent))
+        return float(spent - _unspent_parameters(at, rank))
+    return float(spent)
 
 
 def _unspent_parameters(at: Optimum, rank: int) -> float:

@@ -98,7 +98,7 @@ class Tested(Result):
         at = optimum_of(self)
         if (at.problem.sees_all and not self.undetermined) or not can_repeat(at):
             return degrees_of_freedom(at, self.options)
-        return simulated_dof(self._best)
+        return round(self._verdict.mean) if at.problem.slow else simulated_dof(self._best)
 
     @property
     def p_value(self) -> float:

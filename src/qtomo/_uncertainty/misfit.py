@@ -7,6 +7,7 @@ simulated repeats.
 
 import math
 import zlib
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -20,21 +21,22 @@ from .._engine.simulation import MAX_SHOTS
 from .._util import Complexes, DataWarning, Reals, warn
 from .._util.checks import wrong
 from .._util.threads import thread_count
-from .freedom import degrees_of_freedom
+from .freedom import degrees_of_freedom, parameters_spent
 from .intervals import quantile
 from .replicates import Aside, Repeats, Replicator
 
 REJECTED = 0.01  # the p-value below which a model is
 _MANY = 5  # counts
-# So many repeats are simulated first, and so many more if the p-value is below this. A large table
-# has far more outcomes than parameters, so its variance is known and a few repeats give its mean.
-_FIRST, _MORE, _CLOSER_LOOK, _LARGE = 12, 52, 0.15, 2**13
+# So many repeats are simulated first, and so many more if the p-value is unclear. A large table has
+# far more outcomes than parameters, so its variance is known and a few repeats give its mean.
+_FIRST, _MORE, _UNCLEAR, _FEW, _LARGE = 12, 52, (1e-12, 0.15), 4, 2**13
 
 
 class Verdict(NamedTuple):
     p_value: float = math.nan
     excess: float = 1.0  # the variance seen, over that of counting
     dof: float = 0.0  # with which it was seen
+    mean: float = 0.0  # of the statistic, where it was simulated
 
     @property
     def rejected(self) -> bool:
@@ -118,8 +120,10 @@ def judge(best: Repeats, complete: bool, aside: Aside) -> Verdict:
         dof = degrees_of_freedom(at, best.options)
         return Verdict(chi2_tail(chi2, dof), chi2 / dof, dof) if dof else Verdict()
     large = observed.size > _LARGE
-    null = _Null(best, aside, 4 if large else _FIRST)
-    if not large and null.verdict(False).p_value < _CLOSER_LOOK:
+    null = _Null(best, aside, _FEW if large else _FIRST)
+    if complete and problem.sees_all and problem.dim > 4:
+        null.match_freedom(_FEW)
+    if not large and _UNCLEAR[0] < null.verdict(False).p_value < _UNCLEAR[1]:
         null.extend(_MORE)
         return null.verdict(True)
     return null.verdict(False)
@@ -135,8 +139,7 @@ def beyond_apparatus(verdict: Verdict, best: Repeats, aside: Aside) -> Verdict:
 
 def simulated_dof(best: Repeats) -> int:
     """The mean of χ² under the model, for a fit whose parameters cannot be counted."""
-    problem = best.at.problem
-    count = 16 if problem.slow else min(max(8 * best.crew().chunk, 4), 1024)
+    count = min(max(8 * best.crew().chunk, 4), 1024)
     return max(round(_Null(best, aside_for(best), count).mean), 0)
 
 
@@ -145,7 +148,8 @@ class _Null:
 
     def __init__(self, best: Repeats, aside: Aside, count: int) -> None:
         at = best.at
-        self._aside, self._draw = aside, best.about()
+        self._best, self._aside, self._freedom = best, aside, 1.0
+        self._draw = best._replace(excess=at.problem.surplus).about()
         self._statistic, self._unfitted, self._scale = map(float, _terms(at.problem, *at.tabled))
         self._simulated = np.empty(0)
         self.extend(count)
@@ -154,19 +158,35 @@ class _Null:
         more = self._aside.run(self._draw, count, _centred, len(self._simulated))
         self._simulated = np.append(self._simulated, more)
 
+    def match_freedom(self, count: int) -> None:
+        """Noise lifts a fit off the boundary, so that its repeats spend more parameters than it."""
+        at, options = self._best.at, self._best.options
+
+        def spent(problem: Problem, counts: Reals, rho: Complexes) -> Reals:
+            return np.array([parameters_spent(x, options) for x in _optima(problem, counts, rho)])
+
+        theirs = self._aside.run(self._draw, count, spent)
+        if theirs.sum() > 0:
+            self._freedom = parameters_spent(at, options) / theirs.mean()
+
     @property
     def mean(self) -> float:
-        return self._unfitted + float(self._simulated.mean()) if len(self._simulated) else 0
+        if not len(self._simulated):
+            return 0
+        return self._unfitted + self._freedom * float(self._simulated.mean())
 
     def verdict(self, own_variance: bool) -> Verdict:
         """By the multiple of a χ² that has this mean, and the simulated or the usual variance."""
         count, mean = len(self._simulated), self.mean
         if count < 2 or mean < 0.1 or (mean < 1 and self._statistic < 1e-2):
             return Verdict()
-        scale = self._simulated.var(ddof=1) / (2 * mean) if own_variance else self._scale
+        scale = self._simulated.var(ddof=1) / (2 * mean)
+        # Single shots, for one, vary far less than usual.
+        if not (own_variance or (count >= _FIRST and scale < self._scale / 4)):
+            scale = self._scale
         scale = max(scale, 1e-9) * (1 + 1 / count)
         p_value = chi2_tail(self._statistic / scale, mean / scale)
-        return Verdict(p_value, max(self._statistic / mean, 0), max(mean / scale, 1))
+        return Verdict(p_value, max(self._statistic / mean, 0), max(mean / scale, 1), mean)
 
 
 def _terms(problem: Problem, observed: Reals, expected: Reals) -> tuple[Reals, Reals, Reals]:
@@ -188,15 +208,19 @@ def _terms(problem: Problem, observed: Reals, expected: Reals) -> tuple[Reals, R
     return (excess * (excess - 1) / divisor).sum(axes), free.sum(axes), scale
 
 
+def _optima(problem: Problem, counts: Reals, rho: Complexes) -> Iterator[Optimum]:
+    for table, state in zip(counts.reshape(-1, *problem.shape), rho, strict=True):
+        intensity = 1.0
+        if problem.statistics == "poisson":
+            signal = table if problem.background is None else table - problem.background
+            intensity = max(signal.sum(), 0) / np.vdot(problem.exposed, state).real
+        yield Optimum(problem, table, state, intensity)
+
+
 def _centred(problem: Problem, counts: Reals, rho: Complexes) -> Reals:
     """For each replicate, the statistic less its mean if nothing were fitted."""
     if not len(rho):
         return np.empty(0)
-    counts, intensities = counts.reshape(-1, *problem.shape), np.ones(len(rho))
-    if problem.statistics == "poisson":
-        signal = counts if problem.background is None else counts - problem.background
-        seen = (rho.reshape(len(rho), -1) @ problem.exposed.conj().ravel()).real
-        intensities = signal.reshape(len(rho), -1).sum(1).clip(0) / seen
-    tables = np.array([problem.tabled(*x) for x in zip(counts, intensities, rho, strict=True)])
+    tables = np.array([each.tabled for each in _optima(problem, counts, rho)])
     statistic, unfitted, _ = _terms(problem, tables[:, 0], tables[:, 1])
     return statistic - unfitted

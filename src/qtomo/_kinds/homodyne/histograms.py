@@ -8,14 +8,15 @@ from ..._quantum.light.fock_basis import harmonics, reach
 from ..._util import Complexes, Reals
 
 
-def histograms(phases: Reals, x: Reals, detected: Complexes) -> tuple[Reals, Reals]:
+def histograms(phases: Reals, x: Reals, detected: Complexes, size: int) -> tuple[Reals, Reals]:
     """The observed and the expected counts, (ranges of phase, bins), for the state after loss.
 
-    A range's bins hold about equally many of its samples. Their edges lie midway between two values
-    that occur, so that the steps of a digitiser do not look like a misfit.
+    Their shape suits a record of this size. A range's bins hold about equally many of its samples.
+    Their edges lie midway between two values that occur, so that the steps of a digitiser do not
+    look like a misfit.
     """
-    rows = min(max(round(len(x) ** 0.25), 1), 16)
-    bins = min(max(round(2 * len(x) ** 0.25), 2), 32)
+    rows = min(max(round(size**0.25), 1), 16)
+    bins = min(max(round(2 * size**0.25), 2), 32)
     d, edge = len(detected), reach(len(detected))
     grid = np.linspace(-edge, edge, max(2048, 64 * d) + 1)
     masses = harmonics(detected, (grid[1:] + grid[:-1]) / 2) * (grid[1] - grid[0])

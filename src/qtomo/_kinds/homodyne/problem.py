@@ -27,7 +27,7 @@ from .simulation import QuadratureSampler
 
 Bins: TypeAlias = tuple[int, int] | None
 _Operators: TypeAlias = tuple[Callable[[], Born], Reals]  # what makes the Born map, and the counts
-_FEWEST_SAMPLES = 100  # in a thinned repeat
+_FEWEST_SAMPLES, _ENOUGH_SAMPLES = 100, 20_000  # in a thinned repeat
 
 
 def default_bins(dim: int) -> tuple[int, int]:
@@ -127,7 +127,11 @@ class HomodyneProblem(Problem):
         return Traits(vacuum_variance=self._data.vacuum_variance)
 
     def tabled(self, counts: Reals, intensity: float, rho: Complexes) -> tuple[Reals, Reals]:
-        return histograms(*self._drawn[:2], attenuate(rho, self._data.efficiency))
+        return histograms(*self._drawn[:2], attenuate(rho, self._data.efficiency), len(self._data))
+
+    @property
+    def surplus(self) -> float:
+        return max(len(self._data) / _ENOUGH_SAMPLES, 1)
 
     def row_names(self) -> tuple[str, None]:
         return "range of phases", None
