@@ -28,7 +28,7 @@ MAX_REPLICATES = 10**9
 # An executor gets about this many tasks, each of at most so many chunks, and so many at a time.
 _TASKS, _TASK_CHUNKS, _IN_FLIGHT = 256, 64, 512
 # For each parameter. With fewer, fits and replicates alike sit on the boundary and hide the bias.
-_FEWEST_COUNTS = 20
+_FEWEST_COUNTS = 2
 
 
 def bootstrap(

@@ -8,6 +8,7 @@ whole parameter would make good fits look bad.
 
 import numpy as np
 
+from .._core.born import Born
 from .._engine.options import FitOptions
 from .._engine.result import Optimum
 
@@ -25,23 +26,23 @@ def degrees_of_freedom(at: Optimum, options: FitOptions) -> int:
     return int(max(0, free - round(parameters_spent(at, options))))
 
 
-def parameters_spent(at: Optimum, options: FitOptions) -> float:
+def parameters_spent(at: Optimum, options: FitOptions, born: Born | None = None) -> float:
     problem, d = at.problem, at.problem.dim
     resolution = 1 / at.counts.sum() if problem.errors is None else problem.errors.min() ** 2
     rank = options.rank or max(1, (np.linalg.eigvalsh(at.rho) > resolution).sum())
     rank = d if options.method in ("linear", "hedged") else rank
     spent = 2 * d * rank - rank * rank - max(1, problem.inputs**2)
     if options.method == "mle" and options.rank is None:
-        return float(spent - _unspent_parameters(at, rank))
+        return float(spent - _unspent_parameters(at, rank, born))
     return float(spent)
 
 
-def _unspent_parameters(at: Optimum, rank: int) -> float:
+def _unspent_parameters(at: Optimum, rank: int, born: Born | None) -> float:
     """What to take from the parameter count of states of this rank."""
     problem, counts, rho, mu, d = at.problem, at.counts, at.rho, at.expected, at.problem.dim
     if rank == d or mu.size > _MOST_OUTCOMES:
         return 0
-    born, gains = problem.born(), problem.gains(counts, at.intensity)
+    born, gains = born or problem.born(), problem.gains(counts, at.intensity)
     variance = mu.clip(1e-9) if problem.errors is None else problem.errors**2
     slope = born.apply_adjoint(gains * (mu - counts) / variance)
     if problem.errors is None:  # an outcome that is neither seen nor expected still has its slope

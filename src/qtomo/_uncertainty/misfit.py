@@ -29,7 +29,7 @@ REJECTED = 0.01  # the p-value below which a model is
 _MANY = 5  # counts
 # So many repeats are simulated first, and so many more if the p-value is unclear. A large table has
 # far more outcomes than parameters, so its variance is known and a few repeats give its mean.
-_FIRST, _MORE, _UNCLEAR, _FEW, _LARGE = 12, 52, (1e-12, 0.15), 4, 2**13
+_FIRST, _MORE, _UNCLEAR, _FEW, _LARGE = 12, 40, (1e-12, 0.15), 4, 2**13
 
 
 class Verdict(NamedTuple):
@@ -160,14 +160,15 @@ class _Null:
 
     def match_freedom(self, count: int) -> None:
         """Noise lifts a fit off the boundary, so that its repeats spend more parameters than it."""
-        at, options = self._best.at, self._best.options
+        at, options, born = self._best.at, self._best.options, self._best.at.problem.born()
 
         def spent(problem: Problem, counts: Reals, rho: Complexes) -> Reals:
-            return np.array([parameters_spent(x, options) for x in _optima(problem, counts, rho)])
+            optima = _optima(problem, counts, rho)
+            return np.array([parameters_spent(each, options, born) for each in optima])
 
-        theirs = self._aside.run(self._draw, count, spent)
+        theirs = self._aside._replace(threads=1).run(self._draw, count, spent)
         if theirs.sum() > 0:
-            self._freedom = parameters_spent(at, options) / theirs.mean()
+            self._freedom = parameters_spent(at, options, born) / theirs.mean()
 
     @property
     def mean(self) -> float:

@@ -6,6 +6,7 @@ stand-ins keep the fit's eigenvectors, and change only what its replicates leave
 gaps among neighbouring eigenvalues, and the weight of the lowest group, the tail.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from .replicates import Aside, Repeats
 _PILOTS = 12
 # An eigenvalue stands out if it is so many times the noise in its row above its group's mean.
 _RESOLVED = 2.5
+_UNEVEN = 1.0  # standard deviations, from which a tail is not taken as flat
 
 
 class Biases(NamedTuple):
@@ -70,57 +72,74 @@ def stand_ins(repeats: Repeats, aside: Aside, n: int) -> StandIns | None:
     flat, k = _pooled(values, noise)
     if (flat == values).all() and values[0] ** 2 > 16 * noise[0, 0]:
         return None
-
-    def state(spectrum: Reals) -> Complexes:
-        return _trace_preserving((vectors * spectrum) @ vectors.conj().T, problem.inputs)
-
-    def with_tail(spectrum: Reals, tail: Reals) -> Complexes:
-        head = spectrum[k:] * (1 - tail.sum()) / spectrum[k:].sum()
-        return state(np.concatenate([tail, head]))
-
-    def tails(stack: Complexes) -> Reals:
-        return np.asarray(np.linalg.eigvalsh(stack)[:, :k].sum(1))
-
-    def flat_with(weight: float) -> Complexes:
-        return with_tail(flat, np.full(k, weight / k))
-
     truths, stacks = [], []
 
-    def add(truth: Complexes) -> Reals:
-        truths.append(truth)
-        stacks.append(aside.run(repeats.about(truth), size, skip=_PILOTS))
-        return tails(stacks[-1])
+    def state(tail: Reals, head: Reals) -> Complexes:
+        spectrum = np.concatenate([tail, head * (1 - tail.sum()) / (head.sum() or 1)])
+        return _trace_preserving((vectors * spectrum) @ vectors.conj().T, problem.inputs)
 
-    if k == len(rho):
-        add(likeliest := state(flat))
-        shares = [1.0]
-    else:
-        seen, most = values[:k].sum(), k * flat[k] / (k * flat[k] + flat[k:].sum())
-        own = tails(pilots)
-        first = min(max(2 * seen - own.mean(), 0), most)
-        found = add(flat_with(first))
-        spread, miss = max(found.std(), own.std()), seen - found.mean()
-        centre = max(first + 1.5 * miss, 0)
-        second = min(centre + 3 * spread, most)
-        if abs(second - first) < 2 * spread and first > 0:
-            second = min(first + 2 * spread, most)
-        further = add(flat_with(second))
-        step = second - first
-        slope = np.clip((further.mean() - found.mean()) / step, 0.3, 1.5) if step else 1
-        weight = min(max(first + miss / slope, 0), most)
-        share = np.clip((weight - first) / step, -2, 2) if step else 0
-        likeliest, shares = flat_with(weight), [1 - share, share, 0]
-        least = max(min(first, weight) - 2 * spread, 0)
-        add(with_tail(values, _lowered(values[:k], least)))
-    if min(map(len, stacks)) < 2:
+    def simulate(tail: Reals, head: Reals) -> Reals:
+        truths.append(state(tail, head))
+        stacks.append(aside.run(repeats.about(truths[-1]), size, skip=_PILOTS))
+        if len(stacks[-1]) < 2:
+            raise _NoReplicates
+        return np.asarray(np.linalg.eigvalsh(stacks[-1])[:, :k])
+
+    try:
+        if k == len(rho):
+            simulate(tail := flat, flat[k:])
+            shares = [1.0]
+        else:
+            tail, shares = _matched(values, flat[k:], np.linalg.eigvalsh(pilots)[:, :k], simulate)
+    except _NoReplicates:
         return None
-    finish = problem.finish
-    return StandIns(
-        finish(np.array(truths)),
-        tuple(map(finish, stacks)),
-        finish(likeliest[None])[0],
-        np.array(shares),
-    )
+    finished = problem.finish(np.array([state(tail, flat[k:]), *truths]))
+    return StandIns(finished[1:], tuple(map(problem.finish, stacks)), finished[0], np.array(shares))
+
+
+class _NoReplicates(Exception):
+    """The counts are so few that a stand-in's repeats give no states."""
+
+
+def _matched(
+    values: Reals, head: Reals, own: Reals, simulate: Callable[[Reals, Reals], Reals]
+) -> tuple[Reals, list[float]]:
+    """The tail whose replicates look like the fit's, and its shares in three that are simulated.
+
+    Two are flat, as from white noise, with weights on either side of what seems likely. The third
+    is the fit's own, lowered. ``own`` are the tails of the fit's replicates.
+    """
+    k = own.shape[1]
+    tail, level = values[:k], np.full(k, 1 / k)
+    seen, most = tail.sum(), k * head[0] / (k * head[0] + head.sum())
+    first = min(max(2 * seen - own.sum(1).mean(), 0), most)
+    found = simulate(first * level, head)
+    scatter, miss = max(found.sum(1).std(), own.sum(1).std()), seen - found.sum(1).mean()
+    second = min(max(first + 1.5 * miss, 0) + 3 * scatter, most)
+    if abs(second - first) < 2 * scatter and first > 0:
+        second = min(first + 2 * scatter, most)
+    further, step = simulate(second * level, head), second - first
+    slope = np.clip((further.sum(1).mean() - found.sum(1).mean()) / step, 0.3, 1.5) if step else 1
+    lowered = _lowered(tail, max(min(first, first + miss / slope) - 2 * scatter, 0))
+    uneven = simulate(lowered, values[k:])
+    part = _uneven_share(tail, np.concatenate([found, further]), uneven)
+    part = min(part, max(first, first + miss / slope) / (lowered.sum() + 1e-300))
+    # The mean weight of the replicates' tail is taken as linear in the truth.
+    added = part * (uneven.sum(1).mean() - found.sum(1).mean() + slope * first)
+    weight = max(min(first + (miss - added) / slope, most - part * lowered.sum()), 0)
+    share = np.clip((weight - (1 - part) * first) / step, -2, 2) if step else 0
+    return weight * level + part * lowered, [1 - share - part, share, part]
+
+
+def _uneven_share(tail: Reals, even: Reals, uneven: Reals) -> float:
+    """Where a tail's norm, for its weight, lies between those of these two kinds of replicate."""
+    tails = np.concatenate([even, uneven, tail[None]])
+    terms, norms = np.stack([tails.sum(1), np.ones(len(tails))], 1), np.linalg.norm(tails, axis=1)
+    residuals = norms - terms @ np.linalg.lstsq(terms[: len(even)], norms[: len(even)], None)[0]
+    noise, gap = residuals[: len(even)].std() + 1e-9, residuals[len(even) : -1].mean()
+    if min(gap, residuals[-1]) <= _UNEVEN * noise:
+        return 0
+    return float(min((residuals[-1] - (_UNEVEN * noise) ** 2 / residuals[-1]) / gap, 2))
 
 
 def _pooled(values: Reals, noise: Reals) -> tuple[Reals, int]:
