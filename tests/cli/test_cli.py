@@ -49,9 +49,36 @@ def test_json_holds_the_librarys_numbers(run, james_file):
     )
     fit = qt.fit(qt.load(james_file))
     assert_close(np.array(found["rho"]["real"]) + 1j * np.array(found["rho"]["imag"]), fit.rho, 0)
-    expected = qt.bootstrap(fit, 99, seed=4).estimate(qt.fidelity, qt.states.bell(), squared=True)
+    with pytest.warns(qt.DataWarning, match="reject the model"):
+        ensemble = qt.bootstrap(fit, 99, seed=4)
+    expected = ensemble.estimate(qt.fidelity, qt.states.bell(), squared=True)
     assert_close([found["fidelity_squared"], found["gap"]], [expected.value, fit.gap])
     assert_close(found["intervals"]["fidelity_squared"]["low"], expected.low)
+    assert_close(found["intervals"]["fidelity_squared"]["corrected"], expected.corrected)
+
+
+def test_a_misfit_is_said_in_every_output_and_the_widening_can_be_turned_off(
+    run, james_file, tmp_path
+):
+    words, page = "the data reject the model", tmp_path / "report.html"
+    assert f"MISFIT {words}" in " ".join(run("fit", james_file)[1].split())
+    assert words in as_json(run("fit", james_file, "--json"))["misfit"]
+    flags = ("fit", james_file, "--bootstrap", 200, "--seed", 1, "--json")
+    wide, narrow = as_json(run(*flags, "--report", page)), as_json(run(*flags, "--no-widen"))
+    assert f'<p class="warning">{words}' in page.read_text("utf-8")
+    assert "are widened" in wide["intervals"]["purity"]["caveat"]
+    assert "not widened" in narrow["intervals"]["purity"]["caveat"]
+    assert wide["intervals"]["purity"]["std"] > 5 * narrow["intervals"]["purity"]["std"]
+
+
+def test_no_interval_leaves_its_measures_range(run, tmp_path):
+    qt.save(path := tmp_path / "data", qt.simulate_homodyne([1, 0], 500, seed=1))
+    found = as_json(run("homodyne", path, "--max-photons", 3, "--bootstrap", 60, "--json"))
+    assert found["intervals"]["mean_photons"]["low"] == 0
+    assert found["intervals"]["wigner_origin"]["high"] == pytest.approx(1 / np.pi)
+    qt.save(path, qt.simulate(qt.states.bell(), qt.Measurement.pauli(2), 100, seed=1))
+    found = as_json(run("fit", path, "--target", "phi+", "--bootstrap", 60, "--json"))
+    assert all(0 <= x["low"] < x["high"] <= 1 for x in found["intervals"].values())
 
 
 def test_letters_in_a_target_follow_the_files_circular_sign(run, tmp_path):

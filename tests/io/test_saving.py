@@ -113,7 +113,7 @@ def reloaded(value, folder):
 
 
 def figures(estimate):
-    return [estimate.value, estimate.std, estimate.low, estimate.high, estimate.caveat]
+    return vars(estimate)
 
 
 def ensembles():
@@ -126,7 +126,7 @@ def ensembles():
     yield qt.bootstrap(mode, 3, seed=1), lambda state: qt.wigner(state, 0, 0).item()
 
 
-@pytest.mark.filterwarnings("ignore:the top level")
+@pytest.mark.filterwarnings("ignore:the top level", "ignore:the prior decides")
 def test_a_saved_ensemble_gives_the_same_intervals(tmp_path):
     for ensemble, measure in ensembles():
         again = reloaded(ensemble, tmp_path)

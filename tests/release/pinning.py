@@ -191,7 +191,7 @@ def uses(value):
         except qt.InputError:  # it kept measures and no states
             return len(value), value.estimate("F")
     if isinstance(value, qt.Fit | qt.ProcessFit | qt.HomodyneFit) and not value.undetermined:
-        return qt.bootstrap(value, 3, seed=1).rho
+        return qt.bootstrap(value, 3, seed=1, widen=False).rho
     return value.args if isinstance(value, Exception) else None
 
 

@@ -18,6 +18,16 @@ HERE = Path(__file__).parent
 RELEASES = pytest.mark.parametrize("release", sorted(HERE.glob("*.*.*/")), ids=lambda x: x.name)
 needs_plots = pytest.mark.skipif(not importlib.util.find_spec("matplotlib"), reason="no matplotlib")
 pytestmark = pytest.mark.filterwarnings("ignore::qtomo.TomographyWarning")
+# What 0.1.0 computed wrongly from what it stored. Each must differ now, and has tests of its own.
+CORRECTED = {
+    "ensemble-homodyne.uses[1].low",  # below the measure's range
+    "fit-form.p_value",  # these three tested an estimate that is not the best fit
+    "fit-linear.p_value",
+    "process-fit-projected.p_value",
+    "fit-linear.uses",  # replicates of a clipped prediction
+    "process-fit-sent.dof",  # counted parameters that no outcome shows
+    "process-fit-sent.p_value",
+}
 
 
 def pinned(release, name):
@@ -25,6 +35,13 @@ def pinned(release, name):
 
 
 def assert_holds(now, then, where):
+    if where in CORRECTED:
+        assert now != then, where
+    else:
+        assert_same(now, then, where)
+
+
+def assert_same(now, then, where):
     """All that was there is there, and more may be. New fits agree as far as their gap says."""
     tolerance = 1e-4 if re.search(r"\.uses|streaming", where) else 1e-9
     if isinstance(then, dict) and "array" in then:

@@ -2,7 +2,7 @@ import json
 
 import numpy as np
 import pytest
-from independent import assert_close, born, ginibre, pauli_operators, sample_rows
+from independent import assert_close, born, ginibre, pauli_operators, random_ket, sample_rows
 from random_problems import KETS, projectors
 from scipy import stats
 from scipy.io import loadmat
@@ -12,6 +12,7 @@ from qtomo._uncertainty.mixing import r_hat_and_ess
 
 ONE, TWO = qt.Measurement.pauli(1), qt.Measurement.pauli(2)
 PRIORS = [{"prior": "bures"}, {"prior": "hilbert-schmidt"}, {"rank": 1}]
+prior_may_decide = pytest.mark.filterwarnings("ignore:the prior decides")
 
 
 def from_prior(rng, size, d, prior=None, rank=None):
@@ -22,15 +23,19 @@ def from_prior(rng, size, d, prior=None, rank=None):
     return rho / rho.trace(0, 1, 2).real[:, None, None]
 
 
+@prior_may_decide
+@pytest.mark.filterwarnings("ignore:the data reject")
 @pytest.mark.parametrize("counts", [[[8, 2], [8, 2], [8, 2]], [[900, 0], [900, 0], [450, 450]]])
 def test_the_exact_qubit_integral(counts):
     data = qt.Data(ONE, counts)
-    exact, sampled = qt.bayes_qubit(data), qt.bayes(data, prior="hs", draws=20_000, seed=1)
+    exact = qt.bayes_qubit(data)
+    sampled = qt.bayes(data, prior="hs", draws=20_000, seed=1, widen=False)
     spread = np.sqrt(np.diag(exact.covariance))
     assert_close((qt.bloch(sampled.mean) - exact.bloch) / spread, 0, 0.06)
     np.testing.assert_allclose(sampled.estimate(qt.bloch).std, spread, rtol=0.05)
 
 
+@prior_may_decide
 @pytest.mark.parametrize("prior", PRIORS, ids=str)
 def test_importance_sampling_agrees_on_incomplete_poisson_counts_with_a_background(rng, prior):
     counts, times, dark = np.array([14, 3, 25]), np.array([1, 1, 2]), np.array([2, 1, 3])
@@ -45,7 +50,7 @@ def test_importance_sampling_agrees_on_incomplete_poisson_counts_with_a_backgrou
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::qtomo.ConvergenceWarning")
+@pytest.mark.filterwarnings("ignore::qtomo.TomographyWarning")
 @pytest.mark.parametrize("prior", [*PRIORS[:2], {"rank": 2}], ids=str)
 def test_calibration_on_states_drawn_from_the_prior(rng, prior):
     ranks = []
@@ -59,6 +64,7 @@ def test_calibration_on_states_drawn_from_the_prior(rng, prior):
 
 
 @pytest.mark.slow
+@prior_may_decide
 @pytest.mark.parametrize(("n", "fidelity"), [(1, 0.9774), (2, 0.9471)])
 def test_the_published_posterior_means(shared_data, n, fidelity):
     folder = shared_data / "ibm-w"
@@ -85,6 +91,26 @@ def test_a_seed_gives_the_same_draws_for_any_threads():
     assert one.ess > 100
 
 
+@pytest.mark.parametrize(("n", "noise", "shots"), [(1, 0, 1000), (2, 0.01, 100)])
+def test_near_a_pure_state_it_says_that_the_prior_decides(rng, n, noise, shots):
+    ket = random_ket(rng, 2**n)
+    truth = qt.states.with_white_noise(ket, noise)
+    data = qt.Data(qt.Measurement.pauli(n), sample_rows(rng, pauli_operators(n), truth, shots))
+    with pytest.warns(qt.DataWarning, match="the prior decides.*Use bootstrap"):
+        posterior = qt.bayes(data, seed=1)
+    assert "the prior decides" in repr(posterior.estimate(qt.fidelity, ket))
+    assert qt.bayes(data, rank=1, seed=1).caveat is None
+
+
+def test_the_prior_is_doubted_only_for_the_measures_that_it_pulls(tmp_path):
+    posterior = qt.bayes(qt.Data(TWO, np.full((9, 4), 250)), seed=1)
+    qt.save(tmp_path / "saved", posterior)
+    for each in (posterior, qt.load(tmp_path / "saved")):
+        assert each.estimate(qt.fidelity, qt.states.bell()).reliable
+        assert "the prior decides" in each.estimate(qt.purity).caveat
+
+
+@prior_may_decide
 def test_short_chains_warn():
     with pytest.warns(qt.ConvergenceWarning, match="not mixed"):
         ensemble = qt.bayes(qt.simulate(qt.states.bell(), TWO, 100, seed=1), draws=40, seed=1)

@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
-from independent import assert_close
+from independent import assert_close, pauli_operators, projector, random_ket, sample_rows
 
 import qtomo as qt
 
 TRIALS = 150
 CERTAIN = qt.Data(qt.Measurement.pauli(1), [[50, 50], [50, 50], [100, 0]])
+by_chance = pytest.mark.filterwarnings("ignore:the data reject")  # one sound experiment in 100
 
 
 def test_a_fidelity_of_one_still_has_an_interval():
@@ -16,6 +17,7 @@ def test_a_fidelity_of_one_still_has_an_interval():
 
 
 @pytest.mark.slow
+@by_chance
 @pytest.mark.parametrize("noise", [0.3, 0.03, 0.005, 0])
 @pytest.mark.parametrize(("n", "shots"), [(1, 100), (2, 500)])
 def test_intervals_cover_without_being_needlessly_wide(rng, n, shots, noise):
@@ -38,8 +40,79 @@ def test_intervals_cover_without_being_needlessly_wide(rng, n, shots, noise):
 
 
 def test_an_interval_that_may_not_hold_says_so():
-    for shots, doubt in ((30, "too few"), (1000, "biased")):
-        fit = qt.fit(qt.simulate(np.eye(16) / 16, qt.Measurement.pauli(4), shots, seed=1))
-        ensemble = qt.bootstrap(fit, 60, seed=1)
-        assert doubt in ensemble.estimate(qt.purity).caveat
-    assert not ensemble.estimate(qt.fidelity, qt.states.w(4), interval="percentile").reliable
+    def ensemble(shots, n, **options):
+        data = qt.simulate(np.eye(16) / 16, qt.Measurement.pauli(4), shots, seed=1)
+        return qt.bootstrap(qt.fit(data, **options), n, seed=1)
+
+    assert "counts for each parameter" in ensemble(3, 60).estimate(qt.purity).caveat
+    assert "replicates are too few" in ensemble(100, 20).estimate(qt.purity).caveat
+    assert "biased" in ensemble(1000, 60, method="linear").estimate(qt.purity).caveat
+    sound = ensemble(1000, 60)
+    assert sound.estimate(qt.purity).reliable
+    assert not sound.estimate(qt.purity, interval="percentile").reliable
+    assert "same value" in sound.estimate(lambda rho: 0.5).caveat
+
+
+def estimates(rng, truth, shots, trials, *measure, method="mle"):
+    """The rows value, corrected, std, low and high, with a column for each trial."""
+    n, rows = len(truth).bit_length() - 1, []
+    operators = pauli_operators(n)
+    for _ in range(trials):
+        data = qt.Data(qt.Measurement.pauli(n), sample_rows(rng, operators, truth, shots))
+        found = qt.bootstrap(qt.fit(data, method=method), 100, seed=rng).estimate(*measure)
+        rows.append([found.value, found.corrected, found.std, found.low, found.high])
+    return np.transpose(rows)
+
+
+@pytest.mark.slow
+@by_chance
+@pytest.mark.parametrize(("n", "trials", "measure"), [(3, 100, "entropy"), (4, 30, "overlap")])
+def test_a_large_bias_is_corrected_and_covered(rng, n, trials, measure):
+    ket, d = random_ket(rng, 2**n), 2**n
+    spectrum = np.eye(d)[0] * 0.9 + 0.1 / d
+    true, call = {
+        "entropy": (-spectrum @ np.log2(spectrum), [qt.entropy]),
+        "overlap": (spectrum[0], [qt.expectation, projector(ket)]),
+    }[measure]
+    truth = 0.9 * projector(ket) + 0.1 * np.eye(d) / d
+    value, corrected, _, low, high = estimates(rng, truth, 100, trials, *call)
+    assert abs(value.mean() - true) > value.std()
+    assert abs(corrected.mean() - true) < abs(value.mean() - true) / 3
+    assert np.mean((low <= true) & (true <= high)) >= 0.9
+
+
+@pytest.mark.slow
+@by_chance
+def test_a_tail_of_low_rank_is_not_corrected_as_if_it_were_flat(rng):
+    spectrum = np.array([0.85, 0.04, 0.04, 0.04, 0.03, *[0] * 11])
+    basis = np.linalg.qr([random_ket(rng, 16) for _ in range(16)])[0]
+    value, corrected, *_ = estimates(rng, basis * spectrum @ basis.conj().T, 300, 20, qt.entropy)
+    assert abs(corrected.mean() + spectrum[:5] @ np.log2(spectrum[:5])) < 1.5 * value.std()
+
+
+@pytest.mark.slow
+@by_chance
+def test_the_linear_estimate_and_its_replicates_are_not_clipped(rng):
+    ghz = projector(np.eye(8)[0] + np.eye(8)[7])
+    truth, true = 0.99 * ghz + 0.01 * np.eye(8) / 8, 0.99 + 0.01 / 8
+    value, corrected, std, *_ = estimates(
+        rng, truth, 100, 200, qt.expectation, ghz, method="linear"
+    )
+    assert_close([value.mean(), corrected.mean()], true, 3 * value.std() / 200**0.5)
+    assert std.mean() == pytest.approx(value.std(), rel=0.2)
+
+
+def test_the_concurrence_of_a_state_deep_among_the_separable_is_surely_zero():
+    fit = qt.fit(qt.Data(qt.Measurement.pauli(2), np.full((9, 4), 250)))
+    found = qt.bootstrap(fit, 100, seed=1).estimate(qt.concurrence)
+    assert (found.low, found.high, found.reliable) == (0, 0, True)
+
+
+def test_only_a_symmetric_interval_is_printed_with_plus_or_minus():
+    def printed(**fields):
+        given = {"value": 0.9, "std": 0.01, "low": 0.88, "high": 0.92} | fields
+        return repr(qt.Estimate(level=0.95, method="bootstrap", **given)).partition(", 95")[0]
+
+    assert printed() == printed(corrected=0.902) == "0.900 ± 0.010"
+    assert printed(high=0.905) == "0.900 (std 0.010)"
+    assert printed(corrected=0.93, high=0.95) == "0.900 (std 0.010, corrected for bias 0.930)"

@@ -99,10 +99,10 @@ class Problem(Immutable):
         """A problem and counts that say the same, with this factor on the variance."""
         other = copy.copy(self)
         if self.errors is not None:
-            other._set(errors=self.errors * math.sqrt(factor))
+            vars(other)["errors"] = self.errors * math.sqrt(factor)
             return other, counts
         if self.background is not None:
-            other._set(background=self.background / factor)
+            vars(other)["background"] = self.background / factor
         return other, counts / factor
 
     def measured(self, counts: Reals | None = None) -> Flags | None:

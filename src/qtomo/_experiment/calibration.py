@@ -11,9 +11,10 @@ import numpy as np
 from .._util import ArrayLike, Complexes, Immutable, InputError, Reals
 from .._util.checks import number, real_array, require_all
 from .apparatus import analyser, analyser_measurement
+from .labels import clean_labels
 from .measurement import Measurement
 
-_MOST_ERROR = math.radians(10)  # a larger one is surely in degrees
+_MOST_ERROR = math.radians(10)
 
 
 class Calibration(Immutable):
@@ -48,20 +49,29 @@ class CalibratedReadout(Calibration):
     _counts: Reals
 
     def __init__(self, labels: Measurement | Iterable[str], counts: ArrayLike) -> None:
-        if isinstance(labels, Measurement) and labels.labels is None:
+        given = labels.labels if isinstance(labels, Measurement) else labels
+        if given is None:
             raise InputError("labels must be labels, or a measurement that was made from labels")
-        array = real_array("counts", counts, nonnegative=True)
-        if array.ndim not in (2, 3) or array.shape[-1] != array.shape[-2]:
-            raise InputError(f"counts must be [measured, prepared] squares, got {array.shape}")
-        require_all("counts", array, array % 1 == 0, "whole numbers of shots, not probabilities")
+        names, array = clean_labels(given), real_array("counts", counts, nonnegative=True)
+        n = len(names[0])
+        if array.shape not in (shapes := ((n, 2, 2), (2, 2), (2**n, 2**n))):
+            raise InputError(
+                f"counts must have shape {' or '.join(map(str, shapes))}, got {array.shape}"
+            )
+        require_all(
+            "counts",
+            array,
+            abs(array - array.round()) < 1e-6,
+            "whole numbers of shots, not probabilities",
+        )
         shots = array.sum(-2)
         require_all("counts.sum(-2)", shots, shots > 0, "the shots of each prepared state, not 0")
-        names = labels.labels or () if isinstance(labels, Measurement) else labels
         sign = getattr(labels, "r_sign", 1)
         nominal = Measurement.from_labels(names, r_sign=sign, readout=array / shots[..., None, :])
         self._set(measurement=nominal, _counts=array)
 
     def __call__(self, rng: np.random.Generator) -> Measurement:
+        """A measurement with readout matrices that the calibration allows."""
         weights, nominal = rng.gamma(self._counts + 0.5), self.measurement
         readout = weights / weights.sum(-2, keepdims=True)
         return Measurement.from_labels(nominal.labels or (), r_sign=nominal.r_sign, readout=readout)
@@ -82,10 +92,10 @@ class WavePlates(Calibration):
         kets: The nominal kets (settings, photons, 2), for ``photon_data``.
         measurement: The nominal measurement, for ``Data``.
 
-    >>> plates = qt.apparatus.WavePlates([0, 45, 45], [0, 22.5, 0], 0.5, degrees=True, detectors=2)
+    >>> plates = qt.apparatus.WavePlates([0, 45, 45], [0, 22.5, 0], 1, degrees=True, detectors=2)
     >>> fit = qt.fit(qt.Data(plates.measurement, [[9000, 1000], [5000, 5000], [5000, 5000]]))
     >>> qt.bootstrap(fit, 1000, seed=1, apparatus=plates).estimate(qt.bloch).std.round(2)
-    array([0.03, 0.03, 0.01])
+    array([0.03, 0.01, 0.01])
     """
 
     kets: Complexes
@@ -115,10 +125,12 @@ class WavePlates(Calibration):
                 f"got {quarter.shape} and {half.shape}"
             )
         unit = math.pi / 180 if degrees else 1
-        errors = tuple(
-            unit * number(name, size, 0, _MOST_ERROR / unit)
-            for name, size in (("error", error), ("repeatability", repeatability))
-        )
+        errors = unit * number("error", error, 0), unit * number("repeatability", repeatability, 0)
+        if max(errors) > _MOST_ERROR:
+            raise InputError(
+                f"an error of {math.degrees(max(errors)):.3g} degrees is too large; "
+                "angles are in radians unless degrees=True"
+            )
         optics = {
             "qwp_retardance": real_array("qwp_retardance", qwp_retardance),
             "hwp_retardance": real_array("hwp_retardance", hwp_retardance),
@@ -134,6 +146,7 @@ class WavePlates(Calibration):
         return analyser(angles[0], angles[1], **self._optics).reshape(angles.shape[1], -1, 2)
 
     def __call__(self, rng: np.random.Generator) -> Measurement:
+        """A measurement with angles that the errors allow."""
         zeros = rng.normal(0, self._errors[0], self._angles[:, :1].shape)
         angles = rng.normal(self._angles + zeros, self._errors[1])
         return analyser_measurement(self._kets(angles), **self._counters)

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._engine.crew import Crew
 from .._engine.result import Result, optimum_of
-from .._util import ConvergenceWarning, InputError, Seed, warn
+from .._util import Complexes, ConvergenceWarning, InputError, Reals, Seed, warn
 from .._util.checks import MAX_ARRAY_BYTES, choice, integer, stream_key, wrong
 from .._util.progress import Progress
 from .._util.threads import thread_count
@@ -117,6 +117,15 @@ def bootstrap(
         stand_ins=None if kept else others,
         biases={name: others.biases(x, wrap) for name, x in (kept or {}).items() if others},
     )
+
+
+def counting_scatter(fit: Result, n: int, measure: Callable[[Complexes], float]) -> Reals:
+    """A measure of n replicates of a state's fit, for a caller that has tested the model itself."""
+    at = optimum_of(fit)
+    repeats, collector = Repeats(at, fit.options), Collector(n, len(at.rho))
+    reduction = Reduction(stream_key(0), at.rho, None, Quantity.named({"": measure}))
+    _Job(repeats, repeats.crew(), reduction, thread_count(None)).run(0, n, collector.add)
+    return collector.columns()[""]
 
 
 class _Job(NamedTuple):

@@ -18,15 +18,14 @@ from .._util.progress import Progress
 from .._util.threads import single_threaded_blas, thread_count
 from .ensemble import Ensemble, posterior_ensemble
 from .estimate import joined
-from .intervals import prior_pull
 from .misfit import aside_for, judge
 from .mixing import lag_one, monitored, r_hat_and_ess
+from .prior_pull import prior_decides
 from .replicates import Repeats
 
 PRIORS = ("bures", "hilbert-schmidt", "hs", "rank")
 _ROUND, _MOST_LEAPS = 60, 2048
 _R_HAT, _ESS = 1.05, 100
-_MOST_PULL = 1.0  # standard deviations, before it casts doubt on every measure
 
 
 def draw_posterior(
@@ -71,9 +70,7 @@ def draw_posterior(
             f"effective sample size {ess:.0f} (at least {_ESS}); ask for more draws"
         )
         warn(unmixed, ConvergenceWarning)
-    # The overlap is linear in the state, so a posterior that the counts shape is centred on it.
-    overlaps = (rho.reshape(len(rho), -1) @ fitted[0].conj().ravel()).real
-    if pulled := prior_pull(overlaps, np.vdot(fitted[0], fitted[0]).real, _MOST_PULL):
+    if pulled := prior_decides(rho, fitted[0], rows == 1):
         warn(pulled, DataWarning)
     diagnostics = {"prior": prior if rank is None else f"rank {rows}", "r_hat": r_hat, "ess": ess}
     diagnostics |= {"acceptance": acceptance, "leaps": runner.leaps, **widening.diagnostics}

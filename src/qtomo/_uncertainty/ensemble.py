@@ -18,6 +18,7 @@ from . import intervals
 from .estimate import Estimate
 from .measuring import Quantity, Wrap
 from .noise_line import NoiseLine
+from .prior_pull import prior_pull
 from .recorded import Recorded
 from .stand_ins import Biases, StandIns
 
@@ -161,7 +162,7 @@ class Ensemble(Immutable, Summarised):
             if self._centre is not None:
                 caveat = "percentiles cover poorly near pure states"
             elif self._best is not None and isinstance(quantity, Quantity):
-                caveat = intervals.prior_pull(values, quantity.of(self._best, self._wrap))
+                caveat = prior_pull(values, quantity.of(self._best, self._wrap))
         else:
             z = intervals.quantile(level, self.diagnostics.get("dof"))
             rule, biases = functools.partial(intervals.bias_widened, z, limits), self._of(quantity)

@@ -67,18 +67,6 @@ def bias_widened(
     return np.array([std, low.clip(*limits), high.clip(*limits), corrected])
 
 
-def prior_pull(values: NDArray[Any], likeliest: Any, most: float = 0.6) -> str | None:
-    """A sentence if the draws lie over so many standard deviations from the best fit's value."""
-    pull = float(np.max(abs(values.mean(0) - likeliest) / (values.std(0) + 1e-9), initial=0))
-    if pull <= most:
-        return None
-    return (
-        f"the prior decides the answer, as it does near a pure state or with few counts: it pulls "
-        f"the mean {pull:.1f} standard deviations from the best fit. Use bootstrap or "
-        "fidelity_interval, take more shots or, if the state's rank is known, give rank"
-    )
-
-
 def doubt(values: NDArray[Any], value: NDArray[Any], limits: Range, stood_in: bool) -> str | None:
     """Why the default interval of these replicates may not hold."""
     if len(values) < FEWEST:

@@ -20,8 +20,8 @@ from .replicates import Aside, Repeats
 
 _PILOTS = 12
 # An eigenvalue stands out if it is so many times the noise in its row above its group's mean.
-_RESOLVED = 2.5
-_UNEVEN = 1.0  # standard deviations, from which a tail is not taken as flat
+_RESOLVED = 2.2
+_UNEVEN = 0.7  # standard deviations, from which a tail is not taken as flat
 
 
 class Biases(NamedTuple):

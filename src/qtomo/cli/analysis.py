@@ -109,8 +109,6 @@ def analyse(args: Namespace, name: str, read: Callable[[], Any], replicates: int
     """Of what ``read`` gives. Without --bootstrap there are so many ``replicates``, if possible."""
     with caught_warnings() as news:
         result = _analyse(args, name, _record(args.kind, name, read()), replicates)
-    if result.misfit and result.ensemble is None:  # error bars warn of it themselves
-        news.append(result.misfit)
     result.warnings += [x for x in news if not any(x in said for said in result.warnings)]
     return result
 

@@ -154,9 +154,11 @@ def test_hedging_probabilities_warns():
             fit(counts)
 
 
+@pytest.mark.filterwarnings("ignore:the data reject")
 def test_repeated_settings_give_the_interval_of_their_sum():
     def interval(measurement, counts, **options):
-        found = qt.fidelity_interval(qt.Data(measurement, counts, **options), [0.6, 0.8j])
+        data = qt.Data(measurement, counts, **options)
+        found = qt.fidelity_interval(data, [0.6, 0.8j], widen=False)
         return [found.std, found.low, found.high]
 
     labels, rows = qt.Measurement.from_labels, [[70, 30], [50, 50], [50, 0], [40, 10]]

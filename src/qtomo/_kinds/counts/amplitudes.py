@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._experiment.measurement import Measurement
 from ..._quantum.measures import purity
-from ..._uncertainty.bootstrap import bootstrap
+from ..._uncertainty.bootstrap import counting_scatter
 from ..._uncertainty.misfit import chi2_tail
 from ..._util import (
     ArrayLike,
@@ -146,6 +146,6 @@ def _error(best: Fit, ket: Complexes, confidence: float) -> float:
         )
 
     n = math.ceil(max(400, 20 / (1 - confidence)))
-    distances = bootstrap(best, n, seed=0, keep={"error": distance}).values("error")
+    distances = counting_scatter(best, n, distance)
     margin = NormalDist().inv_cdf(0.9) * math.sqrt(confidence * (1 - confidence) / n)
     return float(np.quantile(distances, confidence + margin))
