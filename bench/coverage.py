@@ -1,64 +1,58 @@
-"""Measure how often nominal 95 % intervals hold the true value, and print a Markdown table.
+"""Measure how often default 95 % intervals hold the true value, and print Markdown tables.
 
-python bench/coverage.py [--trials 200] [--replicates 200] [--qubits 1 2 3]
+python bench/coverage.py [WORD ...] [--trials 200] [--replicates 200] [--seed 0] [--worst 8]
 
-Each trial takes a new Haar-random ket, mixes it with white noise, and measures all Pauli settings.
-Fidelity is squared, to that ket. A cell gives the share of default intervals that covered, the
-share of results that carried a caveat if any did, and after the slash the mean half-width in units
-of 1.96 times the estimate's true RMS error.
+Each row of the first table is one measure of one experiment, simulated so many times. It gives the
+percentages covered and flagged with a caveat; the mean half-width over 1.96 times the value's RMS
+error; and the bias of ``value`` and of ``corrected``, in standard deviations of the value. The
+second has the rows that cover least, apart from the controls, which are meant to fail. Words choose
+the experiments whose names hold one of them.
 """
 
 import argparse
-import itertools
 import warnings
 
 import numpy as np
+from experiments import CONTROLS, EXPERIMENTS, Experiment
 
 import qtomo as qt
 
-NOISES, SHOTS = (1, 0.3, 0.03, 0.005, 0), (100, 1000, 10000)
+HEADER = "| Experiment | Measure | Covered | Flagged | Width | Bias | Corrected |\n|---|---|"
 
 
-def trial(n: int, noise: float, shots: int, replicates: int, rng: np.random.Generator) -> list:
-    ket = qt.states.random_ket(2**n, seed=rng)
-    truth = qt.states.with_white_noise(ket, noise)
-    fit = qt.fit(qt.simulate(truth, qt.Measurement.pauli(n), shots, seed=rng))
-    ensemble = qt.bootstrap(fit, replicates, seed=rng)
-    overlap = qt.fidelity(truth, ket, squared=True)
-    pairs = [
-        (ensemble.estimate(qt.fidelity, ket, squared=True), overlap),
-        (ensemble.estimate(qt.purity), qt.purity(truth)),
-        (ensemble.estimate(qt.concurrence), qt.concurrence(truth)) if n == 2 else None,
-        (qt.fidelity_interval(fit, ket, squared=True), overlap),
-    ]
-    return [
-        [e.low - 1e-9 <= x <= e.high + 1e-9, not e.reliable, (e.high - e.low) / 2, e.value - x]
-        for e, x in filter(None, pairs)
-    ]
-
-
-def cell(trials: np.ndarray) -> str:
-    covered, flagged, width, _ = trials.mean(0)
-    error = 1.96 * np.sqrt(np.mean(trials[:, 3] ** 2))
-    flag = f" ({100 * flagged:.0f})" if flagged >= 0.005 else ""
-    return f"{100 * covered:.0f}{flag}" + (f" / {width / error:.1f}" if error > 1e-9 else "")
+def rows(name: str, experiment: Experiment, options: argparse.Namespace) -> list[tuple[float, str]]:
+    """Each measure's coverage, with its line of the table."""
+    rng = np.random.default_rng(options.seed)
+    trials = [experiment.trial(rng, options.replicates) for _ in range(options.trials)]
+    found = []
+    for measure, true in experiment.truths.items():
+        estimates = [trial[measure] for trial in trials]
+        value, corrected, low, high, reliable = np.array(
+            [[e.value - true, e.corrected - true, e.low, e.high, e.reliable] for e in estimates]
+        ).T
+        covered = 100 * np.mean((low - 1e-9 <= true) & (true <= high + 1e-9))
+        width = np.mean(high - low) / 2 / (1.96 * np.sqrt(np.mean(value**2)))
+        figures = [f"{covered:.0f}", f"{100 - 100 * reliable.mean():.0f}", f"{width:.1f}"]
+        figures += [f"{x.mean() / value.std():z.1f}" for x in (value, corrected)]
+        found.append((covered, f"| {' | '.join([name, measure, *figures])} |"))
+    return found
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=200)
-    parser.add_argument("--replicates", type=int, default=200)
-    parser.add_argument("--qubits", type=int, nargs="+", default=[1, 2, 3])
-    options, rng = parser.parse_args(), np.random.default_rng(0)
-    warnings.simplefilter("error", qt.TomographyWarning)
-    print("| Qubits | Noise | Shots | Fidelity | Purity | Concurrence | `fidelity_interval` |")
-    print("|--:|--:|--:|--:|--:|--:|--:|")
-    for case in itertools.product(options.qubits, NOISES, SHOTS):
-        runs = np.array([trial(*case, options.replicates, rng) for _ in range(options.trials)])
-        cells = [cell(runs[:, i]) for i in range(runs.shape[1])]
-        if case[0] != 2:
-            cells.insert(2, "")
-        print(f"| {' | '.join([*map(str, case), *cells])} |", flush=True)
+    parser.add_argument("words", nargs="*", default=[""])
+    for flag, default in (("trials", 200), ("replicates", 200), ("seed", 0), ("worst", 8)):
+        parser.add_argument(f"--{flag}", type=int, default=default)
+    options, table = parser.parse_args(), []
+    warnings.simplefilter("ignore", qt.TomographyWarning)
+    print(HEADER + "--:|" * 5)
+    for name, experiment in (EXPERIMENTS | CONTROLS).items():
+        if any(word in name for word in options.words):
+            found = rows(name, experiment, options)
+            print(*(line for _, line in found), sep="\n", flush=True)
+            table += found if name in EXPERIMENTS else []
+    worst = (line for _, line in sorted(table)[: options.worst])
+    print(f"\nThe lowest of {len(table)}:\n", HEADER + "--:|" * 5, *worst, sep="\n")
 
 
 if __name__ == "__main__":

@@ -83,6 +83,7 @@ def test_expectation_values_far_from_the_boundary_give_their_normal_law():
     )
 
 
+@prior_may_decide
 def test_a_seed_gives_the_same_draws_for_any_threads():
     data = qt.Data(ONE, 50 * born(pauli_operators(1), qt.from_bloch([0.2, 0.4, 0.8])))
     one, two = (qt.bayes(data, draws=2000, seed=1, threads=k) for k in (1, 2))

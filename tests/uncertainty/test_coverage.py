@@ -1,6 +1,14 @@
 import numpy as np
 import pytest
-from independent import assert_close, pauli_operators, projector, random_ket, sample_rows
+from independent import (
+    assert_close,
+    pauli_operators,
+    projector,
+    random_ket,
+    random_unitary,
+    sample_rows,
+)
+from scipy import stats
 
 import qtomo as qt
 
@@ -68,7 +76,8 @@ def estimates(rng, truth, shots, trials, *measure, method="mle"):
 @by_chance
 @pytest.mark.parametrize(("n", "trials", "measure"), [(3, 100, "entropy"), (4, 30, "overlap")])
 def test_a_large_bias_is_corrected_and_covered(rng, n, trials, measure):
-    ket, d = random_ket(rng, 2**n), 2**n
+    d = 2**n
+    ket = np.eye(d)[0] + np.eye(d)[-1] if measure == "entropy" else random_ket(rng, d)
     spectrum = np.eye(d)[0] * 0.9 + 0.1 / d
     true, call = {
         "entropy": (-spectrum @ np.log2(spectrum), [qt.entropy]),
@@ -83,11 +92,12 @@ def test_a_large_bias_is_corrected_and_covered(rng, n, trials, measure):
 
 @pytest.mark.slow
 @by_chance
-def test_a_tail_of_low_rank_is_not_corrected_as_if_it_were_flat(rng):
-    spectrum = np.array([0.85, 0.04, 0.04, 0.04, 0.03, *[0] * 11])
-    basis = np.linalg.qr([random_ket(rng, 16) for _ in range(16)])[0]
-    value, corrected, *_ = estimates(rng, basis * spectrum @ basis.conj().T, 300, 20, qt.entropy)
-    assert abs(corrected.mean() + spectrum[:5] @ np.log2(spectrum[:5])) < 1.5 * value.std()
+def test_a_tail_of_low_rank_is_not_taken_for_a_flat_one(rng):
+    basis = random_unitary(rng, 16)[:, :2]
+    truth, true = basis * [0.96, 0.04] @ basis.conj().T, stats.entropy([0.96, 0.04], base=2)
+    value, corrected, _, low, high = estimates(rng, truth, 300, 40, qt.entropy)
+    assert abs(corrected.mean() - true) < abs(value.mean() - true) / 2
+    assert np.mean((low <= true) & (true <= high)) >= 0.8
 
 
 @pytest.mark.slow

@@ -21,7 +21,8 @@ from .replicates import Aside, Repeats
 _PILOTS = 12
 # An eigenvalue stands out if it is so many times the noise in its row above its group's mean.
 _RESOLVED = 2.2
-_UNEVEN = 0.7  # standard deviations, from which a tail is not taken as flat
+# In standard deviations: from where a tail is not taken as flat, and how much flatter it may be.
+_UNEVEN, _FLATTER = 0.7, 3.0
 
 
 class Biases(NamedTuple):
@@ -36,7 +37,8 @@ class StandIns(NamedTuple):
     truths: Complexes  # (worlds, d, d)
     replicates: tuple[Complexes, ...]  # of each
     likeliest: Complexes  # the state whose replicates have the fit's tail on average
-    shares: Reals  # the weight of each truth's replicates in those of that state
+    # The weight of each truth in that state, and then in each mixture that the counts allow.
+    shares: Reals  # (1 + worlds, worlds)
 
     @classmethod
     def checked(
@@ -46,7 +48,10 @@ class StandIns(NamedTuple):
         first, *stacks = (complex_array("stand_ins", x) for x in (truths, *replicates))
         state, weights = complex_array("stand_ins", likeliest), real_array("stand_ins", shares)
         shapes = {state.shape, *(x.shape[1:] for x in (first, *stacks))}
-        if shapes != {shape} or not first.shape[:1] == weights.shape == (len(stacks),):
+        if shapes != {shape} or not (len(first) + 1, len(stacks)) == weights.shape == (
+            len(stacks) + 1,
+            len(first),
+        ):
             raise InputError("the arrays of the saved ensemble do not belong together")
         return cls(first, tuple(stacks), state, weights)
 
@@ -56,15 +61,15 @@ class StandIns(NamedTuple):
         exact, *values = np.split(quantity.of_each(members, wrap), ends)
         means = np.array([each.mean(0) for each in values])
         stds = np.array([by_parts(spread, each) for each in values])
-        likeliest = np.asarray(np.tensordot(self.shares, means, 1) - exact[0])
-        return Biases(means - exact[1:], stds, likeliest)
+        likeliest = np.asarray(np.tensordot(self.shares[0], means, 1) - exact[0])
+        return Biases(np.tensordot(self.shares[1:], means - exact[1:], 1), stds, likeliest)
 
 
 def stand_ins(repeats: Repeats, aside: Aside, n: int) -> StandIns | None:
     """For a bootstrap of n replicates. None if the fit's spectrum is clear of the noise."""
     problem, rho = repeats.at.problem, repeats.at.rho
     values, vectors = np.linalg.eigh(rho)
-    values, size = values.clip(0), min(n // 8, round(2 * n**0.5))
+    values, size = values.clip(0), min(n // 10, round(1.5 * n**0.5))
     pilots = aside.run(repeats.about(rho), _PILOTS)
     if len(pilots) < 2:
         return None
@@ -88,13 +93,14 @@ def stand_ins(repeats: Repeats, aside: Aside, n: int) -> StandIns | None:
     try:
         if k == len(rho):
             simulate(tail := flat, flat[k:])
-            shares = [1.0]
+            shares = np.ones((2, 1))
         else:
-            tail, shares = _matched(values, flat[k:], np.linalg.eigvalsh(pilots)[:, :k], simulate)
+            own, rows = np.linalg.eigvalsh(pilots)[:, :k], np.sqrt(noise[:k, :k].sum(1))
+            tail, shares = _matched(values, flat[k:], own, rows, simulate)
     except _NoReplicates:
         return None
     finished = problem.finish(np.array([state(tail, flat[k:]), *truths]))
-    return StandIns(finished[1:], tuple(map(problem.finish, stacks)), finished[0], np.array(shares))
+    return StandIns(finished[1:], tuple(map(problem.finish, stacks)), finished[0], shares)
 
 
 class _NoReplicates(Exception):
@@ -102,12 +108,13 @@ class _NoReplicates(Exception):
 
 
 def _matched(
-    values: Reals, head: Reals, own: Reals, simulate: Callable[[Reals, Reals], Reals]
-) -> tuple[Reals, list[float]]:
-    """The tail whose replicates look like the fit's, and its shares in three that are simulated.
+    values: Reals, head: Reals, own: Reals, rows: Reals, simulate: Callable[[Reals, Reals], Reals]
+) -> tuple[Reals, Reals]:
+    """The tail whose replicates look like the fit's, and the shares of those that are simulated.
 
     Two are flat, as from white noise, with weights on either side of what seems likely. The third
-    is the fit's own, lowered. ``own`` are the tails of the fit's replicates.
+    is the fit's own, lowered, and the fourth lacks those values of it that are within the noise of
+    their ``rows``. ``own`` are the tails of the fit's replicates.
     """
     k = own.shape[1]
     tail, level = values[:k], np.full(k, 1 / k)
@@ -122,24 +129,30 @@ def _matched(
     slope = np.clip((further.sum(1).mean() - found.sum(1).mean()) / step, 0.3, 1.5) if step else 1
     lowered = _lowered(tail, max(min(first, first + miss / slope) - 2 * scatter, 0))
     uneven = simulate(lowered, values[k:])
-    part = _uneven_share(tail, np.concatenate([found, further]), uneven)
+    part, surely = _uneven_share(tail, np.concatenate([found, further]), uneven)
+    if (cut := np.where(lowered > rows, lowered, 0)).sum() < lowered.sum():
+        simulate(cut, values[k:])
+    shares = np.eye(3 + (cut.sum() < lowered.sum()))
+    shares[:2] = (1 - surely) * shares[:2] + surely * shares[2]
     part = min(part, max(first, first + miss / slope) / (lowered.sum() + 1e-300))
     # The mean weight of the replicates' tail is taken as linear in the truth.
     added = part * (uneven.sum(1).mean() - found.sum(1).mean() + slope * first)
     weight = max(min(first + (miss - added) / slope, most - part * lowered.sum()), 0)
     share = np.clip((weight - (1 - part) * first) / step, -2, 2) if step else 0
-    return weight * level + part * lowered, [1 - share - part, share, part]
+    likeliest = [1 - share - part, share, part, 0][: len(shares)]
+    return weight * level + part * lowered, np.vstack([likeliest, shares])
 
 
-def _uneven_share(tail: Reals, even: Reals, uneven: Reals) -> float:
-    """Where a tail's norm, for its weight, lies between those of these two kinds of replicate."""
+def _uneven_share(tail: Reals, even: Reals, uneven: Reals) -> tuple[float, float]:
+    """How far a tail's norm, for its weight, is from even to uneven: likely, and at least."""
     tails = np.concatenate([even, uneven, tail[None]])
     terms, norms = np.stack([tails.sum(1), np.ones(len(tails))], 1), np.linalg.norm(tails, axis=1)
     residuals = norms - terms @ np.linalg.lstsq(terms[: len(even)], norms[: len(even)], None)[0]
     noise, gap = residuals[: len(even)].std() + 1e-9, residuals[len(even) : -1].mean()
     if min(gap, residuals[-1]) <= _UNEVEN * noise:
-        return 0
-    return float(min((residuals[-1] - (_UNEVEN * noise) ** 2 / residuals[-1]) / gap, 2))
+        return 0, 0
+    likely = (residuals[-1] - (_UNEVEN * noise) ** 2 / residuals[-1]) / gap
+    return min(likely, 2), np.clip((residuals[-1] - _FLATTER * noise) / gap, 0, 1)
 
 
 def _pooled(values: Reals, noise: Reals) -> tuple[Reals, int]:
