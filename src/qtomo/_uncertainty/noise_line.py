@@ -33,11 +33,12 @@ class NoiseLine(NamedTuple):
         # For an outcome that was never seen the first is exact: the "rule of three".
         unseen = ((counts == 0) & (mu < 1) & (change > 0)).any()
         drop = -math.log(1 - level) if unseen else NormalDist().inv_cdf((1 + level) / 2) ** 2 / 2
-        low, high = -60.0, 0.0
-        for _ in range(24):
-            middle = (low + high) / 2
-            inside = -(n @ np.log1p(2**middle * ratios)) <= drop * self.excess
-            low, high = (middle, high) if inside else (low, middle)
+        low, span, points = -60.0, 60.0, 16 if len(n) <= 256 else 2
+        while span > 4e-6:  # a search for the logarithm of the weight, with many points if cheap
+            span /= points
+            steps = low + span * np.arange(1, points)
+            losses = -(np.log1p(np.multiply.outer(2**steps, ratios)) @ n)
+            low += span * np.count_nonzero(losses <= drop * self.excess)
         weight = 2**low * mu.sum() / far.sum()
         mixed: Complexes = ((1 - 2**low) * fit.rho + weight * white) / (1 - 2**low + weight)
         return np.asarray(finish(mixed[None])[0])

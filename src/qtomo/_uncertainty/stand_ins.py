@@ -66,8 +66,10 @@ class StandIns(NamedTuple):
 
 
 def stand_ins(repeats: Repeats, aside: Aside, n: int) -> StandIns | None:
-    """For a bootstrap of n replicates. None if the fit's spectrum is clear of the noise."""
+    """For a bootstrap of n replicates. None if the fit's own serve as well."""
     problem, rho = repeats.at.problem, repeats.at.rho
+    if len(rho) == 2:  # a tail of one value has no shape to get wrong
+        return None
     values, vectors = np.linalg.eigh(rho)
     values, size = values.clip(0), min(n // 10, round(1.5 * n**0.5))
     pilots = aside.run(repeats.about(rho), _PILOTS)
@@ -128,12 +130,14 @@ def _matched(
     further, step = simulate(second * level, head), second - first
     slope = np.clip((further.sum(1).mean() - found.sum(1).mean()) / step, 0.3, 1.5) if step else 1
     lowered = _lowered(tail, max(min(first, first + miss / slope) - 2 * scatter, 0))
-    uneven = simulate(lowered, values[k:])
-    part, surely = _uneven_share(tail, np.concatenate([found, further]), uneven)
-    if (cut := np.where(lowered > rows, lowered, 0)).sum() < lowered.sum():
+    cut = np.where(lowered > rows, lowered, 0)
+    uneven = simulate(lowered, values[k:]) if first > 0 else found
+    if sharper := k > 1 and cut.sum() < lowered.sum():
         simulate(cut, values[k:])
-    shares = np.eye(3 + (cut.sum() < lowered.sum()))
-    shares[:2] = (1 - surely) * shares[:2] + surely * shares[2]
+    part, shares = 0.0, np.eye(2 + int(first > 0) + int(sharper))
+    if k > 1 and lowered.any():
+        part, surely = _uneven_share(tail, np.concatenate([found, further]), uneven)
+        shares[:2] = (1 - surely) * shares[:2] + surely * shares[2]
     part = min(part, max(first, first + miss / slope) / (lowered.sum() + 1e-300))
     # The mean weight of the replicates' tail is taken as linear in the truth.
     added = part * (uneven.sum(1).mean() - found.sum(1).mean() + slope * first)
