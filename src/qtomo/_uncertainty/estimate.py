@@ -67,7 +67,7 @@ class Estimate(Immutable):
         return self.caveat is None
 
     def __repr__(self) -> str:
-        digits = decimals(np.abs(self.std).max(initial=0))
+        digits = decimals(np.maximum(abs(self.std), abs(self.high - self.low) / 100).max(initial=0))
         value, corrected, std, low, high = (
             _written(x, digits) for x in (self.value, self.corrected, self.std, self.low, self.high)
         )

@@ -67,12 +67,15 @@ def bias_widened(
     return np.array([std, low.clip(*limits), high.clip(*limits), corrected])
 
 
-def doubt(values: NDArray[Any], value: NDArray[Any], limits: Range, stood_in: bool) -> str | None:
-    """Why the default interval of these replicates may not hold."""
+def doubt(values: NDArray[Any], value: NDArray[Any], pinned: bool, stood_in: bool) -> str | None:
+    """Why the default interval of these replicates may not hold.
+
+    A measure may rightly be ``pinned`` to an end of its range, like a concurrence of 0.
+    """
     if len(values) < FEWEST:
         return f"{len(values)} replicates are too few; take {FEWEST} at least, better 1000"
     std, bias = values.std(0, ddof=1), abs(values.mean(0) - value)
-    if np.ndim(value) == 0 and std < 1e-12 and float(value.real) not in limits:
+    if np.ndim(value) == 0 and std < 1e-12 and not pinned:
         return "every replicate gave the same value, so the bootstrap says nothing of its error"
     worst = float(np.max(bias / (std + 1e-9), initial=0))
     if worst > _MOST_BIAS and not stood_in:
