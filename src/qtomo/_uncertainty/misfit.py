@@ -131,9 +131,8 @@ def judge(best: Repeats, complete: bool, aside: Aside) -> Verdict:
 
 def beyond_apparatus(verdict: Verdict, best: Repeats, aside: Aside) -> Verdict:
     """What is left of a rejection, given that the apparatus may differ from the nominal one."""
-    null = _Null(best, aside, _FIRST + _MORE)
-    left = null.verdict(True)
-    explained = left.excess and verdict.excess * (1 / left.excess)
+    left = _Null(best, aside, _FIRST + _MORE).verdict(True)
+    explained = verdict.excess / max(left.excess, 1e-9)
     return Verdict(left.p_value, max(verdict.excess - explained + 1, 1), verdict.dof)
 
 
