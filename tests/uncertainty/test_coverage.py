@@ -22,6 +22,8 @@ def test_a_fidelity_of_one_still_has_an_interval():
     assert_close([bound.value, bound.low], [1, 0.05**0.01], 1e-6)
     default = qt.bootstrap(qt.fit(CERTAIN), 500, seed=1).estimate(qt.fidelity, [1, 0], squared=True)
     assert 0.96 < default.low < 0.975
+    linear = qt.bootstrap(qt.fit(CERTAIN, method="linear"), 500, seed=1)
+    assert 0.96 < linear.estimate(qt.expectation, np.diag([1, 0])).low < 0.975
 
 
 @pytest.mark.slow

@@ -113,7 +113,7 @@ def bootstrap(
         mean=centre + shift.view(complex),
         rho=columns.get(None),
         kept={name: (quantity, columns[name]) for name, quantity in (kept or {}).items()},
-        line=NoiseLine(fit, None, repeats.excess) if counted and bounded else None,
+        line=NoiseLine(fit, None, repeats.excess) if counted else None,
         stand_ins=None if kept else others,
         biases={name: others.biases(x, wrap) for name, x in (kept or {}).items() if others},
     )

@@ -169,8 +169,8 @@ class Ensemble(Immutable, Summarised):
             std, low, high, corrected = intervals.by_parts(
                 rule, values, value, self._noisiest(quantity, level, value), *(biases or ())
             )
-            pinned = self._line is not None and np.isin(value, limits).all()
-            caveat = intervals.doubt(values, value, bool(pinned), biases is not None)
+            pinned = self._line is not None and any(np.all(abs(value - x) < 1e-9) for x in limits)
+            caveat = intervals.doubt(values, value, pinned, biases is not None)
         return Estimate(
             value=value, std=std, low=low, high=high, level=level, method=method,
             caveat=self.caveat or caveat, corrected=corrected,

@@ -129,6 +129,13 @@ class Tested(Result):
         return [*rows, ("MISFIT", self.misfit)] if self.misfit else rows
 
 
+def best_of(fit: Result) -> Repeats:
+    """The maximum of the likelihood behind any estimate."""
+    if isinstance(fit, Tested):
+        return fit._best
+    return best_fit(optimum_of(fit), fit.options, math.inf)
+
+
 def verdict_of(
     fit: Result,
     apparatus: Apparatus | None = None,

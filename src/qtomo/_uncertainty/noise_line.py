@@ -13,6 +13,7 @@ import numpy as np
 
 from .._engine.result import Result, optimum_of
 from .._util import Complexes
+from .goodness import best_of
 
 
 class NoiseLine(NamedTuple):
@@ -22,7 +23,9 @@ class NoiseLine(NamedTuple):
 
     def furthest(self, level: float) -> Complexes:
         """The noisiest mixture that a test at this level accepts."""
-        fit = optimum_of(self.fit)
+        own = fit = optimum_of(self.fit)
+        if self.fit.options.method == "linear":  # no state, so it moves as the best fit may
+            fit = best_of(self.fit).at
         counts, finish = fit.counts, self.finish or fit.problem.finish
         white = np.eye(len(fit.rho), dtype=np.complex128)
         white /= len(white)
@@ -41,4 +44,4 @@ class NoiseLine(NamedTuple):
             low += span * np.count_nonzero(losses <= drop * self.excess)
         weight = 2**low * mu.sum() / far.sum()
         mixed: Complexes = ((1 - 2**low) * fit.rho + weight * white) / (1 - 2**low + weight)
-        return np.asarray(finish(mixed[None])[0])
+        return np.asarray(finish((mixed + (own.rho - fit.rho))[None])[0])

@@ -21,8 +21,8 @@ from .replicates import Aside, Repeats
 _PILOTS = 12
 # An eigenvalue stands out if it is so many times the noise in its row above its group's mean.
 _RESOLVED = 2.2
-# In standard deviations: from where a tail is not taken as flat, and how much flatter it may be.
-_UNEVEN, _FLATTER = 0.7, 3.0
+# In standard deviations: what is too slight to count, and how much flatter a tail may be.
+_SLIGHT, _FLATTER = 0.7, 3.0
 
 
 class Biases(NamedTuple):
@@ -142,6 +142,7 @@ def _matched(
     # The mean weight of the replicates' tail is taken as linear in the truth.
     added = part * (uneven.sum(1).mean() - found.sum(1).mean() + slope * first)
     weight = max(min(first + (miss - added) / slope, most - part * lowered.sum()), 0)
+    weight = _shrunk(weight, scatter / slope)
     share = np.clip((weight - (1 - part) * first) / step, -2, 2) if step else 0
     likeliest = [1 - share - part, share, part, 0][: len(shares)]
     return weight * level + part * lowered, np.vstack([likeliest, shares])
@@ -153,10 +154,15 @@ def _uneven_share(tail: Reals, even: Reals, uneven: Reals) -> tuple[float, float
     terms, norms = np.stack([tails.sum(1), np.ones(len(tails))], 1), np.linalg.norm(tails, axis=1)
     residuals = norms - terms @ np.linalg.lstsq(terms[: len(even)], norms[: len(even)], None)[0]
     noise, gap = residuals[: len(even)].std() + 1e-9, residuals[len(even) : -1].mean()
-    if min(gap, residuals[-1]) <= _UNEVEN * noise:
+    if not _shrunk(gap, noise):
         return 0, 0
-    likely = (residuals[-1] - (_UNEVEN * noise) ** 2 / residuals[-1]) / gap
-    return min(likely, 2), np.clip((residuals[-1] - _FLATTER * noise) / gap, 0, 1)
+    likely, least = _shrunk(residuals[-1], noise), residuals[-1] - _FLATTER * noise
+    return min(likely / gap, 2), np.clip(least / gap, 0, 1)
+
+
+def _shrunk(found: float, noise: float) -> float:
+    """An estimate of what cannot be negative. Only clipping it would bias it where it is 0."""
+    return found - (_SLIGHT * noise) ** 2 / found if found > _SLIGHT * noise else 0
 
 
 def _pooled(values: Reals, noise: Reals) -> tuple[Reals, int]:
