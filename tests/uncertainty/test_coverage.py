@@ -69,7 +69,7 @@ def estimates(rng, truth, shots, trials, *measure, method="mle"):
     operators = pauli_operators(n)
     for _ in range(trials):
         data = qt.Data(qt.Measurement.pauli(n), sample_rows(rng, operators, truth, shots))
-        found = qt.bootstrap(qt.fit(data, method=method), 100, seed=rng).estimate(*measure)
+        found = qt.bootstrap(qt.fit(data, method=method), 200, seed=rng).estimate(*measure)
         rows.append([found.value, found.corrected, found.std, found.low, found.high])
     return np.transpose(rows)
 
@@ -98,7 +98,8 @@ def test_a_tail_of_low_rank_is_not_taken_for_a_flat_one(rng):
     basis = random_unitary(rng, 16)[:, :2]
     truth, true = basis * [0.96, 0.04] @ basis.conj().T, stats.entropy([0.96, 0.04], base=2)
     value, corrected, _, low, high = estimates(rng, truth, 300, 40, qt.entropy)
-    assert abs(corrected.mean() - true) < abs(value.mean() - true) / 2
+    # The counts barely tell the two apart. Taken as flat, it would be corrected the wrong way.
+    assert true - value.std() < corrected.mean() < value.mean() - value.std()
     assert np.mean((low <= true) & (true <= high)) >= 0.8
 
 
