@@ -100,7 +100,7 @@ def test_a_tail_of_low_rank_is_not_taken_for_a_flat_one(rng):
     value, corrected, _, low, high = estimates(rng, truth, 300, 40, qt.entropy)
     # The counts barely tell the two apart. Taken as flat, it would be corrected the wrong way.
     assert true - value.std() < corrected.mean() < value.mean() - value.std()
-    assert np.mean((low <= true) & (true <= high)) >= 0.8
+    assert np.mean((low <= true) & (true <= high)) >= 0.9
 
 
 @pytest.mark.slow
@@ -113,6 +113,15 @@ def test_the_linear_estimate_and_its_replicates_are_not_clipped(rng):
     )
     assert_close([value.mean(), corrected.mean()], true, 3 * value.std() / 200**0.5)
     assert std.mean() == pytest.approx(value.std(), rel=0.2)
+
+
+@pytest.mark.slow
+@by_chance
+def test_a_distance_far_below_the_noise_is_covered(rng):
+    truth = 0.7 * projector(random_ket(rng, 8)) + 0.3 * np.eye(8) / 8
+    value, _, std, low, _ = estimates(rng, truth, 300, 40, qt.trace_distance, truth)
+    assert value.mean() > 5 * std.mean()
+    assert np.mean(low == 0) >= 0.9
 
 
 def test_the_concurrence_of_a_state_deep_among_the_separable_is_surely_zero():

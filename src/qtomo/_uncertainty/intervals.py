@@ -1,5 +1,6 @@
 """From a measure's values on an ensemble to its interval. See docs/error-bars.md for coverage."""
 
+import math
 from collections.abc import Callable
 from statistics import NormalDist
 from typing import Any
@@ -63,6 +64,11 @@ def bias_widened(
     centres = value - np.concatenate([[0 * bias, bias, likeliest], biases])
     reaches = z * np.concatenate([[std] * 3, stds])
     low = np.minimum((centres - reaches).min(0), noisiest)
+    if math.isfinite(limits[0]):
+        # Noise adds to a small distance in quadrature, so that only its square has a steady bias.
+        above, most = (value - limits[0]).clip(0), np.maximum(bias, biases.max(0))
+        square = 2 * above**2 - (above + most) ** 2 - 2 * z * above * std
+        low = np.where(bias > std / 2, np.minimum(low, limits[0] + np.sqrt(square.clip(0))), low)
     high = np.maximum((centres + reaches).max(0), noisiest)
     return np.array([std, low.clip(*limits), high.clip(*limits), corrected])
 
