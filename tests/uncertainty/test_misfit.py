@@ -121,6 +121,18 @@ def test_error_bars_warn_of_a_misfit_and_widen_by_its_scatter(rng, method):
         ERROR_BARS[method](data, ket, widen="no")
 
 
+def test_the_profile_interval_widens_for_the_sums_of_repeats_and_flags_the_rest(rng):
+    data, ket = drifting(rng, random_rho(rng, 4, 1, 0.4)), random_ket(rng, 4)
+    twice = qt.Data(qt.Measurement.from_labels(LABELS * 2), np.tile(data.counts / 2, 2))
+    with pytest.warns(qt.DataWarning, match="are widened"):
+        found = [qt.fidelity_interval(each, ket).low for each in (data, twice)]
+    assert found[0] == pytest.approx(found[1], abs=1e-4)
+    with pytest.warns(qt.DataWarning, match="not widened"):
+        qt.fidelity_interval(
+            qt.Data(ONE.select([0, 1, 2, 2]), [[5, 5]] * 2 + [[90, 9], [9, 90]]), [1, 0]
+        )
+
+
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:the data reject")
 def test_widened_intervals_cover_under_drift(rng):

@@ -17,7 +17,9 @@ from .._quantum.inputs import density_matrix
 from .._util import Complexes, InputError, Reals
 from .._util.checks import choice, number
 from .estimate import Estimate
-from .goodness import verdict_of
+from .freedom import parameters_spent
+from .goodness import best_of, verdict_of
+from .misfit import Verdict, Widening, chi2_tail
 
 
 def profile_interval(
@@ -29,7 +31,7 @@ def profile_interval(
     if np.vdot(projector, projector).real < 1 - 1e-9:
         raise InputError("target must be a pure state; for a mixed one use bootstrap")
     alpha = (1 - level) / 2 if both else 1 - level
-    widening = verdict_of(fit).heeded(widen)
+    widening = _widening(fit, widen)
     factor = widening.factor(max(1 - 2 * alpha, 0.5))
     if (errors := at.problem.errors) is None:
         low, high, std = _from_counts(at, projector, -factor * math.log(alpha))
@@ -49,6 +51,20 @@ def profile_interval(
         value=value, std=std, low=float(low), high=float(high), level=level, method="profile",
         caveat=widening.caveat,
     )  # fmt: skip
+
+
+def _widening(fit: Result, widen: bool) -> Widening:
+    """The interval is that of the sums over repeats of a setting, so only they can widen it."""
+    verdict, (at, options, *_) = verdict_of(fit), best_of(fit)
+    if verdict.rejected and at.problem.errors is None:
+        counts, expected = _summed(at, at.counts, at.expected)
+        measured = at.problem.measured(at.counts)
+        if counts.size < (at.counts.size if measured is None else measured.sum()):
+            chi2 = float(((counts - expected) ** 2 / expected.clip(1e-9)).sum())
+            dof = round(counts.size - len(counts) - parameters_spent(at, options))
+            summed = Verdict(chi2_tail(chi2, dof), chi2 / max(dof, 1), dof)
+            return summed.heeded(widen) if summed.rejected else verdict.heeded(False)
+    return verdict.heeded(widen)
 
 
 def _coefficients(at: Optimum, weights: Reals, goal: Complexes, traceless: bool = False) -> Reals:
@@ -86,16 +102,7 @@ def _from_counts(at: Optimum, projector: Complexes, loss: float) -> tuple[float,
         _coefficients(at, gains, goal) * per_count
         for goal in (projector, np.eye(len(projector), dtype=complex))
     )
-    arrays = (at.counts, background, top, bottom)
-    marks = signatures(at.problem.born()).reshape(*gains.shape, 2)
-    if at.problem.statistics == "multinomial":
-        live, order = gains[:, 0] > 0, marks[..., 0].argsort(1)
-        marks = np.take_along_axis(marks, order[..., None], 1)
-        rows = [np.take_along_axis(array, order, 1)[live] for array in arrays]
-        counts, background, top, bottom = _merged(marks[live], *rows)
-    else:
-        merged = _merged(marks[gains > 0], *(array[gains > 0] for array in arrays))
-        counts, background, top, bottom = (array[None] for array in merged)
+    counts, background, top, bottom = _summed(at, at.counts, background, top, bottom)
 
     def ratio(mu: Reals) -> float:
         total = np.vdot(bottom, mu - background)
@@ -114,6 +121,17 @@ def _from_counts(at: Optimum, projector: Complexes, loss: float) -> tuple[float,
     slopes = (top - centre * bottom) / np.vdot(bottom, counts - background)
     slopes -= (slopes * counts).sum(1, keepdims=True) / counts.sum(1, keepdims=True)
     return ends[0], ends[1], math.sqrt(np.vdot(counts, slopes**2))
+
+
+def _summed(at: Optimum, *arrays: Reals) -> list[Reals]:
+    """``_merged`` for arrays like the counts, in rows of fixed totals."""
+    gains = np.broadcast_to(at.problem.gains(at.counts, 1), at.counts.shape)
+    marks = signatures(at.problem.born()).reshape(*gains.shape, 2)
+    if at.problem.statistics != "multinomial":
+        return [x[None] for x in _merged(marks[gains > 0], *(array[gains > 0] for array in arrays))]
+    live, order = gains[:, 0] > 0, marks[..., 0].argsort(1)
+    marks = np.take_along_axis(marks, order[..., None], 1)
+    return _merged(marks[live], *(np.take_along_axis(array, order, 1)[live] for array in arrays))
 
 
 def _merged(marks: Reals, counts: Reals, background: Reals, *factors: Reals) -> list[Reals]:

@@ -158,7 +158,7 @@ def test_hedging_probabilities_warns():
 def test_repeated_settings_give_the_interval_of_their_sum():
     def interval(measurement, counts, **options):
         data = qt.Data(measurement, counts, **options)
-        found = qt.fidelity_interval(data, [0.6, 0.8j], widen=False)
+        found = qt.fidelity_interval(data, [0.6, 0.8j])
         return [found.std, found.low, found.high]
 
     labels, rows = qt.Measurement.from_labels, [[70, 30], [50, 50], [50, 0], [40, 10]]
