@@ -69,9 +69,12 @@ def instruction_sets() -> list[str]:
 def extension(stem: str, simd: str | None = None) -> Extension:
     """A module from its generated C, for one instruction set if it holds vector code."""
     sanitizers = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"] if SANITIZE else []
-    level = ["-O1", "-g1", "-fno-wrapv"] if SANITIZE else ["-O1" if stem in GLUE else "-O3", "-g0"]
-    # Neither option reorders arithmetic: sqrt need not set errno, and a * b + c may fuse.
-    common = [] if MSVC else [*level, "-fno-math-errno", "-ffp-contract=fast", *sanitizers]
+    level = ["-O1", "-g1"] if SANITIZE else ["-O1" if stem in GLUE else "-O3", "-g0"]
+    # No option reorders arithmetic: indices need not wrap, sqrt need not set errno, and a * b + c
+    # may fuse, except in random draws, which must be the same in every set.
+    fusing = "off" if stem == "sampling" else "fast"
+    leeway = ["-fno-wrapv", "-fno-math-errno", f"-ffp-contract={fusing}"]
+    common = [] if MSVC else [*level, *leeway, *sanitizers]
     macros = [("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION"), ("CYTHON_CCOMPLEX", "0")]
     parts = [stem] if simd is None else [simd, stem]
     return Extension(
@@ -79,7 +82,7 @@ def extension(stem: str, simd: str | None = None) -> Extension:
         # Object files are named after their source, so each set needs a source of its own.
         [GENERATED.joinpath(*parts).with_suffix(".c").as_posix()],
         include_dirs=[(CORE / "vectors").as_posix(), "src/qtomo/include", numpy.get_include()],
-        depends=[(CORE / "vectors/simd.h").as_posix()],
+        depends=[header.as_posix() for header in CORE.glob("vectors/*.h")],
         define_macros=macros + ([("QT_PLAIN_C", "1")] if PLAIN_C else []),
         extra_compile_args=common + [f"-m{feature}" for feature in FEATURES[simd or "portable"]],
         extra_link_args=sanitizers,
@@ -145,6 +148,9 @@ class BuildCore(build_ext):
                     (CORE / name).mkdir(exist_ok=True)
                 else:  # its kernels would be stale, and might still be chosen at import
                     shutil.rmtree(CORE / name, ignore_errors=True)
+            for stem in SOURCES:  # one that was built for no set would hide those of the sets
+                for stale in CORE.glob(f"{stem}.*-*") if sets_for(stem) is SETS else ():
+                    stale.unlink()
         super().run()
 
     def build_extension(self, ext: Extension) -> None:

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._core.newton import LARGEST, Tables
 from .._core.runtime import Team, Watch
 from .._core.solving import (
     Constraint,
     Cost,
-    Lanes,
     Loss,
     Method,
     Objective,
@@ -108,7 +108,8 @@ def build_solver(problem: Problem, options: FitOptions, threads: int = 1) -> tup
     watch = Watch(steps, options.max_time or 0)
     optimiser = Optimiser(objective, watch, CORE_FORMS[options.form], options.fixed_rank(d))
     inversion = problem.inversion(cost, k)
-    return Solver(optimiser, inversion, problem.shape, method, options.tol or 0, start, k), frame
+    tables, tol = newton_tables(problem, options, frame, cost), options.tol or 0
+    return Solver(optimiser, inversion, problem.shape, method, tol, start, k, tables), frame
 
 
 def constrained(problem: Problem, options: FitOptions, linear: Complexes) -> Complexes:
@@ -123,17 +124,18 @@ def constrained(problem: Problem, options: FitOptions, linear: Complexes) -> Com
     return project(problem.inputs * linear, problem.inputs) / problem.inputs
 
 
-def build_lanes(problem: Problem, options: FitOptions, frame: Frame, cost: Cost) -> Lanes | None:
-    """The solver that puts one fit in each vector lane, if it suits this problem."""
+def newton_tables(problem: Problem, options: FitOptions, frame: Frame, cost: Cost) -> Tables | None:
+    """What Newton's method needs, if it suits this problem."""
     extras = (options.start, options.max_iterations, options.max_time)
     if (
-        (options.method, options.likelihood, options.form) != ("mle", "poisson", "auto")
+        (options.method, options.form) != ("mle", "auto")
+        or not cost.has_shares
         or options.fixed_rank(problem.dim)
-        or any(x is not None for x in (*extras, problem.background, problem.errors))
+        or any(x is not None for x in extras)
         or problem.inputs
-        or problem.dim > 4
-        or math.prod(problem.shape) > 128
+        or problem.dim > LARGEST[0]
+        or math.prod(problem.shape) > LARGEST[1]
         or (rows := problem.dense_rows(frame.whitening)) is None
     ):
         return None
-    return Lanes(cost, rows, dual_rows(rows, problem.measured()), options.tol or 0, frame.whitening)
+    return Tables(rows, dual_rows(rows, problem.measured()))

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._core.lanes import Lanes
 from .._core.runtime import Status
 from .._util import (
     ArrayLike,
@@ -20,7 +21,7 @@ from .._util import (
 )
 from .._util.checks import MAX_ARRAY_BYTES, numeric_array, require_size, zero_rounding
 from .._util.progress import Progress
-from .assembly import build_lanes, build_solver, constrained
+from .assembly import build_solver, constrained
 from .batch_result import Fits, Source, made_from
 from .crew import Crew
 from .options import FitOptions
@@ -33,7 +34,8 @@ class Worker:
     def __init__(self, problem: Problem, options: FitOptions) -> None:
         self.solver, frame = build_solver(problem, options)
         self._problem, self._options = problem, options
-        self._lanes = build_lanes(problem, options, frame, self.solver.cost)
+        cost, newton = self.solver.cost, self.solver.newton
+        self._lanes = newton and Lanes(cost, newton.tables, options.tol or 0, frame.whitening)
 
     def fit(self, counts: Reals, rho: Complexes, gap: Reals, status: NDArray[np.int8]) -> None:
         """Fit C-ordered counts (B, outcomes), without the GIL. A bad row gets NaN."""

@@ -4,7 +4,7 @@ Up to SMALL_EIGEN: Householder reduction to a real tridiagonal matrix, then impl
 Larger matrices go to LAPACK, whose set-up alone costs more than a whole small problem.
 """
 
-from libc.math cimport copysign, fabs, isfinite, sqrt
+from libc.math cimport NAN, copysign, fabs, isfinite, sqrt
 from libc.string cimport memcpy, memset
 
 from qtomo._core.runtime cimport copy_out
@@ -148,6 +148,46 @@ cdef inline void sort(int d, double* w, double complex* v) noexcept nogil:
                 v[i * d + j], v[least * d + j] = v[least * d + j], v[i * d + j]
 
 
+cdef inline double lowest_root(int d, const double* w, const double* off, double x) noexcept nogil:
+    """The least eigenvalue of a tridiagonal matrix of norm 1, from an x below it, or else NaN.
+
+    Laguerre's iteration climbs to it cubically. The pivots of the matrix less x, whose product is
+    its characteristic polynomial, give the sums of 1 / (eigenvalue - x) and of their squares.
+    """
+    cdef double pivot, inverse, slope, bend, ratio, first, second, step
+    cdef int attempt, i
+    for attempt in range(MAX_SWEEPS):
+        inverse = slope = bend = first = second = 0
+        for i in range(d):
+            ratio = off[i - 1] * off[i - 1] * inverse if i else 0
+            pivot = w[i] - x - ratio
+            if not pivot > 0:
+                return x if attempt else NAN
+            inverse = 1 / pivot
+            bend = ratio * (bend + 2 * slope * slope) * inverse
+            slope = (1 + ratio * slope) * inverse
+            first += slope
+            second += slope * slope + bend
+        step = d / (first + sqrt(max((d - 1) * (d * second - first * first), 0.0)))
+        x += step
+        # No eigenvalue is farther from the old x than first / second.
+        if first < (step + 1e-8 * fabs(x) + ROUNDING) * second:
+            return x
+    return NAN
+
+
+cdef inline double small_lowest(
+    int d, const double complex* matrix, double floor, double complex* a, double* w, double* off,
+    double complex* work,
+) noexcept nogil:
+    cdef double norm = sqrt(dot(2 * d * d, matrix, matrix))
+    if not 1e-150 < norm < 1e150:
+        return NAN
+    rescale(2 * d * d, 1 / norm, matrix, a)
+    tridiagonalise(d, a, w, off, NULL, work)
+    return norm * lowest_root(d, w, off, max(floor / norm, -1.01))
+
+
 cdef inline bint small(
     int d, const double complex* matrix, double complex* a, double* w, double* off,
     double complex* v, double complex* work,
@@ -215,6 +255,18 @@ cdef class Eigensolver(Workspace):
             self.integer_work, &self.integer_work_size, &info,
         )
         return info == 0
+
+    cdef double lowest(self, const double complex* matrix, double floor) noexcept nogil:
+        """The least eigenvalue to eight digits, or NaN. It is quick if `floor` is just below it."""
+        cdef int d = self.dim
+        cdef double x = NAN
+        if d == 4:
+            x = small_lowest(4, matrix, floor, self.copy, self.values, self.off_diagonal, self.work)
+        elif 2 < d <= SMALL_EIGEN:
+            x = small_lowest(d, matrix, floor, self.copy, self.values, self.off_diagonal, self.work)
+        if isfinite(x):
+            return x
+        return self.values[0] if self.decompose(matrix, False) else NAN
 
     def __call__(self, matrix):
         """Eigenvalues and V, as new arrays."""

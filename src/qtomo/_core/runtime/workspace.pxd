@@ -5,6 +5,7 @@ cdef class Workspace:
     cdef double* reals(self, Py_ssize_t count) except NULL
     cdef double complex* complexes(self, Py_ssize_t count) except NULL
     cdef void* require(self, object array, object dtype, Py_ssize_t count) except NULL
+    cdef void* aligned(self, object array) except NULL
     cdef void* optional(self, object array, object dtype, Py_ssize_t count) except? NULL
 
 

@@ -43,6 +43,12 @@ cdef class Workspace:
         self.blocks.append(block)
         return cnp.PyArray_DATA(block)
 
+    cdef void* aligned(self, object array) except NULL:
+        """A copy of an array's entries, in memory from take()."""
+        cdef cnp.ndarray block = np.ascontiguousarray(array)
+        cdef Py_ssize_t size = cnp.PyArray_NBYTES(block)
+        return memcpy(self.take(size), cnp.PyArray_DATA(block), size)
+
     cdef void* optional(self, object array, object dtype, Py_ssize_t count) except? NULL:
         """As require(), with NULL for None."""
         return NULL if array is None else self.require(array, dtype, count)

@@ -1,38 +1,17 @@
 """Random counts for replicates: multinomial, Poisson and normal.
 
-Small means are drawn by inversion, and large ones by Hörmann's transformed rejection (BTRS for the
-binomial, PTRS for the Poisson), which takes constant time. Both are exact.
+Small means are drawn by inversion, and large ones by rejection, which takes constant time. Both are
+exact.
 """
 
-from libc.math cimport M_PI, exp, fabs, floor, lgamma, log, log1p, sqrt
+from libc.math cimport exp, log1p
 from libc.stdint cimport uint64_t
 
 from qtomo._core.runtime cimport Workspace
 
 import numpy as np
 
-cdef enum:
-    TABLED = 32
-
 cdef double LARGE_MEAN = 10
-cdef double tails[TABLED]
-
-
-cdef void build_tails() noexcept:
-    cdef int k
-    for k in range(TABLED):
-        tails[k] = lgamma(k + 1) - (k + 0.5) * log(k + 1) + k + 1 - 0.5 * log(2 * M_PI)
-
-
-build_tails()
-
-
-cdef inline double stirling_tail(double k) noexcept nogil:
-    """log k!, less (k + 1/2) log(k + 1) - (k + 1) + log(2 pi) / 2."""
-    if k < TABLED:
-        return tails[<int> k]
-    cdef double x = 1 / (k + 1)
-    return x * (1.0 / 12 - x * x * (1.0 / 360 - x * x / 1260))
 
 
 cdef inline double small_binomial(Stream* stream, double n, double p) noexcept nogil:
@@ -47,61 +26,42 @@ cdef inline double small_binomial(Stream* stream, double n, double p) noexcept n
             return k
 
 
-cdef inline double large_binomial(Stream* stream, double n, double p) noexcept nogil:
-    cdef double spread = sqrt(n * p * (1 - p)), b = 1.15 + 2.53 * spread
-    cdef double a = -0.0873 + 0.0248 * b + 0.01 * p, u, v, edge, k, mode, odds
+cdef inline double small_poisson(Stream* stream, double mean) noexcept nogil:
+    cdef double k, u, term, first = exp(-mean)
     while True:
-        u, v = uniform(stream) - 0.5, uniform(stream)
-        edge = 0.5 - fabs(u)
-        k = floor((2 * a / edge + b) * u + n * p + 0.5)
-        if edge >= 0.07 and v * b <= 0.92 * b - 4.2:
-            return k
-        if not 0 <= k <= n:
-            continue
-        mode, odds = floor((n + 1) * p), p / (1 - p)
-        # The ratio of the probabilities of k and the mode, in terms that stay small for huge n.
-        if log(v * (2.83 + 5.1 / b) * spread / (a / (edge * edge) + b)) <= (
-            (n - k + 0.5) * log1p((k - mode) / (n - k + 1))
-            - (k + 0.5) * log1p((k - mode) / (mode + 1))
-            + (k - mode) * log(odds * (n - mode + 1) / (mode + 1))
-            + stirling_tail(mode) + stirling_tail(n - mode)
-            - stirling_tail(k) - stirling_tail(n - k)
-        ):
-            return k
-
-
-cdef inline double binomial(Stream* stream, double n, double p) noexcept nogil:
-    cdef double k = 0, rare = min(p, 1 - p)
-    if n * rare >= LARGE_MEAN:
-        k = large_binomial(stream, n, rare)
-    elif n * rare > 0:
-        k = small_binomial(stream, n, rare)
-    return k if p <= 0.5 else n - k
-
-
-cdef double poisson(Stream* stream, double mean) noexcept nogil:
-    cdef double k, u, v, term, edge, a, b
-    while mean < LARGE_MEAN:
-        k, u, term = 0, uniform(stream), exp(-mean)
+        k, u, term = 0, uniform(stream), first
         while u > term and k < 100:
             u -= term
             k += 1
             term *= mean / k
         if u <= term:
             return k
-    b = 0.931 + 2.53 * sqrt(mean)
-    a = -0.059 + 0.02483 * b
-    while True:
-        u, v = uniform(stream) - 0.5, uniform(stream)
-        edge = 0.5 - fabs(u)
-        k = floor((2 * a / edge + b) * u + mean + 0.43)
-        if edge >= 0.07 and v <= 0.9277 - 3.6224 / (b - 2):
-            return k
-        if k >= 0 and log(v * (1.1239 + 1.1328 / (b - 3.4)) / (a / (edge * edge) + b)) <= (
-            k + 1 - mean - k * log1p((k + 1 - mean) / mean)
-            - 0.5 * log(2 * M_PI * (k + 1)) - stirling_tail(k)
-        ):
-            return k
+
+
+cdef void binomials(Block* block, int count, double p) noexcept nogil:
+    """Set `drawn` from `trials`."""
+    cdef double rare = min(p, 1 - p)
+    cdef int i, large = 0
+    for i in range(count):
+        if block.trials[i] * rare >= LARGE_MEAN:
+            block.waiting[large] = i
+            large += 1
+        elif block.trials[i] * rare > 0:
+            block.drawn[i] = small_binomial(block.streams + i, block.trials[i], rare)
+        else:
+            block.drawn[i] = 0
+    reject(True, block, large, rare)
+    for i in range(0 if p <= 0.5 else count):
+        block.drawn[i] = block.trials[i] - block.drawn[i]
+
+
+cdef void poissons(Block* block, int count, double mean) noexcept nogil:
+    cdef int i
+    for i in range(count):
+        block.waiting[i], block.trials[i] = i, mean
+        if mean < LARGE_MEAN:
+            block.drawn[i] = small_poisson(block.streams + i, mean)
+    reject(False, block, 0 if mean < LARGE_MEAN else count, 0)
 
 
 cdef class Sampler(Workspace):
@@ -128,28 +88,35 @@ cdef class Sampler(Workspace):
             self.shots = <double*> self.require(remaining[:, 0].round(), float, self.rows)
             self.shares = <double*> self.require(table / np.maximum(remaining, 5e-324), float, size)
 
-    cdef void draw_one(self, Stream* stream, double* counts) noexcept nogil:
-        cdef Py_ssize_t row, k
-        cdef double left
+    cdef void draw_block(self, Block* block, int count, double* counts) noexcept nogil:
+        cdef Py_ssize_t row, k, size = self.size
+        cdef int i
         for row in range(self.rows):
-            left = self.shots[row]
+            for i in range(count):
+                block.trials[i] = self.shots[row]
             for k in range(row * self.columns, (row + 1) * self.columns):
-                counts[k] = binomial(stream, left, self.shares[k])
-                left -= counts[k]
-        for k in range(self.size if self.means != NULL else 0):
-            left = counts[k] if self.rows else 0
+                binomials(block, count, self.shares[k])
+                for i in range(count):
+                    counts[i * size + k] = block.drawn[i]
+                    block.trials[i] -= block.drawn[i]
+        for k in range(size if self.means != NULL else 0):
             if self.sigmas == NULL:
-                counts[k] = left + poisson(stream, self.means[k])
-            else:
-                counts[k] = left + self.means[k] + self.sigmas[k] * normal(stream)
+                poissons(block, count, self.means[k])
+            for i in range(count):
+                if self.sigmas != NULL:
+                    block.drawn[i] = self.means[k] + self.sigmas[k] * normal(block.streams + i)
+                counts[i * size + k] = block.drawn[i] + (counts[i * size + k] if self.rows else 0)
 
     def draw(self, uint64_t key, uint64_t first, Py_ssize_t count):
         """Replicates first, first + 1, ... as rows. Each comes from the stream of its own index."""
         cdef double[:, ::1] counts = np.empty((count, self.size))
-        cdef Stream stream
-        cdef Py_ssize_t i
+        cdef Workspace held = Workspace()
+        cdef Block* block = <Block*> held.take(sizeof(Block))
+        cdef Py_ssize_t top = 0, i
         with nogil:
-            for i in range(count):
-                open_stream(&stream, key, first + i)
-                self.draw_one(&stream, &counts[i, 0])
+            while top < count:
+                for i in range(min(count - top, <Py_ssize_t> BLOCK)):
+                    open_stream(block.streams + i, key, first + top + i)
+                self.draw_block(block, <int> min(count - top, <Py_ssize_t> BLOCK), &counts[top, 0])
+                top += BLOCK
         return counts.base

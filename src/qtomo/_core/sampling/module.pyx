@@ -1,5 +1,6 @@
-"""Random draws. They have no vector code, so a seed gives the same bits in each set of kernels."""
+"""Random draws. No product is fused with a sum, so a seed gives the same bits in every set."""
 
 include "streams.pxi"
+include "rejection.pxi"
 include "counts.pxi"
 include "quadratures.pxi"

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Complexes, Reals
 from ..born import Born
+from ..newton import Tables
 from ..runtime import Team, Watch
 
 class Loss(IntEnum):
@@ -16,6 +17,7 @@ class Cost:
     born: Born
     total: float
     noted: bool
+    has_shares: bool
     def __init__(
         self,
         born: Born,
@@ -86,6 +88,7 @@ class Solver:
         tol: float = 0,
         start: Complexes | None = None,
         whitening: Complexes | None = None,
+        tables: Tables | None = None,
     ) -> None: ...
     def fit_into(
         self, counts: object, out: object, warm: bool = False
@@ -93,19 +96,6 @@ class Solver:
     def fit(
         self, counts: Reals, warm: bool = False
     ) -> tuple[int, Complexes, float, float, float, int, int, Complexes | None, bool]: ...
-    def fit_rows(
-        self, counts: Reals, rho: Complexes, gap: Reals, status: NDArray[np.int8]
-    ) -> None: ...
-
-class Lanes:
-    def __init__(
-        self,
-        cost: Cost,
-        rows: Reals,
-        dual: Reals,
-        tol: float = 0,
-        whitening: Complexes | None = None,
-    ) -> None: ...
     def fit_rows(
         self, counts: Reals, rho: Complexes, gap: Reals, status: NDArray[np.int8]
     ) -> None: ...

@@ -15,6 +15,7 @@ cdef class Cost(Workspace):
     cdef public bint noted  # set by counts with an empty row, or without a number of shots
     cdef Loss loss
     cdef bint plain
+    cdef readonly bint has_shares
     cdef Py_ssize_t rows, columns
     cdef const double* exposure
     cdef const double* background
@@ -29,6 +30,9 @@ cdef class Cost(Workspace):
     cdef Status check(self, const double* counts) noexcept nogil
     cdef double row_exposure(self, Py_ssize_t row, Py_ssize_t k) noexcept nogil
     cdef void rates(self, const double* counts, double* out) noexcept nogil
+    cdef void shares(
+        self, const double* counts, double* frequencies, double* offsets
+    ) noexcept nogil
     cdef void keep_measured(self, double* values) noexcept nogil
     cdef void load(self, const double* counts) noexcept nogil
     cdef double evaluate(

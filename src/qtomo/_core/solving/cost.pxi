@@ -15,6 +15,7 @@ from qtomo._core.runtime cimport BAD_COUNTS, CONVERGED, IMPOSSIBLE
 from qtomo._core.vectors.simd cimport (
     LANES,
     load_first,
+    rescale,
     splat,
     vec,
     vectors_for,
@@ -63,6 +64,7 @@ cdef class Cost(Workspace):
         self.background = <double*> self.optional(background, float, size)
         self.errors = <double*> self.optional(errors, float, size)
         self.plain = loss == POISSON and background is None
+        self.has_shares = self.plain or (loss == POISSON and exposure is not None)
         self.row_totals = self.reals(rows)
         if not self.plain:
             self.counts, self.gains = self.reals(size), self.reals(size)
@@ -134,6 +136,22 @@ cdef class Cost(Workspace):
                 gain = Cost.row_exposure(self, row, k)
                 out[k] = counts[k] if self.background == NULL else counts[k] - self.background[k]
                 out[k] = out[k] / gain if gain > 0 else 0
+
+    cdef void shares(
+        self, const double* counts, double* frequencies, double* offsets
+    ) noexcept nogil:
+        """If `has_shares`, the cost is Tr S - sum frequencies log(Born(S) + offsets) + constant.
+
+        A plain cost has no offsets, and writes none.
+        """
+        cdef Py_ssize_t k
+        cdef double per_count = 1 / self.total
+        rescale(self.born.size, per_count, counts, frequencies)
+        for k in range(0 if self.plain else self.born.size):
+            if self.exposure[k] > 0:
+                offsets[k] = per_count * self.background[k] / self.exposure[k]
+            else:
+                frequencies[k] = offsets[k] = 0
 
     cdef void keep_measured(self, double* values) noexcept nogil:
         """Zero the values of outcomes that were not measured."""

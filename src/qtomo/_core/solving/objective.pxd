@@ -40,4 +40,4 @@ cdef class Objective(Workspace):
     cdef bint above(self, const Point* point, double floor) noexcept nogil
     cdef bint within(self, const Point* point, double tol) noexcept nogil
     cdef double hedged_gap(self, const Point* point) noexcept nogil
-    cdef double gap(self, const Point* point) noexcept nogil
+    cdef double gap(self, const Point* point, double tol) noexcept nogil

@@ -119,16 +119,17 @@ cdef class Objective(Workspace):
         cdef double norm = sqrt(dot(2 * d * d, self.square, self.square))
         return self.beta * norm * norm / (2 - 2 * norm) if norm < 1 else INFINITY
 
-    cdef double gap(self, const Point* point) noexcept nogil:
-        """The bound in nats or, at a fixed rank, N times the norm of the gradient."""
+    cdef double gap(self, const Point* point, double tol) noexcept nogil:
+        """The bound in nats or, at a fixed rank, N times the gradient's norm. `tol` is a hint."""
         cdef double bound
         if not self.convex:
             return self.cost.total * sqrt(point.slope)
         if self.beta > 0:
             return self.hedged_gap(point)
-        if not self.eigen.decompose(point.z, False):
+        bound = -self.eigen.lowest(point.z, -tol / self.cost.total)
+        if not isfinite(bound):
             return INFINITY
-        bound = max(-self.eigen.values[0], 0.0)
+        bound = max(bound, 0.0)
         if not self.constraint.fixes_trace:
             bound *= self.cost.trace_bound(point.value)
             bound += fabs(dot(2 * self.rows * self.dim, point.t, point.g))

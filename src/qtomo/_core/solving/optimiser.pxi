@@ -101,7 +101,8 @@ cdef class Optimiser(Workspace):
         self.objective.rows = d
         self.search.forget()
         rescale(2 * d * d, 1, factor, self.here.t)
-        bring_to_form(self.form, d, self.here.t)
+        if self.form != FREE:
+            bring_to_form(self.form, d, self.here.t)
         return self.objective.evaluate(&self.here) and self.is_tame()
 
     cdef bint reseed(self, double mix) noexcept nogil:
@@ -221,7 +222,7 @@ cdef class Optimiser(Workspace):
         """
         cdef Status status = self.descend(tol, self.iterations + MAX_ITERATIONS)
         cdef double beta = self.objective.beta, strength = 1e-3 * self.objective.cost.total
-        if status != UNFINISHED or beta == 0 or self.objective.gap(&self.here) <= tol:
+        if status != UNFINISHED or beta == 0 or self.objective.gap(&self.here, tol) <= tol:
             return status
         while status <= UNFINISHED and strength > 0:
             self.objective.beta = max(strength, beta)

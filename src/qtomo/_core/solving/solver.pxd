@@ -1,5 +1,6 @@
 cimport numpy as cnp
 
+from qtomo._core.newton cimport Newton
 from qtomo._core.runtime cimport Status, Workspace
 
 cpdef enum Method:
@@ -17,6 +18,7 @@ cdef class Solver(Workspace):
     cdef readonly bint uses_blas
     cdef readonly double gap, tolerance, trace
     cdef Inversion inversion
+    cdef readonly Newton newton
     cdef Method method
     cdef double tol
     cdef const double complex* start
@@ -29,6 +31,7 @@ cdef class Solver(Workspace):
     cdef long busy
 
     cdef Status invert(self, const double* counts) noexcept nogil
+    cdef bint leap(self, const double* counts) noexcept nogil
     cdef Status optimise(self, const double* counts, bint warm) noexcept nogil
     cdef Status solve(self, const double* counts, double complex* rho, bint warm) noexcept nogil
     cdef bint claim(self, bint interruptible) noexcept nogil

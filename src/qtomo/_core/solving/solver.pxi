@@ -12,6 +12,7 @@ from qtomo._core.algebra cimport (
     shift_diagonal,
     trace,
 )
+from qtomo._core.newton cimport Tables
 from qtomo._core.runtime cimport (
     BUSY,
     CONVERGED,
@@ -52,7 +53,7 @@ cdef class Solver(Workspace):
 
     def __init__(
         self, Optimiser optimiser not None, Inversion inversion, tuple shape not None,
-        Method method=OPTIMUM, double tol=0, start=None, whitening=None,
+        Method method=OPTIMUM, double tol=0, start=None, whitening=None, Tables tables=None,
     ):
         cdef int d = optimiser.objective.dim
         self.optimiser, self.objective = optimiser, optimiser.objective
@@ -70,6 +71,10 @@ cdef class Solver(Workspace):
         if whitening is not None:
             self.unwhitening = self.complexes(d * d)
             adjoint_of(d, d, self.whitening, self.unwhitening)
+        if tables is not None:
+            if not self.cost.has_shares or (d, self.size) != (tables.dim, tables.size):
+                raise ValueError("Newton's method takes a likelihood with the sizes of its tables")
+            self.newton = Newton(tables, self.cost.plain)
 
     cdef Status invert(self, const double* counts) noexcept nogil:
         cdef int d = self.dim, kept
@@ -90,16 +95,29 @@ cdef class Solver(Workspace):
             gram(kept, d, self.product, self.estimate, self.objective.team)
         return status
 
+    cdef bint leap(self, const double* counts) noexcept nogil:
+        """Move the optimiser to where Newton's method ends, which as a rule is the answer."""
+        if self.newton is None or self.cost.empty_rows:
+            return False
+        self.cost.rates(counts, self.newton.rates)
+        self.cost.shares(counts, self.newton.frequencies, self.newton.offsets)
+        if not self.newton.descend(room_for(self.tolerance, self.cost.total), self.product):
+            return False
+        self.optimiser.iterations = self.newton.steps
+        return self.optimiser.adopt(self.product)
+
     cdef Status optimise(self, const double* counts, bint warm) noexcept nogil:
         cdef int d = self.dim
         cdef const double complex* start = self.start
         cdef double mix = 0
         cdef bint fixes_trace = self.objective.constraint.fixes_trace, started = warm
         cdef Status status
-        if start == NULL and self.inversion is not None and not warm:
+        self.cost.load(counts)
+        if self.leap(counts):
+            started, warm = True, False
+        elif start == NULL and self.inversion is not None and not warm:
             self.inversion.estimate(counts, self.estimate, START_STEPS, self.objective.team)
             start, mix = self.estimate, -1
-        self.cost.load(counts)
         if d == 2 and self.optimiser.form != FREE and start == self.estimate:
             started = qubit_factor(
                 self.optimiser.form, start, fixes_trace and self.cost.exposure == NULL,
@@ -110,7 +128,7 @@ cdef class Solver(Workspace):
         status = self.optimiser.minimise(self.tolerance, warm)
         if status > OUT_OF_BUDGET:
             return status
-        self.gap = self.objective.gap(&self.optimiser.here)
+        self.gap = self.objective.gap(&self.optimiser.here, self.tolerance)
         if self.whitening == NULL:
             rescale(2 * d * d, 1, self.optimiser.here.s, self.estimate)
         else:  # on the factor, so that the result is positive whatever the rounding

@@ -1,154 +1,219 @@
 # Small complex matrices, a different one in each vector lane, with no branch on the data.
 #
 # A d x d matrix is 2 d^2 vectors: entry (i, j) has its real part at 2 (i d + j) and its imaginary
-# part next. Every function is inlined with a constant d, and so is fully unrolled.
+# part next. A Hermitian one is packed in d^2: entry (i, j) of its upper triangle has its real part
+# at i d + j and its imaginary part at j d + i. Every function is inlined with a constant d.
 
-from qtomo._core.vectors.simd cimport reciprocal, splat, vec, vmax, vmin, vsqrt, where_greater
+from qtomo._core.vectors.simd cimport V, like, reciprocal, vabs, vmax, vmin, vsqrt, where_greater
 
 cdef enum:
     MAX_DIM = 4
-    MATRIX = 2 * MAX_DIM * MAX_DIM
+    PACKED = MAX_DIM * MAX_DIM
+    MATRIX = 2 * PACKED
 
 
-cdef inline vec inner(int n, const vec* a, const vec* b) noexcept nogil:
-    cdef vec even = splat(0), odd = splat(0)
+cdef inline V inner(int n, const V* a, const V* b) noexcept nogil:
+    cdef V even = a[0] * b[0], odd = a[n - 1] * b[n - 1]
     cdef int i
-    for i in range(n // 2):
-        even += a[2 * i] * b[2 * i]
-        odd += a[2 * i + 1] * b[2 * i + 1]
-    return even + odd
+    for i in range(1, n // 2):
+        even += a[2 * i - 1] * b[2 * i - 1]
+        odd += a[2 * i] * b[2 * i]
+    return even + odd + a[n - 2] * b[n - 2] if n % 2 else even + odd
 
 
-cdef inline void matmul(int d, const vec* a, const vec* b, vec* c) noexcept nogil:
-    cdef vec row[2 * MAX_DIM]
-    cdef vec re, im
+cdef inline V packed_trace(int d, const V* h) noexcept nogil:
+    cdef V total = h[0]
+    cdef int i
+    for i in range(1, d):
+        total += h[i * (d + 1)]
+    return total
+
+
+cdef inline (V, V) entry(int d, const V* h, int i, int j) noexcept nogil:
+    """The real and the imaginary part of any entry of a packed matrix."""
+    if i == j:
+        return h[i * d + i], like(h, 0)
+    if i < j:
+        return h[i * d + j], h[j * d + i]
+    return h[j * d + i], -h[i * d + j]
+
+
+cdef inline void set_entry(int d, V* h, int i, int j, V re, V im) noexcept nogil:
+    if i == j:
+        h[i * d + i] = re
+    elif i < j:
+        h[i * d + j], h[j * d + i] = re, im
+    else:
+        h[j * d + i], h[i * d + j] = re, -im
+
+
+cdef inline void row_times(int d, const V* row, const V* b, V* out) noexcept nogil:
+    """out = row b, for a row of d complex numbers."""
+    cdef V total[2 * MAX_DIM]
+    cdef V re, im
+    cdef int j, k
+    for j in range(2 * d):
+        total[j] = like(b, 0)
+    for k in range(d):
+        re, im = row[2 * k], row[2 * k + 1]
+        for j in range(d):
+            total[2 * j] = total[2 * j] + re * b[2 * (k * d + j)] - im * b[2 * (k * d + j) + 1]
+            total[2 * j + 1] = (
+                total[2 * j + 1] + re * b[2 * (k * d + j) + 1] + im * b[2 * (k * d + j)]
+            )
+    for j in range(2 * d):
+        out[j] = total[j]
+
+
+cdef inline void unpack(int d, const V* h, V* out) noexcept nogil:
+    cdef int i, j
+    for i in range(d):
+        for j in range(d):
+            out[2 * (i * d + j)], out[2 * (i * d + j) + 1] = entry(d, h, i, j)
+
+
+cdef inline void gram_of(int d, const V* t, V* s) noexcept nogil:
+    """s = t^H t, packed."""
     cdef int i, j, k
+    cdef const V* u
+    cdef const V* v
+    cdef V re, im
     for i in range(d):
-        for j in range(2 * d):
-            row[j] = splat(0)
-        for k in range(d):
-            re, im = a[2 * (i * d + k)], a[2 * (i * d + k) + 1]
-            for j in range(d):
-                row[2 * j] = row[2 * j] + re * b[2 * (k * d + j)] - im * b[2 * (k * d + j) + 1]
-                row[2 * j + 1] = (
-                    row[2 * j + 1] + re * b[2 * (k * d + j) + 1] + im * b[2 * (k * d + j)]
-                )
-        for j in range(2 * d):
-            c[2 * i * d + j] = row[j]
-
-
-cdef inline void gram_of(int d, bint of_rows, const vec* t, vec* s) noexcept nogil:
-    """s = t t^H if `of_rows`, and else t^H t."""
-    cdef int i, j, k, step = 2 * d if of_rows else 2, along = 2 if of_rows else 2 * d
-    cdef const vec* u
-    cdef const vec* v
-    cdef vec re, im
-    for i in range(d):
-        for j in range(i, d):
-            re, im = splat(0), splat(0)
+        for j in range(d):
+            if j < i:
+                continue
+            re, im = like(t, 0), like(t, 0)
             for k in range(d):
-                u, v = t + i * step + k * along, t + j * step + k * along
+                u, v = t + 2 * (k * d + i), t + 2 * (k * d + j)
                 re = re + u[0] * v[0] + u[1] * v[1]
-                if i != j:
-                    im = im + u[0] * v[1] - u[1] * v[0]
-            s[2 * (j * d + i)], s[2 * (j * d + i) + 1] = re, im if of_rows else -im
-            s[2 * (i * d + j)], s[2 * (i * d + j) + 1] = re, -im if of_rows else im
+                im = im + u[0] * v[1] - u[1] * v[0]
+            set_entry(d, s, i, j, re, im)
 
 
-cdef inline vec sweep(int d, bint invert, const vec* h, vec shift, vec* out) noexcept nogil:
-    """The least pivot of h + shift, which is positive if that is. If `invert`, out is its inverse.
+cdef inline V eliminate(int d, bint invert, V* a, int k) noexcept nogil:
+    """One step of Gauss-Jordan elimination in its Hermitian form. Returns the pivot."""
+    cdef V re[MAX_DIM]
+    cdef V im[MAX_DIM]
+    cdef V x, y, pivot = a[k * (d + 1)], inverse = reciprocal(vmax(pivot, like(a, 1e-30)))
+    cdef int i, j
+    for i in range(d):
+        re[i], im[i] = entry(d, a, i, k)
+    for i in range(d):
+        if i != k and (invert or i > k):
+            x, y = re[i] * inverse, im[i] * inverse
+            for j in range(d):
+                if j >= i and j != k:
+                    a[i * d + j] = a[i * d + j] - x * re[j] - y * im[j]
+                    if j != i:
+                        a[j * d + i] = a[j * d + i] - y * re[j] + x * im[j]
+            set_entry(d, a, i, k, x, y)
+    a[k * (d + 1)] = -inverse
+    return pivot
 
-    This is Gauss-Jordan elimination in its Hermitian form, on the upper triangle alone.
+
+cdef inline V sweep(int d, bint invert, const V* h, V shift, V* a) noexcept nogil:
+    """The least pivot of the packed h + shift, which is positive if that matrix is.
+
+    `a` is overwritten and, if `invert`, becomes minus the inverse.
     """
-    cdef vec a[MATRIX]
-    cdef vec re[MAX_DIM]
-    cdef vec im[MAX_DIM]
-    cdef vec inverse, x, y, least = splat(1)
-    cdef int i, j, k, at
-    for i in range(2 * d * d):
-        a[i] = h[i]
-    for k in range(d):
-        a[2 * k * (d + 1)] += shift
-    for k in range(d):
-        least = vmin(least, a[2 * k * (d + 1)])
-        inverse = reciprocal(vmax(a[2 * k * (d + 1)], splat(1e-30)))
-        for i in range(d):  # column k
-            at = 2 * (i * d + k) if i < k else 2 * (k * d + i)
-            re[i], im[i] = a[at], a[at + 1] if i < k else -a[at + 1]
-        for i in range(d):
-            if i != k and (invert or i > k):
-                x, y = re[i] * inverse, im[i] * inverse
-                for j in range(i, d):
-                    if j != k:
-                        a[2 * (i * d + j)] -= x * re[j] + y * im[j]
-                        if j != i:
-                            a[2 * (i * d + j) + 1] -= y * re[j] - x * im[j]
-                at = 2 * (i * d + k) if i < k else 2 * (k * d + i)
-                a[at], a[at + 1] = x, y if i < k else -y
-        a[2 * k * (d + 1)] = -inverse
-    if invert:
-        for i in range(d):
-            out[2 * i * (d + 1)], out[2 * i * (d + 1) + 1] = -a[2 * i * (d + 1)], splat(0)
-            for j in range(i + 1, d):
-                x, y = a[2 * (i * d + j)], a[2 * (i * d + j) + 1]
-                out[2 * (i * d + j)], out[2 * (i * d + j) + 1] = -x, -y
-                out[2 * (j * d + i)], out[2 * (j * d + i) + 1] = -x, y
+    cdef int i
+    for i in range(d * d):
+        a[i] = h[i] + shift if i % (d + 1) == 0 else h[i]
+    cdef V least = eliminate(d, invert, a, 0)
+    least = vmin(eliminate(d, invert, a, 1), least)
+    if d > 2:
+        least = vmin(eliminate(d, invert, a, 2), least)
+    if d > 3:
+        least = vmin(eliminate(d, invert, a, 3), least)
     return least
 
 
-cdef inline void turn(vec c, vec re, vec im, vec* u, vec* v) noexcept nogil:
-    """(u, v) <- (c u - s v, conj(s) u + c v), for s = re + i im."""
-    cdef vec ur = u[0], ui = u[1], vr = v[0], vi = v[1]
-    u[0], u[1] = c * ur - re * vr + im * vi, c * ui - re * vi - im * vr
-    v[0], v[1] = c * vr + re * ur + im * ui, c * vi + re * ui - im * ur
-
-
-cdef inline void jacobi(int d, int sweeps, vec* a, vec* v) noexcept nogil:
-    """Rotate a toward diagonal, leaving the original as v^H a v. v is always unitary."""
-    cdef int _, p, q, k
-    cdef vec re, im, half, size, root, tangent, c
-    for k in range(2 * d * d):
-        v[k] = splat(1) if k % (2 * d + 2) == 0 else splat(0)
-    for _ in range(sweeps):
-        for p in range(d):
-            for q in range(p + 1, d):
-                re, im = a[2 * (p * d + q)], a[2 * (p * d + q) + 1]
-                half = 0.5 * (a[2 * q * (d + 1)] - a[2 * p * (d + 1)])
-                size = re * re + im * im
-                root = vsqrt(half * half + size + 1e-60)
-                tangent = reciprocal(half + where_greater(half, splat(0), root, -root))
-                c = reciprocal(vsqrt(1 + tangent * tangent * size))
-                re, im = c * tangent * re, c * tangent * im
-                a[2 * p * (d + 1)] -= tangent * size
-                a[2 * q * (d + 1)] += tangent * size
-                for k in range(d):
-                    turn(c, re, im, v + 2 * (p * d + k), v + 2 * (q * d + k))
-                    if k != p and k != q:
-                        turn(c, re, im, a + 2 * (p * d + k), a + 2 * (q * d + k))
-                        a[2 * (k * d + p)], a[2 * (k * d + q)] = (
-                            a[2 * (p * d + k)], a[2 * (q * d + k)]
-                        )
-                        a[2 * (k * d + p) + 1], a[2 * (k * d + q) + 1] = (
-                            -a[2 * (p * d + k) + 1], -a[2 * (q * d + k) + 1]
-                        )
-                for k in range(2):
-                    a[2 * (p * d + q) + k], a[2 * (q * d + p) + k] = splat(0), splat(0)
-
-
-cdef inline vec lowest_bound(int d, const vec* z, vec shift) noexcept nogil:
+cdef inline V lowest_bound(int d, const V* z, V shift) noexcept nogil:
     """Given z + shift > 0, lower the shift toward -lowest_eigenvalue(z), never passing it.
 
     Laguerre's iteration on the characteristic polynomial converges cubically from that side.
     """
-    cdef vec inverse[MATRIX]
-    cdef vec pivot, first, second, proven = shift
+    cdef V a[PACKED]
+    cdef V pivot, first, second, diagonal, proven = shift, zero = like(z, 0)
     cdef int _, i
-    for _ in range(4):
-        pivot = sweep(d, True, z, shift, inverse)
-        proven = where_greater(pivot, splat(0), shift, proven)
-        first, second = splat(0), inner(2 * d * d, inverse, inverse)
+    for _ in range(2):
+        pivot = sweep(d, True, z, shift, a)
+        proven = where_greater(pivot, zero, shift, proven)
+        first, diagonal = -packed_trace(d, a), zero
         for i in range(d):
-            first += inverse[2 * i * (d + 1)]
-        second = vsqrt(vmax((d - 1.0) * (<double> d * second - first * first), splat(0)))
-        shift = where_greater(pivot, splat(0), shift - splat(0.999 * d) / (first + second), proven)
-    return proven
+            diagonal += a[i * (d + 1)] * a[i * (d + 1)]
+        second = like(z, d) * (2 * inner(d * d, a, a) - diagonal) - first * first
+        second = vsqrt(vmax(like(z, d - 1) * second, zero))
+        shift = where_greater(pivot, zero, shift - like(z, 0.999 * d) / (first + second), proven)
+    return where_greater(sweep(d, False, z, shift, a), zero, shift, proven)
+
+
+cdef inline (V, V, V, V) turned(V c, V re, V im, V ur, V ui, V vr, V vi) noexcept nogil:
+    """(c u - s v, conj(s) u + c v), for s = re + i im."""
+    return (
+        c * ur - re * vr + im * vi, c * ui - re * vi - im * vr,
+        c * vr + re * ur + im * ui, c * vi + re * ui - im * ur,
+    )
+
+
+cdef inline void rotate(int d, int n, V* a, V* v, int p, int q) noexcept nogil:
+    """Jacobi's rotation, which zeroes entry (p, q) of the packed a, and turns the rows of v."""
+    if q >= d:
+        return
+    cdef V re = a[p * d + q], im = a[q * d + p], zero = like(a, 0)
+    cdef V half = 0.5 * (a[q * (d + 1)] - a[p * (d + 1)]), apart = vabs(half) + like(a, 1e-15)
+    cdef V size = re * re + im * im, root = vsqrt(apart * apart + size), both = apart + root
+    cdef V scale = reciprocal(vsqrt(2 * root * both)), c = both * scale, ur, ui, vr, vi
+    cdef V move = where_greater(half, zero, root - apart, apart - root)
+    cdef int k
+    scale = where_greater(half, zero, scale, -scale)
+    re, im = scale * re, scale * im
+    a[p * (d + 1)] -= move
+    a[q * (d + 1)] += move
+    a[p * d + q], a[q * d + p] = zero, zero
+    for k in range(d):
+        if k != p and k != q:
+            ur, ui = entry(d, a, p, k)
+            vr, vi = entry(d, a, q, k)
+            ur, ui, vr, vi = turned(c, re, im, ur, ui, vr, vi)
+            set_entry(d, a, p, k, ur, ui)
+            set_entry(d, a, q, k, vr, vi)
+    cdef V* u = v + 2 * p * n
+    cdef V* w = v + 2 * q * n
+    for k in range(0, 2 * n, 2):
+        u[k], u[k + 1], w[k], w[k + 1] = turned(c, re, im, u[k], u[k + 1], w[k], w[k + 1])
+
+
+cdef inline void order(int d, int n, V* values, V* v, int p, int q) noexcept nogil:
+    """Exchange rows p and q where the later has the larger value."""
+    if q >= d:
+        return
+    cdef V first = values[p], second = values[q], x, y
+    cdef int k
+    values[p], values[q] = vmax(second, first), vmin(second, first)
+    for k in range(2 * n):
+        x, y = v[2 * p * n + k], v[2 * q * n + k]
+        v[2 * p * n + k] = where_greater(second, first, y, x)
+        v[2 * q * n + k] = where_greater(second, first, x, y)
+
+
+cdef inline void jacobi(int d, int n, int sweeps, V* a, V* values, V* v) noexcept nogil:
+    """Falling values and a unitary v with a near v^H diag(values) v. The packed a is destroyed.
+
+    v comes as the identity, with n pairs of vectors in a row: d, or fewer if rows lie across lanes.
+    """
+    cdef int _, i
+    for _ in range(sweeps):  # in pairs that do not wait for each other
+        rotate(d, n, a, v, 0, 3)
+        rotate(d, n, a, v, 1, 2)
+        rotate(d, n, a, v, 0, 1)
+        rotate(d, n, a, v, 2, 3)
+        rotate(d, n, a, v, 0, 2)
+        rotate(d, n, a, v, 1, 3)
+    for i in range(d):
+        values[i] = a[i * (d + 1)]
+    order(d, n, values, v, 0, 1)
+    order(d, n, values, v, 2, 3)
+    order(d, n, values, v, 0, 2)
+    order(d, n, values, v, 1, 3)
+    order(d, n, values, v, 1, 2)

@@ -91,6 +91,8 @@ QT_INLINE qt_vec qt_splat(double x) {
     return (qt_vec){QT_EACH(QT_SAME)};
 }
 
+QT_INLINE qt_vec qt_abs(qt_vec x) { return (qt_vec)((qt_bits)x & 0x7fffffffffffffffULL); }
+
 QT_INLINE qt_vec qt_where_greater(qt_vec a, qt_vec b, qt_vec x, qt_vec y) {
 #if QT_LANES == 8
     return _mm512_mask_blend_pd(_mm512_cmp_pd_mask(a, b, _CMP_GT_OQ), y, x);
@@ -227,6 +229,7 @@ QT_INLINE qt_vec qt_log(qt_vec x) {
 typedef double qt_vec;
 QT_INLINE qt_vec qt_splat(double x) { return x; }
 QT_INLINE qt_vec qt_where_greater(qt_vec a, qt_vec b, qt_vec x, qt_vec y) { return a > b ? x : y; }
+QT_INLINE qt_vec qt_abs(qt_vec x) { return fabs(x); }
 QT_INLINE qt_vec qt_sqrt(qt_vec x) { return sqrt(x); }
 QT_INLINE double qt_sum(qt_vec x) { return x; }
 /* One lane holds no complex number: callers of these two test QT_LANES first. */
@@ -243,7 +246,15 @@ QT_INLINE qt_vec qt_log(qt_vec x) { return log(x); }
 
 #endif
 
-QT_INLINE qt_vec qt_max(qt_vec a, qt_vec b) { return qt_where_greater(a, b, a, b); }
-QT_INLINE qt_vec qt_min(qt_vec a, qt_vec b) { return qt_where_greater(a, b, b, a); }
+/* b where either is NaN, as the instructions have it. */
+QT_INLINE qt_vec qt_max(qt_vec a, qt_vec b) {
+#if QT_LANES == 8
+    return _mm512_max_pd(a, b);
+#elif QT_LANES == 4
+    return _mm256_max_pd(a, b);
+#else
+    return qt_where_greater(a, b, a, b);
+#endif
+}
 
 #endif

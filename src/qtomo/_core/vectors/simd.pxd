@@ -1,27 +1,151 @@
-# The primitives of simd.h. A module that cimports from here is built once per instruction set.
+# The primitives of simd.h and single.h. A module that cimports from here is built once per
+# instruction set.
 #
-# `vec` is declared a double so that Cython passes + - * / through to the C compiler. Never compare
-# vecs or assign a number to one: use where_greater and splat.
+# `vec` and `fvec` are declared numbers so that Cython passes + - * / through to the C compiler;
+# `fvec` as the widest, so that a literal does not change an expression's type. Never compare
+# vectors or assign a number to one: use where_greater and splat. Beside an `fvec`, a literal must
+# be exact in single precision.
 
-cdef extern from "simd.h" nogil:
+cdef extern from "single.h" nogil:
     ctypedef double vec "qt_vec"
+    ctypedef long double fvec "qt_fvec"
     enum:
         LANES "QT_LANES"
+        FLANES "QT_FLANES"
+        PAD "QT_PAD"
 
     vec splat "qt_splat"(double x)
-    # x in the lanes where a > b, and y elsewhere, which includes lanes with NaN.
-    vec where_greater "qt_where_greater"(vec a, vec b, vec x, vec y)
-    vec vmax "qt_max"(vec a, vec b)
-    vec vmin "qt_min"(vec a, vec b)
-    vec vsqrt "qt_sqrt"(vec x)
-    vec vlog "qt_log"(vec x)
-    vec reciprocal "qt_reciprocal"(vec x)
-    double vsum "qt_sum"(vec x)
-    vec swap_pairs "qt_swap_pairs"(vec x)
+    fvec fsplat "qt_fsplat"(float x)
     vec alternate "qt_alternate"(double even, double odd)
+    fvec falternate "qt_falternate"(float even, float odd)
+    vec vlog "qt_log"(vec x)
     vec load_first "qt_load_first"(const double* p, int n)
     void store_first "qt_store_first"(double* p, vec x, int n)
-    void transpose "qt_transpose"(const vec* rows, Py_ssize_t step, vec* out, Py_ssize_t out_step)
+    fvec narrow "qt_narrow"(vec low, vec high)
+    vec widen "qt_widen"(const float* p)
+
+    vec qt_where_greater(vec a, vec b, vec x, vec y)
+    fvec qt_fwhere_greater(fvec a, fvec b, fvec x, fvec y)
+    vec qt_max(vec a, vec b)
+    fvec qt_fmax(fvec a, fvec b)
+    vec qt_abs(vec x)
+    fvec qt_fabs(fvec x)
+    vec qt_sqrt(vec x)
+    fvec qt_fsqrt(fvec x)
+    vec qt_reciprocal(vec x)
+    fvec qt_freciprocal(fvec x)
+    double qt_sum(vec x)
+    float qt_fsum(fvec x)
+    vec qt_swap_pairs(vec x)
+    fvec qt_fswap_pairs(fvec x)
+    void qt_transpose(const vec* rows, Py_ssize_t step, vec* out, Py_ssize_t out_step)
+    void qt_ftranspose(const fvec* rows, Py_ssize_t step, fvec* out, Py_ssize_t out_step)
+
+# A kernel written for V serves both precisions. A pointer to V also stands for a table of numbers
+# in that precision.
+ctypedef fused V:
+    vec
+    fvec
+
+
+cdef inline int width(const V* kind) noexcept nogil:
+    return LANES if V is vec else FLANES
+
+
+cdef inline V like(const V* kind, double x) noexcept nogil:
+    """splat(x), in the precision of `kind`."""
+    if V is vec:
+        return splat(x)
+    else:
+        return fsplat(<float> x)
+
+
+cdef inline double get(const V* table, Py_ssize_t i) noexcept nogil:
+    if V is vec:
+        return (<const double*> table)[i]
+    else:
+        return (<const float*> table)[i]
+
+
+cdef inline void put(V* table, Py_ssize_t i, double x) noexcept nogil:
+    if V is vec:
+        (<double*> table)[i] = x
+    else:
+        (<float*> table)[i] = <float> x
+
+
+cdef inline V pick(const V* table, Py_ssize_t i) noexcept nogil:
+    """Number i of the table, in every lane."""
+    if V is vec:
+        return splat((<const double*> table)[i])
+    else:
+        return fsplat((<const float*> table)[i])
+
+
+cdef inline V where_greater(V a, V b, V x, V y) noexcept nogil:
+    """x in the lanes where a > b, and y elsewhere, which includes lanes with NaN."""
+    if V is vec:
+        return qt_where_greater(a, b, x, y)
+    else:
+        return qt_fwhere_greater(a, b, x, y)
+
+
+cdef inline V vmax(V a, V b) noexcept nogil:
+    """b where either is NaN."""
+    if V is vec:
+        return qt_max(a, b)
+    else:
+        return qt_fmax(a, b)
+
+
+cdef inline V vmin(V a, V b) noexcept nogil:
+    """a where either is NaN."""
+    return where_greater(a, b, b, a)
+
+
+cdef inline V vabs(V x) noexcept nogil:
+    if V is vec:
+        return qt_abs(x)
+    else:
+        return qt_fabs(x)
+
+
+cdef inline V vsqrt(V x) noexcept nogil:
+    if V is vec:
+        return qt_sqrt(x)
+    else:
+        return qt_fsqrt(x)
+
+
+cdef inline V reciprocal(V x) noexcept nogil:
+    if V is vec:
+        return qt_reciprocal(x)
+    else:
+        return qt_freciprocal(x)
+
+
+cdef inline double vsum(V x) noexcept nogil:
+    if V is vec:
+        return qt_sum(x)
+    else:
+        return qt_fsum(x)
+
+
+cdef inline V swap_pairs(V x) noexcept nogil:
+    if V is vec:
+        return qt_swap_pairs(x)
+    else:
+        return qt_fswap_pairs(x)
+
+
+cdef inline void transpose(
+    const V* rows, Py_ssize_t step, V* out, Py_ssize_t out_step
+) noexcept nogil:
+    """Of the square block whose rows are rows[0], rows[step], ..."""
+    if V is vec:
+        qt_transpose(rows, step, out, out_step)
+    else:
+        qt_ftranspose(rows, step, out, out_step)
 
 
 cdef inline Py_ssize_t vectors_for(Py_ssize_t doubles) noexcept nogil:
@@ -97,3 +221,22 @@ cdef inline void add_multiple(
         rest = <int> (2 * n - i)
         x = load_first(a + i, rest)
         store_first(out + i, load_first(out + i, rest) + real * x + turn * swap_pairs(x), rest)
+
+
+cdef inline double first(V x) noexcept nogil:
+    return get(&x, 0)
+
+
+cdef inline void to_single(Py_ssize_t n, const void* doubles, void* floats) noexcept nogil:
+    """Convert whole vectors of floats, so both must be padded."""
+    cdef const vec* x = <const vec*> doubles
+    cdef Py_ssize_t i
+    for i in range((n + FLANES - 1) // FLANES):
+        (<fvec*> floats)[i] = narrow(x[i], x[i]) if LANES == 1 else narrow(x[2 * i], x[2 * i + 1])
+
+
+cdef inline void to_double(Py_ssize_t n, const void* floats, void* doubles) noexcept nogil:
+    """Convert whole vectors of doubles, so both must be padded."""
+    cdef Py_ssize_t i
+    for i in range(vectors_for(n)):
+        (<vec*> doubles)[i] = widen(<const float*> floats + i * LANES)

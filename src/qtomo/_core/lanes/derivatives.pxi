@@ -1,0 +1,220 @@
+"""The gradient and the factorised Hessian of a different fit in every lane.
+
+The operators are the same in every lane, so they stay as they are, and it is S and Z that turn
+between their frame and that of V.
+"""
+
+from qtomo._core.newton cimport Table, padded
+from qtomo._core.newton.method cimport MAX_OUTCOMES, halve_across, inverse_pivot
+from qtomo._core.newton.triangle cimport derivative, parameter, triangle_times
+from qtomo._core.vectors.lane_algebra cimport (
+    MATRIX,
+    MAX_DIM,
+    PACKED,
+    entry,
+    gram_of,
+    packed_trace,
+    row_times,
+    set_entry,
+    unpack,
+)
+from qtomo._core.vectors.simd cimport V, like, pick, reciprocal, vmax, vsqrt
+
+
+cdef inline void spread_tile(
+    int count, int depth, const V* table, int first, int stride, const V* x, V* out
+) noexcept nogil:
+    cdef V total[12]
+    cdef int j, k
+    for j in range(count):
+        total[j] = like(x, 0)
+    for k in range(depth):
+        for j in range(count):
+            total[j] += pick(table, first + k * stride + j) * x[k]
+    for j in range(count):
+        out[first + j] = total[j]
+
+
+cdef void spread(int depth, int count, const V* table, const V* x, V* out) noexcept nogil:
+    """out[j] = the sum of table[k][j] x[k]. The count is rounded up to a multiple of four."""
+    cdef int first = 0, stride = padded(count)
+    while count - first > 16 or 8 < count - first <= 12:
+        spread_tile(12, depth, table, first, stride, x, out)
+        first += 12
+    while count - first > 4:
+        spread_tile(8, depth, table, first, stride, x, out)
+        first += 8
+    if count > first:
+        spread_tile(4, depth, table, first, stride, x, out)
+
+
+cdef inline void turn_gradient(int d, const V* v, V* gradient) noexcept nogil:
+    """Into the frame of V."""
+    cdef V half[PACKED]
+    cdef V z[MATRIX]
+    cdef V y[2 * MAX_DIM]
+    cdef V re, im
+    cdef const V* b
+    cdef int j, k, m
+    halve_across(d, gradient, half)
+    unpack(d, half, z)
+    for j in range(d):
+        row_times(d, v + 2 * j * d, z, y)
+        for k in range(j, d):
+            b, re, im = v + 2 * k * d, like(v, 0), like(v, 0)
+            for m in range(0, 2 * d, 2):
+                re = re + y[m] * b[m] + y[m + 1] * b[m + 1]
+                im = im + y[m + 1] * b[m] - y[m] * b[m + 1]
+            set_entry(d, gradient, j, k, re + re if k > j else re, im + im)
+
+
+cdef inline void evaluate(
+    int d, int size, const Table* table, const V* f, const V* offsets, const V* v, V* l,
+    V* gradient, V* curvatures,
+) noexcept nogil:
+    """The gradient, and each outcome's second derivative.
+
+    Without offsets, l is first scaled to unit trace.
+    """
+    cdef V t[MATRIX]
+    cdef V s[PACKED]
+    cdef V weights[MAX_OUTCOMES]
+    cdef V inverse, scale
+    cdef int k
+    triangle_times(d, l, v, t)
+    gram_of(d, t, s)
+    if offsets == NULL:
+        inverse = reciprocal(packed_trace(d, s))
+        scale = vsqrt(inverse)
+        for k in range(d * d):
+            s[k] *= inverse
+            l[k] *= scale
+    spread(d * d, size, <const V*> table.columns, s, weights)
+    for k in range(0 if offsets == NULL else size):
+        weights[k] += offsets[k]
+    for k in range(size):
+        inverse = reciprocal(vmax(weights[k], like(s, 1e-15)))
+        weights[k] = f[k] * inverse
+        curvatures[k] = weights[k] * inverse
+    spread(size, d * d, <const V*> table.rows, weights, s)
+    for k in range(d * d):
+        gradient[k] = like(s, k % (d + 1) == 0) - s[k]
+    turn_gradient(d, v, gradient)
+
+
+cdef inline void overlaps(
+    int rows, int columns, int depth, const V* a, const V* b, int stride, V* out
+) noexcept nogil:
+    """out[i][j] = the sum of a[i][k] b[j][k], for matrices of one stride."""
+    cdef V total[4][3]
+    cdef int i, j, k
+    for i in range(rows):
+        for j in range(columns):
+            total[i][j] = like(a, 0)
+    for k in range(depth):
+        for i in range(rows):
+            for j in range(columns):
+                total[i][j] += a[i * stride + k] * b[j * stride + k]
+    for i in range(rows):
+        for j in range(columns):
+            out[i * stride + j] = total[i][j]
+
+
+cdef inline void all_overlaps(int d, bint upper, const V* a, const V* b, V* out) noexcept nogil:
+    """a b^T for matrices of side d^2, or only the tiles that hold its `upper` triangle."""
+    cdef int i, j, n = d * d, rows = 3 if d == 3 else 4, columns = 3 if d == 3 else 2
+    for i in range(n // rows):
+        for j in range(i * rows // columns if upper else 0, n // columns):
+            overlaps(
+                rows, columns, n, a + i * rows * n, b + j * columns * n, n,
+                out + i * rows * n + j * columns,
+            )
+
+
+cdef inline void add_turning(int d, const V* z, V* hessian) noexcept nogil:
+    """Add the part of the Hessian that comes from Z, to the upper triangle."""
+    cdef V re, im
+    cdef V* corner
+    cdef int c, j, k, n = d * d
+    for j in range(d):
+        for k in range(j, d):
+            re, im = entry(d, z, j, k)
+            for c in range(j + 1):
+                corner = hessian + parameter(d, c, j) * n + parameter(d, c, k)
+                corner[0] += 2 * re
+                if c < k:
+                    corner[1] += 2 * im
+                if c < j:
+                    corner[n] -= 2 * im
+                    corner[n + 1] += 2 * re
+
+
+cdef inline void factorise(int n, V* a) noexcept nogil:
+    """From the upper triangle of a symmetric matrix U^T D U: U^T below the diagonal, 1 / D on it.
+
+    It goes a row at a time, with four columns together, and reads up to three vectors past a.
+    """
+    cdef V total[4]
+    cdef int i, j, k, left
+    for i in range(n):
+        for k in range(i):
+            a[i * n + k] = a[k * n + i] * a[k * n + k]
+        for left in range(i, n, 4):
+            for j in range(4):
+                total[j] = a[i * n + left + j]
+            for k in range(i):
+                for j in range(4):
+                    total[j] -= a[i * n + k] * a[k * n + left + j]
+            for j in range(4):
+                if left + j < n:
+                    a[i * n + left + j] = total[j]
+        a[i * n + i] = inverse_pivot(a[i * n + i])
+
+
+cdef inline void solve(int n, const V* factors, V* x) noexcept nogil:
+    """Replace x by the solution, given what factorise() made."""
+    cdef V total
+    cdef int i, k
+    for i in range(1, n):
+        total = x[i]
+        for k in range(i):
+            total -= factors[i * n + k] * x[k]
+        x[i] = total
+    for i in range(n - 1, -1, -1):
+        total = x[i] * factors[i * n + i]
+        for k in range(n - 1, i, -1):
+            total -= factors[k * n + i] * x[k]
+        x[i] = total
+
+
+cdef inline void factorise_hessian(
+    int d, int size, const Table* table, const V* curvatures, const V* v, const V* l, const V* z,
+    V* square,
+) noexcept nogil:
+    cdef V k[PACKED * PACKED]
+    cdef V half[PACKED * PACKED]
+    cdef V t[MATRIX]
+    cdef V turned[2 * MAX_DIM]
+    cdef const V* b
+    cdef int a = 0, c, i, j, m, n = d * d
+    spread(size, n * (n + 1) // 2, <const V*> table.products, curvatures, half)
+    for i in range(n):
+        for j in range(i, n):
+            square[i * n + j] = square[j * n + i] = half[a]
+            a += 1
+    triangle_times(d, l, v, t)
+    for c in range(d):
+        for a in range(2 * (d - c) - 1):
+            b = v + 2 * d * (c + (a + 1) // 2)
+            if a and a % 2 == 0:
+                for m in range(0, 2 * d, 2):
+                    turned[m], turned[m + 1] = -b[m + 1], b[m]
+                b = turned
+            m = parameter(d, c, c) + a
+            for i in range(d):
+                for j in range(d):
+                    k[m * n + i * d + j] = derivative(t + 2 * c * d, b, i, j)
+    all_overlaps(d, False, k, square, half)
+    all_overlaps(d, True, k, half, square)
+    add_turning(d, z, square)
+    factorise(n, square)

@@ -1,0 +1,5 @@
+"""Batches of small fits by Newton's method, one in each vector lane."""
+
+include "derivatives.pxi"
+include "steps.pxi"
+include "batch.pxi"

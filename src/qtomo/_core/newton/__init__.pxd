@@ -1,0 +1,2 @@
+include "tables.pxd"
+include "single.pxd"

@@ -1,0 +1,6 @@
+from ..arrays import Reals
+
+LARGEST: tuple[int, int]
+
+class Tables:
+    def __init__(self, rows: Reals, dual: Reals) -> None: ...

@@ -1,0 +1,155 @@
+"""One fit's derivatives, in the frame of V, where the factor is L itself.
+
+Matrices of the state's own size hold the same number in every lane, which costs no more than
+scalars would. Outcomes or parameters run across the lanes of the rest.
+"""
+
+from qtomo._core.newton.method cimport inverse_diagonal
+from qtomo._core.newton.triangle cimport derivative, parameter, pull_back
+from qtomo._core.vectors.lane_algebra cimport MAX_DIM, entry
+from qtomo._core.vectors.simd cimport put, reciprocal, vmax
+
+# Rows of zeros and ones, that select among the parameters or among the packed entries.
+cdef enum:
+    IN_ROW = 0                      # the parameters in a row of L
+    REAL_PART = MAX_DIM             # those that are real parts in a column
+    IMAGINARY_PART = 2 * MAX_DIM
+    ENTRY_ROW = 3 * MAX_DIM         # the packed entries from a row of the upper triangle
+    ENTRY_REAL = 4 * MAX_DIM        # those that are real parts in a column
+    ENTRY_IMAGINARY = 5 * MAX_DIM
+    UNITS = 6 * MAX_DIM             # as invert() takes them
+    MASKS = UNITS + 2 * PACKED
+
+
+cdef void fill_masks(int d, V* masks) noexcept:
+    cdef int a, i, j, wide = across(d, masks)
+    for a in range(d * d):
+        put(masks + (UNITS + 2 * a) * wide, a, 1)
+        for j in range(a):
+            put(masks + (UNITS + 2 * a + 1) * wide, j, 1)
+    for i in range(d):
+        for j in range(i, d):
+            a = parameter(d, i, j)
+            put(masks + (IN_ROW + i) * wide, a, 1)
+            put(masks + (REAL_PART + j) * wide, a, 1)
+            put(masks + (ENTRY_ROW + i) * wide, i * d + j, 1 if j > i else 0.5)
+            put(masks + (ENTRY_REAL + j) * wide, i * d + j, 1)
+            if j > i:
+                put(masks + (IN_ROW + i) * wide, a + 1, 1)
+                put(masks + (IMAGINARY_PART + j) * wide, a + 1, 1)
+                put(masks + (ENTRY_ROW + i) * wide, j * d + i, 1)
+                put(masks + (ENTRY_IMAGINARY + j) * wide, j * d + i, 1)
+
+
+cdef inline void turn_operators(
+    int d, Tables tables, const V* masks, const V* v, V* rows, V* columns
+) noexcept nogil:
+    """The tables of V E V^H: a row for each outcome, and PACKED columns for each vector of them."""
+    cdef V turning[PACKED * ACROSS]
+    cdef V left[2 * MAX_DIM]
+    cdef V right[2 * MAX_DIM]
+    cdef V re, im, real, imaginary
+    cdef int part, j, m, n, wide = across(d, v), lanes = width(v)
+    cdef int vectors = padded(tables.size) // lanes, rounded = (tables.size + 3) // 4 * 4
+    for part in range(wide):
+        for m in range(0, 2 * d, 2):
+            left[m], left[m + 1], re, im = like(v, 0), like(v, 0), like(v, 0), like(v, 0)
+            for j in range(d):
+                real = masks[(ENTRY_REAL + j) * wide + part]
+                imaginary = masks[(ENTRY_IMAGINARY + j) * wide + part]
+                re = re + real * v[2 * j * d + m] - imaginary * v[2 * j * d + m + 1]
+                im = im + real * v[2 * j * d + m + 1] + imaginary * v[2 * j * d + m]
+                left[m] += masks[(ENTRY_ROW + j) * wide + part] * v[2 * j * d + m]
+                left[m + 1] += masks[(ENTRY_ROW + j) * wide + part] * v[2 * j * d + m + 1]
+            right[m], right[m + 1] = re, im
+        for m in range(d):
+            for n in range(d):
+                turning[(m * d + n) * wide + part] = derivative(left, right, m, n)
+    product(
+        rounded, wide, d * d, <const V*> table_for(tables, v).rows, padded(d * d), 1, 0, turning,
+        wide, rows,
+    )
+    for j in range(rounded * wide, padded(tables.size) * wide):
+        rows[j] = like(v, 0)
+    for j in range(vectors):
+        for part in range(wide):
+            transpose(rows + j * lanes * wide + part, wide, columns + j * PACKED + part * lanes, 1)
+
+
+cdef inline void evaluate(
+    int d, int size, const V* rows, int step, const V* columns, const V* f, const V* offsets,
+    const V* s, V* gradient, V* curvatures,
+) noexcept nogil:
+    """The derivatives in the packed entries of s, and each outcome's second derivative."""
+    cdef V total[ACROSS]
+    cdef V weights[OUTCOMES]
+    cdef V even, odd
+    cdef int i, k, vectors = padded(size) // width(s)
+    for k in range(vectors):
+        even, odd = offsets[k], like(s, 0)
+        for i in range(d * d):
+            if i % 2:
+                odd += s[i] * columns[k * PACKED + i]
+            else:
+                even += s[i] * columns[k * PACKED + i]
+        odd = reciprocal(vmax(even + odd, like(s, 1e-15)))
+        weights[k] = f[k] * odd
+        curvatures[k] = weights[k] * odd
+    mixture(across(d, s), size, weights, rows, step, total)
+    for i in range(d * d):
+        gradient[i] = like(s, i % (d + 1) == 0) - pick(total, i)
+
+
+cdef inline void estimate_diagonal(
+    int d, const V* masks, const V* row, const V* z, V* inverse
+) noexcept nogil:
+    """A row of inverse_diagonal(), for this row of parameters."""
+    cdef V weight, lifted, real, l
+    cdef int part, j, wide = across(d, masks)
+    for part in range(wide):
+        weight, lifted = like(z, 0), like(z, 0)
+        for j in range(d):
+            l, real = pick(row, parameter(d, j, j)), masks[(REAL_PART + j) * wide + part]
+            weight += l * l * masks[(IN_ROW + j) * wide + part] * (1 + real)
+            lifted += z[j * (d + 1)] * (real + masks[(IMAGINARY_PART + j) * wide + part])
+        inverse[part] = inverse_diagonal(weight, lifted)
+
+
+cdef inline void add_turning(int d, const V* masks, const V* z, V* hessian) noexcept nogil:
+    """Add the part of the Hessian that comes from Z."""
+    cdef V by_real, by_imaginary, re, im, real, imaginary, mask
+    cdef int part, c, j, k, wide = across(d, masks)
+    for j in range(d):
+        for part in range(wide):
+            by_real, by_imaginary = like(z, 0), like(z, 0)
+            for k in range(d):
+                re, im = entry(d, z, j, k)
+                real = masks[(REAL_PART + k) * wide + part]
+                imaginary = masks[(IMAGINARY_PART + k) * wide + part]
+                by_real = by_real + re * real + im * imaginary
+                by_imaginary = by_imaginary + re * imaginary - im * real
+            for c in range(j + 1):
+                mask = 2 * masks[(IN_ROW + c) * wide + part]
+                hessian[parameter(d, c, j) * wide + part] += mask * by_real
+                if c < j:
+                    hessian[(parameter(d, c, j) + 1) * wide + part] += mask * by_imaginary
+
+
+cdef inline void invert_hessian(
+    int d, int size, const V* masks, const V* rows, const V* curvatures, const V* l, const V* z,
+    V* inverse,
+) noexcept nogil:
+    cdef V half[PACKED * ACROSS]
+    cdef V square[PACKED * ACROSS]
+    cdef int i, j, wide = across(d, l), lanes = width(l)
+    weighted_gram(d, size, rows, wide, curvatures, square)
+    for j in range(wide):
+        pull_back(d, l, square + j, half + j, wide)
+    for i in range(d * d * wide, wide * lanes * wide):
+        half[i] = like(l, 0)
+    for j in range(wide):
+        for i in range(wide):
+            transpose(half + j * lanes * wide + i, wide, square + i * lanes * wide + j, wide)
+        pull_back(d, l, square + j, inverse + j, wide)
+    add_turning(d, masks, z, inverse)
+    invert(d, masks + UNITS * wide, inverse)

@@ -1,0 +1,149 @@
+"""Real matrices whose rows hold d^2 numbers each, across the lanes of whole vectors."""
+
+from qtomo._core.newton.method cimport MAX_OUTCOMES, inverse_pivot
+from qtomo._core.vectors.lane_algebra cimport PACKED
+from qtomo._core.vectors.simd cimport LANES, V, like, pick, transpose, width
+
+cdef enum:
+    ACROSS = PACKED // LANES  # the most vectors in a row
+    OUTCOMES = MAX_OUTCOMES // LANES
+
+
+cdef inline int across(int d, const V* kind) noexcept nogil:
+    return (d * d + width(kind) - 1) // width(kind)
+
+
+cdef inline void tile(
+    int rows, int wide, int depth, const V* a, int down, int along, int first, const V* b,
+    int step, V* out,
+) noexcept nogil:
+    """`rows` rows by `wide` vectors of a b, for the numbers a[first + i down + k along].
+
+    The rows of b and out are `step` vectors apart.
+    """
+    cdef V total[8][ACROSS]
+    cdef V x
+    cdef int i, j, k
+    for i in range(rows):
+        for j in range(wide):
+            total[i][j] = like(a, 0)
+    for k in range(depth):
+        for i in range(rows):
+            x = pick(a, first + i * down + k * along)
+            for j in range(wide):
+                total[i][j] += x * b[k * step + j]
+    for i in range(rows):
+        for j in range(wide):
+            out[i * step + j] = total[i][j]
+
+
+cdef inline void product(
+    int count, int wide, int depth, const V* a, int down, int along, int first, const V* b,
+    int step, V* out,
+) noexcept nogil:
+    """As tile(), for a `count` of rows that is rounded up to a multiple of four."""
+    cdef int i, rows = 4 if wide <= 2 else 2 if wide <= 4 else 1, top = 0
+    while wide == 1 and top + 4 < count:
+        tile(8, 1, depth, a, down, along, first + top * down, b, step, out + top * step)
+        top += 8
+    for i in range(top // rows, (count + 3) // 4 * 4 // rows):
+        top = i * rows
+        tile(rows, wide, depth, a, down, along, first + top * down, b, step, out + top * step)
+
+
+cdef inline void mixture(
+    int wide, int depth, const V* x, const V* b, int step, V* out
+) noexcept nogil:
+    """out = the sum of x[k] b[k]. Four sums hide the latency."""
+    cdef V total[4][ACROSS]
+    cdef int i, j, k
+    for i in range(4):
+        for j in range(wide):
+            total[i][j] = like(x, 0)
+    for k in range(depth // 4):
+        for i in range(4):
+            for j in range(wide):
+                total[i][j] += pick(x, 4 * k + i) * b[(4 * k + i) * step + j]
+    for k in range(depth // 4 * 4, depth):
+        for j in range(wide):
+            total[0][j] += pick(x, k) * b[k * step + j]
+    for j in range(wide):
+        out[j] = (total[0][j] + total[1][j]) + (total[2][j] + total[3][j])
+
+
+cdef inline void weighted_gram(
+    int d, int size, const V* rows, int step, const V* weights, V* out
+) noexcept nogil:
+    """The sum of weights[k] rows[k]^T rows[k], with as many rows as its own have lanes."""
+    cdef V weighted[MAX_OUTCOMES * ACROSS]
+    cdef int i, j, k, wide = across(d, rows), lanes = width(rows)
+    for k in range(size):
+        for j in range(wide):
+            weighted[k * wide + j] = pick(weights, k) * rows[k * step + j]
+    if wide != 2:
+        product(wide * lanes, wide, size, rows, 1, step * lanes, 0, weighted, wide, out)
+        return
+    product(lanes, 2, size, rows, 1, step * lanes, 0, weighted, 2, out)
+    product(lanes, 1, size, rows, 1, step * lanes, lanes, weighted + 1, 2, out + 2 * lanes + 1)
+    transpose(out + 1, 2, out + 2 * lanes, 2)
+
+
+cdef inline void invert(int d, const V* units, V* matrix) noexcept nogil:
+    """Invert a symmetric matrix, as M^T D M with M triangular.
+
+    `units` has two rows for each: that of the identity matrix, and ones to the left of that.
+    A row's lanes to the left of the pivot, which elimination would zero, collect M.
+    """
+    cdef V scaled[PACKED * ACROSS]
+    cdef V triangle[PACKED * ACROSS]
+    cdef V inverses[ACROSS]
+    cdef V row[ACROSS]
+    cdef V x, unit, inverse, ahead
+    cdef int i, j, k, wide = across(d, matrix)
+    for j in range(wide):
+        inverses[j], row[j] = like(matrix, 0), matrix[j]
+    inverse = inverse_pivot(pick(matrix, 0))
+    for i in range(d * d):
+        for j in range(wide):
+            unit = units[2 * i * wide + j]
+            scaled[i * wide + j] = ((1 - unit) * row[j] - unit) * inverse + unit
+            triangle[i * wide + j] = unit - units[(2 * i + 1) * wide + j] * row[j]
+            inverses[j] += unit * inverse
+            matrix[i * wide + j] = row[j]
+        if i + 1 == d * d:
+            break
+        for j in range(wide):
+            row[j] = matrix[(i + 1) * wide + j]
+        for k in range(i):
+            x = pick(matrix + k * wide, i + 1)
+            for j in range(wide):
+                row[j] -= x * scaled[k * wide + j]
+        for j in range(wide):
+            matrix[(i + 1) * wide + j] = row[j]
+        # The next pivot's division need not wait for the rest of its row.
+        x, ahead = pick(matrix + i * wide, i + 1), pick(matrix + (i + 1) * wide, i + 1)
+        inverse = inverse_pivot(ahead - x * x * inverse)
+        for j in range(wide):
+            row[j] -= x * scaled[i * wide + j]
+    weighted_gram(d, d * d, triangle, wide, inverses, matrix)
+
+
+cdef inline void spread_row(int d, const V* row, V* numbers) noexcept nogil:
+    """Each number of a row, in every lane of a vector of its own."""
+    cdef int i
+    for i in range(d * d):
+        numbers[i] = pick(row, i)
+
+
+cdef inline void collect_row(int d, const V* units, const V* numbers, V* row) noexcept nogil:
+    """The inverse of spread_row(). `units` are as for invert()."""
+    cdef V even, odd
+    cdef int i, j, lanes = width(row), wide = across(d, row)
+    for j in range(wide):
+        even, odd = like(row, 0), like(row, 0)
+        for i in range(j * lanes, min((j + 1) * lanes, d * d)):
+            if i % 2:
+                odd += numbers[i] * units[2 * i * wide + j]
+            else:
+                even += numbers[i] * units[2 * i * wide + j]
+        row[j] = even + odd

@@ -1,0 +1,158 @@
+/* The vector of floats, as wide in bytes as simd.h's vector of doubles, and its primitives.
+ *
+ * Single precision only steers: what is returned, and its proof, are computed in double.
+ */
+#ifndef QTOMO_SINGLE_H
+#define QTOMO_SINGLE_H
+
+#include "simd.h"
+
+#if QT_VECTORS
+
+#define QT_FLANES (2 * QT_LANES)
+typedef float qt_fvec __attribute__((vector_size(8 * QT_LANES), aligned(4), may_alias));
+typedef float qt_half __attribute__((vector_size(4 * QT_LANES), aligned(4), may_alias));
+typedef uint32_t qt_fbits __attribute__((vector_size(8 * QT_LANES), aligned(4), may_alias));
+
+QT_INLINE qt_fvec qt_fsplat(float x) { return (qt_fvec){QT_EACH(QT_SAME), QT_EACH(QT_SAME)}; }
+
+QT_INLINE qt_fvec qt_falternate(float even, float odd) {
+    return (qt_fvec){QT_EACH(QT_PARITY), QT_EACH(QT_PARITY)};
+}
+
+QT_INLINE qt_fvec qt_fabs(qt_fvec x) { return (qt_fvec)((qt_fbits)x & 0x7fffffffu); }
+
+QT_INLINE qt_fvec qt_fwhere_greater(qt_fvec a, qt_fvec b, qt_fvec x, qt_fvec y) {
+#if QT_LANES == 8
+    return _mm512_mask_blend_ps(_mm512_cmp_ps_mask(a, b, _CMP_GT_OQ), y, x);
+#elif QT_LANES == 4
+    return _mm256_blendv_ps(y, x, _mm256_cmp_ps(a, b, _CMP_GT_OQ));
+#else
+    qt_fbits mask = (qt_fbits)(a > b);
+    return (qt_fvec)(((qt_fbits)x & mask) | ((qt_fbits)y & ~mask));
+#endif
+}
+
+QT_INLINE qt_fvec qt_fmax(qt_fvec a, qt_fvec b) {
+#if QT_LANES == 8
+    return _mm512_max_ps(a, b);
+#elif QT_LANES == 4
+    return _mm256_max_ps(a, b);
+#else
+    return qt_fwhere_greater(a, b, a, b);
+#endif
+}
+
+QT_INLINE qt_fvec qt_fsqrt(qt_fvec x) {
+#if QT_LANES == 8
+    return _mm512_sqrt_ps(x);
+#elif QT_LANES == 4
+    return _mm256_sqrt_ps(x);
+#else
+    return (qt_fvec){sqrtf(x[0]), sqrtf(x[1]), sqrtf(x[2]), sqrtf(x[3])};
+#endif
+}
+
+QT_INLINE qt_fvec qt_freciprocal(qt_fvec x) {
+#if QT_LANES == 8
+    qt_fvec y = _mm512_rcp14_ps(x);
+    return y + y * (1.0f - x * y);
+#else
+    return 1.0f / x;
+#endif
+}
+
+QT_INLINE float qt_fsum(qt_fvec x) {
+#if QT_LANES == 8
+    return _mm512_reduce_add_ps(x);
+#elif QT_LANES == 4
+    __m128 half = _mm256_castps256_ps128(x) + _mm256_extractf128_ps(x, 1);
+    half += _mm_movehl_ps(half, half);
+    return half[0] + half[1];
+#else
+    return (x[0] + x[2]) + (x[1] + x[3]);
+#endif
+}
+
+QT_INLINE qt_fvec qt_fswap_pairs(qt_fvec x) {
+#if QT_LANES == 8
+    return _mm512_permute_ps(x, 0xb1);
+#elif QT_LANES == 4
+    return _mm256_permute_ps(x, 0xb1);
+#else
+    return (qt_fvec){x[1], x[0], x[3], x[2]};
+#endif
+}
+
+/* Transpose the QT_FLANES x QT_FLANES block whose rows are in[0], in[step], ...
+ *
+ * Once pairs of rows are interleaved, each two floats move as one double.
+ */
+QT_INLINE void qt_ftranspose(const qt_fvec *in, ptrdiff_t step, qt_fvec *out, ptrdiff_t out_step) {
+    qt_vec low[QT_LANES], high[QT_LANES], columns[2][QT_LANES];
+    for (int i = 0; i < QT_LANES; i++) {
+        qt_fvec a = in[2 * i * step], b = in[(2 * i + 1) * step];
+#if QT_LANES == 8
+        low[i] = (qt_vec)_mm512_unpacklo_ps(a, b), high[i] = (qt_vec)_mm512_unpackhi_ps(a, b);
+#elif QT_LANES == 4
+        low[i] = (qt_vec)_mm256_unpacklo_ps(a, b), high[i] = (qt_vec)_mm256_unpackhi_ps(a, b);
+#else
+        low[i] = (qt_vec)(qt_fvec){a[0], b[0], a[1], b[1]};
+        high[i] = (qt_vec)(qt_fvec){a[2], b[2], a[3], b[3]};
+#endif
+    }
+    qt_transpose(low, 1, columns[0], 1);
+    qt_transpose(high, 1, columns[1], 1);
+    for (int j = 0; j < QT_LANES; j++)
+        for (int h = 0; h < 2; h++)
+            out[(j / 2 * 4 + 2 * h + j % 2) * out_step] = (qt_fvec)columns[h][j];
+}
+
+/* Between one vector of floats and two of doubles. */
+QT_INLINE qt_fvec qt_narrow(qt_vec low, qt_vec high) {
+#if QT_LANES == 8
+    return _mm512_insertf32x8(_mm512_castps256_ps512(_mm512_cvtpd_ps(low)), _mm512_cvtpd_ps(high), 1);
+#elif QT_LANES == 4
+    return _mm256_insertf128_ps(_mm256_castps128_ps256(_mm256_cvtpd_ps(low)), _mm256_cvtpd_ps(high), 1);
+#else
+    return (qt_fvec){(float)low[0], (float)low[1], (float)high[0], (float)high[1]};
+#endif
+}
+
+QT_INLINE qt_vec qt_widen(const float *p) {
+#if QT_LANES == 8
+    return _mm512_cvtps_pd(*(const qt_half *)p);
+#elif QT_LANES == 4
+    return _mm256_cvtps_pd(*(const qt_half *)p);
+#else
+    return (qt_vec){p[0], p[1]};
+#endif
+}
+
+#else /* plain C */
+
+#define QT_FLANES 1
+typedef float qt_fvec;
+QT_INLINE qt_fvec qt_fsplat(float x) { return x; }
+QT_INLINE qt_fvec qt_falternate(float even, float odd) { (void)odd; return even; }
+QT_INLINE qt_fvec qt_fabs(qt_fvec x) { return fabsf(x); }
+QT_INLINE qt_fvec qt_fwhere_greater(qt_fvec a, qt_fvec b, qt_fvec x, qt_fvec y) { return a > b ? x : y; }
+QT_INLINE qt_fvec qt_fmax(qt_fvec a, qt_fvec b) { return a > b ? a : b; }
+QT_INLINE qt_fvec qt_fsqrt(qt_fvec x) { return sqrtf(x); }
+QT_INLINE qt_fvec qt_freciprocal(qt_fvec x) { return 1.0f / x; }
+QT_INLINE float qt_fsum(qt_fvec x) { return x; }
+QT_INLINE qt_fvec qt_fswap_pairs(qt_fvec x) { return x; }
+QT_INLINE void qt_ftranspose(const qt_fvec *in, ptrdiff_t step, qt_fvec *out, ptrdiff_t out_step) {
+    (void)step, (void)out_step;
+    *out = *in;
+}
+/* One float holds one double, so `high` is ignored. */
+QT_INLINE qt_fvec qt_narrow(qt_vec low, qt_vec high) { (void)high; return (float)low; }
+QT_INLINE qt_vec qt_widen(const float *p) { return *p; }
+
+#endif
+
+/* A count that fills whole vectors of either kind, and loops that go four at a time. */
+#define QT_PAD (QT_FLANES < 4 ? 4 : QT_FLANES)
+
+#endif
