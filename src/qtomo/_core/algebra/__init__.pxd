@@ -1,4 +1,5 @@
 include "lapack.pxd"
+include "products.pxd"
 include "matrix.pxd"
 include "eigen.pxd"
 include "spectra.pxd"

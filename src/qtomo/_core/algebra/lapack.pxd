@@ -15,7 +15,7 @@ ctypedef void (*Zgesvd)(
 ) noexcept nogil
 
 cdef Dgemv dgemv
-cdef Zgemm zgemm
+cdef Zgemm zgemm, cgemm  # the second takes single precision behind the same pointers
 cdef Zpotrf zpotrf, zpotri
 cdef Zheevd zheevd
 cdef Zgesvd zgesvd

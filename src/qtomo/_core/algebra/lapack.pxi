@@ -8,11 +8,12 @@ from scipy.linalg import cython_blas, cython_lapack
 
 
 cdef void* routine(library, str name, str arguments) except NULL:
-    """`arguments` has a letter for each pointer: to a char, an int, a double or a complex (z)."""
+    """`arguments` has a letter for each pointer: to a char, an int, a double or a complex (z, or y)."""
     # SciPy's LowLevelCallable reads the same table, but is slow to start where cffi is installed.
     capsule = library.__pyx_capi__[name]
     signature = PyCapsule_GetName(capsule).decode()
     types = {"c": "char", "i": "int", "d": r"(double|\w+_d)", "z": r"\w*double.complex"}
+    types["y"] = r"\w*float.complex"
     pattern = r" \*, ".join([types[letter] for letter in arguments])
     if not re.fullmatch(rf"void \({pattern} \*\)", signature):
         raise ImportError(f"qtomo needs 32-bit BLAS integers, but {name} is {signature}")
@@ -21,6 +22,7 @@ cdef void* routine(library, str name, str arguments) except NULL:
 
 dgemv = <Dgemv> routine(cython_blas, "dgemv", "ciiddididdi")
 zgemm = <Zgemm> routine(cython_blas, "zgemm", "cciiizzizizzi")
+cgemm = <Zgemm> routine(cython_blas, "cgemm", "cciiiyyiyiyyi")
 zpotrf = <Zpotrf> routine(cython_lapack, "zpotrf", "cizii")
 zpotri = <Zpotrf> routine(cython_lapack, "zpotri", "cizii")
 zheevd = <Zheevd> routine(cython_lapack, "zheevd", "ccizidzidiiii")

@@ -4,9 +4,13 @@ from qtomo._core.runtime cimport Team, Workspace
 cdef class Born(Workspace):
     cdef readonly int dim
     cdef readonly Py_ssize_t size
-    cdef readonly bint uses_blas
+    cdef readonly bint uses_blas, has_nearby
     cdef double* frequencies
     cdef double* buffer
+    cdef bint anchoring
+    cdef double complex* anchor_s
+    cdef double complex* anchor_g
+    cdef float* change
 
     cdef int reserve(self, int dim, Py_ssize_t size) except -1
     cdef void forward(self, const double complex* s, double* p, Team team) noexcept nogil
@@ -15,6 +19,10 @@ cdef class Born(Workspace):
     cdef double likelihood(
         self, const double complex* s, double complex* g, bint with_cost, Team team
     ) noexcept nogil
+    cdef int allow_nearby(self) except -1
+    cdef double anchor(self, const double complex* s, double complex* g, Team team) noexcept nogil
+    cdef void respond(self, Team team) noexcept nogil
+    cdef void nearby(self, const double complex* s, double complex* g, Team team) noexcept nogil
 
 
 cdef class TransformedBorn(Born):

@@ -2,12 +2,15 @@
 
 A subclass gives forward() and adjoint(). It may also fuse them with the likelihood, by overriding
 load() and likelihood(). An instance holds scratch memory, so it serves one thread at a time.
+
+A large map also gives respond(), which is likelihood() in single precision. It works on the change
+from an anchor that was evaluated in double, so its errors shrink with the distance from there.
 """
 
 from qtomo._core.algebra cimport SMALL, adjoint_of, multiply
 from qtomo._core.runtime cimport copy_out
 from qtomo._core.vectors.ratio cimport Tally, clear, ratio, tally_cost
-from qtomo._core.vectors.simd cimport rescale, vec, vectors_for
+from qtomo._core.vectors.simd cimport LANES, rescale, store_narrow, vec, vectors_for, widen
 
 import numpy as np
 
@@ -51,6 +54,36 @@ cdef class Born(Workspace):
         self.adjoint(self.buffer, g, team)
         return tally_cost(&tally)
 
+    cdef int allow_nearby(self) except -1:
+        """For a subclass whose likelihood() sets its anchors while `anchoring`."""
+        self.anchor_s, self.anchor_g = self.complexes(self.dim ** 2), self.complexes(self.dim ** 2)
+        self.change, self.has_nearby = <float*> self.reals(self.dim ** 2), True
+        return 0
+
+    cdef double anchor(self, const double complex* s, double complex* g, Team team) noexcept nogil:
+        """likelihood() without the cost. Until the next call but nearby(), that starts from here."""
+        self.anchoring = True
+        cdef double cost = self.likelihood(s, g, False, team)
+        self.anchoring = False
+        rescale(2 * self.dim * self.dim, 1, s, self.anchor_s)
+        rescale(2 * self.dim * self.dim, 1, g, self.anchor_g)
+        return cost
+
+    cdef void respond(self, Team team) noexcept nogil:
+        """Replace `change`, complex floats, from that in s to that in the gradient."""
+
+    cdef void nearby(self, const double complex* s, double complex* g, Team team) noexcept nogil:
+        """The gradient, to about 1e-7 of its change since the anchor. s and g must be padded."""
+        cdef Py_ssize_t i, vectors = vectors_for(2 * self.dim * self.dim)
+        cdef float* change = self.change
+        cdef const vec* old = <vec*> self.anchor_s
+        for i in range(vectors):
+            store_narrow(change + i * LANES, (<const vec*> s)[i] - old[i])
+        self.respond(team)
+        old = <vec*> self.anchor_g
+        for i in range(vectors):
+            (<vec*> g)[i] = old[i] + widen(change + i * LANES)
+
     def apply(self, matrix):
         """forward(), on arrays."""
         cdef Workspace held = Workspace()
@@ -78,7 +111,7 @@ cdef class TransformedBorn(Born):
     def __init__(self, Born inner not None, k):
         cdef int d = inner.dim
         self.inner, self.dim, self.size = inner, d, inner.size
-        self.uses_blas = inner.uses_blas or d > SMALL // 2
+        self.uses_blas, self.has_nearby = inner.uses_blas or d > SMALL // 2, inner.has_nearby
         self.left = <double complex*> self.require(k, complex, d * d)
         self.right, self.half = self.complexes(d * d), self.complexes(d * d)
         self.moved = self.complexes(d * d)
@@ -112,3 +145,14 @@ cdef class TransformedBorn(Born):
         cdef double cost = self.inner.likelihood(self.moved, g, with_cost, team)
         self.pull(g, team)
         return cost
+
+    cdef double anchor(self, const double complex* s, double complex* g, Team team) noexcept nogil:
+        self.push(s, team)
+        cdef double cost = self.inner.anchor(self.moved, g, team)
+        self.pull(g, team)
+        return cost
+
+    cdef void nearby(self, const double complex* s, double complex* g, Team team) noexcept nogil:
+        self.push(s, team)
+        self.inner.nearby(self.moved, g, team)
+        self.pull(g, team)

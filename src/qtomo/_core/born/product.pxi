@@ -1,20 +1,8 @@
-"""The Born map of a product measurement, one site at a time, in real arithmetic.
-
-A site's coordinates are its diagonal entries, and the sum and difference of each off-diagonal pair.
-Taken on Re S + Im S at every site, they are S's coordinates in a product basis of Hermitian
-matrices, up to a sign. Each site is then a small real matrix.
-
-The sites form two chains. The tail is applied with the head's coordinates in the vector lanes;
-after a transposition the head is applied with the tail's outcomes in the lanes. One vector of those
-is a tile, which goes through forward, ratio and adjoint in cache, reading its counts once.
-"""
+"""The Born map of a product measurement, one site at a time, in real arithmetic."""
 
 from libc.string cimport memset
 
-from qtomo._core.runtime cimport Team
-from qtomo._core.vectors.coordinates cimport from_real, to_real
-from qtomo._core.vectors.ratio cimport Tally, clear, tally_cost
-from qtomo._core.vectors.simd cimport LANES, transpose, vec, vectors_for
+from qtomo._core.vectors.simd cimport LANES
 
 import math
 
@@ -22,118 +10,6 @@ import numpy as np
 
 cdef enum:
     MAX_TAIL = 4
-    PIECES = 16  # at most this many threads share a pass
-
-cdef struct Grid:
-    Site* head
-    Site* tail
-    int head_sites, tail_sites
-    Py_ssize_t head_in, head_out, tail_in, tail_out
-    Py_ssize_t strips, tiles, pieces    # vectors in head_in, and in tail_out
-    vec* start                          # [strip][tail_in]
-    vec* middle                         # [tile][head_in, padded]
-    vec* values                         # [tile][head_out]
-    vec* frequencies                    # [tile][head_out]
-    vec* scratch
-    Py_ssize_t scratch_size
-    bint with_cost
-    double cost[PIECES]
-
-
-cdef inline (Py_ssize_t, Py_ssize_t) share(
-    const Grid* grid, Py_ssize_t piece, Py_ssize_t count
-) noexcept nogil:
-    return count * piece // grid.pieces, count * (piece + 1) // grid.pieces
-
-
-cdef void expand_tail(void* context, Py_ssize_t piece) noexcept nogil:
-    cdef Grid* grid = <Grid*> context
-    cdef vec* out = grid.scratch + piece * grid.scratch_size
-    cdef Py_ssize_t first, last, strip, tile, step = grid.strips * LANES
-    first, last = share(grid, piece, grid.strips)
-    for strip in range(first, last):
-        memset(out + (grid.tiles - 1) * LANES, 0, LANES * sizeof(vec))
-        expand(
-            grid.tail, grid.tail_sites, grid.start + strip * grid.tail_in, out,
-            out + grid.tiles * LANES,
-        )
-        for tile in range(grid.tiles):
-            transpose(out + tile * LANES, 1, grid.middle + tile * step + strip * LANES, 1)
-
-
-cdef void contract_tail(void* context, Py_ssize_t piece) noexcept nogil:
-    cdef Grid* grid = <Grid*> context
-    cdef vec* w = grid.scratch + piece * grid.scratch_size
-    cdef Py_ssize_t first, last, strip, tile, step = grid.strips * LANES
-    first, last = share(grid, piece, grid.strips)
-    for strip in range(first, last):
-        for tile in range(grid.tiles):
-            transpose(grid.middle + tile * step + strip * LANES, 1, w + tile * LANES, 1)
-        contract(
-            grid.tail, grid.tail_sites, w, grid.start + strip * grid.tail_in,
-            w + grid.tiles * LANES,
-        )
-
-
-cdef void expand_head(void* context, Py_ssize_t piece) noexcept nogil:
-    cdef Grid* grid = <Grid*> context
-    cdef Py_ssize_t first, last, tile
-    first, last = share(grid, piece, grid.tiles)
-    for tile in range(first, last):
-        expand(
-            grid.head, grid.head_sites, grid.middle + tile * grid.strips * LANES,
-            grid.values + tile * grid.head_out, grid.scratch + piece * grid.scratch_size,
-        )
-
-
-cdef void contract_head(void* context, Py_ssize_t piece) noexcept nogil:
-    cdef Grid* grid = <Grid*> context
-    cdef Py_ssize_t first, last, tile
-    first, last = share(grid, piece, grid.tiles)
-    for tile in range(first, last):
-        contract(
-            grid.head, grid.head_sites, grid.values + tile * grid.head_out,
-            grid.middle + tile * grid.strips * LANES, grid.scratch + piece * grid.scratch_size,
-        )
-
-
-cdef void reweigh_head(void* context, Py_ssize_t piece) noexcept nogil:
-    cdef Grid* grid = <Grid*> context
-    cdef Py_ssize_t first, last, tile
-    cdef Tally tally
-    clear(&tally)
-    first, last = share(grid, piece, grid.tiles)
-    for tile in range(first, last):
-        reweigh(
-            grid.head, grid.head_sites, grid.middle + tile * grid.strips * LANES,
-            grid.frequencies + tile * grid.head_out, grid.scratch + piece * grid.scratch_size,
-            &tally, grid.with_cost,
-        )
-    grid.cost[piece] = tally_cost(&tally)
-
-
-cdef inline void butterflies(
-    Py_ssize_t d, Py_ssize_t levels, Py_ssize_t step, double* x
-) noexcept nogil:
-    """Replace each off-diagonal pair of one site by its sum and difference."""
-    cdef Py_ssize_t a, b, _, low, column, j, top
-    cdef double* upper
-    cdef double* lower
-    cdef double u, v
-    for a in range(levels):
-        for b in range(a + 1, levels):
-            top = 0
-            for _ in range(d // (levels * step)):
-                for low in range(step):
-                    upper = x + (top + a * step + low) * d + b * step
-                    lower = x + (top + b * step + low) * d + a * step
-                    column = 0
-                    while column < d:
-                        for j in range(column, column + step):
-                            u, v = upper[j], lower[j]
-                            upper[j], lower[j] = u + v, u - v
-                        column += levels * step
-                top += levels * step
 
 
 def site_table(operators):
@@ -143,14 +19,28 @@ def site_table(operators):
 
 
 def coordinate_layout(dims):
-    """For each entry of the matrix: its index among the product coordinates, and its sign."""
-    index = differences = np.zeros((1, 1), np.intp)
+    """For each coordinate of a chain: its row, its column and its number of differences."""
+    layout = np.zeros((3, 1), np.intp)
     for d in dims:
-        ones, spread = np.ones_like(index), np.ones((d, d), np.intp)
-        index = np.kron(index * d * d, spread) + np.kron(ones, np.arange(d * d).reshape(d, d))
-        differences = np.kron(differences, spread) + np.kron(ones, np.tri(d, k=-1, dtype=np.intp))
-    # Each difference stands for a factor i, and taking Im S for one more when they are odd.
-    return index.ravel(), (1 - (differences & 2)).ravel()
+        rows, columns = np.divmod(np.arange(d * d), d)
+        own = np.array([rows, columns, rows > columns])
+        layout = ((layout * [[d], [d], [1]])[:, :, None] + own[:, None]).reshape(3, -1)
+    return layout
+
+
+cdef void descend_tail(Grid* grid, Py_ssize_t d, const V* s, V* work, Team team) noexcept nogil:
+    """From a matrix to `middle`. `work` is of its size, and may be s."""
+    grid.matrix = work
+    mix_parts(d * d, 1, s, work)
+    run_stage(grid, ENTER, team)
+    run_stage(grid, EXPAND_TAIL, team)
+
+
+cdef void ascend_tail(Grid* grid, Py_ssize_t d, V* g, Team team) noexcept nogil:
+    grid.matrix = g
+    run_stage(grid, CONTRACT_TAIL, team)
+    run_stage(grid, LEAVE, team)
+    mix_parts(d * d, 0.5, g, g)
 
 
 cdef class ProductBorn(Born):
@@ -162,11 +52,7 @@ cdef class ProductBorn(Born):
     """
 
     cdef Grid grid
-    cdef int site_count
-    cdef const int* levels
-    cdef double* real
-    cdef const int* places
-    cdef const signed char* signs
+    cdef Grid rough  # the same in single precision
     cdef Py_ssize_t row_count, column_count
     # An outcome's place in `values` is head part + tile_place[tail part].
     cdef const int* row_head
@@ -182,28 +68,22 @@ cdef class ProductBorn(Born):
         outcomes = math.prod([len(site) for site in operators])
         if count < 2 or not 0 < LANES * outcomes < 2 ** 31 or not 0 < math.prod(dims) <= 2 ** 12:
             raise ValueError("a product needs two or more sites, and a size that can be indexed")
-        self.site_count, self.dim = count, math.prod(dims)
-        self.levels = <int*> self.require(dims, np.intc, count)
+        self.dim = math.prod(dims)
         grid.head = <Site*> self.take(count * sizeof(Site))
         for i in range(count):
-            grid.head[i].outputs, grid.head[i].inputs = len(operators[i]), dims[i] ** 2
-            grid.head[i].table = <double*> self.require(
-                site_table(operators[i]), float, len(operators[i]) * dims[i] ** 2
-            )
+            table = site_table(operators[i])
+            grid.head[i].outputs, grid.head[i].inputs = table.shape
+            grid.head[i].levels = dims[i]
+            grid.head[i].tables[0] = self.require(table, float, table.size)
+            grid.head[i].tables[1] = self.require(table, np.float32, table.size)
             grid.head[i].pauli = is_pauli(grid.head + i)
-        self.split(outcomes)
-        self.real = self.reals(self.dim ** 2)
-        index, signs = coordinate_layout(dims)
-        head, tail = np.divmod(index, grid.tail_in)
-        places = (head // LANES * grid.tail_in + tail) * LANES + head % LANES
-        self.places = <int*> self.require(places, np.intc, self.dim ** 2)
-        self.signs = <signed char*> self.require(signs, np.int8, self.dim ** 2)
+        self.split(dims, outcomes)
         self.locate(np.asarray(rows), np.asarray(columns))
 
-    cdef int split(self, Py_ssize_t outcomes) except -1:
+    cdef int split(self, dims, Py_ssize_t outcomes) except -1:
         cdef Grid* grid = &self.grid
-        grid.tail_sites = min(self.site_count // 2, <int> MAX_TAIL)
-        grid.head_sites = self.site_count - grid.tail_sites
+        grid.tail_sites = min(len(dims) // 2, <int> MAX_TAIL)
+        grid.head_sites = len(dims) - grid.tail_sites
         grid.tail = grid.head + grid.head_sites
         cdef Py_ssize_t head_scratch = link_sites(grid.head, grid.head_sites)
         cdef Py_ssize_t tail_scratch = link_sites(grid.tail, grid.tail_sites)
@@ -213,14 +93,40 @@ cdef class ProductBorn(Born):
         grid.tail_in, grid.tail_out = (
             grid.tail.inputs * grid.tail.block, grid.tail.outputs * grid.tail.span
         )
-        grid.strips, grid.tiles = vectors_for(grid.head_in), vectors_for(grid.tail_out)
         grid.pieces = max(1, min(outcomes >> 16, <Py_ssize_t> PIECES))
-        grid.scratch_size = max(head_scratch, tail_scratch + grid.tiles * LANES)
-        grid.scratch = <vec*> self.take(grid.pieces * grid.scratch_size * sizeof(vec))
-        grid.start = <vec*> self.take(grid.strips * grid.tail_in * sizeof(vec))
-        grid.middle = <vec*> self.take(grid.tiles * grid.strips * LANES * sizeof(vec))
-        grid.values = <vec*> self.take(grid.tiles * grid.head_out * sizeof(vec))
-        grid.frequencies = <vec*> self.take(grid.tiles * grid.head_out * sizeof(vec))
+        head = coordinate_layout(dims[:grid.head_sites])
+        tail = coordinate_layout(dims[grid.head_sites:])
+        places = np.array([[2 * self.dim, 2], [2, 2 * self.dim]])
+        grid.head_places = <int*> self.require(
+            head[:2].T @ places * math.prod(dims[grid.head_sites:]), np.intc, 2 * grid.head_in
+        )
+        grid.tail_places = <int*> self.require(tail[:2].T @ places, np.intc, 2 * grid.tail_in)
+        grid.tail_turns = <signed char*> self.require(tail[2] % 4, np.int8, grid.tail_in)
+        cdef Py_ssize_t padded = (grid.tail_out + FLANES - 1) // FLANES * FLANES
+        grid.values = self.buffer = self.reals(padded * grid.head_out)
+        grid.frequencies = <vec*> self.reals(padded * grid.head_out)
+        self.allow_nearby()
+        self.rough = self.grid
+        self.rough.single = True
+        self.lay_out(&self.grid, head[2], head_scratch, tail_scratch)
+        self.lay_out(&self.rough, head[2], head_scratch, tail_scratch)
+        return 0
+
+    cdef int lay_out(
+        self, Grid* grid, turns, Py_ssize_t head_scratch, Py_ssize_t tail_scratch
+    ) except -1:
+        cdef Py_ssize_t lanes = FLANES if grid.single else LANES
+        grid.strips, grid.tiles = (grid.head_in - 1) // lanes + 1, (grid.tail_out - 1) // lanes + 1
+        grid.bands = (grid.tail_in - 1) // lanes + 1
+        grid.scratch_size = max(
+            head_scratch, tail_scratch + grid.tiles * lanes, grid.strips * lanes
+        )
+        grid.scratch = self.take(grid.pieces * grid.scratch_size * sizeof(vec))
+        grid.start = self.take(grid.strips * grid.bands * lanes * sizeof(vec))
+        grid.middle = self.take(grid.tiles * grid.strips * lanes * sizeof(vec))
+        # Each difference stands for a factor i, and taking Im S for one more when they are odd.
+        turns = np.resize(turns, (grid.strips, 1, lanes)) + np.arange(4)[:, None]
+        grid.signs = self.aligned((1 - (turns & 2)).astype(np.float32 if grid.single else float))
         return 0
 
     cdef int locate(self, rows, columns) except -1:
@@ -245,37 +151,6 @@ cdef class ProductBorn(Born):
         )
         return 0
 
-    cdef void mix_sites(self) noexcept nogil:
-        cdef Py_ssize_t i, d = self.dim, step = d
-        for i in range(self.site_count):
-            step //= self.levels[i]
-            if self.levels[i] == 2 and step == 1:
-                butterflies(d, 2, 1, self.real)
-            elif self.levels[i] == 2 and step == 2:
-                butterflies(d, 2, 2, self.real)
-            elif self.levels[i] == 2 and step == 4:
-                butterflies(d, 2, 4, self.real)
-            else:
-                butterflies(d, self.levels[i], step, self.real)
-
-    cdef void enter(self, const double complex* s, Team team) noexcept nogil:
-        cdef double* start = <double*> self.grid.start
-        cdef Py_ssize_t i
-        to_real(self.dim, s, self.real)
-        self.mix_sites()
-        for i in range(self.dim * self.dim):
-            start[self.places[i]] = self.signs[i] * self.real[i]
-        team.run(expand_tail, &self.grid, self.grid.pieces)
-
-    cdef void leave(self, double complex* g, Team team) noexcept nogil:
-        cdef double* start = <double*> self.grid.start
-        cdef Py_ssize_t i
-        team.run(contract_tail, &self.grid, self.grid.pieces)
-        for i in range(self.dim * self.dim):
-            self.real[i] = self.signs[i] * start[self.places[i]]
-        self.mix_sites()
-        from_real(self.dim, self.real, g)
-
     cdef void scatter(self, const double* source, double scale, vec* target) noexcept nogil:
         cdef Py_ssize_t i, j
         cdef double* row
@@ -291,8 +166,8 @@ cdef class ProductBorn(Born):
         cdef Py_ssize_t i, j
         cdef const double* row
         cdef const int* place
-        self.enter(s, team)
-        team.run(expand_head, &self.grid, self.grid.pieces)
+        descend_tail(&self.grid, self.dim, <const vec*> s, <vec*> self.anchor_s, team)
+        run_stage(&self.grid, EXPAND_HEAD, team)
         for i in range(self.row_count):
             row = <double*> self.grid.values + self.row_head[i]
             place = self.tile_place + self.row_tail[i]
@@ -301,9 +176,9 @@ cdef class ProductBorn(Born):
             p += self.column_count
 
     cdef void adjoint(self, const double* weights, double complex* g, Team team) noexcept nogil:
-        self.scatter(weights, 1, self.grid.values)
-        team.run(contract_head, &self.grid, self.grid.pieces)
-        self.leave(g, team)
+        self.scatter(weights, 1, <vec*> self.grid.values)
+        run_stage(&self.grid, CONTRACT_HEAD, team)
+        ascend_tail(&self.grid, self.dim, <vec*> g, team)
 
     cdef void load(self, const double* counts, double scale) noexcept nogil:
         self.scatter(counts, scale, self.grid.frequencies)
@@ -313,10 +188,20 @@ cdef class ProductBorn(Born):
     ) noexcept nogil:
         cdef double cost = 0
         cdef Py_ssize_t piece
-        self.grid.with_cost = with_cost
-        self.enter(s, team)
-        team.run(reweigh_head, &self.grid, self.grid.pieces)
-        self.leave(g, team)
+        self.grid.with_cost, self.grid.anchoring = with_cost, self.anchoring
+        if self.anchoring and self.grid.tiles * LANES < self.rough.tiles * FLANES:
+            memset(  # the last tile fills half of its anchors
+                anchor_of(self.buffer, self.grid.tiles - 1, self.grid.head_out), 0,
+                2 * self.grid.head_out * sizeof(fvec),
+            )
+        descend_tail(&self.grid, self.dim, <const vec*> s, <vec*> g, team)
+        run_stage(&self.grid, REWEIGH_HEAD, team)
+        ascend_tail(&self.grid, self.dim, <vec*> g, team)
         for piece in range(self.grid.pieces):
             cost += self.grid.cost[piece]
         return cost
+
+    cdef void respond(self, Team team) noexcept nogil:
+        descend_tail(&self.rough, self.dim, <fvec*> self.change, <fvec*> self.change, team)
+        run_stage(&self.rough, REWEIGH_HEAD, team)
+        ascend_tail(&self.rough, self.dim, <fvec*> self.change, team)

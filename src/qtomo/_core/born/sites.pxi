@@ -6,8 +6,8 @@ chain before the next, so all but the first levels stay in the first-level cache
 
 from libc.math cimport fabs
 
-from qtomo._core.vectors.ratio cimport ratio
-from qtomo._core.vectors.simd cimport splat, vec
+from qtomo._core.vectors.ratio cimport Tally, anchored_ratio, ratio_change
+from qtomo._core.vectors.simd cimport FLANES, V, fvec, like, pick, vec
 
 # X+, X-, Y+, Y-, Z+, Z- on a qubit's coordinates (00, 01 + 10, 01 - 10, 11).
 cdef double[24] PAULI = [
@@ -20,7 +20,7 @@ cdef bint is_pauli(const Site* site) noexcept nogil:
     if site.inputs != 4 or site.outputs != 6:
         return False
     for i in range(24):
-        if fabs(site.table[i] - PAULI[i]) > 4e-16:
+        if fabs((<const double*> site.tables[0])[i] - PAULI[i]) > 4e-16:
             return False
     return True
 
@@ -37,39 +37,39 @@ cdef Py_ssize_t link_sites(Site* sites, int count) noexcept nogil:
     return scratch
 
 
-cdef inline void pauli_out(const vec* x, Py_ssize_t step, vec* p, Py_ssize_t gap) noexcept nogil:
-    cdef vec up = x[0], real = x[step], imag = x[2 * step], down = x[3 * step]
-    cdef vec half = 0.5 * (up + down)
+cdef inline void pauli_out(const V* x, Py_ssize_t step, V* p, Py_ssize_t gap) noexcept nogil:
+    cdef V up = x[0], real = x[step], imag = x[2 * step], down = x[3 * step]
+    cdef V half = 0.5 * (up + down)
     p[0], p[gap] = half + 0.5 * real, half - 0.5 * real
     p[2 * gap], p[3 * gap] = half - 0.5 * imag, half + 0.5 * imag
     p[4 * gap], p[5 * gap] = up, down
 
 
-cdef inline void pauli_back(const vec* w, Py_ssize_t gap, vec* x, Py_ssize_t step) noexcept nogil:
-    cdef vec a = w[0], b = w[gap], c = w[2 * gap], d = w[3 * gap], up = w[4 * gap]
-    cdef vec down = w[5 * gap], both = (a + b) + (c + d)
+cdef inline void pauli_back(const V* w, Py_ssize_t gap, V* x, Py_ssize_t step) noexcept nogil:
+    cdef V a = w[0], b = w[gap], c = w[2 * gap], d = w[3 * gap], up = w[4 * gap]
+    cdef V down = w[5 * gap], both = (a + b) + (c + d)
     x[0], x[3 * step] = up + 0.5 * both, down + 0.5 * both
     x[step], x[2 * step] = 0.5 * (a - b), 0.5 * (d - c)
 
 
 cdef inline void mode_product(
-    int m, int n, const double* table, Py_ssize_t down, Py_ssize_t along, Py_ssize_t block,
-    const vec* x, vec* y,
+    int m, int n, const V* table, Py_ssize_t down, Py_ssize_t along, Py_ssize_t block,
+    const V* x, V* y,
 ) noexcept nogil:
     """y (m x block) = table (m x n, with these strides) times x (n x block)."""
     cdef Py_ssize_t b
     cdef int i, j
-    cdef vec total
+    cdef V total
     for b in range(block):
         for i in range(m):
-            total = splat(0)
+            total = like(x, 0)
             for j in range(n):
-                total += table[i * down + j * along] * x[j * block + b]
+                total += pick(table, i * down + j * along) * x[j * block + b]
             y[i * block + b] = total
 
 
 cdef inline void table_product(
-    int outputs, int inputs, const double* table, Py_ssize_t block, const vec* x, vec* y, bint back
+    int outputs, int inputs, const V* table, Py_ssize_t block, const V* x, V* y, bint back
 ) noexcept nogil:
     if back:
         mode_product(inputs, outputs, table, 1, inputs, block, x, y)
@@ -78,9 +78,10 @@ cdef inline void table_product(
 
 
 cdef inline void apply_site(
-    const Site* site, Py_ssize_t block, const vec* x, vec* y, bint back
+    const Site* site, Py_ssize_t block, const V* x, V* y, bint back
 ) noexcept nogil:
     """y = the site's map applied to x or, `back`, its transpose. The usual sizes are unrolled."""
+    cdef const V* table = <const V*> site.tables[V is fvec]
     cdef Py_ssize_t b
     if site.pauli:
         for b in range(block):
@@ -89,16 +90,18 @@ cdef inline void apply_site(
             else:
                 pauli_out(x + b, block, y + b, block)
     elif site.inputs == 4 and site.outputs == 6:
-        table_product(6, 4, site.table, block, x, y, back)
+        table_product(6, 4, table, block, x, y, back)
+    elif site.inputs == 4 and site.outputs == 4:
+        table_product(4, 4, table, block, x, y, back)
     elif site.inputs == 4:
-        table_product(site.outputs, 4, site.table, block, x, y, back)
+        table_product(site.outputs, 4, table, block, x, y, back)
     else:
-        table_product(site.outputs, site.inputs, site.table, block, x, y, back)
+        table_product(site.outputs, site.inputs, table, block, x, y, back)
 
 
-cdef void expand(const Site* site, int count, const vec* x, vec* p, vec* scratch) noexcept nogil:
+cdef void expand(const Site* site, int count, const V* x, V* p, V* scratch) noexcept nogil:
     """p = the chain of `count` sites applied to x."""
-    cdef vec* rest = scratch + site.outputs * site.block
+    cdef V* rest = scratch + site.outputs * site.block
     cdef Py_ssize_t i
     if count == 1:
         apply_site(site, 1, x, p, False)
@@ -111,9 +114,9 @@ cdef void expand(const Site* site, int count, const vec* x, vec* p, vec* scratch
             expand(site + 1, count - 1, scratch + i * site.block, p + i * site.span, rest)
 
 
-cdef void contract(const Site* site, int count, const vec* w, vec* x, vec* scratch) noexcept nogil:
+cdef void contract(const Site* site, int count, const V* w, V* x, V* scratch) noexcept nogil:
     """x = the transposed chain applied to w."""
-    cdef vec* rest = scratch + site.outputs * site.block
+    cdef V* rest = scratch + site.outputs * site.block
     cdef Py_ssize_t i
     if count == 1:
         apply_site(site, 1, w, x, True)
@@ -126,46 +129,105 @@ cdef void contract(const Site* site, int count, const vec* w, vec* x, vec* scrat
     apply_site(site, site.block, scratch, x, True)
 
 
+cdef inline void butterflies(const Site* sites, int count, V* x) noexcept nogil:
+    """At each site of a chain, replace each off-diagonal pair by its sum and difference."""
+    cdef Py_ssize_t size = sites.inputs * sites.block, block, top, i
+    cdef int site, a, b, levels
+    cdef V* upper
+    cdef V* lower
+    for site in range(count):
+        levels, block = sites[site].levels, sites[site].block
+        for a in range(levels):
+            for b in range(a + 1, levels):
+                upper, lower = x + (a * levels + b) * block, x + (b * levels + a) * block
+                top = 0
+                while top < size:
+                    for i in range(top, top + block):
+                        upper[i], lower[i] = upper[i] + lower[i], upper[i] - lower[i]
+                    top += levels * levels * block
+
+
+# How reweigh() goes through the outcomes. In single precision it has anchors alone.
+cdef struct Walk:
+    const vec* frequencies
+    float* anchors      # or NULL
+    bint with_cost
+    Tally tally
+
+
+cdef inline V weigh(Walk* walk, bint plain, int k, V p) noexcept nogil:
+    """The weight of the k-th next outcome. A `plain` walk has no cost and sets no anchors."""
+    cdef float* anchor = NULL
+    if V is fvec:
+        return ratio_change(<const fvec*> walk.anchors + 2 * k, p)
+    else:
+        if not plain and walk.anchors != NULL:
+            anchor = walk.anchors + 2 * k * FLANES
+        return anchored_ratio(
+            walk.frequencies[k], p, &walk.tally, not plain and walk.with_cost, anchor
+        )
+
+
 cdef inline void reweigh_last(
-    const Site* site, int groups, vec* x, const vec* f, vec* scratch, Tally* total, bint with_cost
+    const Site* site, int outputs, bint pauli, bint plain, int groups, V* x, V* scratch, Walk* whole
 ) noexcept nogil:
-    cdef vec p[6]
-    cdef Tally tally = total[0]
-    cdef int _, k
+    """`outputs` is 0, or that of a qubit's site as a constant."""
+    cdef const V* table = <const V*> site.tables[V is fvec]
+    cdef V p[6]
+    cdef Walk walk = whole[0]
+    cdef int _, k, count = outputs or site.outputs
     for _ in range(groups):
-        if site.pauli:
+        if pauli:
             pauli_out(x, 1, p, 1)
-            for k in range(6):
-                p[k] = ratio(f[k], p[k], &tally, with_cost)
-            pauli_back(p, 1, x, 1)
+        elif outputs:
+            table_product(outputs, 4, table, 1, x, p, False)
         else:
             apply_site(site, 1, x, scratch, False)
-            for k in range(site.outputs):
-                scratch[k] = ratio(f[k], scratch[k], &tally, with_cost)
+        for k in range(count):
+            if outputs:
+                p[k] = weigh(&walk, plain, k, p[k])
+            else:
+                scratch[k] = weigh(&walk, plain, k, scratch[k])
+        if pauli:
+            pauli_back(p, 1, x, 1)
+        elif outputs:
+            table_product(outputs, 4, table, 1, p, x, True)
+        else:
             apply_site(site, 1, scratch, x, True)
         x += site.inputs
-        f += site.outputs
-    total[0] = tally
+        if V is vec:
+            walk.frequencies += count
+        if V is fvec or not plain and walk.anchors != NULL:
+            walk.anchors += 2 * count * FLANES
+    whole[0] = walk
 
 
-cdef void reweigh(
-    const Site* site, int count, vec* x, const vec* f, vec* scratch, Tally* tally, bint with_cost
+cdef inline void reweigh_leaves(
+    const Site* site, bint plain, int groups, V* x, V* scratch, Walk* walk
 ) noexcept nogil:
+    if site.pauli:
+        reweigh_last(site, 6, True, plain, groups, x, scratch, walk)
+    elif site.inputs == 4 and site.outputs == 6:
+        reweigh_last(site, 6, False, plain, groups, x, scratch, walk)
+    elif site.inputs == 4 and site.outputs == 4:
+        reweigh_last(site, 4, False, plain, groups, x, scratch, walk)
+    else:
+        reweigh_last(site, 0, False, plain, groups, x, scratch, walk)
+
+
+cdef void reweigh(const Site* site, int count, V* x, V* scratch, Walk* walk) noexcept nogil:
     """Replace x by the transposed chain of -f / p, where p is the chain of x. p is never stored."""
-    cdef vec* rest = scratch + site.outputs * site.block
+    cdef V* rest = scratch + site.outputs * site.block
     cdef Py_ssize_t i
     if count == 1:
-        reweigh_last(site, 1, x, f, scratch, tally, with_cost)
+        reweigh_last(site, 0, False, False, 1, x, scratch, walk)
         return
     apply_site(site, site.block, x, scratch, False)
     if count > 2:
         for i in range(site.outputs):
-            reweigh(
-                site + 1, count - 1, scratch + i * site.block, f + i * site.span, rest, tally,
-                with_cost,
-            )
-    elif with_cost:
-        reweigh_last(site + 1, site.outputs, scratch, f, rest, tally, True)
+            reweigh(site + 1, count - 1, scratch + i * site.block, rest, walk)
+    elif V is vec and (walk.with_cost or walk.anchors != NULL):
+        reweigh_leaves(site + 1, False, site.outputs, scratch, rest, walk)
     else:
-        reweigh_last(site + 1, site.outputs, scratch, f, rest, tally, False)
+        reweigh_leaves(site + 1, True, site.outputs, scratch, rest, walk)
     apply_site(site, site.block, scratch, x, True)

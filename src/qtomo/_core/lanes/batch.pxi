@@ -14,11 +14,11 @@ from qtomo._core.vectors.lane_algebra cimport lowest_bound
 from qtomo._core.vectors.simd cimport (
     FLANES,
     PAD,
+    convert,
     fvec,
     get,
+    restore,
     splat,
-    to_double,
-    to_single,
     transpose,
     vabs,
     vec,
@@ -223,11 +223,11 @@ cdef inline void fit_block(int d, Lanes lanes, int count) noexcept nogil:
     if d > 2:  # a qubit's linear estimate is often the answer, and should be exact
         for slot in range(count):
             record, rough = lanes.records + slot * at.end, lanes.rough_records + slot * at.end
-            to_single(at.basis - first, record + first, rough + first)
+            convert(at.basis - first, 1, record + first, <fvec*> (rough + first))
             rough[at.room] = <float> reachable(<fvec*> rough, record[at.room])
         iterate(d, lanes, <fvec*> lanes.rough_records, count, True)
         for slot in range(count):
             record, rough = lanes.records + slot * at.end, lanes.rough_records + slot * at.end
-            to_double(at.gradient, rough, record)
-            to_double(2 * d * d, rough + at.basis, record + at.basis)
+            restore(at.gradient, 1, <fvec*> rough, record)
+            restore(2 * d * d, 1, <fvec*> (rough + at.basis), record + at.basis)
     iterate(d, lanes, <vec*> lanes.records, count, d == 2)

@@ -17,7 +17,7 @@ from qtomo._core.newton.method cimport (
 )
 from qtomo._core.newton.triangle cimport triangle_gram, triangle_times
 from qtomo._core.vectors.lane_algebra cimport MATRIX, inner
-from qtomo._core.vectors.simd cimport first, fvec, get, splat, to_single, vec, vsqrt
+from qtomo._core.vectors.simd cimport convert, first, fvec, get, splat, vec, vsqrt
 
 # A point is a row of parameters, and then these.
 cdef enum:
@@ -166,9 +166,9 @@ cdef inline bint descend(int d, Newton fit, double room, double* factor) noexcep
     if d == 2:  # the linear estimate is often the answer, and should be exact
         begin(d, fit, <vec*> fit.rates, l, v)
     else:
-        to_single(count, fit.frequencies, given[0])
-        to_single(count, fit.offsets, given[1])
-        to_single(count, fit.rates, given[2])
+        convert(count, 1, fit.frequencies, given[0])
+        convert(count, 1, fit.offsets, given[1])
+        convert(count, 1, fit.rates, given[2])
         begin(d, fit, given[2], rough_l, rough_v)
         if not iterate(d, fit, given[0], given[1], rough_v, rough_l, room):
             return False

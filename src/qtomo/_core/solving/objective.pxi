@@ -5,21 +5,31 @@ With Z the reduced gradient at S, convexity gives, for every feasible S',
     cost(S) - cost(S') <= Tr(Z S) - lowest_eigenvalue(Z) Tr S'.
 
 Times N, that is the gap in nats. Whether it is below a tolerance takes one Cholesky factorisation.
+
+While the objective is `rough`, points may be evaluated in single precision. Such a point steers the
+search, and proves nothing until it is evaluated again.
 """
 
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
 from qtomo._core.algebra cimport (
+    Product,
     adjoint_of,
     cholesky,
+    gemm,
     gram,
     invert_positive,
     multiply,
+    product_of,
     shift_diagonal,
 )
-from qtomo._core.vectors.simd cimport combine, dot, rescale
+from qtomo._core.vectors.simd cimport combine, convert, dot, fvec, rescale, restore
 
 ROUNDING = 1e-15
+# An anchor serves until the squared gradient has fallen to this share of its own.
+cdef double ANCHOR_REACH = 1e-9
+# Rounding S to single precision shows in a squared gradient that is smaller than this.
+cdef double SINGLE_STATE = 1e-16
 
 
 cdef class Objective(Workspace):
@@ -53,20 +63,59 @@ cdef class Objective(Workspace):
 
     cdef bint evaluate(self, Point* point) noexcept nogil:
         """Move point.t onto the constraint and fill in the rest. False if the cost is infinite."""
+        self.evaluations += 1
+        self.anchor_slope, point.exact = INFINITY, True
+        if not self.constraint.retract(self.rows, point.t, self.team):
+            return False
+        gram(self.rows, self.dim, point.t, point.s, self.team)
+        if not (self.rough and self.cost.plain and self.cost.born.has_nearby):
+            point.value = self.cost.evaluate(point.s, point.z, self.with_value, self.team)
+            return isfinite(point.value) and self.complete(point, False)
+        point.value = self.cost.born.anchor(point.s, point.z, self.team)
+        if not (isfinite(point.value) and self.complete(point, False)):
+            return False
+        self.anchor_slope = point.slope
+        return True
+
+    cdef bint steer(self, Point* point, double slope) noexcept nogil:
+        """As evaluate(), but only well enough to go on from a point of this slope."""
+        cdef int d = self.dim
+        cdef bint single = slope > self.least_slope
+        cdef Product job
+        if not (self.rough and slope > ANCHOR_REACH * self.anchor_slope):
+            return self.evaluate(point)
+        self.evaluations += 1
+        point.value, point.exact = 0, False
+        if not self.constraint.retract(self.rows, point.t, self.team):
+            return False
+        if single:
+            convert(2 * self.rows * d, 1, point.t, <fvec*> self.spare)
+        if single and slope > SINGLE_STATE:
+            job = product_of(True, d, d, self.rows, self.spare, self.spare, self.square, True)
+            job.hermitian = d > 8
+            gemm(&job, self.team)
+            restore(2 * d * d, 1, <fvec*> self.square, point.s)
+        else:
+            gram(self.rows, d, point.t, point.s, self.team)
+        self.cost.born.nearby(point.s, point.z, self.team)
+        return self.complete(point, single) and point.slope < 1e6
+
+    cdef bint complete(self, Point* point, bint single) noexcept nogil:
+        """From the cost's gradient in S. If `single`, `spare` holds T in that precision."""
         cdef int d = self.dim, rows = self.rows
         cdef double log_det, hedge = self.beta / self.cost.total
-        self.evaluations += 1
-        if not self.constraint.retract(rows, point.t, self.team):
-            return False
-        gram(rows, d, point.t, point.s, self.team)
-        point.value = self.cost.evaluate(point.s, point.z, self.with_value, self.team)
-        if not isfinite(point.value):
-            return False
+        cdef Product job
         if self.tilt != NULL:
             point.value += dot(2 * d * d, self.tilt, point.s)
             combine(2 * d * d, 1, point.z, 1, self.tilt, point.z)
         self.constraint.reduce(point.s, point.z, hedge, self.team)
-        multiply(rows, d, d, point.t, point.z, point.g, self.team)
+        if single:
+            convert(2 * d * d, 1, point.z, <fvec*> self.square)
+            job = product_of(True, rows, d, d, self.spare, self.square, self.inverse, False)
+            gemm(&job, self.team)
+            restore(2 * rows * d, 1, <fvec*> self.inverse, point.g)
+        else:
+            multiply(rows, d, d, point.t, point.z, point.g, self.team)
         if hedge > 0:
             # T / S = (T T^H)^-1 T. The rows of T are nearly orthogonal, so this inverse is accurate
             # however small the eigenvalues of S become.

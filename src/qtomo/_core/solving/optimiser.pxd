@@ -28,6 +28,7 @@ cdef class Optimiser(Workspace):
     cdef void reseed_downhill(self, double mix) noexcept nogil
     cdef bint take_care(self) noexcept nogil
     cdef bint line_search(self) noexcept nogil
+    cdef bint is_done(self, double tol) noexcept nogil
     cdef Status descend(self, double tol, long limit) noexcept nogil
     cdef Status persevere(self, double tol) noexcept nogil
     cdef Status minimise(self, double tol, bint warm) noexcept nogil

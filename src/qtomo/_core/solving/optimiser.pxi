@@ -1,8 +1,9 @@
 """The optimiser loop.
 
-It starts quick: a short history, and steps judged by their slopes, which needs no logarithms. A fit
-that is slow to finish turns careful, with a long history and a cost that must fall. The gap does
-not depend on how the point was reached, so the quick phase risks only time.
+It starts quick: a short history, and steps judged by their slopes, which needs no logarithms, and
+for larger problems in single precision. A fit that is slow to finish turns careful, with a long
+history and a cost that must fall. The gap does not depend on how the point was reached, so the quick
+phase risks only time.
 
 Large problems carry only the rows of T that the start suggests, and some spare. If Z shows a
 descent direction that those rows cannot take, one projected gradient step on S seeds a new factor.
@@ -17,6 +18,7 @@ from qtomo._core.vectors.simd cimport combine, dot, rescale
 
 cdef enum:
     QUICK_DEPTH = 4
+    ROUGH_FROM = 6        # the dimension from which single precision pays
     SADDLE_PERIOD = 12    # iterations between looks for a missing direction
     MAX_ITERATIONS = 100000
     FORM_ITERATIONS = 2000
@@ -54,6 +56,10 @@ cdef class Optimiser(Workspace):
         self.objective.form = self.form
         # A fit that may be cut short must improve at every step.
         self.objective.with_value = self.watch.budgeted() or not self.objective.cost.plain
+        self.objective.rough = (
+            self.objective.dim >= ROUGH_FROM and self.objective.cost.born.has_nearby
+            and self.form == FREE and self.objective.beta == 0 and not self.objective.with_value
+        )
         self.search.depth = QUICK_DEPTH
 
     cdef int rows_for(self, int kept) noexcept nogil:
@@ -142,38 +148,45 @@ cdef class Optimiser(Workspace):
         self.objective.rows = rows
 
     cdef bint take_care(self) noexcept nogil:
+        self.objective.with_value, self.objective.rough = True, False
         self.search.forget()
         self.search.depth = self.search.capacity
-        self.objective.with_value = True
         return self.objective.evaluate(&self.here)
 
     cdef bint line_search(self) noexcept nogil:
         """Move to a better point along the quasi-Newton direction, if there is one."""
-        cdef Py_ssize_t n = 2 * self.objective.rows * self.objective.dim
         cdef double fall, slope, rise, length, noise = 1e-14 * (1 + fabs(self.here.value))
         cdef int _
-        self.search.direction(&self.here, self.step)
-        fall, length = dot(n, self.here.g, self.step), dot(n, self.step, self.step)
+        self.search.choose_direction(&self.here)
+        fall = self.search.fall
         if not fall > 0:
             return False
-        length = 1 if length < 0.25 else 0.5 / sqrt(length)
+        length = 0.5 / max(self.search.length, 0.5)
         for _ in range(40):
-            combine(n, 1, self.here.t, -length, self.step, self.trial.t)
-            if not self.objective.evaluate(&self.trial):
+            self.search.move(&self.here, length, &self.trial)
+            if not self.objective.steer(&self.trial, self.here.slope):
                 length *= 0.2
                 continue
             # Near the optimum the change in the cost is lost in rounding, but the slopes are not.
-            slope, rise = -dot(n, self.trial.g, self.step), 0
+            slope, rise = self.search.slope_at(&self.here, &self.trial, length), 0
             if self.objective.with_value:
                 rise = self.trial.value - self.here.value
             if rise < -noise - 1e-4 * length * fall or (
                 rise <= noise and slope < FALL_SHARE * fall
             ):
-                self.search.remember(&self.here, &self.trial)
+                self.search.remember(length * fall / max(fall + slope, 0.01 * fall))
                 self.here, self.trial = self.trial, self.here
                 return True
             length *= max(0.1, min(0.6, fall / (fall + slope))) if slope > 0 else 0.3
         return False
+
+    cdef bint is_done(self, double tol) noexcept nogil:
+        """Whether the point is within the tolerance, by a proof in double precision."""
+        if not self.objective.within(&self.here, tol):
+            return False
+        return self.here.exact or (
+            self.objective.evaluate(&self.here) and self.objective.within(&self.here, tol)
+        )
 
     cdef Status descend(self, double tol, long limit) noexcept nogil:
         cdef long careful_from = self.iterations + 60 + 8 * self.objective.dim
@@ -181,7 +194,7 @@ cdef class Optimiser(Workspace):
         cdef double lowest = INFINITY, residual
         cdef int failures = 0
         cdef Status verdict
-        while not self.objective.within(&self.here, tol):
+        while not self.is_done(tol):
             verdict = self.watch.verdict(self.iterations, self.slow)
             if verdict != CONVERGED:
                 return verdict
@@ -268,4 +281,6 @@ cdef class Optimiser(Workspace):
             self.objective.rows = self.best_rows
             rescale(2 * self.best_rows * d, 1, self.best, self.here.t)
             self.objective.evaluate(&self.here)
+        if not (self.here.exact or self.objective.evaluate(&self.here)):
+            return IMPOSSIBLE
         return status

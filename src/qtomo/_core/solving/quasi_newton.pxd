@@ -1,20 +1,23 @@
 from qtomo._core.runtime cimport Workspace
 
-cdef double DAMPING, SATURATION, FIRST_STEP
-
 
 cdef class QuasiNewton(Workspace):
     cdef Objective objective
     cdef int capacity, depth, stored, newest, metric_age
+    cdef bint single
+    cdef double scale, factor, length, fall, curvature
     cdef Py_ssize_t stride
-    cdef double complex* steps
-    cdef double complex* changes
+    # These four hold complex numbers of the precision in use.
+    cdef double* steps
+    cdef double* changes
+    cdef double* metric
+    cdef double* work
     cdef double* curvatures
     cdef double* alphas
-    cdef double complex* metric
-    cdef double complex* work
 
     cdef void forget(self) noexcept nogil
-    cdef void remember(self, const Point* old, const Point* new) noexcept nogil
+    cdef double slope_at(self, const Point* old, const Point* new, double length) noexcept nogil
+    cdef void remember(self, double ideal) noexcept nogil
     cdef void update_metric(self, const Point* point) noexcept nogil
-    cdef void direction(self, const Point* point, double complex* out) noexcept nogil
+    cdef void choose_direction(self, const Point* point) noexcept nogil
+    cdef void move(self, const Point* old, double share, Point* new) noexcept nogil

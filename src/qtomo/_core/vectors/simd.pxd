@@ -21,11 +21,13 @@ cdef extern from "single.h" nogil:
     vec vlog "qt_log"(vec x)
     vec load_first "qt_load_first"(const double* p, int n)
     void store_first "qt_store_first"(double* p, vec x, int n)
-    fvec narrow "qt_narrow"(vec low, vec high)
+    void store_narrow "qt_store_narrow"(float* p, vec x)
     vec widen "qt_widen"(const float* p)
 
     vec qt_where_greater(vec a, vec b, vec x, vec y)
     fvec qt_fwhere_greater(fvec a, fvec b, fvec x, fvec y)
+    fvec qt_fload_first(const float* p, int n)
+    void qt_fstore_first(float* p, fvec x, int n)
     vec qt_max(vec a, vec b)
     fvec qt_fmax(fvec a, fvec b)
     vec qt_abs(vec x)
@@ -80,6 +82,38 @@ cdef inline V pick(const V* table, Py_ssize_t i) noexcept nogil:
         return splat((<const double*> table)[i])
     else:
         return fsplat((<const float*> table)[i])
+
+
+cdef inline V* after(const V* table, Py_ssize_t i) noexcept nogil:
+    """The table from its number i on."""
+    if V is vec:
+        return <V*> (<double*> table + i)
+    else:
+        return <V*> (<float*> table + i)
+
+
+cdef inline V load_some(const V* table, int n) noexcept nogil:
+    """The first n numbers and zeros, or for n = 0 a whole vector."""
+    if V is vec:
+        return load_first(<const double*> table, n) if n else table[0]
+    else:
+        return qt_fload_first(<const float*> table, n) if n else table[0]
+
+
+cdef inline void store_some(V* table, V x, int n) noexcept nogil:
+    if n == 0:
+        table[0] = x
+    elif V is vec:
+        store_first(<double*> table, x, n)
+    else:
+        qt_fstore_first(<float*> table, x, n)
+
+
+cdef inline V by_turns(const V* kind, double even, double odd) noexcept nogil:
+    if V is vec:
+        return alternate(even, odd)
+    else:
+        return falternate(<float> even, <float> odd)
 
 
 cdef inline V where_greater(V a, V b, V x, V y) noexcept nogil:
@@ -156,8 +190,16 @@ cdef inline double dot(Py_ssize_t n, const void* first, const void* second) noex
     """The dot product of n doubles, which is Re Tr(a^H b) for n / 2 complex numbers."""
     cdef const double* a = <const double*> first
     cdef const double* b = <const double*> second
-    cdef vec even = splat(0), odd = splat(0)
+    cdef vec even = splat(0), odd = splat(0), third = splat(0), fourth = splat(0)
     cdef Py_ssize_t i = 0
+    if n >= 16 * LANES:
+        while i + 4 * LANES <= n:
+            even += (<vec*> (a + i))[0] * (<vec*> (b + i))[0]
+            odd += (<vec*> (a + i))[1] * (<vec*> (b + i))[1]
+            third += (<vec*> (a + i))[2] * (<vec*> (b + i))[2]
+            fourth += (<vec*> (a + i))[3] * (<vec*> (b + i))[3]
+            i += 4 * LANES
+        even, odd = even + third, odd + fourth
     while i + 2 * LANES <= n:
         even += (<vec*> (a + i))[0] * (<vec*> (b + i))[0]
         odd += (<vec*> (a + i))[1] * (<vec*> (b + i))[1]
@@ -227,16 +269,23 @@ cdef inline double first(V x) noexcept nogil:
     return get(&x, 0)
 
 
-cdef inline void to_single(Py_ssize_t n, const void* doubles, void* floats) noexcept nogil:
-    """Convert whole vectors of floats, so both must be padded."""
-    cdef const vec* x = <const vec*> doubles
-    cdef Py_ssize_t i
-    for i in range((n + FLANES - 1) // FLANES):
-        (<fvec*> floats)[i] = narrow(x[i], x[i]) if LANES == 1 else narrow(x[2 * i], x[2 * i + 1])
-
-
-cdef inline void to_double(Py_ssize_t n, const void* floats, void* doubles) noexcept nogil:
-    """Convert whole vectors of doubles, so both must be padded."""
+cdef inline void convert(
+    Py_ssize_t n, double scale, const void* doubles, V* table
+) noexcept nogil:
+    """table = scale * doubles, in whole vectors of doubles, so both must be padded."""
     cdef Py_ssize_t i
     for i in range(vectors_for(n)):
-        (<vec*> doubles)[i] = widen(<const float*> floats + i * LANES)
+        if V is vec:
+            table[i] = scale * (<const vec*> doubles)[i]
+        else:
+            store_narrow(<float*> table + i * LANES, scale * (<const vec*> doubles)[i])
+
+
+cdef inline void restore(Py_ssize_t n, double scale, const V* table, void* doubles) noexcept nogil:
+    """doubles = scale * table, likewise."""
+    cdef Py_ssize_t i
+    for i in range(vectors_for(n)):
+        if V is vec:
+            (<vec*> doubles)[i] = scale * table[i]
+        else:
+            (<vec*> doubles)[i] = scale * widen(<const float*> table + i * LANES)

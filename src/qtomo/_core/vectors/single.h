@@ -84,6 +84,31 @@ QT_INLINE qt_fvec qt_fswap_pairs(qt_fvec x) {
 #endif
 }
 
+/* The first n <= QT_FLANES floats at p; the other lanes read as zero and are not touched. */
+#if QT_LANES == 8
+QT_INLINE qt_fvec qt_fload_first(const float *p, int n) {
+    return _mm512_maskz_loadu_ps((__mmask16)((1u << n) - 1), p);
+}
+QT_INLINE void qt_fstore_first(float *p, qt_fvec x, int n) {
+    _mm512_mask_storeu_ps(p, (__mmask16)((1u << n) - 1), x);
+}
+#elif QT_LANES == 4
+#define QT_FFIRST(n) _mm256_cmpgt_epi32(_mm256_set1_epi32(n), _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7))
+QT_INLINE qt_fvec qt_fload_first(const float *p, int n) {
+    return _mm256_maskload_ps(p, QT_FFIRST(n));
+}
+QT_INLINE void qt_fstore_first(float *p, qt_fvec x, int n) {
+    _mm256_maskstore_ps(p, QT_FFIRST(n), x);
+}
+#else
+QT_INLINE qt_fvec qt_fload_first(const float *p, int n) {
+    return (qt_fvec){n > 0 ? p[0] : 0, n > 1 ? p[1] : 0, n > 2 ? p[2] : 0, n > 3 ? p[3] : 0};
+}
+QT_INLINE void qt_fstore_first(float *p, qt_fvec x, int n) {
+    for (int i = 0; i < n; i++) p[i] = x[i];
+}
+#endif
+
 /* Transpose the QT_FLANES x QT_FLANES block whose rows are in[0], in[step], ...
  *
  * Once pairs of rows are interleaved, each two floats move as one double.
@@ -108,14 +133,14 @@ QT_INLINE void qt_ftranspose(const qt_fvec *in, ptrdiff_t step, qt_fvec *out, pt
             out[(j / 2 * 4 + 2 * h + j % 2) * out_step] = (qt_fvec)columns[h][j];
 }
 
-/* Between one vector of floats and two of doubles. */
-QT_INLINE qt_fvec qt_narrow(qt_vec low, qt_vec high) {
+/* Between a vector of doubles and as many floats. */
+QT_INLINE void qt_store_narrow(float *p, qt_vec x) {
 #if QT_LANES == 8
-    return _mm512_insertf32x8(_mm512_castps256_ps512(_mm512_cvtpd_ps(low)), _mm512_cvtpd_ps(high), 1);
+    *(qt_half *)p = _mm512_cvtpd_ps(x);
 #elif QT_LANES == 4
-    return _mm256_insertf128_ps(_mm256_castps128_ps256(_mm256_cvtpd_ps(low)), _mm256_cvtpd_ps(high), 1);
+    *(qt_half *)p = _mm256_cvtpd_ps(x);
 #else
-    return (qt_fvec){(float)low[0], (float)low[1], (float)high[0], (float)high[1]};
+    p[0] = (float)x[0], p[1] = (float)x[1];
 #endif
 }
 
@@ -142,12 +167,13 @@ QT_INLINE qt_fvec qt_fsqrt(qt_fvec x) { return sqrtf(x); }
 QT_INLINE qt_fvec qt_freciprocal(qt_fvec x) { return 1.0f / x; }
 QT_INLINE float qt_fsum(qt_fvec x) { return x; }
 QT_INLINE qt_fvec qt_fswap_pairs(qt_fvec x) { return x; }
+QT_INLINE qt_fvec qt_fload_first(const float *p, int n) { return n > 0 ? *p : 0; }
+QT_INLINE void qt_fstore_first(float *p, qt_fvec x, int n) { if (n > 0) *p = x; }
 QT_INLINE void qt_ftranspose(const qt_fvec *in, ptrdiff_t step, qt_fvec *out, ptrdiff_t out_step) {
     (void)step, (void)out_step;
     *out = *in;
 }
-/* One float holds one double, so `high` is ignored. */
-QT_INLINE qt_fvec qt_narrow(qt_vec low, qt_vec high) { (void)high; return (float)low; }
+QT_INLINE void qt_store_narrow(float *p, qt_vec x) { *p = (float)x; }
 QT_INLINE qt_vec qt_widen(const float *p) { return *p; }
 
 #endif

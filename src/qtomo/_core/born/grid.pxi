@@ -1,0 +1,201 @@
+"""The passes of a product measurement over its grid, in either precision.
+
+A site's coordinates are its diagonal entries, and the sum and difference of each off-diagonal pair.
+Taken on Re S + Im S at every site, they are S's coordinates in a product basis of Hermitian
+matrices, up to a sign. Each site is then a small real matrix.
+
+The sites form two chains, and whichever is being worked on has the other in the vector lanes, with
+a transposition between. So the head's sums and differences come first, then the tail's and the
+tail itself, and last the head. One vector of the tail's outcomes is a tile, which goes through
+forward, ratio and adjoint in cache, reading its counts once.
+"""
+
+from qtomo._core.runtime cimport Team
+from qtomo._core.vectors.ratio cimport anchor_of, clear, tally_cost
+from qtomo._core.vectors.simd cimport after, by_turns, get, put, swap_pairs, transpose, width
+
+cdef enum:
+    PIECES = 16  # at most this many threads share a pass
+
+cdef struct Grid:
+    Site* head
+    Site* tail
+    int head_sites, tail_sites
+    Py_ssize_t head_in, head_out, tail_in, tail_out, pieces
+    # A coordinate's place in the matrix is the sum of a head's and a tail's. Then its mirror's.
+    const int* head_places
+    const int* tail_places
+    const signed char* tail_turns       # how many differences it takes, modulo 4
+    void* values                        # [tile][head_out], or in their place the anchors
+    vec* frequencies                    # [tile][head_out]
+    bint with_cost, anchoring
+    double cost[PIECES]
+    # These are for one precision.
+    bint single
+    Py_ssize_t strips, tiles, bands     # vectors in head_in, in tail_out and in tail_in
+    void* matrix                        # complex
+    const void* signs                   # [strip][the tail's turns]
+    void* start                         # [strip][tail_in, padded]
+    void* middle                        # [tile][head_in, padded]
+    void* scratch
+    Py_ssize_t scratch_size
+
+cdef enum Stage:
+    ENTER
+    EXPAND_TAIL
+    EXPAND_HEAD
+    REWEIGH_HEAD
+    CONTRACT_HEAD
+    CONTRACT_TAIL
+    LEAVE
+
+cdef struct Pass:
+    Grid* grid
+    Stage stage
+
+
+cdef inline void copy_number(V* target, Py_ssize_t i, const V* source, Py_ssize_t j) noexcept nogil:
+    if V is vec:
+        (<double*> target)[i] = (<const double*> source)[j]
+    else:
+        (<float*> target)[i] = (<const float*> source)[j]
+
+
+cdef inline void enter(const Grid* grid, Py_ssize_t band, V* x) noexcept nogil:
+    """The real parts of `matrix` must hold Re S + Im S."""
+    cdef int lane, lanes = width(x)
+    cdef int places[FLANES]
+    cdef const V* block
+    cdef Py_ssize_t h
+    for lane in range(lanes):
+        places[lane] = grid.tail_places[2 * min(band * lanes + lane, grid.tail_in - 1)]
+    for h in range(grid.head_in):
+        block = after(<const V*> grid.matrix, grid.head_places[2 * h])
+        for lane in range(lanes):
+            copy_number(x + h, lane, block, places[lane])
+    for h in range(grid.head_in, grid.strips * lanes):
+        x[h] = like(x, 0)
+    butterflies(grid.head, grid.head_sites, x)
+    for h in range(grid.strips):
+        transpose(x + h * lanes, 1, <V*> grid.start + (h * grid.bands + band) * lanes, 1)
+
+
+cdef inline void leave(const Grid* grid, Py_ssize_t band, V* x) noexcept nogil:
+    """Each entry of `matrix` gets its own real coordinate, and then its mirror's."""
+    cdef int lane, lanes = width(x), count = <int> min(lanes, grid.tail_in - band * lanes)
+    cdef const int* places = grid.tail_places + 2 * band * lanes
+    cdef V* block
+    cdef V* mirror
+    cdef Py_ssize_t h
+    for h in range(grid.strips):
+        transpose(<V*> grid.start + (h * grid.bands + band) * lanes, 1, x + h * lanes, 1)
+    butterflies(grid.head, grid.head_sites, x)
+    for h in range(grid.head_in):
+        block = after(<V*> grid.matrix, grid.head_places[2 * h])
+        mirror = after(<V*> grid.matrix, grid.head_places[2 * h + 1] + 1)
+        for lane in range(lanes):
+            if lane < count:
+                copy_number(block, places[2 * lane], x + h, lane)
+                copy_number(mirror, places[2 * lane + 1], x + h, lane)
+
+
+cdef inline void give_signs(const Grid* grid, Py_ssize_t strip, V* x) noexcept nogil:
+    cdef const V* signs = <const V*> grid.signs + 4 * strip
+    cdef Py_ssize_t i
+    for i in range(grid.tail_in):
+        x[i] *= signs[grid.tail_turns[i]]
+
+
+cdef inline void expand_tail(const Grid* grid, Py_ssize_t strip, V* out) noexcept nogil:
+    cdef Py_ssize_t tile, lanes = width(out), step = grid.strips * lanes
+    cdef V* x = <V*> grid.start + strip * grid.bands * lanes
+    butterflies(grid.tail, grid.tail_sites, x)
+    give_signs(grid, strip, x)
+    for tile in range(grid.tail_out, grid.tiles * lanes):
+        out[tile] = like(out, 0)
+    expand(grid.tail, grid.tail_sites, x, out, out + grid.tiles * lanes)
+    for tile in range(grid.tiles):
+        transpose(out + tile * lanes, 1, <V*> grid.middle + tile * step + strip * lanes, 1)
+
+
+cdef inline void contract_tail(const Grid* grid, Py_ssize_t strip, V* w) noexcept nogil:
+    cdef Py_ssize_t tile, lanes = width(w), step = grid.strips * lanes
+    cdef V* x = <V*> grid.start + strip * grid.bands * lanes
+    for tile in range(grid.tiles):
+        transpose(<V*> grid.middle + tile * step + strip * lanes, 1, w + tile * lanes, 1)
+    contract(grid.tail, grid.tail_sites, w, x, w + grid.tiles * lanes)
+    give_signs(grid, strip, x)
+    butterflies(grid.tail, grid.tail_sites, x)
+
+
+cdef void run_piece(Grid* grid, Stage stage, Py_ssize_t piece, V* scratch) noexcept nogil:
+    cdef Py_ssize_t i, count = grid.tiles, step = grid.strips * width(scratch)
+    cdef V* middle = <V*> grid.middle
+    cdef V* values = <V*> grid.values
+    cdef Walk walk
+    scratch += piece * grid.scratch_size
+    if stage == ENTER or stage == LEAVE:
+        count = grid.bands
+    elif stage == EXPAND_TAIL or stage == CONTRACT_TAIL:
+        count = grid.strips
+    clear(&walk.tally)
+    walk.with_cost, walk.frequencies, walk.anchors = grid.with_cost, NULL, NULL
+    for i in range(count * piece // grid.pieces, count * (piece + 1) // grid.pieces):
+        if stage == ENTER:
+            enter(grid, i, scratch)
+        elif stage == EXPAND_TAIL:
+            expand_tail(grid, i, scratch)
+        elif stage == CONTRACT_TAIL:
+            contract_tail(grid, i, scratch)
+        elif stage == LEAVE:
+            leave(grid, i, scratch)
+        elif stage == REWEIGH_HEAD:
+            if V is fvec:
+                walk.anchors = <float*> (values + 2 * i * grid.head_out)
+            else:
+                walk.frequencies = grid.frequencies + i * grid.head_out
+                if grid.anchoring:
+                    walk.anchors = anchor_of(values, i, grid.head_out)
+            reweigh(grid.head, grid.head_sites, middle + i * step, scratch, &walk)
+        elif V is vec:
+            if stage == EXPAND_HEAD:
+                expand(
+                    grid.head, grid.head_sites, middle + i * step, values + i * grid.head_out,
+                    scratch,
+                )
+            else:
+                contract(
+                    grid.head, grid.head_sites, values + i * grid.head_out, middle + i * step,
+                    scratch,
+                )
+    if V is vec and stage == REWEIGH_HEAD:
+        grid.cost[piece] = tally_cost(&walk.tally)
+
+
+cdef void run_pass(void* context, Py_ssize_t piece) noexcept nogil:
+    cdef Pass* job = <Pass*> context
+    if job.grid.single:
+        run_piece(job.grid, job.stage, piece, <fvec*> job.grid.scratch)
+    else:
+        run_piece(job.grid, job.stage, piece, <vec*> job.grid.scratch)
+
+
+cdef void run_stage(Grid* grid, Stage stage, Team team) noexcept nogil:
+    cdef Pass job = Pass(grid, stage)
+    if grid.pieces == 1:
+        run_pass(&job, 0)
+    else:
+        team.run(run_pass, &job, grid.pieces)
+
+
+cdef inline void mix_parts(Py_ssize_t entries, double scale, const V* z, V* out) noexcept nogil:
+    """out = scale (re + im, re - im), for complex numbers z. That is its own inverse, but for 2."""
+    cdef V same = by_turns(z, scale, -scale), across = like(z, scale)
+    cdef Py_ssize_t i, vectors = 0 if width(z) == 1 else 2 * entries // width(z)
+    cdef double re, im
+    for i in range(vectors):
+        out[i] = same * z[i] + across * swap_pairs(z[i])
+    for i in range(vectors * width(z) // 2, entries):
+        re, im = get(z, 2 * i), get(z, 2 * i + 1)
+        put(out, 2 * i, scale * (re + im))
+        put(out, 2 * i + 1, scale * (re - im))
