@@ -22,6 +22,29 @@ def w_data(n: int) -> qt.Data:
     return qt.simulate(state, qt.Measurement.pauli(n), 100, seed=1)
 
 
+def unbiased_bases(d: int) -> np.ndarray:
+    """All d + 1, for an odd prime."""
+    a, b, x = np.indices((d, d, d))
+    return np.concatenate([[np.eye(d)], np.exp(2j * np.pi * (a * x * x + b * x) / d) / d**0.5])
+
+
+def covariant_kets(d: int) -> np.ndarray:
+    """The d² shifts and boosts of a random ket: like a SIC, but less well conditioned."""
+    shift, boost, x = np.indices((d, d, d))
+    ket = qt.states.random_ket(d, seed=d)
+    return (ket[(x + shift) % d] * np.exp(2j * np.pi * boost * x / d)).reshape(-1, d)
+
+
+def tetrahedral_data(n: int) -> qt.Data:
+    """A W state with 10 % white noise, four outcomes a qubit, and 1,000 counts an outcome."""
+    turns = np.exp(2j * np.pi * np.arange(3) / 3)
+    kets = np.array([[1, 0], *([3**-0.5, (2 / 3) ** 0.5 * turn] for turn in turns)])
+    site = qt.Measurement.from_operators([kets[:, :, None] * kets[:, None].conj() / 2])
+    measurement = qt.Measurement.product([site] * n)
+    state = qt.states.with_white_noise(qt.states.w(n), 0.1)
+    return qt.simulate(state, measurement, 1000 * 4**n, seed=1)
+
+
 def process_data(n: int) -> qt.ProcessData:
     """A random unitary with 5 % depolarisation, and 1,000 shots."""
     gaussian = np.random.default_rng(1).normal(size=(2**n, 2 ** (n + 1))).view(complex)

@@ -11,22 +11,9 @@ from threadpoolctl import threadpool_limits
 import qtomo as qt
 
 
-def unbiased_bases(d: int) -> np.ndarray:
-    """All d + 1, for an odd prime."""
-    a, b, x = np.indices((d, d, d))
-    return np.concatenate([[np.eye(d)], np.exp(2j * np.pi * (a * x * x + b * x) / d) / d**0.5])
-
-
-def covariant_kets(d: int) -> np.ndarray:
-    """The d² shifts and boosts of a random ket: like a SIC, but less well conditioned."""
-    shift, boost, x = np.indices((d, d, d))
-    ket = qt.states.random_ket(d, seed=d)
-    return (ket[(x + shift) % d] * np.exp(2j * np.pi * boost * x / d)).reshape(-1, d)
-
-
 def _problems() -> Iterator[tuple[str, qt.Measurement, baselines.Maps, int]]:
     for d in (7, 31, 61):
-        kets = unbiased_bases(d)
+        kets = cases.unbiased_bases(d)
         yield (
             f"d = {d}, unbiased bases",
             qt.Measurement.from_kets(kets),
@@ -34,10 +21,10 @@ def _problems() -> Iterator[tuple[str, qt.Measurement, baselines.Maps, int]]:
             1000,
         )
     for d in (6, 16, 64):
-        kets = covariant_kets(d)
+        kets = cases.covariant_kets(d)
         yield f"d = {d}, d² kets", qt.Measurement.from_kets(kets), baselines.ket_maps(kets), 1000
     for d in (7, 31):
-        kets = unbiased_bases(d)
+        kets = cases.unbiased_bases(d)
         blurred = 0.9 * kets[..., :, None] * kets[..., None, :].conj() + 0.1 * np.eye(d) / d
         measurement = qt.Measurement.from_operators(blurred)
         yield f"d = {d}, dense operators", measurement, baselines.dense_maps(blurred), 1000

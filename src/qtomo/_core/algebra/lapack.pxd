@@ -3,6 +3,9 @@ ctypedef double complex* Z
 ctypedef void (*Dgemv)(
     char*, int*, int*, double*, double*, int*, double*, int*, double*, double*, int*
 ) noexcept nogil
+ctypedef void (*Dgemm)(
+    char*, char*, int*, int*, int*, double*, double*, int*, double*, int*, double*, double*, int*
+) noexcept nogil
 ctypedef void (*Zgemm)(
     char*, char*, int*, int*, int*, Z, Z, int*, Z, int*, Z, Z, int*
 ) noexcept nogil
@@ -15,6 +18,7 @@ ctypedef void (*Zgesvd)(
 ) noexcept nogil
 
 cdef Dgemv dgemv
+cdef Dgemm dgemm
 cdef Zgemm zgemm, cgemm  # the second takes single precision behind the same pointers
 cdef Zpotrf zpotrf, zpotri
 cdef Zheevd zheevd

@@ -21,6 +21,7 @@ cdef void* routine(library, str name, str arguments) except NULL:
 
 
 dgemv = <Dgemv> routine(cython_blas, "dgemv", "ciiddididdi")
+dgemm = <Dgemm> routine(cython_blas, "dgemm", "cciiiddididdi")
 zgemm = <Zgemm> routine(cython_blas, "zgemm", "cciiizzizizzi")
 cgemm = <Zgemm> routine(cython_blas, "cgemm", "cciiiyyiyiyyi")
 zpotrf = <Zpotrf> routine(cython_lapack, "zpotrf", "cizii")

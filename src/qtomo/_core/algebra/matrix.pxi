@@ -2,6 +2,7 @@
 
 from libc.math cimport log, sqrt
 
+from qtomo._core.runtime cimport Workspace, copy_out
 from qtomo._core.vectors.simd cimport FLANES, add_multiple, fsplat, reciprocal, rescale
 
 cdef enum:
@@ -168,3 +169,21 @@ cdef bint invert_blocks(int d, int step, float* a, float* work, Team team) noexc
 cdef bint invert_single(int d, float* a, float* work, Team team) noexcept nogil:
     """invert_positive() in single precision, by Schur complements. `work` is as large as a."""
     return invert_blocks(d, d, a, work, team)
+
+
+def gram_and_inverse(factor, bint single):
+    """For tests: T^H T, and its inverse or None, by the kernels of that precision."""
+    cdef Workspace held = Workspace()
+    cdef int rows = factor.shape[0], d = factor.shape[1]
+    kind = "F" if single else "D"
+    cdef void* t = held.require(factor, kind, rows * d)
+    cdef double complex* s = held.complexes(d * d)
+    cdef Product job = product_of(single, d, d, rows, t, t, s, True)
+    job.hermitian = True
+    gemm(&job)
+    square = copy_out(s, kind, (d, d))
+    if single:
+        inverted = invert_single(d, <float*> s, <float*> held.complexes(d * d), None)
+    else:
+        inverted = invert_positive(d, s, NULL)
+    return square, copy_out(s, kind, (d, d)) if inverted else None

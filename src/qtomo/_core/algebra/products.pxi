@@ -62,8 +62,8 @@ cdef inline void tile(
 
 cdef inline void strip(const Product* job, V* c, int wide, int rest, int left) noexcept nogil:
     cdef int top = 0, m = job.m
-    if job.hermitian:
-        m = min(m, (left + wide * width(c)) // 2)
+    if job.hermitian:  # as far as the end of a square on the diagonal, two vectors wide
+        m = min(m, (left // (2 * width(c)) + 1) * width(c))
     # Only AVX-512 has the registers for four rows of two vectors.
     if LANES == 8 or wide == 1:
         while top + 4 <= m:

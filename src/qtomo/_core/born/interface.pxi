@@ -104,6 +104,20 @@ cdef class Born(Workspace):
             self.adjoint(w, g, team)
         return copy_out(g, complex, (self.dim, self.dim))
 
+    def gradients(self, frequencies, anchor, matrix):
+        """For tests: the gradient from anchor(), and then that of another matrix from nearby()."""
+        cdef Workspace held = Workspace()
+        cdef Team team = Team()
+        cdef double complex* first = held.complexes(self.dim ** 2)
+        cdef double complex* second = held.complexes(self.dim ** 2)
+        shape = self.dim, self.dim
+        if not self.has_nearby or np.shape(anchor) != shape or np.shape(matrix) != shape:
+            raise ValueError("this needs a map with single precision, and matrices of its size")
+        self.load(<double*> held.require(frequencies, float, self.size), 1)
+        self.anchor(<double complex*> held.aligned(np.asarray(anchor, complex)), first, team)
+        self.nearby(<double complex*> held.aligned(np.asarray(matrix, complex)), second, team)
+        return copy_out(first, complex, shape), copy_out(second, complex, shape)
+
 
 cdef class TransformedBorn(Born):
     """The map s -> inner(k s k^H), whose operators are k^H E k. This is how sums are whitened."""

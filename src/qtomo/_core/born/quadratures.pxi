@@ -3,15 +3,13 @@
     p(x, theta) = sum over k of Re[exp(i k theta) sum over m of c_k S[m, m + k] psi_m psi_(m + k)]
 
 with c_0 = 1 and c_k = 2. The wave functions psi and the phases come from recurrences in every pass,
-so a sample takes four numbers of memory whatever the dimension.
+so a sample takes a few numbers of memory whatever the dimension.
 """
 
 from libc.math cimport sqrt
-from libc.string cimport memcpy, memmove, memset
+from libc.string cimport memmove, memset
 
 from qtomo._core.runtime cimport Team
-from qtomo._core.vectors.ratio cimport Tally, clear, ratio, tally_cost
-from qtomo._core.vectors.simd cimport LANES, splat, vec, vsum
 
 import numpy as np
 
@@ -21,67 +19,79 @@ cdef enum:
 
 cdef struct SamplePass:
     int dim, parts
-    Py_ssize_t groups
-    const vec* x
-    const vec* ground
-    const vec* cosine
-    const vec* sine
-    const double* up            # psi_(m + 1) = up[m] x psi_m - down[m] psi_(m - 1)
-    const double* down
-    double* bands               # c_k S[m, m + k], by k and then m
-    vec* scratch                # for each part: psi, cos and sin, then the sums
+    Py_ssize_t padded           # samples
+    # In double precision and in single:
+    const void* samples[2]      # x, psi_0, cos theta and sin theta, for all samples in turn
+    const void* recurrence[2]   # (up, down) in psi_(m + 1) = up x psi_m - down psi_(m - 1)
+    void* bands                 # c_k S[m, m + k], by k and then m
+    void* scratch               # for each part: psi, cos and sin, then the sums
     Py_ssize_t scratch_size
-    vec* values
+    vec* values                 # or in their place the anchors
     const vec* frequencies
-    bint forward, summing, with_cost
+    bint single, forward, summing, with_cost, anchoring
     double cost[SAMPLE_PARTS]
 
 
 cdef inline void expand_samples(
-    const SamplePass* job, Py_ssize_t at, vec* psi, vec* cos, vec* sin
+    const SamplePass* job, Py_ssize_t at, V* psi, V* cos, V* sin
 ) noexcept nogil:
-    cdef int m, g, i
+    cdef Py_ssize_t vectors = job.padded // width(psi)
+    cdef const V* x = <const V*> job.samples[V is fvec] + at
+    cdef const V* cosine = x + 2 * vectors
+    cdef const V* sine = x + 3 * vectors
+    cdef const V* recurrence = <const V*> job.recurrence[V is fvec]
+    cdef V first[GROUP]
+    cdef V second[GROUP]
+    cdef int m, g, d = job.dim
     for g in range(GROUP):
-        psi[g], cos[g], sin[g] = job.ground[at + g], splat(1), splat(0)
-    for m in range(job.dim - 1):
+        first[g], second[g] = x[vectors + g], like(x, 0)
+    for m in range(d):
         for g in range(GROUP):
-            i = m * GROUP + g
-            psi[i + GROUP] = job.up[m] * job.x[at + g] * psi[i]
-            if m:
-                psi[i + GROUP] -= job.down[m] * psi[i - GROUP]
-            cos[i + GROUP] = cos[i] * job.cosine[at + g] - sin[i] * job.sine[at + g]
-            sin[i + GROUP] = sin[i] * job.cosine[at + g] + cos[i] * job.sine[at + g]
+            psi[m * GROUP + g] = first[g]
+            first[g], second[g] = (
+                pick(recurrence, 2 * m) * x[g] * first[g] - pick(recurrence, 2 * m + 1) * second[g],
+                first[g],
+            )
+    for g in range(GROUP):
+        first[g], second[g] = like(x, 1), like(x, 0)
+    for m in range(d):
+        for g in range(GROUP):
+            cos[m * GROUP + g], sin[m * GROUP + g] = first[g], second[g]
+            first[g], second[g] = (
+                first[g] * cosine[g] - second[g] * sine[g],
+                second[g] * cosine[g] + first[g] * sine[g],
+            )
 
 
 cdef inline void densities(
-    const SamplePass* job, const vec* psi, const vec* cos, const vec* sin, vec* p
+    const SamplePass* job, const V* psi, const V* cos, const V* sin, V* p
 ) noexcept nogil:
-    cdef const double* band = job.bands
-    cdef vec re[GROUP]
-    cdef vec im[GROUP]
-    cdef vec pair
+    cdef const V* band = <const V*> job.bands
+    cdef V re[GROUP]
+    cdef V im[GROUP]
+    cdef V pair
     cdef Py_ssize_t k, m, g
     for g in range(GROUP):
-        p[g] = splat(0)
+        p[g] = like(psi, 0)
     for k in range(job.dim):
         for g in range(GROUP):
-            re[g], im[g] = splat(0), splat(0)
+            re[g], im[g] = like(psi, 0), like(psi, 0)
         for m in range(job.dim - k):
             for g in range(GROUP):
                 pair = psi[m * GROUP + g] * psi[(m + k) * GROUP + g]
-                re[g] += band[0] * pair
-                im[g] += band[1] * pair
-            band += 2
+                re[g] += pick(band, 0) * pair
+                im[g] += pick(band, 1) * pair
+            band = after(band, 2)
         for g in range(GROUP):
             p[g] += re[g] * cos[k * GROUP + g] - im[g] * sin[k * GROUP + g]
 
 
 cdef inline void add_operators(
-    int d, const vec* psi, const vec* cos, const vec* sin, const vec* weights, vec* sums
+    int d, const V* psi, const V* cos, const V* sin, const V* weights, V* sums
 ) noexcept nogil:
-    cdef vec c[GROUP]
-    cdef vec s[GROUP]
-    cdef vec pair, re, im
+    cdef V c[GROUP]
+    cdef V s[GROUP]
+    cdef V pair, re, im
     cdef Py_ssize_t k, m, g
     for k in range(d):
         for g in range(GROUP):
@@ -96,32 +106,76 @@ cdef inline void add_operators(
             sums += 2
 
 
-cdef void run_samples(void* context, Py_ssize_t part) noexcept nogil:
-    cdef SamplePass* job = <SamplePass*> context
-    cdef vec* psi = job.scratch + part * job.scratch_size
-    cdef vec* cos = psi + GROUP * job.dim
-    cdef vec* sin = cos + GROUP * job.dim
-    cdef vec* sums = sin + GROUP * job.dim
-    cdef vec values[GROUP]
-    cdef Py_ssize_t group, at, g
+cdef inline void run_groups(SamplePass* job, Py_ssize_t part, V* scratch) noexcept nogil:
+    cdef V* psi = scratch + part * job.scratch_size
+    cdef V* cos = psi + GROUP * job.dim
+    cdef V* sin = cos + GROUP * job.dim
+    cdef V* sums = sin + GROUP * job.dim
+    cdef V values[GROUP]
+    cdef float* anchor = NULL
+    cdef Py_ssize_t group, at, g, groups = job.padded // (GROUP * FLANES)
+    cdef Py_ssize_t each = FLANES // width(psi)  # so that no two parts share an anchor
     cdef Tally tally
     clear(&tally)
-    memset(sums, 0, job.dim * (job.dim + 1) * sizeof(vec))
-    for group in range(job.groups * part // job.parts, job.groups * (part + 1) // job.parts):
+    memset(sums, 0, job.dim * (job.dim + 1) * sizeof(V))
+    for group in range(groups * part // job.parts * each, groups * (part + 1) // job.parts * each):
         at = group * GROUP
         expand_samples(job, at, psi, cos, sin)
-        if job.forward:
+        if V is fvec or job.forward:
             densities(job, psi, cos, sin, values)
+        else:
+            memmove(values, job.values + at, GROUP * sizeof(V))
         for g in range(GROUP):
-            if not job.summing:
+            if V is fvec:
+                values[g] = ratio_change(<const fvec*> job.values + 2 * (at + g), values[g])
+            elif not job.summing:
                 job.values[at + g] = values[g]
             elif job.forward:
-                values[g] = ratio(job.frequencies[at + g], values[g], &tally, job.with_cost)
-            else:
-                values[g] = job.values[at + g]
+                if job.anchoring:
+                    anchor = anchor_of(job.values, at + g, 1)
+                values[g] = anchored_ratio(
+                    job.frequencies[at + g], values[g], &tally, job.with_cost, anchor
+                )
         if job.summing:
             add_operators(job.dim, psi, cos, sin, values, sums)
     job.cost[part] = tally_cost(&tally)
+
+
+cdef void run_samples(void* context, Py_ssize_t part) noexcept nogil:
+    cdef SamplePass* job = <SamplePass*> context
+    if job.single:
+        run_groups(job, part, <fvec*> job.scratch)
+    else:
+        run_groups(job, part, <vec*> job.scratch)
+
+
+cdef double pass_samples(SamplePass* job, const V* s, V* g, Team team) noexcept nogil:
+    """For complex matrices, either of which may be NULL. Returns the cost."""
+    cdef Py_ssize_t k, m, part, at = 0, d = job.dim
+    cdef const V* sums = <V*> job.scratch + 3 * GROUP * d
+    cdef V re, im
+    cdef double cost = 0
+    job.single, job.forward, job.summing = V is fvec, s != NULL, g != NULL
+    for k in range(d if s != NULL else 0):
+        for m in range(d - k):
+            put(<V*> job.bands, at, (2 if k else 1) * get(s, 2 * (m * d + m + k)))
+            put(<V*> job.bands, at + 1, (2 if k else 1) * get(s, 2 * (m * d + m + k) + 1))
+            at += 2
+    team.run(run_samples, job, job.parts)
+    for k in range(d if g != NULL else 0):
+        for m in range(d - k):
+            re, im = like(sums, 0), like(sums, 0)
+            for part in range(job.parts):
+                re += sums[part * job.scratch_size]
+                im += sums[part * job.scratch_size + 1]
+            put(g, 2 * (m * d + m + k), vsum(re))
+            put(g, 2 * ((m + k) * d + m), vsum(re))
+            put(g, 2 * (m * d + m + k) + 1, vsum(im))
+            put(g, 2 * ((m + k) * d + m) + 1, -vsum(im))
+            sums += 2
+    for part in range(job.parts):
+        cost += job.cost[part]
+    return cost
 
 
 cdef class QuadratureBorn(Born):
@@ -134,52 +188,32 @@ cdef class QuadratureBorn(Born):
 
     def __init__(self, int dim, phases, x, ground):
         cdef SamplePass* job = &self.job
-        cdef Py_ssize_t size = len(x), padded = (size // (GROUP * LANES) + 1) * GROUP * LANES
+        cdef Py_ssize_t size = len(x), padded = (size // (GROUP * FLANES) + 1) * GROUP * FLANES
         self.reserve(dim, padded)
         self.size, self.uses_blas = size, True  # not BLAS itself, but as slow as those that do
-        job.dim, job.groups = dim, padded // (GROUP * LANES)
+        job.dim, job.padded = dim, padded
         job.parts = <int> max(1, min(<Py_ssize_t> SAMPLE_PARTS, size // 2048))
-        job.x, job.ground = self.padded(x, padded), self.padded(ground, padded)
-        job.cosine = self.padded(np.cos(phases), padded)
-        job.sine = self.padded(np.sin(phases), padded)
-        levels = np.arange(dim)
-        job.up = <double*> self.require(np.sqrt(2 / (levels + 1)), float, dim)
-        job.down = <double*> self.require(np.sqrt(levels / (levels + 1)), float, dim)
+        samples, levels = np.zeros((4, padded)), np.arange(dim)
+        samples[0, :size], samples[1, :size] = x, ground
+        np.cos(phases, out=samples[2, :size])
+        np.sin(phases, out=samples[3, :size])
+        recurrence = np.sqrt([2 / (levels + 1), levels / (levels + 1)]).T
+        job.samples[0], job.recurrence[0] = self.aligned(samples), self.aligned(recurrence)
+        if samples[1, :size].min() > 1e-30:  # or else a sample would be lost in single precision
+            self.allow_nearby()
+            job.samples[1] = self.aligned(samples.astype(np.float32))
+            job.recurrence[1] = self.aligned(recurrence.astype(np.float32))
         job.bands = self.reals(dim * (dim + 1))
         job.scratch_size = dim * (dim + 1 + 3 * GROUP)
-        job.scratch = <vec*> self.take(job.parts * job.scratch_size * sizeof(vec))
+        job.scratch = self.take(job.parts * job.scratch_size * sizeof(vec))
         job.values, job.frequencies = <vec*> self.buffer, <vec*> self.frequencies
 
-    cdef vec* padded(self, values, Py_ssize_t count) except NULL:
-        cdef double* block = self.reals(count)
-        cdef const double[::1] view = np.ascontiguousarray(values, float).reshape(self.size)
-        memcpy(block, &view[0], self.size * sizeof(double))
-        return <vec*> block
-
     cdef double run(self, const double complex* s, double complex* g, Team team) noexcept nogil:
-        cdef Py_ssize_t k, m, part, at = 0, d = self.dim
-        cdef const vec* sums = self.job.scratch + 3 * GROUP * d
-        cdef vec re, im
-        cdef double cost = 0
-        self.job.forward, self.job.summing = s != NULL, g != NULL
-        for k in range(d if s != NULL else 0):
-            for m in range(d - k):
-                self.job.bands[at] = (2 if k else 1) * s[m * d + m + k].real
-                self.job.bands[at + 1] = (2 if k else 1) * s[m * d + m + k].imag
-                at += 2
-        team.run(run_samples, &self.job, self.job.parts)
-        for k in range(d if g != NULL else 0):
-            for m in range(d - k):
-                re, im = splat(0), splat(0)
-                for part in range(self.job.parts):
-                    re += sums[part * self.job.scratch_size]
-                    im += sums[part * self.job.scratch_size + 1]
-                g[m * d + m + k].real, g[m * d + m + k].imag = vsum(re), vsum(im)
-                g[(m + k) * d + m] = g[m * d + m + k].conjugate()
-                sums += 2
-        for part in range(self.job.parts):
-            cost += self.job.cost[part]
-        return cost
+        self.job.anchoring = self.anchoring
+        return pass_samples(&self.job, <const vec*> s, <vec*> g, team)
+
+    cdef void respond(self, Team team) noexcept nogil:
+        pass_samples(&self.job, <fvec*> self.change, <fvec*> self.change, team)
 
     cdef void forward(self, const double complex* s, double* p, Team team) noexcept nogil:
         self.run(s, NULL, team)

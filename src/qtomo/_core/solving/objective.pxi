@@ -28,8 +28,8 @@ from qtomo._core.vectors.simd cimport combine, convert, dot, fvec, rescale, rest
 ROUNDING = 1e-15
 # An anchor serves until the squared gradient has fallen to this share of its own.
 cdef double ANCHOR_REACH = 1e-9
-# Rounding S to single precision shows in a squared gradient that is smaller than this.
-cdef double SINGLE_STATE = 1e-16
+# Rounding S to single precision shows in a gradient that is shorter than this times the dimension.
+cdef double STATE_NOISE = 2e-8
 
 
 cdef class Objective(Workspace):
@@ -77,6 +77,22 @@ cdef class Objective(Workspace):
         self.anchor_slope = point.slope
         return True
 
+    cdef void set_rough(self, bint rough) noexcept nogil:
+        self.rough = rough and self.cost.born.has_nearby and not self.with_value
+        self.least_for_state = (STATE_NOISE * self.dim) ** 2
+
+    cdef bint audit(self, Point* point) noexcept nogil:
+        """evaluate() again. If single precision had spoilt the gradient, less is left to it."""
+        cdef Py_ssize_t n = 2 * self.rows * self.dim
+        cdef bint rounded_state = point.slope > self.least_for_state
+        rescale(n, 1, point.g, self.inverse)
+        if not self.evaluate(point):
+            return False
+        combine(n, 1, self.inverse, -1, point.g, self.inverse)
+        if dot(n, self.inverse, self.inverse) > 0.01 * point.slope:
+            self.rough, self.least_for_state = rounded_state, INFINITY
+        return True
+
     cdef bint steer(self, Point* point, double slope) noexcept nogil:
         """As evaluate(), but only well enough to go on from a point of this slope."""
         cdef int d = self.dim
@@ -90,7 +106,7 @@ cdef class Objective(Workspace):
             return False
         if single:
             convert(2 * self.rows * d, 1, point.t, <fvec*> self.spare)
-        if single and slope > SINGLE_STATE:
+        if single and slope > self.least_for_state:
             job = product_of(True, d, d, self.rows, self.spare, self.spare, self.square, True)
             job.hermitian = d > 8
             gemm(&job, self.team)

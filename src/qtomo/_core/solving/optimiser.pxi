@@ -20,6 +20,7 @@ cdef enum:
     QUICK_DEPTH = 4
     ROUGH_FROM = 6        # the dimension from which single precision pays
     SADDLE_PERIOD = 12    # iterations between looks for a missing direction
+    AUDIT_PERIOD = 20     # iterations without halving the gradient, before rounding is suspected
     MAX_ITERATIONS = 100000
     FORM_ITERATIONS = 2000
     PATIENCE = 3000       # iterations allowed without halving the gradient
@@ -28,7 +29,7 @@ cdef enum:
 # rounding, and still lets a start that is exact pass the tightest default tolerance at once.
 LEAST_MIX, MOST_MIX = 1e-12, 0.1
 # Between those, the weight per unit of the start's most negative eigenvalue.
-NOISE_MIX = 0.5
+NOISE_MIX = 1
 # A step may end climbing at up to this share of the slope at which it began to fall.
 FALL_SHARE = 0.95
 
@@ -56,16 +57,15 @@ cdef class Optimiser(Workspace):
         self.objective.form = self.form
         # A fit that may be cut short must improve at every step.
         self.objective.with_value = self.watch.budgeted() or not self.objective.cost.plain
-        self.objective.rough = (
-            self.objective.dim >= ROUGH_FROM and self.objective.cost.born.has_nearby
-            and self.form == FREE and self.objective.beta == 0 and not self.objective.with_value
+        self.objective.set_rough(
+            self.objective.dim >= ROUGH_FROM and self.form == FREE and self.objective.beta == 0
         )
         self.search.depth = QUICK_DEPTH
 
     cdef int rows_for(self, int kept) noexcept nogil:
         """The rows to carry for a start of this rank."""
         if self.objective.convex and self.objective.form == FREE and self.objective.beta == 0:
-            return min(self.objective.dim, (kept * 7 // 4 + 8) // 4 * 4)
+            return min(self.objective.dim, (kept * 5 // 4 + 8) // 4 * 4)
         return self.rank or self.objective.dim
 
     cdef bint seed(self, const double complex* matrix, double trace, double mix) noexcept nogil:
@@ -203,6 +203,10 @@ cdef class Optimiser(Workspace):
             # Below 1e-14 the gradient is mostly rounding, and waiting will not improve it.
             if self.iterations - improved > (PATIENCE if lowest > 1e-28 else 100):
                 return UNFINISHED
+            if (self.iterations - improved) % AUDIT_PERIOD == AUDIT_PERIOD - 1 and not (
+                self.here.exact or self.objective.audit(&self.here)
+            ):
+                return IMPOSSIBLE
             if self.iterations >= limit or failures > 8:
                 return UNFINISHED
             self.iterations += 1
@@ -217,6 +221,10 @@ cdef class Optimiser(Workspace):
             seeded = self.iterations
             # Where T has weight, the eigenvalues of Z are about as small as the gradient.
             residual = 4 * sqrt(self.here.slope * self.objective.rows) + 1e-14
+            if self.objective.rows < self.objective.dim and (
+                self.search.spare_rows < 0.5 + 0.04 * self.objective.rows
+            ):
+                residual *= 0.02
             if self.objective.convex and not self.objective.above(&self.here, -residual):
                 self.restarts += 1
                 if self.search.depth == self.search.capacity:

@@ -3,9 +3,48 @@
 from libc.math cimport sqrt
 from libc.string cimport memcpy, memset
 
-from qtomo._core.algebra cimport Eigensolver, gram, multiply, shift_diagonal, trace
+from qtomo._core.algebra cimport Eigensolver, gram, make_hermitian, multiply, shift_diagonal, trace
 from qtomo._core.runtime cimport Team
-from qtomo._core.vectors.simd cimport rescale
+from qtomo._core.vectors.simd cimport LANES, alternate, load_some, splat, swap_pairs, vec, vsum
+
+cdef enum:
+    OVERLAP_BLOCK = 2048
+
+
+cdef inline void add_overlaps(
+    int together, Py_ssize_t rows, Py_ssize_t numbers, Py_ssize_t step, const double* a,
+    const double* b, double complex* out,
+) noexcept nogil:
+    """out[j] += the sum of a conj(b_j), for up to four b_j that follow one another.
+
+    Each has `rows` stretches of so many numbers, a step apart.
+    """
+    cdef vec straight[4]
+    cdef vec crossed[4]
+    cdef vec x, y
+    cdef Py_ssize_t _, k
+    cdef int j, rest
+    for j in range(4):
+        straight[j], crossed[j] = splat(0), splat(0)
+    for _ in range(rows):
+        k = 0
+        while k < numbers:
+            rest = 0 if k + LANES <= numbers else <int> (numbers - k)
+            x = load_some(<const vec*> (a + k), rest)
+            for j in range(4):
+                if j < together:
+                    y = load_some(<const vec*> (b + j * numbers + k), rest)
+                    straight[j] += x * y
+                    if LANES == 1:
+                        crossed[j] += splat(a[k + 1] if k % 2 == 0 else -a[k - 1]) * y
+                    else:
+                        crossed[j] += swap_pairs(x) * y
+            k += LANES
+        a, b = a + step, b + step
+    for j in range(4):
+        if j < together:
+            out[j].real += vsum(straight[j])
+            out[j].imag += vsum(crossed[j] * alternate(1, -1))
 
 
 cdef class TracePreserving(Constraint):
@@ -25,25 +64,31 @@ cdef class TracePreserving(Constraint):
         self.partial, self.root = self.complexes(inputs * inputs), self.complexes(inputs * inputs)
         self.term, self.row = self.complexes(inputs * inputs), self.complexes(self.dim)
 
-    cdef void add_overlaps(
-        self, Py_ssize_t count, Py_ssize_t step, const double complex* a, const double complex* b
+    cdef void set_overlaps(
+        self, int rows, Py_ssize_t count, const double complex* a, const double complex* b,
+        bint hermitian,
     ) noexcept nogil:
-        """partial[i, j] += the sum over k < count of a[i step + k] conj(b[j step + k])."""
-        cdef Py_ssize_t i, j, k
-        cdef double complex total
-        for i in range(self.inputs):
-            for j in range(self.inputs):
-                total = 0
-                for k in range(count):
-                    total = total + a[i * step + k] * b[j * step + k].conjugate()
-                self.partial[i * self.inputs + j] = self.partial[i * self.inputs + j] + total
+        """partial = the sum of a b^H over `rows` matrices of inputs x count, one after another."""
+        cdef Py_ssize_t n = self.inputs, i, j, first, size = 2 * count * n
+        cdef Py_ssize_t reach = max(1, OVERLAP_BLOCK // size)  # matrices that stay in cache
+        memset(self.partial, 0, 2 * n * n * sizeof(double))
+        first = 0
+        while first < rows:
+            for i in range(n):
+                for j in range(i if hermitian else 0, n, 4):
+                    add_overlaps(
+                        <int> min(4, n - j), min(reach, rows - first), 2 * count, size,
+                        <const double*> (a + i * count) + first * size,
+                        <const double*> (b + j * count) + first * size, self.partial + i * n + j,
+                    )
+            first += reach
+        if hermitian:
+            make_hermitian(self.inputs, self.partial)
 
     cdef bint retract(self, int rows, double complex* t, Team team) noexcept nogil:
         """Each row of T is a Kraus operator. Multiplying all by Y^-1/2 makes their sum complete."""
         cdef int i, n = self.inputs, d = self.dim
-        memset(self.partial, 0, 2 * n * n * sizeof(double))
-        for i in range(rows):
-            self.add_overlaps(self.outputs, self.outputs, t + i * d, t + i * d)
+        self.set_overlaps(rows, self.outputs, t, t, True)
         cdef double mean = (1 if self.fixes_trace else trace(n, self.partial)) / n
         if not self.eigen.decompose(self.partial, True):
             return False
@@ -69,8 +114,7 @@ cdef class TracePreserving(Constraint):
         cdef Py_ssize_t i, j, k, n = self.inputs, m = self.outputs, d = self.dim
         cdef double complex entry
         cdef double scale = n / trace(self.dim, s)
-        memset(self.partial, 0, 2 * n * n * sizeof(double))
-        self.add_overlaps(m * d, m * d, z, s)
+        self.set_overlaps(1, m * d, z, s, False)
         shift_diagonal(
             self.inputs, self.partial,
             -hedge * m if self.fixes_trace else -trace(self.inputs, self.partial) / n,

@@ -6,6 +6,7 @@ cdef class QuasiNewton(Workspace):
     cdef int capacity, depth, stored, newest, metric_age
     cdef bint single
     cdef double scale, factor, length, fall, curvature
+    cdef double spare_rows  # about how many rows of T have no weight
     cdef Py_ssize_t stride
     # These four hold complex numbers of the precision in use.
     cdef double* steps

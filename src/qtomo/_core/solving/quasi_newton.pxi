@@ -22,7 +22,7 @@ from qtomo._core.vectors.simd cimport (
 )
 
 # These were tuned on random states of 1 to 7 qubits. A factor of two in any changes little.
-cdef double DAMPING = 5, SATURATION = 0.1, FIRST_STEP = 0.6
+cdef double DAMPING = 4, SATURATION = 0.15, FIRST_STEP = 1.2
 
 cdef enum:
     METRIC_LIFE = 4  # iterations for which one metric serves
@@ -198,10 +198,13 @@ cdef class QuasiNewton(Workspace):
         if not inverted:
             memset(metric, 0, 2 * rows * rows * sizeof(double))
         # The curvature of a heavy row stops growing with its weight, as its outcomes get likelier.
+        self.spare_rows = 0
         for i in range(rows):
             if self.single:
+                self.spare_rows += damping * floats[2 * i * (rows + 1)]
                 floats[2 * i * (rows + 1)] += SATURATION * d + (not inverted)
             else:
+                self.spare_rows += damping * self.metric[2 * i * (rows + 1)]
                 self.metric[2 * i * (rows + 1)] += SATURATION * d + (not inverted)
 
     cdef void choose_direction(self, const Point* point) noexcept nogil:
