@@ -70,7 +70,7 @@ cdef class DenseBorn(Born):
         cdef Py_ssize_t entries = self.size * self.dim ** 2
         self.rows = <double*> self.require(rows, float, entries)
         self.coordinates = self.reals(self.dim ** 2)
-        self.uses_blas = entries > CACHED
+        self.uses_blas = self.costly = entries > CACHED
         self.total = self.reals(self.dim ** 2)
         if not self.uses_blas:
             self.columns = <double*> self.require(rows.reshape(self.size, -1).T, float, entries)

@@ -35,7 +35,7 @@ cdef class HistogramBorn(Born):
         cdef Py_ssize_t d = overlaps.shape[1]
         self.phases, self.places = len(turns), len(overlaps)
         self.reserve(<int> d, self.phases * self.places)
-        self.uses_blas = True
+        self.uses_blas = self.costly = True
         bands = np.concatenate([overlaps.diagonal(k, 1, 2).T for k in range(d)])
         self.overlaps = <double*> self.require(bands, float, self.places * d * (d + 1) // 2)
         parts = np.require(turns.conj(), complex, "C").view(float)

@@ -5,6 +5,7 @@ cdef class Born(Workspace):
     cdef readonly int dim
     cdef readonly Py_ssize_t size
     cdef readonly bint uses_blas, has_nearby
+    cdef readonly bint costly  # whether a pass costs many products of matrices of its dimension
     cdef double* frequencies
     cdef double* buffer
     cdef bint anchoring

@@ -126,6 +126,7 @@ cdef class TransformedBorn(Born):
         cdef int d = inner.dim
         self.inner, self.dim, self.size = inner, d, inner.size
         self.uses_blas, self.has_nearby = inner.uses_blas or d > SMALL // 2, inner.has_nearby
+        self.costly = inner.costly
         self.left = <double complex*> self.require(k, complex, d * d)
         self.right, self.half = self.complexes(d * d), self.complexes(d * d)
         self.moved = self.complexes(d * d)

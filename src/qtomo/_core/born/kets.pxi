@@ -1,8 +1,12 @@
 """The Born map of rank-one operators E = |k><k|, with one ket in each vector lane.
 
-Both directions use only one triangle of the Hermitian matrix, which halves a matrix product's work.
-A block of kets goes through forward, ratio and adjoint while it is in cache. Blocks are dealt to a
-fixed number of partial sums, so the result does not depend on the number of threads.
+With k = a + i b and S = u + i v, Gauss's trick makes <k|S|k> three real forms in place of four:
+
+    (a - b) u a  -  (a + b) v b  +  b (u + v) (a + b)
+
+and each needs only one triangle of its matrix. A block of kets goes through forward, ratio and
+adjoint while it is in cache. Blocks are dealt to a fixed number of partial sums, so the result does
+not depend on the number of threads.
 """
 
 from libc.string cimport memcpy, memset
@@ -14,16 +18,17 @@ from qtomo._core.vectors.simd cimport FLANES, V, after, fvec, get, like, pick, p
 import numpy as np
 
 cdef enum:
-    WIDTH = 32              # vectors of kets in a block
-    STEP = 2 * WIDTH + 2    # from one amplitude to the next; the spare pair spreads the cache sets
+    WIDTH = 48              # vectors of kets in a block
+    STEP = WIDTH + 2        # from one amplitude to the next; the spare pair spreads the cache sets
     KET_PARTS = 8
 
 cdef struct KetPass:
-    Py_ssize_t dim, size, parts     # dim is padded to a multiple of 4
-    const void* kets[2]             # [block][amplitude][STEP]: real and imaginary vectors in turn
-    void* half                      # the lower triangle of S, with twice each off-diagonal entry
+    Py_ssize_t dim, size, parts
+    Py_ssize_t side                 # dim, padded for tiles of four rows by three columns
+    const void* kets[2]             # [block][a, b or a + b][amplitude][STEP]
+    void* forms                     # lower triangles of u, v and u + v, doubled off the diagonal
     void* scratch                   # 4 STEP for each part
-    void* sums                      # a lower triangle for each part
+    void* sums                      # three lower triangles for each part
     double cost[KET_PARTS]
     bint single, with_cost, predicting, summing
     const vec* frequencies          # if set, predictions p are replaced by -f / p
@@ -31,93 +36,82 @@ cdef struct KetPass:
     double* values                  # if set, predictions go here or weights come from here
 
 
-cdef inline int tile_rows() noexcept nogil:
-    """Only AVX-512 has the registers for four."""
-    return 4 if LANES == 8 else 2
+cdef inline V left_factor(int form, const V* a, Py_ssize_t plane) noexcept nogil:
+    if form == 0:
+        return a[0] - a[plane]
+    return -a[2 * plane] if form == 1 else a[plane]
 
 
-cdef inline void predict(const KetPass* job, const V* kets, V* p) noexcept nogil:
-    """<k|S|k> for two vectors of kets."""
-    cdef V y[4][4]
-    cdef V first = like(p, 0), second = like(p, 0), re, im
-    cdef const V* k
-    cdef const V* half = <const V*> job.half
-    cdef Py_ssize_t top = 0, i, j, c, d = job.dim
-    while top < d:
-        for i in range(tile_rows()):
-            for c in range(4):
+cdef inline void predict(const KetPass* job, int form, const V* kets, V* p) noexcept nogil:
+    """Add one form of <k|S|k> to p, for three vectors of kets."""
+    cdef V y[4][3]
+    cdef Py_ssize_t top, i, j, c, side = job.side, plane = side * STEP
+    cdef const V* matrix = after(<const V*> job.forms, form * side * side)
+    cdef const V* right = kets + form * plane
+    for top in range(0, job.dim, 4):
+        for i in range(4):
+            for c in range(3):
                 y[i][c] = like(p, 0)
-        for j in range(top + tile_rows()):
-            k = kets + j * STEP
-            for i in range(tile_rows()):
-                c = 2 * ((top + i) * d + j)
-                re, im = pick(half, c), pick(half, c + 1)
-                for c in range(0, 4, 2):
-                    y[i][c] = (y[i][c] + re * k[c]) - im * k[c + 1]
-                    y[i][c + 1] = (y[i][c + 1] + re * k[c + 1]) + im * k[c]
-        for i in range(tile_rows()):
-            k = kets + (top + i) * STEP
-            first += k[0] * y[i][0] + k[1] * y[i][1]
-            second += k[2] * y[i][2] + k[3] * y[i][3]
-        top += tile_rows()
-    p[0], p[1] = first, second
+        for j in range(top + 4):
+            for i in range(4):
+                for c in range(3):
+                    y[i][c] += pick(matrix, (top + i) * side + j) * right[j * STEP + c]
+        for c in range(3):
+            for i in range(4):
+                p[c] += y[i][c] * left_factor(form, kets + (top + i) * STEP + c, plane)
 
 
-cdef inline void add_tile(
-    Py_ssize_t count, const V* weighted, const V* kets, V* out, Py_ssize_t d
+cdef inline void add_form(
+    const KetPass* job, int form, Py_ssize_t count, const V* kets, const V* weights, V* left,
+    V* total,
 ) noexcept nogil:
-    """out[i, j] += the sum over a block of weighted[i] conj(kets[j]), for two j."""
-    cdef V y[4][4]
-    cdef const V* a
-    cdef const V* b
-    cdef Py_ssize_t v, i, j
-    for i in range(tile_rows()):
-        for j in range(4):
-            y[i][j] = like(out, 0)
-    for v in range(count):
-        for i in range(tile_rows()):
-            for j in range(2):
-                a, b = weighted + i * STEP + 2 * v, kets + j * STEP + 2 * v
-                y[i][2 * j] = (y[i][2 * j] + a[0] * b[0]) + a[1] * b[1]
-                y[i][2 * j + 1] = (y[i][2 * j + 1] + a[1] * b[0]) - a[0] * b[1]
-    for i in range(tile_rows()):
-        for j in range(4):
-            put(out, 2 * i * d + j, get(out, 2 * i * d + j) + vsum(y[i][j]))
-
-
-cdef void add_block(
-    Py_ssize_t d, Py_ssize_t count, const V* kets, const V* weights, V* weighted, V* total
-) noexcept nogil:
-    cdef Py_ssize_t top = 0, i, j
-    while top < d:
-        for i in range(tile_rows()):
-            for j in range(count):
-                weighted[i * STEP + 2 * j] = weights[j] * kets[(top + i) * STEP + 2 * j]
-                weighted[i * STEP + 2 * j + 1] = weights[j] * kets[(top + i) * STEP + 2 * j + 1]
-        for j in range(0, top + tile_rows(), 2):
-            add_tile(count, weighted, kets + j * STEP, after(total, 2 * (top * d + j)), d)
-        top += tile_rows()
+    """Add to `total` the derivatives of one form in its matrix, weighted and summed over a block."""
+    cdef V y[4][3]
+    cdef Py_ssize_t top, first, i, j, v, at, side = job.side, plane = side * STEP
+    cdef const V* right = kets + form * plane
+    for top in range(0, job.dim, 4):
+        for i in range(4):
+            for v in range(count):
+                left[i * STEP + v] = weights[v] * left_factor(
+                    form, kets + (top + i) * STEP + v, plane
+                )
+        for first in range(0, top + 4, 3):
+            for i in range(4):
+                for j in range(3):
+                    y[i][j] = like(total, 0)
+            for v in range(count):
+                for i in range(4):
+                    for j in range(3):
+                        y[i][j] += left[i * STEP + v] * right[(first + j) * STEP + v]
+            for i in range(4):
+                for j in range(3):
+                    at = (form * side + top + i) * side + first + j
+                    put(total, at, get(total, at) + vsum(y[i][j]))
 
 
 cdef inline void run_blocks(KetPass* job, Py_ssize_t part, V* sums) noexcept nogil:
-    cdef Py_ssize_t d = job.dim, block = part, first, count, vectors, v, lanes = width(sums)
-    cdef V* total = after(sums, 2 * part * d * d)
+    cdef Py_ssize_t block = part, first, count, vectors, v, lanes = width(sums)
+    cdef V* total = after(sums, 3 * part * job.side * job.side)
+    cdef V* left = <V*> job.scratch + part * 4 * STEP
     cdef const V* kets
     cdef float* anchor = NULL
     cdef V p[WIDTH]
     cdef Tally tally
     clear(&tally)
     if job.summing:
-        memset(total, 0, 2 * d * d * sizeof(V) // lanes)
+        memset(total, 0, 3 * job.side * job.side * sizeof(V) // lanes)
     while block * WIDTH * lanes < job.size:
-        first, kets = block * WIDTH * lanes, <const V*> job.kets[V is fvec] + block * d * STEP
+        first = block * WIDTH * lanes
+        kets = <const V*> job.kets[V is fvec] + block * 3 * job.side * STEP
         count = min(<Py_ssize_t> WIDTH * lanes, job.size - first)
         vectors = (count + lanes - 1) // lanes
+        memset(p, 0, WIDTH * sizeof(V))
         if job.predicting:
-            for v in range(0, vectors, 2):
-                predict(job, kets + 2 * v, p + v)
+            for v in range(0, vectors, 3):
+                predict(job, 0, kets + v, p + v)
+                predict(job, 1, kets + v, p + v)
+                predict(job, 2, kets + v, p + v)
         else:
-            p[vectors - 1] = like(sums, 0)
             memcpy(p, job.values + first, count * sizeof(double))
         for v in range(vectors):
             if V is fvec:
@@ -129,7 +123,9 @@ cdef inline void run_blocks(KetPass* job, Py_ssize_t part, V* sums) noexcept nog
                     job.frequencies[block * WIDTH + v], p[v], &tally, job.with_cost, anchor
                 )
         if job.summing:
-            add_block(d, vectors, kets, p, <V*> job.scratch + part * 4 * STEP, total)
+            add_form(job, 0, vectors, kets, p, left, total)
+            add_form(job, 1, vectors, kets, p, left, total)
+            add_form(job, 2, vectors, kets, p, left, total)
         else:
             memcpy(job.values + first, p, count * sizeof(double))
         block += job.parts
@@ -144,19 +140,23 @@ cdef void run_kets(void* context, Py_ssize_t part) noexcept nogil:
         run_blocks(job, part, <vec*> job.sums)
 
 
-cdef double pass_kets(KetPass* job, Py_ssize_t d, const V* s, V* g, Team team) noexcept nogil:
-    """For complex matrices of side d, either of which may be NULL. Returns the cost."""
-    cdef Py_ssize_t part, i, j, padded = job.dim, vectors = 2 * padded * padded // width(s)
-    cdef V* half = <V*> job.half
+cdef double pass_kets(KetPass* job, const V* s, V* g, Team team) noexcept nogil:
+    """For complex matrices, either of which may be NULL. Returns the cost."""
+    cdef Py_ssize_t part, i, j, at, d = job.dim, plane = job.side * job.side
+    cdef Py_ssize_t vectors = 3 * plane // width(s)
+    cdef V* forms = <V*> job.forms
     cdef V* sums = <V*> job.sums
-    cdef double cost = 0
+    cdef double cost = 0, re, im
     job.single, job.predicting, job.summing = V is fvec, s != NULL, g != NULL
     if job.predicting:
-        memset(half, 0, vectors * sizeof(V))
+        memset(forms, 0, vectors * sizeof(V))
         for i in range(d):
-            for j in range(2 * i):
-                put(half, 2 * i * padded + j, 2 * get(s, 2 * i * d + j))
-            put(half, 2 * i * (padded + 1), get(s, 2 * i * (d + 1)))
+            for j in range(i + 1):
+                re, im, at = get(s, 2 * (i * d + j)), get(s, 2 * (i * d + j) + 1), i * job.side + j
+                re, im = (2 * re, 2 * im) if j < i else (re, 0.0)
+                put(forms, at, re)
+                put(forms, plane + at, im)
+                put(forms, 2 * plane + at, re + im)
     team.run(run_kets, job, job.parts)
     for part in range(job.parts):
         cost += job.cost[part]
@@ -164,11 +164,28 @@ cdef double pass_kets(KetPass* job, Py_ssize_t d, const V* s, V* g, Team team) n
             sums[i] += sums[part * vectors + i]
     for i in range(d if job.summing else 0):
         for j in range(i + 1):
-            put(g, 2 * (i * d + j), get(sums, 2 * (i * padded + j)))
-            put(g, 2 * (j * d + i), get(sums, 2 * (i * padded + j)))
-            put(g, 2 * (i * d + j) + 1, get(sums, 2 * (i * padded + j) + 1) if j < i else 0)
-            put(g, 2 * (j * d + i) + 1, -get(sums, 2 * (i * padded + j) + 1) if j < i else 0)
+            at = i * job.side + j
+            re = get(sums, 2 * plane + at) + get(sums, at)
+            im = get(sums, 2 * plane + at) + get(sums, plane + at) if j < i else 0
+            put(g, 2 * (i * d + j), re)
+            put(g, 2 * (i * d + j) + 1, im)
+            put(g, 2 * (j * d + i), re)
+            put(g, 2 * (j * d + i) + 1, -im)
     return cost
+
+
+cdef void* lay_out(Born owner, const double complex[:, ::1] bras, const V* kind) except NULL:
+    cdef Py_ssize_t k, i, at, lanes = width(kind), each = WIDTH * lanes, row = STEP * lanes
+    cdef Py_ssize_t plane = ((bras.shape[1] + 3) // 4 * 4 + 4) * row
+    cdef Py_ssize_t blocks = (bras.shape[0] - 1) // each + 1
+    cdef V* kets = <V*> owner.take(blocks * 3 * plane // lanes * sizeof(V))
+    for k in range(bras.shape[0]):
+        for i in range(bras.shape[1]):
+            at = k // each * 3 * plane + i * row + k % each
+            put(kets, at, bras[k, i].real)
+            put(kets, at + plane, -bras[k, i].imag)
+            put(kets, at + 2 * plane, bras[k, i].real - bras[k, i].imag)
+    return kets
 
 
 cdef class KetBorn(Born):
@@ -178,36 +195,25 @@ cdef class KetBorn(Born):
     cdef void* anchors
 
     def __init__(self, bras):
-        self.reserve(bras.shape[1], len(bras))
-        self.allow_nearby()
-        cdef Py_ssize_t d = (self.dim + 3) // 4 * 4
-        self.job.dim, self.job.size = d, self.size
-        self.job.kets[0] = self.lay_out(bras, LANES, float)
-        self.job.kets[1] = self.lay_out(bras, FLANES, np.float32)
-        self.job.parts = max(1, min(<Py_ssize_t> KET_PARTS, self.size // 512))
+        self.job.size, self.job.dim = bras.shape
+        self.job.side = (self.job.dim + 3) // 4 * 4 + 4
+        self.job.parts = max(1, min(<Py_ssize_t> KET_PARTS, self.job.size // (8 * WIDTH)))
         self.take_scratch()
-
-    cdef void* lay_out(self, bras, int lanes, kind) except NULL:
-        cdef Py_ssize_t blocks = (self.size - 1) // (WIDTH * lanes) + 1
-        table = np.zeros((blocks, self.job.dim, STEP // 2, 2, lanes), kind)
-        filled = np.zeros((blocks * WIDTH * lanes, self.dim), kind)
-        for part, sign, values in (0, 1, bras.real), (1, -1, bras.imag):
-            np.multiply(values, sign, out=filled[:self.size])
-            blocked = filled.reshape(blocks, WIDTH, lanes, self.dim)
-            table[:, :self.dim, :WIDTH, part] = blocked.transpose(0, 3, 1, 2)
-        return self.aligned(table)
+        cdef const double complex[:, ::1] given = np.require(bras, complex, "CA")
+        self.job.kets[0] = lay_out(self, given, <vec*> NULL)
+        self.job.kets[1] = lay_out(self, given, <fvec*> NULL)
 
     cdef int take_scratch(self) except -1:
-        cdef Py_ssize_t d = self.job.dim
-        self.job.half, self.job.sums = self.complexes(d * d), self.complexes(self.job.parts * d * d)
+        self.reserve(<int> self.job.dim, self.job.size)
+        self.allow_nearby()
+        self.job.forms, self.costly = self.reals(3 * self.job.side ** 2), True
+        self.job.sums = self.reals(3 * self.job.parts * self.job.side ** 2)
         self.job.scratch = self.take(self.job.parts * 4 * STEP * sizeof(vec))
         self.anchors = self.reals(self.size + FLANES)
         return 0
 
     def twin(self):
         cdef KetBorn other = KetBorn.__new__(KetBorn)
-        other.reserve(self.dim, self.size)
-        other.allow_nearby()
         other.job = self.job
         other.blocks.append(self)
         other.take_scratch()
@@ -219,7 +225,7 @@ cdef class KetBorn(Born):
     ) noexcept nogil:
         self.job.frequencies, self.job.values = <const vec*> frequencies, values
         self.job.anchors = self.anchors if self.anchoring else NULL
-        return pass_kets(&self.job, self.dim, <const vec*> s, <vec*> g, team)
+        return pass_kets(&self.job, <const vec*> s, <vec*> g, team)
 
     cdef void forward(self, const double complex* s, double* p, Team team) noexcept nogil:
         self.run(s, NULL, p, NULL, team)
@@ -235,4 +241,4 @@ cdef class KetBorn(Born):
 
     cdef void respond(self, Team team) noexcept nogil:
         self.job.anchors = self.anchors
-        pass_kets(&self.job, self.dim, <fvec*> self.change, <fvec*> self.change, team)
+        pass_kets(&self.job, <fvec*> self.change, <fvec*> self.change, team)

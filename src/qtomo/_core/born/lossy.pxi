@@ -36,6 +36,7 @@ cdef class LossyBorn(TransformedBorn):
         self.inner, self.dim, self.size, self.uses_blas = inner, d, inner.size, inner.uses_blas
         self.amplitudes = <double*> self.require(amplitudes, float, d * d)
         self.moved, self.has_nearby = self.complexes(d * d), inner.has_nearby
+        self.costly = inner.costly
 
     cdef void push(self, const double complex* s, Team team) noexcept nogil:
         attenuate(self.dim, self.amplitudes, False, s, self.moved)

@@ -191,7 +191,7 @@ cdef class QuadratureBorn(Born):
         cdef Py_ssize_t size = len(x), padded = (size // (GROUP * FLANES) + 1) * GROUP * FLANES
         self.reserve(dim, padded)
         self.size, self.uses_blas = size, True  # not BLAS itself, but as slow as those that do
-        job.dim, job.padded = dim, padded
+        job.dim, job.padded, self.costly = dim, padded, True
         job.parts = <int> max(1, min(<Py_ssize_t> SAMPLE_PARTS, size // 2048))
         samples, levels = np.zeros((4, padded)), np.arange(dim)
         samples[0, :size], samples[1, :size] = x, ground

@@ -27,7 +27,7 @@ cdef class Objective(Workspace):
     cdef int dim, rows
     cdef Form form
     cdef bint with_value, convex, rough
-    cdef double anchor_slope, least_slope, least_for_state
+    cdef double anchor_slope, least_slope
     cdef double beta
     cdef const double complex* tilt
     cdef double complex* square
@@ -37,7 +37,6 @@ cdef class Objective(Workspace):
 
     cdef int allocate(self, Point* point) except -1
     cdef bint evaluate(self, Point* point) noexcept nogil
-    cdef void set_rough(self, bint rough) noexcept nogil
     cdef bint audit(self, Point* point) noexcept nogil
     cdef bint steer(self, Point* point, double slope) noexcept nogil
     cdef bint complete(self, Point* point, bint single) noexcept nogil

@@ -28,8 +28,6 @@ from qtomo._core.vectors.simd cimport combine, convert, dot, fvec, rescale, rest
 ROUNDING = 1e-15
 # An anchor serves until the squared gradient has fallen to this share of its own.
 cdef double ANCHOR_REACH = 1e-9
-# Rounding S to single precision shows in a gradient that is shorter than this times the dimension.
-cdef double STATE_NOISE = 2e-8
 
 
 cdef class Objective(Workspace):
@@ -68,7 +66,7 @@ cdef class Objective(Workspace):
         if not self.constraint.retract(self.rows, point.t, self.team):
             return False
         gram(self.rows, self.dim, point.t, point.s, self.team)
-        if not (self.rough and self.cost.plain and self.cost.born.has_nearby):
+        if not self.rough:
             point.value = self.cost.evaluate(point.s, point.z, self.with_value, self.team)
             return isfinite(point.value) and self.complete(point, False)
         point.value = self.cost.born.anchor(point.s, point.z, self.team)
@@ -77,47 +75,30 @@ cdef class Objective(Workspace):
         self.anchor_slope = point.slope
         return True
 
-    cdef void set_rough(self, bint rough) noexcept nogil:
-        self.rough = rough and self.cost.born.has_nearby and not self.with_value
-        self.least_for_state = (STATE_NOISE * self.dim) ** 2
-
     cdef bint audit(self, Point* point) noexcept nogil:
-        """evaluate() again. If single precision had spoilt the gradient, less is left to it."""
+        """evaluate() again. If single precision had spoilt the gradient, it is given up."""
         cdef Py_ssize_t n = 2 * self.rows * self.dim
-        cdef bint rounded_state = point.slope > self.least_for_state
         rescale(n, 1, point.g, self.inverse)
         if not self.evaluate(point):
             return False
         combine(n, 1, self.inverse, -1, point.g, self.inverse)
-        if dot(n, self.inverse, self.inverse) > 0.01 * point.slope:
-            self.rough, self.least_for_state = rounded_state, INFINITY
+        self.rough = dot(n, self.inverse, self.inverse) < 0.01 * point.slope
         return True
 
     cdef bint steer(self, Point* point, double slope) noexcept nogil:
         """As evaluate(), but only well enough to go on from a point of this slope."""
-        cdef int d = self.dim
-        cdef bint single = slope > self.least_slope
-        cdef Product job
         if not (self.rough and slope > ANCHOR_REACH * self.anchor_slope):
             return self.evaluate(point)
         self.evaluations += 1
         point.value, point.exact = 0, False
         if not self.constraint.retract(self.rows, point.t, self.team):
             return False
-        if single:
-            convert(2 * self.rows * d, 1, point.t, <fvec*> self.spare)
-        if single and slope > self.least_for_state:
-            job = product_of(True, d, d, self.rows, self.spare, self.spare, self.square, True)
-            job.hermitian = d > 8
-            gemm(&job, self.team)
-            restore(2 * d * d, 1, <fvec*> self.square, point.s)
-        else:
-            gram(self.rows, d, point.t, point.s, self.team)
+        gram(self.rows, self.dim, point.t, point.s, self.team)
         self.cost.born.nearby(point.s, point.z, self.team)
-        return self.complete(point, single) and point.slope < 1e6
+        return self.complete(point, slope > self.least_slope) and point.slope < 1e6
 
     cdef bint complete(self, Point* point, bint single) noexcept nogil:
-        """From the cost's gradient in S. If `single`, `spare` holds T in that precision."""
+        """From the cost's gradient in S. The product with T may be in `single` precision."""
         cdef int d = self.dim, rows = self.rows
         cdef double log_det, hedge = self.beta / self.cost.total
         cdef Product job
@@ -126,6 +107,7 @@ cdef class Objective(Workspace):
             combine(2 * d * d, 1, point.z, 1, self.tilt, point.z)
         self.constraint.reduce(point.s, point.z, hedge, self.team)
         if single:
+            convert(2 * rows * d, 1, point.t, <fvec*> self.spare)
             convert(2 * d * d, 1, point.z, <fvec*> self.square)
             job = product_of(True, rows, d, d, self.spare, self.square, self.inverse, False)
             gemm(&job, self.team)

@@ -17,7 +17,8 @@ from qtomo._core.runtime cimport CONVERGED, IMPOSSIBLE, UNFINISHED
 from qtomo._core.vectors.simd cimport combine, dot, rescale
 
 cdef enum:
-    QUICK_DEPTH = 4
+    QUICK_DEPTH = 5
+    COSTLY_DEPTH = 12     # where the Born map costs far more than any history
     ROUGH_FROM = 6        # the dimension from which single precision pays
     SADDLE_PERIOD = 12    # iterations between looks for a missing direction
     AUDIT_PERIOD = 20     # iterations without halving the gradient, before rounding is suspected
@@ -57,10 +58,12 @@ cdef class Optimiser(Workspace):
         self.objective.form = self.form
         # A fit that may be cut short must improve at every step.
         self.objective.with_value = self.watch.budgeted() or not self.objective.cost.plain
-        self.objective.set_rough(
-            self.objective.dim >= ROUGH_FROM and self.form == FREE and self.objective.beta == 0
+        self.objective.rough = (
+            self.objective.dim >= ROUGH_FROM and self.objective.cost.born.has_nearby
+            and self.form == FREE and self.objective.beta == 0 and not self.objective.with_value
         )
-        self.search.depth = QUICK_DEPTH
+        self.search.careful = False
+        self.search.depth = COSTLY_DEPTH if self.objective.cost.born.costly else QUICK_DEPTH
 
     cdef int rows_for(self, int kept) noexcept nogil:
         """The rows to carry for a start of this rank."""
@@ -150,7 +153,7 @@ cdef class Optimiser(Workspace):
     cdef bint take_care(self) noexcept nogil:
         self.objective.with_value, self.objective.rough = True, False
         self.search.forget()
-        self.search.depth = self.search.capacity
+        self.search.careful, self.search.depth = True, self.search.capacity
         return self.objective.evaluate(&self.here)
 
     cdef bint line_search(self) noexcept nogil:
@@ -227,7 +230,7 @@ cdef class Optimiser(Workspace):
                 residual *= 0.02
             if self.objective.convex and not self.objective.above(&self.here, -residual):
                 self.restarts += 1
-                if self.search.depth == self.search.capacity:
+                if self.search.careful:
                     self.reseed_downhill(0.1 * residual)
                 elif not self.reseed(0.1 * residual):
                     return IMPOSSIBLE

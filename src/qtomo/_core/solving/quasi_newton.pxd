@@ -4,7 +4,7 @@ from qtomo._core.runtime cimport Workspace
 cdef class QuasiNewton(Workspace):
     cdef Objective objective
     cdef int capacity, depth, stored, newest, metric_age
-    cdef bint single
+    cdef bint single, careful
     cdef double scale, factor, length, fall, curvature
     cdef double spare_rows  # about how many rows of T have no weight
     cdef Py_ssize_t stride

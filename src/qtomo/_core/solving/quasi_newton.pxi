@@ -99,7 +99,7 @@ cdef inline void two_loops(QuasiNewton search, const Point* point, V* q, V* r) n
     cdef int i, slot = search.newest, other, stored = search.stored
     convert(n, 1 / size, point.g, gradient)
     fours = clear_padding(n, gradient)
-    if stored and search.depth == search.capacity:
+    if stored and search.careful:
         apply_metric(search, changes + slot * stride, r)
         amount = add_and_overlap(fours, r, False, 0, r, changes + slot * stride)
         search.scale = 1 / (search.curvatures[slot] * amount)
