@@ -197,7 +197,17 @@ cdef void panel(void* context, Py_ssize_t piece) noexcept nogil:
 cdef void gemm(const Product* job, Team team=None) noexcept nogil:
     """c must not overlap a or b."""
     cdef Py_ssize_t piece, pieces = (job.n + PANEL - 1) // PANEL
-    if pieces == 1:
+    cdef Product fixed
+    if LANES > 1 and job.single and job.m == job.n == job.k == job.a_step == job.c_step == 8 and (
+        job.b_step == 8 and job.scale == 1 and not job.accumulate
+    ):  # three qubits, unrolled
+        if job.adjoint:
+            fixed = product_of(True, 8, 8, 8, job.a, job.b, job.c, True)
+            in_registers(&fixed, <fvec*> job.c)
+        else:
+            fixed = product_of(True, 8, 8, 8, job.a, job.b, job.c, False)
+            in_registers(&fixed, <fvec*> job.c)
+    elif pieces == 1:
         one_piece(job)
     elif team is None:
         for piece in range(pieces):

@@ -11,6 +11,7 @@ cdef struct Point:
     double complex* z         # the reduced gradient in s, without the hedge
     double value
     double slope              # |g|^2
+    bint single               # whether the four matrices hold floats
     bint exact                # whether it was evaluated in double precision throughout
 
 
@@ -26,19 +27,19 @@ cdef class Objective(Workspace):
     cdef Eigensolver eigen
     cdef int dim, rows
     cdef Form form
-    cdef bint with_value, convex, rough
+    cdef bint with_value, convex, rough, glides
     cdef double anchor_slope, least_slope
     cdef double beta
     cdef const double complex* tilt
     cdef double complex* square
     cdef double complex* spare
     cdef double complex* inverse
+    cdef float* anchor_s
+    cdef float* anchor_z
     cdef readonly long evaluations
 
     cdef int allocate(self, Point* point) except -1
     cdef bint evaluate(self, Point* point) noexcept nogil
-    cdef bint audit(self, Point* point) noexcept nogil
-    cdef bint steer(self, Point* point, double slope) noexcept nogil
     cdef bint complete(self, Point* point, bint single) noexcept nogil
     cdef void row_gram(self, const double complex* a, const double complex* b, double complex* out
                        ) noexcept nogil

@@ -5,12 +5,10 @@ With Z the reduced gradient at S, convexity gives, for every feasible S',
     cost(S) - cost(S') <= Tr(Z S) - lowest_eigenvalue(Z) Tr S'.
 
 Times N, that is the gap in nats. Whether it is below a tolerance takes one Cholesky factorisation.
-
-While the objective is `rough`, points may be evaluated in single precision. Such a point steers the
-search, and proves nothing until it is evaluated again.
 """
 
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
+from libc.string cimport memcpy
 
 from qtomo._core.algebra cimport (
     Product,
@@ -23,11 +21,28 @@ from qtomo._core.algebra cimport (
     product_of,
     shift_diagonal,
 )
-from qtomo._core.vectors.simd cimport combine, convert, dot, fvec, rescale, restore
+from qtomo._core.vectors.simd cimport (
+    V,
+    after,
+    combine,
+    convert,
+    dot,
+    fvec,
+    overlap,
+    rescale,
+    restore,
+    vec,
+)
 
 ROUNDING = 1e-15
-# An anchor serves until the squared gradient has fallen to this share of its own.
-cdef double ANCHOR_REACH = 1e-9
+
+
+cdef inline bint is_below(
+    Py_ssize_t d, Py_ssize_t row, const V* t, const V* g, double floor
+) noexcept nogil:
+    """Whether this row of T has a Rayleigh quotient of Z below the floor."""
+    t, g = after(t, 2 * row * d), after(g, 2 * row * d)
+    return overlap(2 * d, t, g) < floor * overlap(2 * d, t, t)
 
 
 cdef class Objective(Workspace):
@@ -46,6 +61,7 @@ cdef class Objective(Workspace):
         self.tilt = <double complex*> self.optional(tilt, complex, d * d)
         self.square, self.spare = self.complexes(d * d), self.complexes(d * d)
         self.inverse = self.complexes(d * d)
+        self.anchor_s, self.anchor_z = <float*> self.reals(d * d), <float*> self.reals(d * d)
 
     cdef int allocate(self, Point* point) except -1:
         cdef Py_ssize_t entries = self.dim * self.dim
@@ -62,7 +78,10 @@ cdef class Objective(Workspace):
     cdef bint evaluate(self, Point* point) noexcept nogil:
         """Move point.t onto the constraint and fill in the rest. False if the cost is infinite."""
         self.evaluations += 1
-        self.anchor_slope, point.exact = INFINITY, True
+        if point.single:
+            memcpy(self.spare, point.t, 2 * self.rows * self.dim * sizeof(float))
+            restore(2 * self.rows * self.dim, 1, <fvec*> self.spare, point.t)
+        self.anchor_slope, point.exact, point.single = INFINITY, True, False
         if not self.constraint.retract(self.rows, point.t, self.team):
             return False
         gram(self.rows, self.dim, point.t, point.s, self.team)
@@ -74,28 +93,6 @@ cdef class Objective(Workspace):
             return False
         self.anchor_slope = point.slope
         return True
-
-    cdef bint audit(self, Point* point) noexcept nogil:
-        """evaluate() again. If single precision had spoilt the gradient, it is given up."""
-        cdef Py_ssize_t n = 2 * self.rows * self.dim
-        rescale(n, 1, point.g, self.inverse)
-        if not self.evaluate(point):
-            return False
-        combine(n, 1, self.inverse, -1, point.g, self.inverse)
-        self.rough = dot(n, self.inverse, self.inverse) < 0.01 * point.slope
-        return True
-
-    cdef bint steer(self, Point* point, double slope) noexcept nogil:
-        """As evaluate(), but only well enough to go on from a point of this slope."""
-        if not (self.rough and slope > ANCHOR_REACH * self.anchor_slope):
-            return self.evaluate(point)
-        self.evaluations += 1
-        point.value, point.exact = 0, False
-        if not self.constraint.retract(self.rows, point.t, self.team):
-            return False
-        gram(self.rows, self.dim, point.t, point.s, self.team)
-        self.cost.born.nearby(point.s, point.z, self.team)
-        return self.complete(point, slope > self.least_slope) and point.slope < 1e6
 
     cdef bint complete(self, Point* point, bint single) noexcept nogil:
         """From the cost's gradient in S. The product with T may be in `single` precision."""
@@ -130,14 +127,16 @@ cdef class Objective(Workspace):
 
     cdef bint above(self, const Point* point, double floor) noexcept nogil:
         """Whether every eigenvalue of Z is above `floor`."""
-        rescale(2 * self.dim * self.dim, 1, point.z, self.square)
+        if point.single:
+            restore(2 * self.dim * self.dim, 1, <fvec*> point.z, self.square)
+        else:
+            rescale(2 * self.dim * self.dim, 1, point.z, self.square)
         shift_diagonal(self.dim, self.square, -floor)
         return cholesky(self.dim, self.square)
 
     cdef bint within(self, const Point* point, double tol) noexcept nogil:
         """Whether gap() is safely below tol."""
         cdef Py_ssize_t i, d = self.dim
-        cdef const double complex* row
         cdef double gap, room = room_for(tol, self.cost.total)
         if not self.convex:
             return sqrt(point.slope) <= room
@@ -151,8 +150,10 @@ cdef class Objective(Workspace):
             room /= self.cost.trace_bound(point.value)
         if self.form == FREE:  # each row of T is a trial eigenvector, at almost no cost
             for i in range(self.rows - 1, -1, -1):
-                row = point.t + i * d
-                if dot(2 * d, row, point.g + i * d) < -room * dot(2 * d, row, row):
+                if point.single:
+                    if is_below(d, i, <fvec*> point.t, <fvec*> point.g, -room):
+                        return False
+                elif is_below(d, i, <vec*> point.t, <vec*> point.g, -room):
                     return False
         return room > 0 and self.above(point, -room)
 

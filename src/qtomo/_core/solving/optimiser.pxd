@@ -12,7 +12,7 @@ cdef class Optimiser(Workspace):
     cdef QuasiNewton search
     cdef Form form
     cdef int rank
-    cdef bint slow
+    cdef bint slow, may_glide
     cdef Point here, trial
     cdef double complex* step
     cdef double complex* best

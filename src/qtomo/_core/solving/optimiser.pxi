@@ -47,6 +47,10 @@ cdef class Optimiser(Workspace):
         self.objective, self.watch, self.form, self.rank = objective, watch, form, rank
         self.search = QuasiNewton(objective)
         self.slow = objective.cost.born.size + d * d * d > 10000
+        self.may_glide = (
+            type(objective.constraint) is UnitTrace and objective.tilt == NULL
+            and objective.cost.born.change != NULL and not objective.cost.born.costly
+        )
         objective.convex = rank == 0
         objective.allocate(&self.here)
         objective.allocate(&self.trial)
@@ -62,6 +66,7 @@ cdef class Optimiser(Workspace):
             self.objective.dim >= ROUGH_FROM and self.objective.cost.born.has_nearby
             and self.form == FREE and self.objective.beta == 0 and not self.objective.with_value
         )
+        self.objective.glides = self.may_glide
         self.search.careful = False
         self.search.depth = COSTLY_DEPTH if self.objective.cost.born.costly else QUICK_DEPTH
 
@@ -88,6 +93,7 @@ cdef class Optimiser(Workspace):
         mix = min(max(mix, LEAST_MIX, self.objective.beta / self.objective.cost.total), MOST_MIX)
         self.objective.rows = self.rows_for(clip_spectrum(d, values, trace))
         self.search.forget()
+        self.here.single = False
         for attempt in range(2):
             fill_factor(self.objective.eigen, self.objective.rows, mix, self.here.t)
             if self.rank:
@@ -109,6 +115,7 @@ cdef class Optimiser(Workspace):
         cdef int d = self.objective.dim
         self.objective.rows = d
         self.search.forget()
+        self.here.single = False
         rescale(2 * d * d, 1, factor, self.here.t)
         if self.form != FREE:
             bring_to_form(self.form, d, self.here.t)
@@ -133,6 +140,7 @@ cdef class Optimiser(Workspace):
         cdef double length = 0.3 / max(sqrt(dot(2 * d * d, self.here.z, self.here.z)), 1.0)
         cdef double* values = self.objective.eigen.values
         mix *= min(1.0, trace_of(d, self.here.s))
+        self.trial.single = False
         for _ in range(10):
             combine(2 * d * d, 1, self.here.s, -length, self.here.z, self.step)
             if not self.objective.eigen.decompose(self.step, True):
@@ -167,7 +175,7 @@ cdef class Optimiser(Workspace):
         length = 0.5 / max(self.search.length, 0.5)
         for _ in range(40):
             self.search.move(&self.here, length, &self.trial)
-            if not self.objective.steer(&self.trial, self.here.slope):
+            if not steer(self.objective, &self.trial, self.here.slope):
                 length *= 0.2
                 continue
             # Near the optimum the change in the cost is lost in rounding, but the slopes are not.
@@ -207,13 +215,15 @@ cdef class Optimiser(Workspace):
             if self.iterations - improved > (PATIENCE if lowest > 1e-28 else 100):
                 return UNFINISHED
             if (self.iterations - improved) % AUDIT_PERIOD == AUDIT_PERIOD - 1 and not (
-                self.here.exact or self.objective.audit(&self.here)
+                self.here.exact or audit(self.objective, &self.here)
             ):
                 return IMPOSSIBLE
             if self.iterations >= limit or failures > 8:
                 return UNFINISHED
             self.iterations += 1
             if self.iterations == careful_from and not self.take_care():
+                return IMPOSSIBLE
+            if not choose_precision(self.objective, &self.here):
                 return IMPOSSIBLE
             if not self.line_search():
                 failures += 1
@@ -230,6 +240,8 @@ cdef class Optimiser(Workspace):
                 residual *= 0.02
             if self.objective.convex and not self.objective.above(&self.here, -residual):
                 self.restarts += 1
+                if not (self.here.exact or self.objective.evaluate(&self.here)):
+                    return IMPOSSIBLE
                 if self.search.careful:
                     self.reseed_downhill(0.1 * residual)
                 elif not self.reseed(0.1 * residual):

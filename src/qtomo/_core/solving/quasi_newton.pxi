@@ -64,7 +64,11 @@ cdef inline double keep_pair(
     cdef const vec* new_t = <vec*> new.t
     cdef const vec* new_g = <vec*> new.g
     cdef Py_ssize_t i
-    for i in range(vectors_for(n)):
+    if new.single:
+        for i in range((n + width(step) - 1) // width(step)):
+            step[i] = like(step, scale) * ((<V*> new_t)[i] - (<V*> old_t)[i])
+            change[i] = like(step, scale) * ((<V*> new_g)[i] - (<V*> old_g)[i])
+    for i in range(0 if new.single else vectors_for(n)):
         if V is vec:
             step[i], change[i] = scale * (new_t[i] - old_t[i]), scale * (new_g[i] - old_g[i])
         else:
@@ -95,9 +99,12 @@ cdef inline void two_loops(QuasiNewton search, const Point* point, V* q, V* r) n
     cdef V* steps = <V*> search.steps
     cdef V* changes = <V*> search.changes
     cdef V* gradient = r + stride
-    cdef double amount = 0, size = sqrt(point.slope), overlap
+    cdef double amount = 0, size = sqrt(point.slope), product
     cdef int i, slot = search.newest, other, stored = search.stored
-    convert(n, 1 / size, point.g, gradient)
+    if point.single:
+        mix(n, 1 / size, <V*> point.g, 0, <V*> point.g, gradient)
+    else:
+        convert(n, 1 / size, point.g, gradient)
     fours = clear_padding(n, gradient)
     if stored and search.careful:
         apply_metric(search, changes + slot * stride, r)
@@ -117,17 +124,17 @@ cdef inline void two_loops(QuasiNewton search, const Point* point, V* q, V* r) n
     if V is vec:
         if search.objective.form != FREE:
             restrict_to_form(search.objective.form, search.objective.dim, <double complex*> r)
-    overlap = add_and_overlap(fours, r, False, 0, r, changes + slot * stride if stored else gradient)
+    product = add_and_overlap(fours, r, False, 0, r, changes + slot * stride if stored else gradient)
     for i in range(stored - 1, -1, -1):
-        amount = search.alphas[i] / search.scale - overlap * search.curvatures[slot]
+        amount = search.alphas[i] / search.scale - product * search.curvatures[slot]
         other = slot + 1 if slot < search.depth else 0
-        overlap = add_and_overlap(
+        product = add_and_overlap(
             fours, r, True, amount, steps + slot * stride,
             changes + other * stride if i else gradient,
         )
         slot = other
     search.factor = size * search.scale
-    search.fall = search.factor * size * overlap
+    search.fall = search.factor * size * product
     search.length = search.factor * sqrt(add_and_overlap(fours, r, False, 0, r, r))
 
 
@@ -175,7 +182,12 @@ cdef class QuasiNewton(Workspace):
 
     cdef void update_metric(self, const Point* point) noexcept nogil:
         cdef int i, d = self.objective.dim, rows = self.objective.rows
-        cdef double size = sqrt(dot(2 * d * d, point.z, point.z) / d), damping = DAMPING * size / d
+        cdef double size = sqrt((
+            overlap(2 * d * d, <fvec*> point.z, <fvec*> point.z) if point.single
+            else dot(2 * d * d, point.z, point.z)
+        ) / d)
+        cdef double damping = DAMPING * size / d
+        cdef const void* t = point.t if point.single else <void*> self.work
         cdef double complex* metric = <double complex*> self.metric
         cdef float* floats = <float*> self.metric
         cdef Product job
@@ -183,10 +195,11 @@ cdef class QuasiNewton(Workspace):
         # Rounding Z to single precision shows in a gradient that is smaller than this.
         self.objective.least_slope = 4e-12 * size * size
         if self.single:
-            convert(2 * rows * d, 1, point.t, <fvec*> self.work)
-            flip(True, rows, d, self.work, d, self.work + self.stride, rows)
-            job = product_of(True, rows, rows, d, self.work, self.work + self.stride, floats, False)
-            job.hermitian = True
+            if not point.single:
+                convert(2 * rows * d, 1, point.t, <fvec*> self.work)
+            flip(True, rows, d, t, d, self.work + self.stride, rows)
+            job = product_of(True, rows, rows, d, t, self.work + self.stride, floats, False)
+            job.hermitian = rows > 8
             gemm(&job, self.objective.team)
             for i in range(rows):
                 floats[2 * i * (rows + 1)] += damping + 1e-7
@@ -224,8 +237,11 @@ cdef class QuasiNewton(Workspace):
         cdef const vec* t = <vec*> old.t
         cdef vec* out = <vec*> new.t
         share *= self.factor
-        if not self.single:
-            combine(n, 1, t, -share, direction, out)
-            return
-        for i in range(vectors_for(n)):
-            out[i] = t[i] - share * widen(direction + i * LANES)
+        new.single = old.single
+        if old.single:
+            mix(n, 1, <fvec*> t, -share, <fvec*> direction, <fvec*> out)
+        elif self.single:
+            for i in range(vectors_for(n)):
+                out[i] = t[i] - share * widen(direction + i * LANES)
+        else:
+            mix(n, 1, t, -share, <vec*> direction, out)

@@ -31,7 +31,7 @@ import numpy as np
 cnp.import_array()
 
 cdef enum:
-    START_STEPS = 6  # of conjugate gradients, which is exact for tight frames
+    START_STEPS = 4  # of conjugate gradients, which is exact for tight frames
 
 
 cdef inline bint has_layout(cnp.ndarray array, cnp.ndarray like):

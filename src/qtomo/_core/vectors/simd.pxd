@@ -186,30 +186,32 @@ cdef inline Py_ssize_t vectors_for(Py_ssize_t doubles) noexcept nogil:
     return (doubles + LANES - 1) // LANES
 
 
-cdef inline double dot(Py_ssize_t n, const void* first, const void* second) noexcept nogil:
-    """The dot product of n doubles, which is Re Tr(a^H b) for n / 2 complex numbers."""
-    cdef const double* a = <const double*> first
-    cdef const double* b = <const double*> second
-    cdef vec even = splat(0), odd = splat(0), third = splat(0), fourth = splat(0)
-    cdef Py_ssize_t i = 0
-    if n >= 16 * LANES:
-        while i + 4 * LANES <= n:
-            even += (<vec*> (a + i))[0] * (<vec*> (b + i))[0]
-            odd += (<vec*> (a + i))[1] * (<vec*> (b + i))[1]
-            third += (<vec*> (a + i))[2] * (<vec*> (b + i))[2]
-            fourth += (<vec*> (a + i))[3] * (<vec*> (b + i))[3]
-            i += 4 * LANES
+cdef inline double overlap(Py_ssize_t n, const V* a, const V* b) noexcept nogil:
+    """The dot product of n numbers, which is Re Tr(a^H b) for n / 2 complex ones."""
+    cdef V even = like(a, 0), odd = like(a, 0), third = like(a, 0), fourth = like(a, 0)
+    cdef Py_ssize_t i = 0, whole = <size_t> n // width(a)
+    cdef int rest = <int> (<size_t> n % width(a))
+    if whole >= 8:
+        while i + 4 <= whole:
+            even += a[i] * b[i]
+            odd += a[i + 1] * b[i + 1]
+            third += a[i + 2] * b[i + 2]
+            fourth += a[i + 3] * b[i + 3]
+            i += 4
         even, odd = even + third, odd + fourth
-    while i + 2 * LANES <= n:
-        even += (<vec*> (a + i))[0] * (<vec*> (b + i))[0]
-        odd += (<vec*> (a + i))[1] * (<vec*> (b + i))[1]
-        i += 2 * LANES
-    if i + LANES <= n:
-        even += (<vec*> (a + i))[0] * (<vec*> (b + i))[0]
-        i += LANES
-    if i < n:
-        odd += load_first(a + i, <int> (n - i)) * load_first(b + i, <int> (n - i))
+    while i + 2 <= whole:
+        even += a[i] * b[i]
+        odd += a[i + 1] * b[i + 1]
+        i += 2
+    if i < whole:
+        even += a[i] * b[i]
+    if rest:
+        odd += load_some(a + whole, rest) * load_some(b + whole, rest)
     return vsum(even + odd)
+
+
+cdef inline double dot(Py_ssize_t n, const void* first, const void* second) noexcept nogil:
+    return overlap(n, <const vec*> first, <const vec*> second)
 
 
 cdef inline void combine(
@@ -289,3 +291,13 @@ cdef inline void restore(Py_ssize_t n, double scale, const V* table, void* doubl
             (<vec*> doubles)[i] = scale * table[i]
         else:
             (<vec*> doubles)[i] = scale * widen(<const float*> table + i * LANES)
+
+
+cdef inline void mix(
+    Py_ssize_t n, double alpha, const V* a, double beta, const V* b, V* out
+) noexcept nogil:
+    """out = alpha a + beta b, in whole vectors, so all must be padded."""
+    cdef V x = like(a, alpha), y = like(a, beta)
+    cdef Py_ssize_t i
+    for i in range((n + width(a) - 1) // width(a)):
+        out[i] = x * a[i] + y * b[i]
