@@ -1,6 +1,8 @@
 """The latency of ``fit_into`` on a drifting source, cold and warm, as a Markdown table.
 
 python bench/latency.py [--fits 20000]
+
+Each qubit beyond three has a fifth as many fits.
 """
 
 import argparse
@@ -10,6 +12,8 @@ import numpy as np
 from harness import duration
 
 import qtomo as qt
+
+TURN = 200  # fits
 
 
 def drifting_counts(n: int, fits: int) -> np.ndarray:
@@ -22,23 +26,32 @@ def drifting_counts(n: int, fits: int) -> np.ndarray:
     return np.array(counts, float)
 
 
+def latencies(n: int, blocks: list[np.ndarray]) -> np.ndarray:
+    """Seconds (cold or warm, block). The two take turns, so that they meet the same machine."""
+    out, times = np.empty((2**n, 2**n), complex), np.empty((2, len(blocks)))
+    calls = [qt.Fitter(qt.Measurement.pauli(n), tol=0.1, threads=1).fit_into for _ in times]
+    for first in range(0, len(blocks), TURN):
+        for warm, fit_into in zip((False, True), calls, strict=True):
+            for i, counts in enumerate(blocks[first : first + TURN], first):
+                begun = time.perf_counter()
+                fit_into(counts, out, warm)
+                times[int(warm), i] = time.perf_counter() - begun
+    return times
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--fits", type=int, default=20_000)
     fits = parser.parse_args().fits
-    print("| Qubits | Start | p50 | p99 | p99.9 | p99 / p50 |\n|--:|---|--:|--:|--:|--:|")
-    for n in (1, 2, 3):
-        blocks, out = list(drifting_counts(n, fits)), np.empty((2**n, 2**n), complex)
-        fit_into = qt.Fitter(qt.Measurement.pauli(n), tol=0.1, threads=1).fit_into
-        for warm in (False, True):
-            times = np.empty(fits)
-            for i, counts in enumerate(blocks):
-                begun = time.perf_counter()
-                fit_into(counts, out, warm)
-                times[i] = time.perf_counter() - begun
-            marks = np.quantile(times, [0.5, 0.99, 0.999])
-            cells = [str(n), "warm" if warm else "cold", *map(duration, marks)]
-            print(f"| {' | '.join(cells)} | {marks[1] / marks[0]:.1f} |")
+    print("| Qubits | Start | p50 | p99 | p99.9 | p99 / p50 | Cold / warm |")
+    print("|--:|---|--:|--:|--:|--:|--:|")
+    for n in range(1, 7):
+        times = latencies(n, list(drifting_counts(n, max(fits // 5 ** max(n - 3, 0), 100))))
+        marks = np.quantile(times, [0.5, 0.99, 0.999], axis=1).T
+        gains = "", f"{marks[0, 0] / marks[1, 0]:.2f}"
+        for start, row, gain in zip(("cold", "warm"), marks, gains, strict=True):
+            cells = [str(n), start, *map(duration, row), f"{row[1] / row[0]:.1f}", gain]
+            print(f"| {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

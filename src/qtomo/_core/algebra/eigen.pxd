@@ -12,5 +12,7 @@ cdef class Eigensolver(Workspace):
     cdef int* integer_work
     cdef int work_size, real_work_size, integer_work_size
 
-    cdef bint decompose(self, const double complex* matrix, bint with_vectors) noexcept nogil
+    cdef bint decompose(
+        self, const double complex* matrix, bint with_vectors, double slack=*
+    ) noexcept nogil
     cdef double lowest(self, const double complex* matrix, double floor) noexcept nogil

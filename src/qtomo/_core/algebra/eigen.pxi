@@ -41,13 +41,12 @@ cdef inline void tridiagonalise(
     int d, double complex* a, double* diagonal, double* off, double complex* v, double complex* w
 ) noexcept nogil:
     """Destroy a, leaving a = v^H tridiagonal v. v may be NULL."""
-    cdef int i, j, k, n
+    cdef int i, j, k, n, left
     cdef double norm, head, overlap
     cdef double complex* u
-    cdef double complex* block
     cdef double complex x, sign, phase = 1
     for k in range(d - 1):
-        n, u, block = d - k - 1, a + k * d + k + 1, a + (k + 1) * (d + 1)
+        n, u = d - k - 1, a + k * d + k + 1
         norm = 0
         for i in range(n):
             norm += u[i].real * u[i].real + u[i].imag * u[i].imag
@@ -64,19 +63,22 @@ cdef inline void tridiagonalise(
             overlap = 1 / sqrt(norm * (norm + head))
             for i in range(n):
                 u[i] = scaled(overlap, u[i])
-            overlap = 0
-            for j in range(n):
-                x = 0
-                for i in range(n):
-                    x = x + u[i] * block[i * d + j]
-                w[j] = x
-                overlap += x.real * u[j].real + x.imag * u[j].imag
-            for j in range(n):
-                w[j] = w[j] - scaled(0.5 * overlap, u[j])
+            # On whole vectors, from an aligned column: u and w are zero to the left of the block.
+            left = (k + 1) & ~3
+            for j in range(left, k + 1):
+                a[k * d + j] = 0
+            for j in range(left, d):
+                w[j] = 0
             for i in range(n):
-                for j in range(n):
-                    x = u[i].conjugate() * w[j] + w[i].conjugate() * u[j]
-                    block[i * d + j] = block[i * d + j] - x
+                add_multiple(d - left, u[i].real, u[i].imag, a + (k + 1 + i) * d + left, w + left)
+            for j in range(left, k + 1):
+                w[j] = 0
+            overlap = dot(2 * (d - left), w + left, a + k * d + left)
+            add_multiple(d - left, -0.5 * overlap, 0, a + k * d + left, w + left)
+            for i in range(k + 1, d):
+                x = a[k * d + i]
+                add_multiple(d - left, -x.real, x.imag, w + left, a + i * d + left)
+                add_multiple(d - left, -w[i].real, w[i].imag, a + k * d + left, a + i * d + left)
             if v != NULL:
                 reflect(n, d, d, u, v + (k + 1) * d, w)
         if v != NULL:
@@ -97,7 +99,9 @@ cdef inline void rotate(int doubles, double c, double s, double* upper) noexcept
         lower[j] = s * x + c * y
 
 
-cdef inline bint diagonalise(int d, double* w, double* off, double complex* v) noexcept nogil:
+cdef inline bint diagonalise(
+    int d, double* w, double* off, double complex* v, double slack
+) noexcept nogil:
     """QL steps with Wilkinson's shift. The rotations also act on the rows of v, unless NULL."""
     cdef int first, last, i, sweeps
     cdef double g, r, s, c, p, f, b, inverse
@@ -105,7 +109,7 @@ cdef inline bint diagonalise(int d, double* w, double* off, double complex* v) n
         sweeps = 0
         while True:
             last = first
-            while fabs(off[last]) > ROUNDING * (fabs(w[last]) + fabs(w[last + 1]) + 1e-3):
+            while fabs(off[last]) > ROUNDING * (fabs(w[last]) + fabs(w[last + 1]) + 1e-3) + slack:
                 last += 1
             if last == first:
                 break
@@ -190,7 +194,7 @@ cdef inline double small_lowest(
 
 cdef inline bint small(
     int d, const double complex* matrix, double complex* a, double* w, double* off,
-    double complex* v, double complex* work,
+    double complex* v, double complex* work, double slack,
 ) noexcept nogil:
     cdef double norm = sqrt(dot(2 * d * d, matrix, matrix))
     cdef int i
@@ -202,7 +206,7 @@ cdef inline bint small(
         for i in range(d):
             v[i * d + i] = 1
     tridiagonalise(d, a, w, off, v, work)
-    if not diagonalise(d, w, off, v):
+    if not diagonalise(d, w, off, v, slack):
         return False
     sort(d, w, v)
     for i in range(d):
@@ -232,19 +236,25 @@ cdef class Eigensolver(Workspace):
         self.real_work = self.reals(self.real_work_size)
         self.integer_work = <int*> self.take(self.integer_work_size * sizeof(int))
 
-    cdef bint decompose(self, const double complex* matrix, bint with_vectors) noexcept nogil:
+    cdef bint decompose(
+        self, const double complex* matrix, bint with_vectors, double slack=0
+    ) noexcept nogil:
         """Set `values`, and `vectors` if asked. False if the matrix is not finite.
 
         Entries must be between about 1e-150 and 1e150 in size, or negligible beside the largest.
+        The result may be that of a matrix which differs by the `slack` times its norm.
         """
         cdef int d = self.dim, info = 0
         cdef double complex* v = self.vectors if with_vectors else NULL
+        cdef double* off = self.off_diagonal
         if d == 2:
-            return small(2, matrix, self.copy, self.values, self.off_diagonal, v, self.work)
+            return small(2, matrix, self.copy, self.values, off, v, self.work, slack)
         if d == 4:
-            return small(4, matrix, self.copy, self.values, self.off_diagonal, v, self.work)
+            return small(4, matrix, self.copy, self.values, off, v, self.work, slack)
+        if d == 8:
+            return small(8, matrix, self.copy, self.values, off, v, self.work, slack)
         if d <= SMALL_EIGEN:
-            return small(d, matrix, self.copy, self.values, self.off_diagonal, v, self.work)
+            return small(d, matrix, self.copy, self.values, off, v, self.work, slack)
         if not isfinite(dot(2 * d * d, matrix, matrix)):
             return False
         # LAPACK sees the conjugate matrix, so its columns are the rows that we want.
@@ -262,6 +272,8 @@ cdef class Eigensolver(Workspace):
         cdef double x = NAN
         if d == 4:
             x = small_lowest(4, matrix, floor, self.copy, self.values, self.off_diagonal, self.work)
+        elif d == 8:
+            x = small_lowest(8, matrix, floor, self.copy, self.values, self.off_diagonal, self.work)
         elif 2 < d <= SMALL_EIGEN:
             x = small_lowest(d, matrix, floor, self.copy, self.values, self.off_diagonal, self.work)
         if isfinite(x):

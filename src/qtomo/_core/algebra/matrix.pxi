@@ -54,7 +54,9 @@ cdef bint cholesky(int d, double complex* a) noexcept nogil:
         return small_cholesky(2, a)
     if d == 4:
         return small_cholesky(4, a)
-    if d <= SMALL:
+    if d == 8:
+        return small_cholesky(8, a)
+    if d <= SMALL // 2:
         return small_cholesky(d, a)
     zpotrf("L", &d, a, &d, &info)
     return info == 0

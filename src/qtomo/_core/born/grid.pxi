@@ -61,18 +61,46 @@ cdef inline void copy_number(V* target, Py_ssize_t i, const V* source, Py_ssize_
         (<float*> target)[i] = (<const float*> source)[j]
 
 
+cdef inline void copy_band(
+    const Grid* grid, bint leaving, int count, const int* given, V* x
+) noexcept nogil:
+    """Between `count` lanes of x, and the entries of `matrix` that have these places in a block."""
+    cdef int places[2 * FLANES]
+    cdef const int* heads = grid.head_places
+    cdef V* matrix = <V*> grid.matrix
+    cdef V* block
+    cdef V* mirror
+    cdef Py_ssize_t h
+    cdef int lane
+    for lane in range(2 * count):
+        places[lane] = given[lane]
+    for h in range(grid.head_in):
+        block, mirror = after(matrix, heads[2 * h]), after(matrix, heads[2 * h + 1] + 1)
+        if not leaving and count < width(x):
+            x[h] = like(x, 0)
+        for lane in range(count):
+            if leaving:
+                copy_number(block, places[2 * lane], x + h, lane)
+                copy_number(mirror, places[2 * lane + 1], x + h, lane)
+            else:
+                copy_number(x + h, lane, block, places[2 * lane])
+
+
+cdef inline void exchange(const Grid* grid, bint leaving, Py_ssize_t band, V* x) noexcept nogil:
+    cdef int lanes = width(x), count = <int> min(lanes, grid.tail_in - band * lanes)
+    cdef const int* places = grid.tail_places + 2 * band * lanes
+    if count == lanes:
+        copy_band(grid, leaving, lanes, places, x)
+    elif count == 4 and lanes > 4:
+        copy_band(grid, leaving, 4, places, x)
+    else:
+        copy_band(grid, leaving, count, places, x)
+
+
 cdef inline void enter(const Grid* grid, Py_ssize_t band, V* x) noexcept nogil:
     """The real parts of `matrix` must hold Re S + Im S."""
-    cdef int lane, lanes = width(x)
-    cdef int places[FLANES]
-    cdef const V* block
-    cdef Py_ssize_t h
-    for lane in range(lanes):
-        places[lane] = grid.tail_places[2 * min(band * lanes + lane, grid.tail_in - 1)]
-    for h in range(grid.head_in):
-        block = after(<const V*> grid.matrix, grid.head_places[2 * h])
-        for lane in range(lanes):
-            copy_number(x + h, lane, block, places[lane])
+    cdef Py_ssize_t h, lanes = width(x)
+    exchange(grid, False, band, x)
     for h in range(grid.head_in, grid.strips * lanes):
         x[h] = like(x, 0)
     butterflies(grid.head, grid.head_sites, x)
@@ -82,21 +110,11 @@ cdef inline void enter(const Grid* grid, Py_ssize_t band, V* x) noexcept nogil:
 
 cdef inline void leave(const Grid* grid, Py_ssize_t band, V* x) noexcept nogil:
     """Each entry of `matrix` gets its own real coordinate, and then its mirror's."""
-    cdef int lane, lanes = width(x), count = <int> min(lanes, grid.tail_in - band * lanes)
-    cdef const int* places = grid.tail_places + 2 * band * lanes
-    cdef V* block
-    cdef V* mirror
-    cdef Py_ssize_t h
+    cdef Py_ssize_t h, lanes = width(x)
     for h in range(grid.strips):
         transpose(<V*> grid.start + (h * grid.bands + band) * lanes, 1, x + h * lanes, 1)
     butterflies(grid.head, grid.head_sites, x)
-    for h in range(grid.head_in):
-        block = after(<V*> grid.matrix, grid.head_places[2 * h])
-        mirror = after(<V*> grid.matrix, grid.head_places[2 * h + 1] + 1)
-        for lane in range(lanes):
-            if lane < count:
-                copy_number(block, places[2 * lane], x + h, lane)
-                copy_number(mirror, places[2 * lane + 1], x + h, lane)
+    exchange(grid, True, band, x)
 
 
 cdef inline void give_signs(const Grid* grid, Py_ssize_t strip, V* x) noexcept nogil:
@@ -129,7 +147,7 @@ cdef inline void contract_tail(const Grid* grid, Py_ssize_t strip, V* w) noexcep
 
 
 cdef void run_piece(Grid* grid, Stage stage, Py_ssize_t piece, V* scratch) noexcept nogil:
-    cdef Py_ssize_t i, count = grid.tiles, step = grid.strips * width(scratch)
+    cdef Py_ssize_t i, first = 0, count = grid.tiles, step = grid.strips * width(scratch)
     cdef V* middle = <V*> grid.middle
     cdef V* values = <V*> grid.values
     cdef Walk walk
@@ -140,7 +158,9 @@ cdef void run_piece(Grid* grid, Stage stage, Py_ssize_t piece, V* scratch) noexc
         count = grid.strips
     clear(&walk.tally)
     walk.with_cost, walk.frequencies, walk.anchors = grid.with_cost, NULL, NULL
-    for i in range(count * piece // grid.pieces, count * (piece + 1) // grid.pieces):
+    if grid.pieces > 1:
+        first, count = count * piece // grid.pieces, count * (piece + 1) // grid.pieces
+    for i in range(first, count):
         if stage == ENTER:
             enter(grid, i, scratch)
         elif stage == EXPAND_TAIL:

@@ -10,6 +10,7 @@ import numpy as np
 
 cdef enum:
     MAX_TAIL = 4
+    LISTED_PLACES = 1 << 16
 
 
 def site_table(operators):
@@ -60,6 +61,7 @@ cdef class ProductBorn(Born):
     cdef const int* column_head
     cdef const int* column_tail
     cdef const int* tile_place
+    cdef const int* places  # all of them, if they are few
 
     def __init__(self, operators, rows, columns):
         cdef Grid* grid = &self.grid
@@ -146,9 +148,12 @@ cdef class ProductBorn(Born):
         self.row_tail = <int*> self.require(row_tail, np.intc, self.row_count)
         self.column_head = <int*> self.require(column_head * LANES, np.intc, self.column_count)
         self.column_tail = <int*> self.require(column_tail, np.intc, self.column_count)
-        self.tile_place = <int*> self.require(
-            tile * grid.head_out * LANES + lane, np.intc, grid.tail_out
-        )
+        places = tile * grid.head_out * LANES + lane
+        self.tile_place = <int*> self.require(places, np.intc, grid.tail_out)
+        if self.size <= LISTED_PLACES:
+            places = places[row_tail[:, None] + column_tail]
+            places += (row_head[:, None] + column_head) * LANES
+            self.places = <int*> self.require(places, np.intc, self.size)
         return 0
 
     cdef void scatter(self, const double* source, double scale, vec* target) noexcept nogil:
@@ -156,6 +161,11 @@ cdef class ProductBorn(Born):
         cdef double* row
         cdef const int* place
         memset(target, 0, self.grid.tiles * self.grid.head_out * sizeof(vec))
+        if self.places != NULL:
+            row, place = <double*> target, self.places
+            for i in range(self.size):
+                row[place[i]] += scale * source[i]
+            return
         for i in range(self.row_count):
             row, place = <double*> target + self.row_head[i], self.tile_place + self.row_tail[i]
             for j in range(self.column_count):

@@ -129,22 +129,33 @@ cdef void contract(const Site* site, int count, const V* w, V* x, V* scratch) no
     apply_site(site, site.block, scratch, x, True)
 
 
-cdef inline void butterflies(const Site* sites, int count, V* x) noexcept nogil:
-    """At each site of a chain, replace each off-diagonal pair by its sum and difference."""
-    cdef Py_ssize_t size = sites.inputs * sites.block, block, top, i
-    cdef int site, a, b, levels
+cdef inline void site_butterflies(
+    int levels, Py_ssize_t block, Py_ssize_t size, V* x
+) noexcept nogil:
+    cdef Py_ssize_t top, i
+    cdef int a, b
     cdef V* upper
     cdef V* lower
-    for site in range(count):
-        levels, block = sites[site].levels, sites[site].block
-        for a in range(levels):
-            for b in range(a + 1, levels):
-                upper, lower = x + (a * levels + b) * block, x + (b * levels + a) * block
-                top = 0
-                while top < size:
-                    for i in range(top, top + block):
-                        upper[i], lower[i] = upper[i] + lower[i], upper[i] - lower[i]
-                    top += levels * levels * block
+    for a in range(levels):
+        for b in range(a + 1, levels):
+            upper, lower, top = x + (a * levels + b) * block, x + (b * levels + a) * block, 0
+            while top < size:
+                for i in range(top, top + block):
+                    upper[i], lower[i] = upper[i] + lower[i], upper[i] - lower[i]
+                top += levels * levels * block
+
+
+cdef inline void butterflies(const Site* sites, int count, V* x) noexcept nogil:
+    """At each site of a chain, replace each off-diagonal pair by its sum and difference."""
+    cdef Py_ssize_t size = sites.inputs * sites.block
+    cdef int i
+    for i in range(count):
+        if sites[i].levels == 2 and sites[i].block == 1:
+            site_butterflies(2, 1, size, x)
+        elif sites[i].levels == 2 and sites[i].block == 4:
+            site_butterflies(2, 4, size, x)
+        else:
+            site_butterflies(sites[i].levels, sites[i].block, size, x)
 
 
 # How reweigh() goes through the outcomes. In single precision it has anchors alone.

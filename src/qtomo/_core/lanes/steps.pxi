@@ -102,7 +102,7 @@ cdef inline void advance(
     forget(n, memory)
     for i in range(3):
         factors[n * n + i] = zero
-    for step in range(steps_of(state, cheap)):
+    for step in range(steps_of(state, False, cheap)):
         if vsum(where_greater(state[at.verdict], zero, zero, one)) == 0:
             return
         if cheap or step == 0:

@@ -41,16 +41,24 @@ cdef void fill_masks(int d, V* masks) noexcept:
                 put(masks + (ENTRY_IMAGINARY + j) * wide, j * d + i, 1)
 
 
+cdef inline void set_columns(int d, int size, const V* rows, V* columns) noexcept nogil:
+    """From a row for each outcome, PACKED columns for each vector of outcomes."""
+    cdef int j, part, wide = across(d, rows), lanes = width(rows)
+    for j in range(padded(size) // lanes):
+        for part in range(wide):
+            transpose(rows + j * lanes * wide + part, wide, columns + j * PACKED + part * lanes, 1)
+
+
 cdef inline void turn_operators(
     int d, Tables tables, const V* masks, const V* v, V* rows, V* columns
 ) noexcept nogil:
-    """The tables of V E V^H: a row for each outcome, and PACKED columns for each vector of them."""
+    """The tables of V E V^H."""
     cdef V turning[PACKED * ACROSS]
     cdef V left[2 * MAX_DIM]
     cdef V right[2 * MAX_DIM]
     cdef V re, im, real, imaginary
-    cdef int part, j, m, n, wide = across(d, v), lanes = width(v)
-    cdef int vectors = padded(tables.size) // lanes, rounded = (tables.size + 3) // 4 * 4
+    cdef int part, j, m, n, wide = across(d, v)
+    cdef int rounded = (tables.size + 3) // 4 * 4
     for part in range(wide):
         for m in range(0, 2 * d, 2):
             left[m], left[m + 1], re, im = like(v, 0), like(v, 0), like(v, 0), like(v, 0)
@@ -71,13 +79,11 @@ cdef inline void turn_operators(
     )
     for j in range(rounded * wide, padded(tables.size) * wide):
         rows[j] = like(v, 0)
-    for j in range(vectors):
-        for part in range(wide):
-            transpose(rows + j * lanes * wide + part, wide, columns + j * PACKED + part * lanes, 1)
+    set_columns(d, tables.size, rows, columns)
 
 
 cdef inline void evaluate(
-    int d, int size, const V* rows, int step, const V* columns, const V* f, const V* offsets,
+    int d, int size, const V* rows, const V* columns, const V* f, const V* offsets,
     const V* s, V* gradient, V* curvatures,
 ) noexcept nogil:
     """The derivatives in the packed entries of s, and each outcome's second derivative."""
@@ -95,7 +101,7 @@ cdef inline void evaluate(
         odd = reciprocal(vmax(even + odd, like(s, 1e-15)))
         weights[k] = f[k] * odd
         curvatures[k] = weights[k] * odd
-    mixture(across(d, s), size, weights, rows, step, total)
+    mixture(across(d, s), size, weights, rows, across(d, s), total)
     for i in range(d * d):
         gradient[i] = like(s, i % (d + 1) == 0) - pick(total, i)
 

@@ -49,10 +49,10 @@ cdef inline double reachable(const V* kind, double room) noexcept nogil:
     return max(0.9 * room, 2e-6) if V is fvec else 0.98 * room
 
 
-cdef inline int steps_of(const V* kind, bint cheap) noexcept nogil:
+cdef inline int steps_of(const V* kind, bint alone, bint cheap) noexcept nogil:
     """How many cheap steps there are, or steps with one Hessian. Double precision only polishes."""
     if V is fvec:
-        return 3
+        return 4 if alone and not cheap else 3  # in a batch, lanes that are done wait for the rest
     else:
         return 0 if cheap else 1
 

@@ -3,4 +3,5 @@
 include "tables.pxi"
 include "rows.pxi"
 include "frame.pxi"
+include "warm.pxi"
 include "single.pxi"

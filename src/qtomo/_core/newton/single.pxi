@@ -42,7 +42,7 @@ cdef inline void visit(
     spread_row(d, point, l)
     triangle_gram(d, l, s)
     evaluate(
-        d, fit.tables.size, <V*> fit.rows, wide, <V*> fit.columns, f, offsets, s, point + GRADIENT,
+        d, fit.tables.size, <V*> fit.rows, <V*> fit.columns, f, offsets, s, point + GRADIENT,
         point + CURVATURES,
     )
     pull_back(d, l, point + GRADIENT, s, 1)
@@ -62,9 +62,10 @@ cdef inline bint iterate(
     cdef V* here = points[0]
     cdef V* trial = points[1]
     cdef V share, steepness = like(v, 0), length = like(v, 1)
-    cdef int i, step, wide = across(d, v), cheap = steps_of(v, True)
+    cdef int i, step, wide = across(d, v), cheap = steps_of(v, True, True)
     room = reachable(v, room)
     turn_operators(d, fit.tables, masks, v, <V*> fit.rows, <V*> fit.columns)
+    fit.unturned = False
     forget(wide, memory)
     collect_row(d, masks + UNITS * wide, l, trial)
     for step in range(NEWTON_STEPS):
@@ -82,7 +83,7 @@ cdef inline bint iterate(
                 return True
         else:
             length *= 0.375
-        if step < cheap or (step - cheap) % steps_of(v, False) == 0:
+        if step < cheap or (step - cheap) % steps_of(v, True, False) == 0:
             lift(d, here + GRADIENT, steepness, z)
             if step < cheap:
                 estimate_diagonal(d, masks, here, z, inverse)
@@ -108,10 +109,7 @@ cdef inline void begin(int d, Newton fit, const V* rates, V* l, V* v) noexcept n
     cdef V rows[MATRIX]
     cdef const V* units = <const V*> fit.masks[V is fvec] + UNITS * across(d, v)
     cdef int i, j, lanes = width(v), n = (d + lanes - 1) // lanes
-    mixture(
-        across(d, v), fit.tables.size, rates, <const V*> table_for(fit.tables, v).dual,
-        padded(d * d) // width(v), total,
-    )
+    invert_rates(d, fit, rates, total)
     spread_row(d, total, linear)
     for i in range(d):
         for j in range(n):
@@ -155,7 +153,7 @@ cdef inline void orthonormalise(int d, vec* v) noexcept nogil:
             row[m] *= re
 
 
-cdef inline bint descend(int d, Newton fit, double room, double* factor) noexcept nogil:
+cdef inline bint descend(int d, Newton fit, double room, bint warm, double* factor) noexcept nogil:
     cdef fvec given[3][OUTCOMES]
     cdef fvec rough_l[PACKED]
     cdef fvec rough_v[MATRIX]
@@ -169,6 +167,10 @@ cdef inline bint descend(int d, Newton fit, double room, double* factor) noexcep
         convert(count, 1, fit.frequencies, given[0])
         convert(count, 1, fit.offsets, given[1])
         convert(count, 1, fit.rates, given[2])
+        if warm and reachable(rough_v, room) < room and (
+            resume(d, fit, given[0], given[1], given[2], reachable(rough_v, room), factor)
+        ):
+            return True
         begin(d, fit, given[2], rough_l, rough_v)
         if not iterate(d, fit, given[0], given[1], rough_v, rough_l, room):
             return False
@@ -198,11 +200,12 @@ cdef class Newton(Workspace):
         self.masks[0], self.masks[1] = self.reals(MASKS * PACKED), self.reals(MASKS * PACKED)
         fill_masks(tables.dim, <vec*> self.masks[0])
         fill_masks(tables.dim, <fvec*> self.masks[1])
+        self.inverse = self.reals(PACKED * PACKED)
 
-    cdef bint descend(self, double room, double complex* t) noexcept nogil:
+    cdef bint descend(self, double room, bint warm, double complex* t) noexcept nogil:
         """Set a square factor whose gap per count should be within the room, or return False."""
         if self.tables.dim == 2:
-            return descend(2, self, room, <double*> t)
+            return descend(2, self, room, warm, <double*> t)
         if self.tables.dim == 3:
-            return descend(3, self, room, <double*> t)
-        return descend(4, self, room, <double*> t)
+            return descend(3, self, room, warm, <double*> t)
+        return descend(4, self, room, warm, <double*> t)

@@ -15,6 +15,7 @@ from qtomo._core.runtime cimport BAD_COUNTS, CONVERGED, IMPOSSIBLE
 from qtomo._core.vectors.simd cimport (
     LANES,
     load_first,
+    load_some,
     rescale,
     splat,
     vec,
@@ -72,9 +73,11 @@ cdef class Cost(Workspace):
 
     cdef Status check(self, const double* counts) noexcept nogil:
         """Validate the counts and take their totals. Call this before anything else."""
-        cdef Py_ssize_t row, j, k, size = self.born.size
+        cdef Py_ssize_t row, j, k, size = self.born.size, columns = self.columns
         cdef const double* n = counts
-        cdef vec x, sums, least = splat(0), most = splat(0)
+        cdef vec x, sums, below = splat(0), most = splat(0)
+        cdef double* totals = self.row_totals
+        cdef double total = 0
         self.total, self.empty_rows, self.probabilities = 0, 0, False
         if self.errors != NULL:
             for k in range(size):
@@ -84,14 +87,15 @@ cdef class Cost(Workspace):
             return CONVERGED
         for row in range(self.rows):
             sums, j = splat(0), 0
-            while j < self.columns:
-                x = load_first(n + j, <int> min(<Py_ssize_t> LANES, self.columns - j))
-                sums, least, most = sums + x, vmin(x, least), vmax(x, most)
+            while j < columns:
+                x = load_some(<const vec*> (n + j), 0 if j + LANES <= columns else <int> (columns - j))
+                sums, below, most = sums + x, vmax(-x, below), vmax(x, most)
                 j += LANES
-            self.row_totals[row] = vsum(sums)
-            self.total += self.row_totals[row]
-            n += self.columns
-        if vsum(least) < 0 or not FEWEST < self.total < MOST:
+            totals[row] = vsum(sums)
+            total += totals[row]
+            n += columns
+        self.total = total
+        if vsum(below) > 0 or not FEWEST < self.total < MOST:
             return BAD_COUNTS
         if vsum(where_greater(most, splat(1 + 1e-6), splat(1), splat(0))) == 0:
             for k in range(size):
@@ -129,8 +133,8 @@ cdef class Cost(Workspace):
             if by_row:
                 gain = Cost.row_exposure(self, row, 0)
                 gain = 1 / gain if gain > 0 else 0
-                for k in range(row * self.columns, (row + 1) * self.columns):
-                    out[k] = gain * counts[k]
+                k = row * self.columns
+                rescale(self.columns, gain, counts + k, out + k)
                 continue
             for k in range(row * self.columns, (row + 1) * self.columns):
                 gain = Cost.row_exposure(self, row, k)

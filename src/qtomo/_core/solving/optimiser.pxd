@@ -16,10 +16,12 @@ cdef class Optimiser(Workspace):
     cdef Point here, trial
     cdef double complex* step
     cdef double complex* best
+    cdef double slack  # how roughly a start may be decomposed
+    cdef double cold_slope  # at the last cold start, times its total count
     cdef double best_value
     cdef int best_rows
 
-    cdef void begin(self) noexcept nogil
+    cdef void begin(self, double tol) noexcept nogil
     cdef int rows_for(self, int kept) noexcept nogil
     cdef bint seed(self, const double complex* matrix, double trace, double mix) noexcept nogil
     cdef bint is_tame(self) noexcept nogil
@@ -31,4 +33,5 @@ cdef class Optimiser(Workspace):
     cdef bint is_done(self, double tol) noexcept nogil
     cdef Status descend(self, double tol, long limit) noexcept nogil
     cdef Status persevere(self, double tol) noexcept nogil
-    cdef Status minimise(self, double tol, bint warm) noexcept nogil
+    cdef bint resume(self, double tol, bint must) noexcept nogil
+    cdef Status minimise(self, double tol) noexcept nogil

@@ -56,7 +56,8 @@ cdef class Optimiser(Workspace):
         objective.allocate(&self.trial)
         self.step, self.best = self.complexes(d * d), self.complexes(d * d)
 
-    cdef void begin(self) noexcept nogil:
+    cdef void begin(self, double tol) noexcept nogil:
+        self.slack = min(1e-4, 30 * tol / self.objective.cost.total)
         self.iterations = self.restarts = self.objective.evaluations = 0
         self.left_form, self.best_value = False, INFINITY
         self.objective.form = self.form
@@ -84,7 +85,7 @@ cdef class Optimiser(Workspace):
         """
         cdef int attempt, d = self.objective.dim
         cdef double* values = self.objective.eigen.values
-        if matrix == NULL or not self.objective.eigen.decompose(matrix, True):
+        if matrix == NULL or not self.objective.eigen.decompose(matrix, True, self.slack):
             memset(self.step, 0, 2 * d * d * sizeof(double))
             shift_diagonal(d, self.step, 1.0 / d)
             self.objective.eigen.decompose(self.step, True)
@@ -193,6 +194,9 @@ cdef class Optimiser(Workspace):
 
     cdef bint is_done(self, double tol) noexcept nogil:
         """Whether the point is within the tolerance, by a proof in double precision."""
+        # Rough points with a gradient this long are seldom done, and the test takes time.
+        if not self.here.exact and self.here.slope > 400 * (tol / self.objective.cost.total) ** 2:
+            return False
         if not self.objective.within(&self.here, tol):
             return False
         return self.here.exact or (
@@ -269,19 +273,26 @@ cdef class Optimiser(Workspace):
         self.objective.beta = beta
         return status if self.objective.evaluate(&self.here) else IMPOSSIBLE
 
-    cdef Status minimise(self, double tol, bint warm) noexcept nogil:
-        """Run from the seed or, if `warm`, from the factor of the previous fit."""
+    cdef bint resume(self, double tol, bint must) noexcept nogil:
+        """Start at the factor of the previous fit, unless a new seed would be about as good.
+
+        Counts with new noise are as far from the last state as from their own linear estimate, and
+        that gives a better choice of rows. Unless it `must`, it leaves those to seed().
+        """
+        self.search.forget()
+        if not self.objective.evaluate(&self.here):
+            return must and self.seed(self.here.s, 0, MOST_MIX)
+        if not self.objective.convex or self.objective.within(&self.here, tol):
+            return True
+        if not must and self.here.slope * self.objective.cost.total > 0.25 * self.cold_slope:
+            return False
+        # Rows that died in the last fit would take long to grow back.
+        return self.reseed(0.1 * sqrt(self.here.slope))
+
+    cdef Status minimise(self, double tol) noexcept nogil:
+        """Run from the start that was set."""
         cdef int d = self.objective.dim
         cdef Status status
-        if warm:
-            self.search.forget()
-            if not self.objective.evaluate(&self.here):
-                if not self.seed(self.here.s, 0, MOST_MIX):
-                    return IMPOSSIBLE
-            elif self.objective.convex and not self.objective.within(&self.here, tol):
-                # Rows that died in the last fit would take long to grow back.
-                if not self.reseed(0.1 * sqrt(self.here.slope)):
-                    return IMPOSSIBLE
         status = self.persevere(tol) if self.form == FREE else self.descend(tol, FORM_ITERATIONS)
         if status == UNFINISHED and self.form != FREE:
             # Near a form's singular points a small change in S needs a large one in T. A free

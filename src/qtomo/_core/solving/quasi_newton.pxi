@@ -5,7 +5,7 @@ flatten the objective. The metric (T T^H + damping)^-1 undoes this without an ei
 """
 
 from libc.math cimport sqrt
-from libc.string cimport memcpy, memset
+from libc.string cimport memset
 
 from qtomo._core.algebra cimport flip, invert_positive, invert_single, shift_diagonal
 from qtomo._core.vectors.simd cimport (
@@ -37,9 +37,9 @@ cdef inline Py_ssize_t clear_padding(Py_ssize_t n, V* x) noexcept nogil:
 
 
 cdef inline double add_and_overlap(
-    Py_ssize_t fours, V* x, bint adds, double amount, const V* added, const V* other
+    Py_ssize_t fours, V* out, const V* x, double amount, const V* added, const V* other
 ) noexcept nogil:
-    """x += amount * added, if it `adds`, and return x's dot product with `other`."""
+    """Set out = x + amount * added, and return its dot product with `other`."""
     cdef V sums[4]
     cdef V value, factor = like(x, amount)
     cdef Py_ssize_t i, j
@@ -47,9 +47,7 @@ cdef inline double add_and_overlap(
         sums[j] = like(x, 0)
     for i in range(fours):
         for j in range(4):
-            value = x[4 * i + j]
-            if adds:
-                x[4 * i + j] = value = value + factor * added[4 * i + j]
+            out[4 * i + j] = value = x[4 * i + j] + factor * added[4 * i + j]
             sums[j] += value * other[4 * i + j]
     return vsum((sums[0] + sums[1]) + (sums[2] + sums[3]))
 
@@ -75,7 +73,7 @@ cdef inline double keep_pair(
             store_narrow(<float*> step + i * LANES, scale * (new_t[i] - old_t[i]))
             store_narrow(<float*> change + i * LANES, scale * (new_g[i] - old_g[i]))
     clear_padding(n, change)
-    return add_and_overlap(clear_padding(n, step), step, False, 0, step, change)
+    return overlap(4 * width(step) * clear_padding(n, step), step, change)
 
 
 cdef inline void apply_metric(QuasiNewton search, const V* x, V* out) noexcept nogil:
@@ -108,34 +106,34 @@ cdef inline void two_loops(QuasiNewton search, const Point* point, V* q, V* r) n
     fours = clear_padding(n, gradient)
     if stored and search.careful:
         apply_metric(search, changes + slot * stride, r)
-        amount = add_and_overlap(fours, r, False, 0, r, changes + slot * stride)
+        amount = overlap(n, r, changes + slot * stride)
         search.scale = 1 / (search.curvatures[slot] * amount)
-    memcpy(q, gradient, 4 * fours * sizeof(V))
     if stored:
-        amount = add_and_overlap(fours, q, False, 0, q, steps + slot * stride)
+        amount = overlap(n, gradient, steps + slot * stride)
     for i in range(stored):
         search.alphas[i] = amount * search.curvatures[slot]
         other = slot if i == stored - 1 else slot - 1 if slot else search.depth
         amount = add_and_overlap(
-            fours, q, True, -search.alphas[i], changes + slot * stride, steps + other * stride
+            fours, q, q if i else gradient, -search.alphas[i], changes + slot * stride,
+            steps + other * stride,
         )
         slot = other
-    apply_metric(search, q, r)
+    apply_metric(search, q if stored else gradient, r)
     if V is vec:
         if search.objective.form != FREE:
             restrict_to_form(search.objective.form, search.objective.dim, <double complex*> r)
-    product = add_and_overlap(fours, r, False, 0, r, changes + slot * stride if stored else gradient)
+    product = overlap(n, r, changes + slot * stride if stored else gradient)
     for i in range(stored - 1, -1, -1):
         amount = search.alphas[i] / search.scale - product * search.curvatures[slot]
         other = slot + 1 if slot < search.depth else 0
         product = add_and_overlap(
-            fours, r, True, amount, steps + slot * stride,
+            fours, r, r, amount, steps + slot * stride,
             changes + other * stride if i else gradient,
         )
         slot = other
     search.factor = size * search.scale
     search.fall = search.factor * size * product
-    search.length = search.factor * sqrt(add_and_overlap(fours, r, False, 0, r, r))
+    search.length = search.factor * sqrt(overlap(n, r, r))
 
 
 cdef class QuasiNewton(Workspace):

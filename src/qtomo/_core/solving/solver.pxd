@@ -31,7 +31,7 @@ cdef class Solver(Workspace):
     cdef long busy
 
     cdef Status invert(self, const double* counts) noexcept nogil
-    cdef bint leap(self, const double* counts) noexcept nogil
+    cdef bint leap(self, const double* counts, bint warm) noexcept nogil
     cdef Status optimise(self, const double* counts, bint warm) noexcept nogil
     cdef Status solve(self, const double* counts, double complex* rho, bint warm) noexcept nogil
     cdef bint claim(self, bint interruptible) noexcept nogil

@@ -95,13 +95,13 @@ cdef class Solver(Workspace):
             gram(kept, d, self.product, self.estimate, self.objective.team)
         return status
 
-    cdef bint leap(self, const double* counts) noexcept nogil:
+    cdef bint leap(self, const double* counts, bint warm) noexcept nogil:
         """Move the optimiser to where Newton's method ends, which as a rule is the answer."""
-        if self.newton is None or self.cost.empty_rows:
+        if self.cost.empty_rows:
             return False
         self.cost.rates(counts, self.newton.rates)
         self.cost.shares(counts, self.newton.frequencies, self.newton.offsets)
-        if not self.newton.descend(room_for(self.tolerance, self.cost.total), self.product):
+        if not self.newton.descend(room_for(self.tolerance, self.cost.total), warm, self.product):
             return False
         self.optimiser.iterations = self.newton.steps
         return self.optimiser.adopt(self.product)
@@ -110,12 +110,16 @@ cdef class Solver(Workspace):
         cdef int d = self.dim
         cdef const double complex* start = self.start
         cdef double mix = 0
-        cdef bint fixes_trace = self.objective.constraint.fixes_trace, started = warm
-        cdef Status status
+        cdef bint fixes_trace = self.objective.constraint.fixes_trace, started = False
+        cdef Status status = CONVERGED
         self.cost.load(counts)
-        if self.leap(counts):
-            started, warm = True, False
-        elif start == NULL and self.inversion is not None and not warm:
+        if self.newton is not None:
+            started = self.leap(counts, warm)
+        elif warm:
+            started = self.optimiser.resume(
+                self.tolerance, self.inversion is None or self.optimiser.watch.budgeted()
+            )
+        if start == NULL and self.inversion is not None and not started:
             self.inversion.estimate(counts, self.estimate, START_STEPS, self.objective.team)
             start, mix = self.estimate, -1
         if d == 2 and self.optimiser.form != FREE and start == self.estimate:
@@ -123,12 +127,17 @@ cdef class Solver(Workspace):
                 self.optimiser.form, start, fixes_trace and self.cost.exposure == NULL,
                 self.whitening, self.unwhitening, self.product, self.objective.team,
             ) and self.optimiser.adopt(self.product)
-        if not (started or self.optimiser.seed(start, fixes_trace, mix)):
-            return IMPOSSIBLE
-        status = self.optimiser.minimise(self.tolerance, warm)
-        if status > OUT_OF_BUDGET:
-            return status
-        self.gap = self.objective.gap(&self.optimiser.here, self.tolerance)
+        if not started:
+            if not self.optimiser.seed(start, fixes_trace, mix):
+                return IMPOSSIBLE
+            self.optimiser.cold_slope = self.optimiser.here.slope * self.cost.total
+        elif self.newton is not None:
+            self.gap = self.objective.gap(&self.optimiser.here, self.tolerance)
+        if not self.gap <= self.cost.total * room_for(self.tolerance, self.cost.total):
+            status = self.optimiser.minimise(self.tolerance)
+            if status > OUT_OF_BUDGET:
+                return status
+            self.gap = self.objective.gap(&self.optimiser.here, self.tolerance)
         if self.whitening == NULL:
             rescale(2 * d * d, 1, self.optimiser.here.s, self.estimate)
         else:  # on the factor, so that the result is positive whatever the rounding
@@ -152,7 +161,7 @@ cdef class Solver(Workspace):
         if status == CONVERGED:
             self.tolerance = self.tol if self.tol > 0 else self.cost.default_tolerance()
             self.optimiser.watch.begin()
-            self.optimiser.begin()
+            self.optimiser.begin(self.tolerance)
             self.objective.team.start()
             if self.method == OPTIMUM:
                 # A qubit's linear estimate is a better start than any earlier fit.

@@ -9,7 +9,7 @@ rest must be in double:
 3. Last, that too is in double.
 """
 
-from qtomo._core.vectors.simd cimport mix
+from qtomo._core.vectors.simd cimport FLANES, like, mix
 
 # An anchor serves until the squared gradient has fallen to this share of its own.
 cdef double ANCHOR_REACH = 1e-10
@@ -45,7 +45,8 @@ cdef void glide(Objective objective, Point* point) noexcept nogil:
     cdef fvec* change = <fvec*> objective.cost.born.change
     cdef double multiplier, length = sqrt(overlap(n, t, t))
     cdef Product job = product_of(True, d, d, objective.rows, t, t, change, True)
-    mix(n, 1 / length, t, 0, t, t)
+    for i in range((n + FLANES - 1) // FLANES):
+        t[i] *= like(t, 1 / length)
     job.hermitian = d > 8
     gemm(&job, objective.team)
     mix(2 * d * d, 1, change, -1, <fvec*> objective.anchor_s, change)
