@@ -175,7 +175,7 @@ cdef inline double lowest_root(int d, const double* w, const double* off, double
         step = d / (first + sqrt(max((d - 1) * (d * second - first * first), 0.0)))
         x += step
         # No eigenvalue is farther from the old x than first / second.
-        if first < (step + 1e-8 * fabs(x) + ROUNDING) * second:
+        if first < (step + 1e-7 * fabs(x) + ROUNDING) * second:
             return x
     return NAN
 
@@ -267,7 +267,7 @@ cdef class Eigensolver(Workspace):
         return info == 0
 
     cdef double lowest(self, const double complex* matrix, double floor) noexcept nogil:
-        """The least eigenvalue to eight digits, or NaN. It is quick if `floor` is just below it."""
+        """The least eigenvalue to seven digits, or NaN. It is quick if `floor` is just below it."""
         cdef int d = self.dim
         cdef double x = NAN
         if d == 4:

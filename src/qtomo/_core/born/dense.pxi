@@ -6,6 +6,8 @@ from qtomo._core.vectors.coordinates cimport from_real, to_real
 from qtomo._core.vectors.ratio cimport Tally, clear, ratio, tally_cost
 from qtomo._core.vectors.simd cimport LANES, load_first, splat, store_first, vec, vectors_for
 
+import numpy as np
+
 cdef enum:
     # Entries up to which the matrix and its transpose both stay in the second-level cache.
     CACHED = 1 << 15
@@ -73,7 +75,8 @@ cdef class DenseBorn(Born):
         self.uses_blas = self.costly = entries > CACHED
         self.total = self.reals(self.dim ** 2)
         if not self.uses_blas:
-            self.columns = <double*> self.require(rows.reshape(self.size, -1).T, float, entries)
+            self.columns = <double*> self.aligned(np.asarray(rows, float).reshape(self.size, -1).T)
+            self.rows = <double*> self.aligned(np.asarray(rows, float))
 
     cdef void forward(self, const double complex* s, double* p, Team team) noexcept nogil:
         cdef int d = self.dim

@@ -89,18 +89,18 @@ cdef inline void evaluate(
     """The derivatives in the packed entries of s, and each outcome's second derivative."""
     cdef V total[ACROSS]
     cdef V weights[OUTCOMES]
-    cdef V even, odd
+    cdef V sums[4]
+    cdef V inverse
     cdef int i, k, vectors = padded(size) // width(s)
     for k in range(vectors):
-        even, odd = offsets[k], like(s, 0)
-        for i in range(d * d):
-            if i % 2:
-                odd += s[i] * columns[k * PACKED + i]
-            else:
-                even += s[i] * columns[k * PACKED + i]
-        odd = reciprocal(vmax(even + odd, like(s, 1e-15)))
-        weights[k] = f[k] * odd
-        curvatures[k] = weights[k] * odd
+        for i in range(4):
+            sums[i] = s[i] * columns[k * PACKED + i]
+        for i in range(4, d * d):
+            sums[i % 4] += s[i] * columns[k * PACKED + i]
+        inverse = (sums[0] + sums[1] + offsets[k]) + (sums[2] + sums[3])
+        inverse = reciprocal(vmax(inverse, like(s, 1e-15)))
+        weights[k] = f[k] * inverse
+        curvatures[k] = weights[k] * inverse
     mixture(across(d, s), size, weights, rows, across(d, s), total)
     for i in range(d * d):
         gradient[i] = like(s, i % (d + 1) == 0) - pick(total, i)
@@ -121,24 +121,22 @@ cdef inline void estimate_diagonal(
         inverse[part] = inverse_diagonal(weight, lifted)
 
 
-cdef inline void add_turning(int d, const V* masks, const V* z, V* hessian) noexcept nogil:
-    """Add the part of the Hessian that comes from Z."""
-    cdef V by_real, by_imaginary, re, im, real, imaginary, mask
-    cdef int part, c, j, k, wide = across(d, masks)
-    for j in range(d):
-        for part in range(wide):
-            by_real, by_imaginary = like(z, 0), like(z, 0)
-            for k in range(d):
-                re, im = entry(d, z, j, k)
-                real = masks[(REAL_PART + k) * wide + part]
-                imaginary = masks[(IMAGINARY_PART + k) * wide + part]
-                by_real = by_real + re * real + im * imaginary
-                by_imaginary = by_imaginary + re * imaginary - im * real
-            for c in range(j + 1):
-                mask = 2 * masks[(IN_ROW + c) * wide + part]
-                hessian[parameter(d, c, j) * wide + part] += mask * by_real
-                if c < j:
-                    hessian[(parameter(d, c, j) + 1) * wide + part] += mask * by_imaginary
+cdef inline void add_turning(int d, int j, const V* masks, const V* z, V* hessian) noexcept nogil:
+    """Add the part of the Hessian that comes from row j of Z, for one vector of its rows."""
+    cdef V by_real = like(z, 0), by_imaginary = like(z, 0), re, im, real, imaginary, mask
+    cdef int c, k, wide = across(d, masks)
+    if j >= d:
+        return
+    for k in range(d):
+        re, im = entry(d, z, j, k)
+        real, imaginary = masks[(REAL_PART + k) * wide], masks[(IMAGINARY_PART + k) * wide]
+        by_real = by_real + re * real + im * imaginary
+        by_imaginary = by_imaginary + re * imaginary - im * real
+    for c in range(j + 1):
+        mask = 2 * masks[(IN_ROW + c) * wide]
+        hessian[parameter(d, c, j) * wide] += mask * by_real
+        if c < j:
+            hessian[(parameter(d, c, j) + 1) * wide] += mask * by_imaginary
 
 
 cdef inline void invert_hessian(
@@ -157,5 +155,8 @@ cdef inline void invert_hessian(
         for i in range(wide):
             transpose(half + j * lanes * wide + i, wide, square + i * lanes * wide + j, wide)
         pull_back(d, l, square + j, inverse + j, wide)
-    add_turning(d, masks, z, inverse)
+        add_turning(d, 0, masks + j, z, inverse + j)
+        add_turning(d, 1, masks + j, z, inverse + j)
+        add_turning(d, 2, masks + j, z, inverse + j)
+        add_turning(d, 3, masks + j, z, inverse + j)
     invert(d, masks + UNITS * wide, inverse)

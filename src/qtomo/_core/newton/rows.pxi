@@ -88,6 +88,38 @@ cdef inline void weighted_gram(
     transpose(out + 1, 2, out + 2 * lanes, 2)
 
 
+cdef inline void eliminate_four(
+    int d, int top, const V* units, V* matrix, V* scaled, V* triangle, V* inverses
+) noexcept nogil:
+    """Four rows of invert(), which stay in registers."""
+    cdef V rows[4][ACROSS]
+    cdef V x, unit, inverse
+    cdef int i, j, k, wide = across(d, matrix), count = min(4, d * d - top)
+    for i in range(count):
+        for j in range(wide):
+            rows[i][j] = matrix[(top + i) * wide + j]
+    for k in range(top):
+        for i in range(count):
+            x = pick(matrix + k * wide, top + i)
+            for j in range(wide):
+                rows[i][j] -= x * scaled[k * wide + j]
+    for k in range(count):
+        for j in range(wide):
+            matrix[(top + k) * wide + j] = rows[k][j]
+        inverse = inverse_pivot(pick(matrix + (top + k) * wide, top + k))
+        for j in range(wide):
+            unit = units[2 * (top + k) * wide + j]
+            scaled[(top + k) * wide + j] = ((1 - unit) * rows[k][j] - unit) * inverse + unit
+            x = units[(2 * (top + k) + 1) * wide + j]
+            triangle[(top + k) * wide + j] = unit - x * rows[k][j]
+            inverses[j] += unit * inverse
+        for i in range(count):
+            if i > k:
+                x = pick(matrix + (top + k) * wide, top + i)
+                for j in range(wide):
+                    rows[i][j] -= x * scaled[(top + k) * wide + j]
+
+
 cdef inline void invert(int d, const V* units, V* matrix) noexcept nogil:
     """Invert a symmetric matrix, as M^T D M with M triangular.
 
@@ -97,35 +129,16 @@ cdef inline void invert(int d, const V* units, V* matrix) noexcept nogil:
     cdef V scaled[PACKED * ACROSS]
     cdef V triangle[PACKED * ACROSS]
     cdef V inverses[ACROSS]
-    cdef V row[ACROSS]
-    cdef V x, unit, inverse, ahead
-    cdef int i, j, k, wide = across(d, matrix)
-    for j in range(wide):
-        inverses[j], row[j] = like(matrix, 0), matrix[j]
-    inverse = inverse_pivot(pick(matrix, 0))
-    for i in range(d * d):
-        for j in range(wide):
-            unit = units[2 * i * wide + j]
-            scaled[i * wide + j] = ((1 - unit) * row[j] - unit) * inverse + unit
-            triangle[i * wide + j] = unit - units[(2 * i + 1) * wide + j] * row[j]
-            inverses[j] += unit * inverse
-            matrix[i * wide + j] = row[j]
-        if i + 1 == d * d:
-            break
-        for j in range(wide):
-            row[j] = matrix[(i + 1) * wide + j]
-        for k in range(i):
-            x = pick(matrix + k * wide, i + 1)
-            for j in range(wide):
-                row[j] -= x * scaled[k * wide + j]
-        for j in range(wide):
-            matrix[(i + 1) * wide + j] = row[j]
-        # The next pivot's division need not wait for the rest of its row.
-        x, ahead = pick(matrix + i * wide, i + 1), pick(matrix + (i + 1) * wide, i + 1)
-        inverse = inverse_pivot(ahead - x * x * inverse)
-        for j in range(wide):
-            row[j] -= x * scaled[i * wide + j]
-    weighted_gram(d, d * d, triangle, wide, inverses, matrix)
+    cdef int j
+    for j in range(across(d, matrix)):
+        inverses[j] = like(matrix, 0)
+    eliminate_four(d, 0, units, matrix, scaled, triangle, inverses)
+    if d > 2:
+        eliminate_four(d, 4, units, matrix, scaled, triangle, inverses)
+        eliminate_four(d, 8, units, matrix, scaled, triangle, inverses)
+    if d > 3:
+        eliminate_four(d, 12, units, matrix, scaled, triangle, inverses)
+    weighted_gram(d, d * d, triangle, across(d, matrix), inverses, matrix)
 
 
 cdef inline void spread_row(int d, const V* row, V* numbers) noexcept nogil:

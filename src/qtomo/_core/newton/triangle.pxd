@@ -1,5 +1,6 @@
 # The triangular factor L, held as its d^2 real parameters: row by row, from the real diagonal on.
-# Hermitian matrices are packed as in lane_algebra.
+# Hermitian matrices are packed as in lane_algebra. Compilers do not unroll triangular loops, so
+# here each row is a call of its own, which does nothing if it lies beyond d.
 
 from qtomo._core.vectors.lane_algebra cimport MAX_DIM, set_entry
 from qtomo._core.vectors.simd cimport V, like
@@ -28,24 +29,27 @@ cdef inline void triangle_times(int d, const V* l, const V* v, V* out) noexcept 
             out[2 * c * d + m] = row[m]
 
 
-cdef inline void triangle_gram(int d, const V* l, V* s) noexcept nogil:
-    """s = L^H L, packed, from the parameters l."""
+cdef inline void gram_row(int d, int i, const V* l, V* s) noexcept nogil:
     cdef const V* u
     cdef const V* w
     cdef V re, im
-    cdef int c, i, j
-    for i in range(d):
-        for j in range(d):
-            if j < i:
-                continue
-            u, w = l + parameter(d, i, i), l + parameter(d, i, j)
-            re, im = u[0] * w[0], u[0] * w[j > i]
-            for c in range(d):
-                if c < i:
-                    u, w = l + parameter(d, c, i), l + parameter(d, c, j)
-                    re = re + u[0] * w[0] + u[1] * w[1]
-                    im = im + u[0] * w[1] - u[1] * w[0]
-            set_entry(d, s, i, j, re, im)
+    cdef int c, j
+    for j in range(i, d):
+        u, w = l + parameter(d, i, i), l + parameter(d, i, j)
+        re, im = u[0] * w[0], u[0] * w[j > i]
+        for c in range(i):
+            u, w = l + parameter(d, c, i), l + parameter(d, c, j)
+            re = re + u[0] * w[0] + u[1] * w[1]
+            im = im + u[0] * w[1] - u[1] * w[0]
+        set_entry(d, s, i, j, re, im)
+
+
+cdef inline void triangle_gram(int d, const V* l, V* s) noexcept nogil:
+    """s = L^H L, packed, from the parameters l."""
+    gram_row(d, 0, l, s)
+    gram_row(d, 1, l, s)
+    gram_row(d, 2, l, s)
+    gram_row(d, 3, l, s)
 
 
 cdef inline void pull_row(int d, int c, const V* l, const V* x, V* out, int step) noexcept nogil:
@@ -79,10 +83,8 @@ cdef inline void pull_back(int d, const V* l, const V* x, V* out, int step) noex
     """From derivatives x in the packed entries of S, to those in the parameters."""
     pull_row(d, 0, l, x, out, step)
     pull_row(d, 1, l, x, out, step)
-    if d > 2:
-        pull_row(d, 2, l, x, out, step)
-    if d > 3:
-        pull_row(d, 3, l, x, out, step)
+    pull_row(d, 2, l, x, out, step)
+    pull_row(d, 3, l, x, out, step)
 
 
 cdef inline V derivative(const V* row, const V* b, int m, int n) noexcept nogil:
