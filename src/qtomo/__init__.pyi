@@ -42,10 +42,10 @@ from ._kinds.process.result import ProcessFits as ProcessFits
 from ._quantum.channels.channel import Channel as Channel
 from ._quantum.channels.diamond import diamond_distance as diamond_distance
 from ._quantum.channels.measures import average_gate_fidelity as average_gate_fidelity
-from ._quantum.channels.measures import min_fidelity as min_fidelity
 from ._quantum.channels.measures import process_fidelity as process_fidelity
 from ._quantum.channels.measures import unitarity as unitarity
 from ._quantum.channels.projection import nearest_channel as nearest_channel
+from ._quantum.channels.worst_case import min_fidelity as min_fidelity
 from ._quantum.classical import classical_fidelity as classical_fidelity
 from ._quantum.classical import classical_trace_distance as classical_trace_distance
 from ._quantum.light.phase_space import husimi as husimi

@@ -6,9 +6,7 @@ from ._kinds.process.result import ProcessFit, ProcessFits
 from ._quantum.channels.channel import Channel
 from ._quantum.channels.diamond import DiamondDistance, diamond_distance
 from ._quantum.channels.measures import (
-    WorstCase,
     average_gate_fidelity,
-    min_fidelity,
     process_fidelity,
     unitarity,
 )
@@ -20,6 +18,7 @@ from ._quantum.channels.textbook import (
     qubit_chi,
     standard_inputs,
 )
+from ._quantum.channels.worst_case import WorstCase, min_fidelity
 
 __all__ = [
     "Channel", "DiamondDistance", "ProcessData", "ProcessFit", "ProcessFits", "ProcessFitter",

@@ -18,7 +18,7 @@ from .._core.solving import (
     TracePreserving,
     UnitTrace,
 )
-from .._experiment.grid import dual_rows, inverse
+from .._experiment.grid import inverse
 from .._quantum.forms import CORE_FORMS
 from .._util import Complexes, InputError, Reals
 from .options import FitOptions
@@ -126,16 +126,19 @@ def constrained(problem: Problem, options: FitOptions, linear: Complexes) -> Com
 
 def newton_tables(problem: Problem, options: FitOptions, frame: Frame, cost: Cost) -> Tables | None:
     """What Newton's method needs, if it suits this problem."""
-    extras = (options.start, options.max_iterations, options.max_time)
+    # It has no budget of its own, since it ends within these.
+    steps, seconds = options.max_iterations, options.max_time
     if (
         (options.method, options.form) != ("mle", "auto")
         or not cost.has_shares
         or options.fixed_rank(problem.dim)
-        or any(x is not None for x in extras)
+        or options.start is not None
+        or problem.start is not None
+        or (steps is not None and steps < 200)
+        or (seconds is not None and seconds < 2e-4)
         or problem.inputs
         or problem.dim > LARGEST[0]
         or math.prod(problem.shape) > LARGEST[1]
-        or (rows := problem.dense_rows(frame.whitening)) is None
     ):
         return None
-    return Tables(rows, dual_rows(rows, problem.measured()))
+    return problem.newton_tables(frame.whitening)

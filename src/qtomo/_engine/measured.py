@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._core.born import Born
+from .._core.newton import Tables
 from .._core.solving import Cost, Inversion
 from .._experiment.completeness import left_open
 from .._experiment.measurement import Measurement, cache_of, grid_of, unchecked_probabilities
@@ -135,8 +136,8 @@ class CountProblem(Problem):
     def inversion(self, cost: Cost, whitening: Complexes | None) -> Inversion:
         return Inversion(cost, grid_of(self.measurement).dual(whitening, self.measured()))
 
-    def dense_rows(self, whitening: Complexes | None) -> Reals:
-        return grid_of(self.measurement).dense_rows(whitening)
+    def newton_tables(self, whitening: Complexes | None) -> Tables:
+        return grid_of(self.measurement).newton_tables(whitening, self.measured())
 
     def work(self) -> int:
         return math.prod(self.shape) if len(self.measurement.dims) > 1 else super().work()

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Self, TypeAlias
 import numpy as np
 
 from .._core.born import Born
+from .._core.newton import Tables
 from .._core.solving import Cost, Inversion
 from .._util import Complexes, Flags, Immutable, InputError, Reals
 
@@ -50,8 +51,8 @@ class Problem(Immutable):
         """What gives the linear estimate, where fits begin. With None they begin at I / d."""
         return Inversion(cost)
 
-    def dense_rows(self, whitening: Complexes | None) -> Reals | None:
-        """The real coordinates of few and small operators. With them, batches are faster."""
+    def newton_tables(self, whitening: Complexes | None) -> Tables | None:
+        """Of few and small operators. With them, fits are faster."""
         return None
 
     def work(self) -> int:

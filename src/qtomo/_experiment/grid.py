@@ -6,20 +6,27 @@ structure has one site.
 """
 
 import math
+import weakref
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self, TypeVar, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._core.born import Born, DenseBorn, KetBorn, ProductBorn, TransformedBorn
+from .._core.newton import Tables
 from .._quantum.inputs import outer
-from .._util import Complexes, Flags, Indices, InputError, Reals
+from .._util import Complexes, Flags, Indices, InputError, Reals, frozen
 from .._util.checks import MAX_DIMENSION, require_size
 
 MAX_OUTCOMES = 2**26
 # Real entries of the dense matrix up to which it beats the product map, and the ket map.
 _DENSE_PRODUCT = 2**11
 _DENSE_KETS = 2**15
+
+Table = TypeVar("Table")
+_TABLES: weakref.WeakValueDictionary[tuple[object, ...], Any] = weakref.WeakValueDictionary()
 
 
 def real_coordinates(operators: Complexes) -> Reals:
@@ -91,7 +98,7 @@ class Grid:
     @property
     def full(self) -> bool:
         """Whether each entry of the grid is measured exactly once."""
-        return self.size == self.entries and len(np.unique(self.rows)) == len(self.rows)
+        return self.size == self.entries and bool(np.diff(np.sort(self.rows)).all())
 
     def indices(self) -> Indices:
         return np.add.outer(self.rows, self.columns).ravel()
@@ -117,26 +124,54 @@ class Grid:
             return entries <= _DENSE_PRODUCT
         return self.sites[0].ndim == 3 or entries <= _DENSE_KETS
 
+    def _shared(self, name: str, make: Callable[[], Table], *given: NDArray[Any] | None) -> Table:
+        """What is only read, and so is made once for as long as any thread's map holds it."""
+        key = self, name, *(None if array is None else array.tobytes() for array in given)
+        if (table := _TABLES.get(key)) is None:
+            table = _TABLES[key] = make()
+        return cast(Table, table)
+
     def dense_rows(self, whitening: Complexes | None = None) -> Reals:
-        operators = self.operators()
-        if whitening is not None:
-            operators = whitening.conj().T @ operators @ whitening
-        return real_coordinates(operators)
+        def make() -> Reals:
+            operators = self.operators()
+            if whitening is not None:
+                operators = whitening.conj().T @ operators @ whitening
+            return frozen(np.ascontiguousarray(real_coordinates(operators)))
+
+        return self._shared("rows", make, whitening)
+
+    def _dual_rows(self, whitening: Complexes | None, measured: Flags | None) -> Reals:
+        def make() -> Reals:
+            return frozen(dual_rows(self.dense_rows(whitening), measured))
+
+        return self._shared("dual", make, whitening, measured)
+
+    def newton_tables(self, whitening: Complexes | None, measured: Flags | None) -> Tables:
+        def make() -> Tables:
+            return Tables(self.dense_rows(whitening), self._dual_rows(whitening, measured))
+
+        return self._shared("newton", make, whitening, measured)
+
+    def _ket_born(self, whitening: Complexes | None) -> Born:
+        def make() -> KetBorn:
+            bras = self.sites[0][self.indices()].conj()
+            return KetBorn(bras if whitening is None else bras @ whitening)
+
+        return self._shared("kets", make, whitening).twin()
 
     def born(self, whitening: Complexes | None = None) -> Born:
         """A new map S -> Tr(E_k K S K^H), where K is the whitening or the identity."""
         if self.dense:
             return DenseBorn(self.dense_rows(whitening))
         if len(self.sites) == 1:
-            bras = self.sites[0][self.indices()].conj()
-            return KetBorn(bras if whitening is None else bras @ whitening)
+            return self._ket_born(whitening)
         born = ProductBorn(self.site_operators(), self.rows, self.columns)
         return born if whitening is None else TransformedBorn(born, whitening)
 
     def dual(self, whitening: Complexes | None, measured: Flags | None) -> Born | None:
         """A map whose adjoint inverts ``born`` on the measured outcomes, if one is cheap."""
         if self.dense and self.size * self.dim**4 <= 2**23:
-            return DenseBorn(dual_rows(self.dense_rows(whitening), measured))
+            return DenseBorn(self._dual_rows(whitening, measured))
         small_sites = all(len(site) * site.shape[1] ** 4 <= 2**26 for site in self.sites)
         if len(self.sites) == 1 or measured is not None or not (small_sites and self.full):
             return None

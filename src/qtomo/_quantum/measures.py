@@ -25,7 +25,8 @@ from .inputs import (
     plain_array,
     require_hermitian,
 )
-from .paulis import correlators
+from .paulis import pauli_components
+from .stacks import takes_stacks
 from .subsystems import subsystem_sizes
 from .traits import traits_of
 
@@ -103,6 +104,7 @@ def _unphysical_fidelity(a: Complexes, b: Complexes, squared: bool) -> Reals:
     return overlap if squared else np.sqrt(overlap.clip(0))
 
 
+@takes_stacks
 def fidelity(a: object, b: object, *, squared: bool = False) -> Any:
     """Tr √(√a b √a), or its square. Good to 1e-12 at any rank, and of states never above 1.
 
@@ -131,6 +133,7 @@ def fidelity(a: object, b: object, *, squared: bool = False) -> Any:
     return float_or_array(values * values if squared else values)
 
 
+@takes_stacks
 def trace_distance(a: object, b: object) -> Any:
     """Tr |a − b| / 2: a float for kets (d,) or matrices (d, d), and (...) for stacks (..., d, d).
 
@@ -141,6 +144,7 @@ def trace_distance(a: object, b: object) -> Any:
     return float_or_array(_of_pairs(Measure.TRACE_DISTANCE, x, y))
 
 
+@takes_stacks
 def purity(state: object) -> Any:
     """Tr ρ²: a float for a ket (d,) or a matrix (d, d), and (...) for a stack (..., d, d).
 
@@ -150,6 +154,7 @@ def purity(state: object) -> Any:
     return _of_each(Measure.PURITY, matrices("state", state))
 
 
+@takes_stacks
 def entropy(state: object) -> Any:
     """−Tr ρ log₂ ρ, in bits: a float for a ket (d,) or a matrix (d, d), and (...) for a stack.
 
@@ -166,6 +171,7 @@ def _two_qubits(state: object) -> Complexes:
     return rho
 
 
+@takes_stacks
 def concurrence(state: object) -> Any:
     """Wootters' concurrence: a float for a ket (4,) or a matrix (4, 4), and (...) for a stack.
 
@@ -175,16 +181,19 @@ def concurrence(state: object) -> Any:
     return _of_each(Measure.CONCURRENCE, _two_qubits(state), state)
 
 
+@takes_stacks
 def max_chsh(state: object) -> Any:
     """The largest CHSH value over all projective settings. Shapes are as for ``concurrence``.
 
     >>> round(qt.max_chsh(qt.states.bell()) ** 2, 12)
     8.0
     """
-    singular = np.linalg.svd(correlators(_two_qubits(state))[..., 1:, 1:], compute_uv=False)
-    return float_or_array(2 * np.hypot(singular[..., 0], singular[..., 1]))
+    tensor = pauli_components(_two_qubits(state))[..., 1:, 1:]
+    squares = np.linalg.eigvalsh(tensor @ tensor.swapaxes(-2, -1))
+    return float_or_array(2 * np.sqrt(squares[..., 1:].sum(-1).clip(0)))
 
 
+@takes_stacks
 def negativity(state: object, *, dims: Sequence[int] | None = None) -> Any:
     """(‖ρ^T_A‖₁ − 1) / 2: a float for a ket (d,) or a matrix (d, d), and (...) for a stack.
 

@@ -13,8 +13,10 @@ from .._util.checks import number, require_all, wrong
 from .inputs import kets_or_matrices, plain_array, require_hermitian
 from .measures import float_or_array
 from .paulis import LETTERS, PAULIS
+from .stacks import takes_stacks
 
 
+@takes_stacks
 def expectation(state: object, observable: object) -> Any:
     """Tr(O ρ): a float for a ket (d,), a matrix (d, d) or a fit, and (...) for a stack (..., d, d).
 

@@ -11,9 +11,11 @@ import numpy as np
 from .._util import Complexes, InputError
 from .._util.checks import distinct_indices, integer
 from .inputs import kets_or_matrices
+from .stacks import takes_stacks
 from .traits import qudit_traits, traits_of
 
 
+@takes_stacks
 def partial_trace(
     state: object, keep: int | Sequence[int], *, dims: Sequence[int] | None = None
 ) -> Complexes:

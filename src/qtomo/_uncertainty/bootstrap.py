@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import collections
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -17,6 +16,7 @@ from .._util.threads import thread_count
 from .collecting import Block, Collector, Reduction
 from .ensemble import Ensemble, bootstrap_ensemble
 from .estimate import joined
+from .farming import farm_out
 from .goodness import verdict_of
 from .intervals import FEWEST
 from .measuring import Quantity
@@ -25,8 +25,8 @@ from .replicates import Apparatus, Aside, Repeats, Replicator
 from .stand_ins import stand_ins
 
 MAX_REPLICATES = 10**9
-# An executor gets about this many tasks, each of at most so many chunks, and so many at a time.
-_TASKS, _TASK_CHUNKS, _IN_FLIGHT = 256, 64, 512
+# An executor gets about this many tasks, each of at most so many chunks.
+_TASKS, _TASK_CHUNKS = 256, 64
 # For each parameter. With fewer, fits and replicates alike sit on the boundary and hide the bias.
 _FEWEST_COUNTS = 2
 
@@ -151,36 +151,21 @@ class _Job(NamedTuple):
 
         self.crew.run(task, stop - start, self.threads, progress)
 
-    def blocks(self, start: int, stop: int) -> dict[int, Block]:
+    def blocks(self, span: tuple[int, int]) -> dict[int, Block]:
         """One task of an executor. Run again, as after a lost worker, it gives the same blocks."""
         blocks: dict[int, Block] = {}
-        self.run(start, stop, blocks.__setitem__)
+        self.run(*span, blocks.__setitem__)
         return blocks
 
 
 def _farm_out(executor: Any, job: _Job, n: int, collector: Collector, progress: Progress) -> None:
-    if not callable(getattr(executor, "submit", None)):
-        raise wrong("executor", "an Executor or a Dask client", executor)
+    def deliver(blocks: dict[int, Block]) -> None:
+        for number, block in blocks.items():
+            collector.add(number, block)
+        progress(collector.size)
+
     step = job.crew.chunk * min(-(-n // (job.crew.chunk * _TASKS)), _TASK_CHUNKS)
-    # Dask would share tasks of equal arguments among calls, and one call's cancelling hit another.
-    options = {"pure": False} if hasattr(executor, "scheduler_info") else {}
-    pending: collections.deque[Any] = collections.deque()
-
-    def collect(most: int) -> None:
-        while len(pending) > most:
-            for number, block in pending[0].result().items():
-                collector.add(number, block)
-            pending.popleft()
-            progress(collector.size)
-
-    try:
-        for start in range(0, n, step):
-            pending.append(executor.submit(job.blocks, start, min(start + step, n), **options))
-            collect(_IN_FLIGHT)
-        collect(0)
-    finally:
-        for future in pending:
-            future.cancel()
+    farm_out(executor, job.blocks, ((i, min(i + step, n)) for i in range(0, n, step)), deliver)
 
 
 def _failures(collector: Collector, n: int) -> str | None:

@@ -2,13 +2,13 @@
 
 import functools
 import reprlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._quantum import measures, observables, paulis, subsystems
+from .._quantum.stacks import OF_CHANNELS, OF_STATES, Chois
 from .._quantum.traits import Traits
 from .._util import Complexes, InputError
 from .._util.checks import numeric_array, wrong
@@ -16,21 +16,6 @@ from .ranges import Range, range_of
 
 # Turns a member's matrix into what measures take, such as a Channel. None means the matrix.
 Wrap: TypeAlias = Callable[[Complexes], Any] | None
-
-_TAKE_STACKS = (
-    measures.concurrence,
-    measures.entropy,
-    measures.fidelity,
-    measures.max_chsh,
-    measures.negativity,
-    measures.purity,
-    measures.trace_distance,
-    observables.expectation,
-    paulis.bloch,
-    paulis.correlators,
-    paulis.stokes,
-    subsystems.partial_trace,
-)
 
 
 class Quantity(NamedTuple):
@@ -78,9 +63,14 @@ class Quantity(NamedTuple):
 
     def of_each(self, stack: Complexes, wrap: Wrap) -> NDArray[Any]:
         """The values for a stack, along the first axis. Built-in measures take it in one call."""
-        if (wrap is None or isinstance(wrap, Traits)) and self.function in _TAKE_STACKS:
+        function = self.function if isinstance(self.function, Hashable) else None
+        if (wrap is None or isinstance(wrap, Traits)) and function in OF_STATES:
             members = stack if wrap is None else wrap(stack)
             return np.asarray(self.function(members, *self.args, **self.kwargs))
+        if function in OF_CHANNELS and wrap is not None and not isinstance(wrap, Traits):
+            inputs = wrap(stack[0]).input_dim
+            chois = Chois(inputs * stack, inputs)
+            return np.asarray(OF_CHANNELS[self.function](chois, *self.args, **self.kwargs))
         values = [self.of(matrix, wrap) for matrix in stack]
         if len(shapes := {value.shape for value in values}) > 1:
             raise InputError(f"the measure must always give one shape, got {sorted(shapes)[:2]}")

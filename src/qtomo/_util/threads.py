@@ -15,12 +15,40 @@ _Limits: TypeAlias = list[tuple[Any, int]]  # each library with its number of th
 
 
 def thread_count(threads: int | None) -> int:
-    """``threads`` checked or, for None, the cores that this process may run on."""
+    """``threads`` checked or, for None, the cores that this process may run on and has time for."""
     if threads is not None:
         return integer("threads", threads, 1, MAX_THREADS)
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, cpu_quota())
+
+
+@functools.cache
+def cpu_quota(root: str = "/") -> int:
+    """The cores' worth of time, rounded up, that Linux's control groups allow this process.
+
+    A limit may be on its own group or on any above it. A container sees its own as the top one.
+    """
+
+    def words(*path: str) -> list[str]:
+        try:
+            with open(os.path.join(root, *path), encoding="utf-8", errors="replace") as file:
+                return file.read().split()
+        except OSError:
+            return []
+
+    least = MAX_THREADS
+    for line in words("proc/self/cgroup"):
+        controllers, _, group = line.partition(":")[2].partition(":")
+        if controllers and "cpu" not in controllers.split(","):
+            continue
+        names = ("cpu.cfs_quota_us", "cpu.cfs_period_us") if controllers else ("cpu.max",)
+        folders = [name for name in group.split("/") if name]
+        for depth in range(len(folders) + 1):
+            place = "sys/fs/cgroup", controllers, *folders[:depth]
+            limit = [word for name in names for word in words(*place, name)]
+            if len(limit) == 2 and all(word.isdecimal() and int(word) for word in limit):
+                least = min(least, -(-int(limit[0]) // int(limit[1])))
+    return least
 
 
 @functools.cache

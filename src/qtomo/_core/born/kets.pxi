@@ -213,6 +213,7 @@ cdef class KetBorn(Born):
         return 0
 
     def twin(self):
+        """The same map for another thread, which shares this one's kets."""
         cdef KetBorn other = KetBorn.__new__(KetBorn)
         other.job = self.job
         other.blocks.append(self)

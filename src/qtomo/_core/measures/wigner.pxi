@@ -5,6 +5,7 @@ where l is the Laguerre function of unit norm. Its recurrence in n is stable upw
 factor exp(-t / 2) is applied first and half last, so that neither underflows where W does not.
 """
 
+from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport M_PI, exp, hypot
 
 from qtomo._core.vectors.simd cimport LANES, splat, vec, vsqrt
@@ -46,33 +47,50 @@ cdef inline void sum_bands(
             first[g] *= vsqrt(t[g] * (1.0 / (k + 1)))
 
 
-def wigner_grid(rho, const double[::1] x, const double[::1] p):
-    """W (len(p), len(x)) for a vacuum variance of 1/2."""
-    cdef Py_ssize_t d = len(rho), width = x.shape[0], size = width * p.shape[0], at = 0, i, j
+def wigner_grid(
+    const double complex[:, :, :] rho, const double[::1] x, const double[::1] p, bint negative_sum
+):
+    """For a stack, at a vacuum variance of 1/2: W (stack, len(p) len(x)), or -sum of min(W, 0)."""
+    cdef Py_ssize_t d = rho.shape[1], width = x.shape[0], size = width * p.shape[0]
+    cdef Py_ssize_t member, at, i, j, band
     k, n = np.nonzero(np.add.outer(np.arange(d), np.arange(d)) < d)
-    entries, norm = rho[n, n + k] * np.where(k, 2, 1), np.sqrt((n + 1.0) * (n + k + 1))
-    cdef const double[:, ::1] terms = np.column_stack(
-        [entries.real, entries.imag, 1 / norm, (2 * n + k + 1) / norm, np.sqrt(n * (n + k)) / norm]
+    norm = np.sqrt((n + 1.0) * (n + k + 1))
+    cdef double[:, ::1] terms = np.column_stack(
+        [norm, norm, 1 / norm, (2 * n + k + 1) / norm, np.sqrt(n * (n + k)) / norm]
     )
-    cdef double[::1] values = np.empty(size)
+    cdef double[:, ::1] values = np.zeros((rho.shape[0], 1 if negative_sum else size))
     cdef vec t[GROUP]
     cdef vec cos[GROUP]
     cdef vec sin[GROUP]
     cdef vec w[GROUP]
-    cdef double radius
-    with nogil:
-        while at < size:
-            for i in range(GROUP * LANES):
-                j = min(at + i, size - 1)
-                radius = hypot(x[j % width], p[j // width])
-                (<double*> cos)[i] = x[j % width] / radius if radius > 0 else 1
-                (<double*> sin)[i] = p[j // width] / radius if radius > 0 else 0
-                (<double*> t)[i] = min(2 * radius * radius, 1e4)
-                # Beyond this the start would be subnormal. W is zero there at any allowed size.
-                values[j] = exp(-0.5 * radius * radius) if radius < 37 else 0
-                (<double*> w)[i] = values[j]
-            sum_bands(d, &terms[0, 0], t, cos, sin, w)
-            for i in range(min(<Py_ssize_t> GROUP * LANES, size - at)):
-                values[at + i] *= (<double*> w)[i] / M_PI
-            at += GROUP * LANES
-    return values.base.reshape(len(p), width)
+    cdef double halves[GROUP * LANES]
+    cdef double radius, value
+    for member in range(rho.shape[0]):
+        PyErr_CheckSignals()
+        with nogil:
+            at = 0
+            for band in range(d):
+                for i in range(d - band):
+                    terms[at, 0] = (2 if band else 1) * rho[member, i, i + band].real
+                    terms[at, 1] = (2 if band else 1) * rho[member, i, i + band].imag
+                    at += 1
+            at = 0
+            while at < size:
+                for i in range(GROUP * LANES):
+                    j = min(at + i, size - 1)
+                    radius = hypot(x[j % width], p[j // width])
+                    (<double*> cos)[i] = x[j % width] / radius if radius > 0 else 1
+                    (<double*> sin)[i] = p[j // width] / radius if radius > 0 else 0
+                    (<double*> t)[i] = min(2 * radius * radius, 1e4)
+                    # Beyond this the start would be subnormal. W is zero there at any allowed size.
+                    halves[i] = exp(-0.5 * radius * radius) if radius < 37 else 0
+                    (<double*> w)[i] = halves[i]
+                sum_bands(d, &terms[0, 0], t, cos, sin, w)
+                for i in range(min(<Py_ssize_t> GROUP * LANES, size - at)):
+                    value = halves[i] * ((<double*> w)[i] / M_PI)
+                    if negative_sum:
+                        values[member, 0] -= min(value, 0.0)
+                    else:
+                        values[member, at + i] = value
+                at += GROUP * LANES
+    return values.base

@@ -1,5 +1,6 @@
 cdef class Workspace:
     cdef list blocks
+    cdef object __weakref__
 
     cdef void* take(self, Py_ssize_t size) except NULL
     cdef double* reals(self, Py_ssize_t count) except NULL

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Complexes, Reals
 from ..born import Born
-from ..newton import Tables
+from ..newton import Newton, Tables
 from ..runtime import Team, Watch
 
 class Loss(IntEnum):
@@ -75,6 +75,7 @@ class Method(IntEnum):
 
 class Solver:
     optimiser: Optimiser
+    newton: Newton | None
     cost: Cost
     dim: int
     size: int

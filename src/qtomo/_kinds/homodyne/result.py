@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from ..._engine.result import Optimum
 from ..._quantum.light.phase_space import wigner
 from ..._quantum.light.photons import photon_statistics
-from ..._quantum.measures import purity
+from ..._quantum.measures import float_or_array, purity
+from ..._quantum.stacks import takes_stacks
 from ..._uncertainty.goodness import Tested
 from ..._util import Complexes
 from ..._util.display import Summary
@@ -55,9 +58,11 @@ class HomodyneFit(Tested):
         return f"Maximum-likelihood state of up to {self.max_photons} photons", self.rho, rows
 
 
-def mean_photons(state: object) -> float:
-    return float(photon_statistics(state).mean)
+@takes_stacks
+def mean_photons(state: object) -> Any:
+    return photon_statistics(state).mean
 
 
-def wigner_origin(state: object, vacuum_variance: float) -> float:
-    return float(wigner(state, [0], [0], vacuum_variance=vacuum_variance)[0, 0])
+@takes_stacks
+def wigner_origin(state: object, vacuum_variance: float) -> Any:
+    return float_or_array(wigner(state, [0], [0], vacuum_variance=vacuum_variance)[..., 0, 0])

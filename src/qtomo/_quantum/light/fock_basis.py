@@ -39,10 +39,10 @@ def require_one_mode(state: object) -> None:
         )
 
 
-def mode_state(state: object) -> Complexes:
+def mode_state(state: object, *, stack: bool = False) -> Complexes:
     require_one_mode(state)
     rho = matrices("state", state)
-    if rho.ndim != 2 or len(rho) > MAX_PHOTONS + 1:
+    if (rho.ndim != 2 and not stack) or rho.shape[-1] > MAX_PHOTONS + 1:
         raise InputError(
             f"state must be one state of at most {MAX_PHOTONS} photons, got shape {rho.shape}"
         )
@@ -68,10 +68,10 @@ def wave_functions(dim: int, x: Reals) -> Reals:
 
 
 def harmonics(rho: Complexes, x: Reals) -> Complexes:
-    """h (len(x), d), where the density of x at phase θ is Re Σ h[:, k] exp(ikθ)."""
-    d, psi = len(rho), wave_functions(len(rho), x)
-    bands = [(2 if k else 1) * (np.diagonal(rho, k) @ (psi[: d - k] * psi[k:])) for k in range(d)]
-    return np.stack(bands, -1)
+    """h (..., len(x), d), where the density of x at phase θ is Re Σ h[..., k] exp(ikθ)."""
+    psi = wave_functions(d := rho.shape[-1], x)
+    bands = (rho.diagonal(k, -2, -1)[..., None, :] @ (psi[: d - k] * psi[k:]) for k in range(d))
+    return np.stack([(2 if k else 1) * band[..., 0, :] for k, band in enumerate(bands)], -1)
 
 
 def loss_amplitudes(dim: int, efficiency: float) -> Reals:

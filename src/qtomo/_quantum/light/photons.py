@@ -9,6 +9,8 @@ import numpy as np
 
 from ..._util import Complexes, Reals
 from ..._util.checks import number
+from ..measures import float_or_array
+from ..stacks import takes_stacks
 from ..traits import MODE
 from .fock_basis import loss_amplitudes, mode_state
 
@@ -32,26 +34,28 @@ class PhotonStatistics(NamedTuple):
 def photon_statistics(state: object) -> PhotonStatistics:
     """The distribution of the photon number in a ket (d,) or a matrix (d, d), and its moments.
 
+    A stack (..., d, d) gives arrays, with those axes first.
+
     >>> round(qt.photon_statistics(qt.homodyne.coherent(2)).mean, 9)
     4.0
     """
-    p = np.diagonal(mode_state(state)).real.copy()
-    n = np.arange(len(p))
-    mean, pairs = float(p @ n), float(p @ (n * (n - 1)))
-    g2 = pairs / mean**2 if mean > 1e-100 else math.nan
-    return PhotonStatistics(
-        p, mean, float(p @ (n - mean) ** 2), g2, mean * (g2 - 1), float(p @ (-1.0) ** n)
-    )
+    p = mode_state(state, stack=True).diagonal(0, -2, -1).real.copy()
+    n = np.arange(p.shape[-1])
+    mean, pairs, parity = ((p * weights).sum(-1) for weights in (n, n * (n - 1), (-1.0) ** n))
+    variance = (p * (n - mean[..., None]) ** 2).sum(-1)
+    g2 = pairs / np.where(mean > 1e-100, mean, math.nan) ** 2
+    return PhotonStatistics(p, *map(float_or_array, (mean, variance, g2, mean * (g2 - 1), parity)))
 
 
+@takes_stacks
 def attenuate(state: object, efficiency: float) -> Complexes:
-    """The state (d, d) after each photon has survived with this probability.
+    """The state (d, d), or each of a stack, after each photon has survived with this probability.
 
     >>> qt.homodyne.attenuate([0, 1], 0.8).diagonal().real
     array([0.2, 0.8])
     """
-    rho = mode_state(state)
-    d, after = len(rho), np.zeros_like(rho)
+    rho = mode_state(state, stack=True)
+    d, after = rho.shape[-1], np.zeros_like(rho)
     for k, row in enumerate(loss_amplitudes(d, number("efficiency", efficiency, 1e-6, 1))):
-        after[: d - k, : d - k] += np.outer(row[: d - k], row[: d - k]) * rho[k:, k:]
+        after[..., : d - k, : d - k] += np.outer(row[: d - k], row[: d - k]) * rho[..., k:, k:]
     return MODE(after)
