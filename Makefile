@@ -65,6 +65,7 @@ bench: .venv/built .venv/test .venv-kwiat/ready
 	$(BIN)/python -m pytest bench --benchmark-columns=min,median,max
 	$(BIN)/python bench/latency.py
 	$(BIN)/python bench/compare.py
+	$(BIN)/python bench/corners.py
 
 soak: .venv/built
 	$(BIN)/python bench/soak.py

@@ -1,6 +1,8 @@
 """Plain NumPy: Born maps, a solver to compare with, and the judge of every tool's gap."""
 
+import collections
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +18,7 @@ class Maps(NamedTuple):
     dim: int
     forward: Callable[[np.ndarray], np.ndarray]
     adjoint: Callable[[np.ndarray], np.ndarray]
+    inverse: Callable[[np.ndarray], np.ndarray] | None = None
 
 
 def _each_site(matrix: np.ndarray, array: np.ndarray, n: int) -> np.ndarray:
@@ -32,11 +35,11 @@ def pauli_maps(n: int) -> Maps:
         p = _each_site(_QUBIT, rho.reshape([2] * 2 * n).transpose(paired), n).real
         return p.reshape([3, 2] * n).transpose(apart).reshape(3**n, 2**n)
 
-    def adjoint(weights: np.ndarray) -> np.ndarray:
-        r = _each_site(_QUBIT.conj().T, weights.reshape([3] * n + [2] * n).transpose(paired), n)
+    def back(site: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        r = _each_site(site, weights.reshape([3] * n + [2] * n).transpose(paired), n)
         return r.reshape([2] * 2 * n).transpose(apart).reshape(2**n, 2**n)
 
-    return Maps(2**n, forward, adjoint)
+    return Maps(2**n, forward, partial(back, _QUBIT.conj().T), partial(back, np.linalg.pinv(_QUBIT)))
 
 
 def ket_maps(kets: np.ndarray) -> Maps:
@@ -75,31 +78,64 @@ def nearest_state(matrix: np.ndarray) -> np.ndarray:
     return vectors * (values - shift).clip(0) @ vectors.conj().T
 
 
-def accelerated_gradient(maps: Maps, counts: np.ndarray) -> np.ndarray:
-    """Projected gradient ascent with momentum, backtracking and restarts, to a gap of TOL."""
-    total, seen = counts.sum(), counts > 0
-    f = counts[seen] / total
-    rho = ahead = np.eye(maps.dim, dtype=complex) / maps.dim
-    p = p_ahead = maps.forward(rho)
-    step, pace = 1 / maps.dim, 1.0
+def _least_squares(maps: Maps, rates: np.ndarray) -> np.ndarray:
+    """Linear inversion, exact if the maps have an inverse and else by a few conjugate gradients."""
+    if maps.inverse:
+        return maps.inverse(rates)
+    estimate, direction, previous = 0, 0, np.inf
+    for _ in range(4):
+        slope = maps.adjoint(rates)
+        size = np.vdot(slope, slope).real
+        if size < 1e-25 * previous < np.inf:
+            break
+        direction, previous = slope + size / previous * direction, size
+        image = maps.forward(direction)
+        length = size / np.vdot(image, image)
+        estimate, rates = estimate + length * direction, rates - length * image
+    return estimate
+
+
+def quasi_newton(maps: Maps, counts: np.ndarray) -> np.ndarray:
+    """qtomo's own general method, to a gap of TOL, so a ratio shows what compiling it adds.
+
+    That is L-BFGS on the factor of ρ = T†T, in the metric (T T† + damping)⁻¹, from the clipped
+    linear estimate, with steps judged by their slopes.
+    """
+    d, total, identity = maps.dim, counts.sum(), np.eye(maps.dim)
+    f = counts / total
+
+    def at(t: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        t = t / np.linalg.norm(t)
+        z = identity - maps.adjoint(f / maps.forward(t.conj().T @ t).clip(1e-150))
+        return t, z, t @ z
+
+    linear = _least_squares(maps, f)
+    values, vectors = np.linalg.eigh(linear / np.trace(linear).real)
+    kept = (values - ((values[::-1].cumsum() - 1) / np.arange(1, d + 1)).max()).clip(0)
+    t, z, g = at(np.sqrt(kept + np.clip(-values[0], 1e-12, 0.1) / d)[:, None] * vectors.conj().T)
+    history, scale, room = collections.deque(maxlen=5), 1.2 / d, TOL / total
     for iteration in range(100_000):
-        slope = maps.adjoint(counts / (total * p_ahead.clip(1e-300)))
-        while True:
-            new = nearest_state(ahead + step * slope)
-            p_new, move = maps.forward(new), new - ahead
-            promised = np.vdot(move, slope - move / (2 * step)).real
-            if (
-                p_new[seen].min() > 0
-                and f @ np.log(p_new[seen] / p_ahead[seen]) >= promised - 1e-15
-            ):
+        if np.linalg.norm(g) < 20 * room and np.linalg.eigvalsh(z)[0] >= -room:
+            return t.conj().T @ t
+        if iteration % 4 == 0:
+            damping = 4 * np.linalg.norm(z) / d**1.5 + 1e-14
+            metric = np.linalg.inv(t @ t.conj().T + damping * identity) + 0.15 * d * identity
+        step, shares = g, []
+        for moved, changed, curvature in reversed(history):
+            shares.append(np.vdot(moved, step).real / curvature)
+            step = step - shares[-1] * changed
+        step = scale * metric @ step
+        for moved, changed, curvature in history:
+            step += (shares.pop() - np.vdot(changed, step).real / curvature) * moved
+        fall, length = np.vdot(g, step).real, min(1, 0.5 / np.linalg.norm(step))
+        for _ in range(40):
+            trial = at(t - length * step)
+            if (slope := -np.vdot(trial[2], step).real) < 0.95 * fall:
                 break
-            step /= 2
-        if iteration % 4 == 3 and gap(maps, counts, new) <= TOL:
-            return new
-        previous, pace = pace, (1 + (1 + 4 * pace**2) ** 0.5) / 2
-        share = (previous - 1) / pace
-        if np.vdot(move, new - rho).real < 0 or (p_new + share * (p_new - p))[seen].min() <= 0:
-            share, pace = 0, 1.0
-        ahead, p_ahead = new + share * (new - rho), p_new + share * (p_new - p)
-        rho, p, step = new, p_new, 1.2 * step
+            length *= min(max(fall / (fall + slope), 0.1), 0.6)
+        scale *= min(max(length * fall / max(fall + slope, 0.01 * fall), 0.3), 2) ** 0.5
+        moved, changed = trial[0] - t, trial[2] - g
+        if (curvature := np.vdot(moved, changed).real) > 0:
+            history.append((moved, changed, curvature))
+        t, z, g = trial
     raise RuntimeError("the NumPy solver did not converge")

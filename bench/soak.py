@@ -1,12 +1,17 @@
-"""Fit many random problems of every measurement kind, likelihood and form, and judge each.
+"""Fit many random problems, and judge each independently.
 
-python bench/soak.py [--count 100000] [--first 0] [--processes N]
+python bench/soak.py [PATH ...] [--count 100000] [--first 0] [--processes N]
+
+The path "single" has a problem for each seed, of every measurement kind, likelihood and form. The
+others take longer, and get a twentieth of the seeds.
 
 Exits 1 if any fit raised, was unphysical, or claimed a convergence that the judge denies.
 """
 
 import argparse
 import collections
+import functools
+import itertools
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -14,6 +19,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+from random_paths import PATHS, outcomes
 from random_problems import KINDS, fault, judged_gap, quiet_fit, random_problem
 
 
@@ -34,23 +40,40 @@ def verdict(seed: int) -> tuple[str, str]:
     return outcome, f"{line}: gap {fit.gap:.3g}, judged {judged:.3g}, {fit.iterations} iterations"
 
 
+def verdicts(path: str, seed: int) -> list[tuple[str, str]]:
+    if path == "single":
+        return [verdict(seed)]
+    try:
+        found = list(outcomes(path, seed))
+    except Exception as error:
+        found = [("raised", repr(error))]
+    return [(x, "" if x == "converged" else f"seed {seed}: {line}") for x, line in found]
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("paths", nargs="*", help=f"any of single, {', '.join(PATHS)}; default: all")
     parser.add_argument("--count", type=int, default=100_000)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--processes", type=int)
     options = parser.parse_args()
-    tally = collections.Counter()
-    seeds = range(options.first, options.first + options.count)
+    if unknown := set(options.paths) - {"single", *PATHS}:
+        parser.error(f"unknown path {sorted(unknown)[0]!r}")
+    failed = False
     with ProcessPoolExecutor(
         options.processes, initializer=threadpool_limits, initargs=(1,)
     ) as pool:
-        for outcome, line in pool.map(verdict, seeds, chunksize=100):
-            tally[outcome] += 1
-            if line:
-                print(f"{outcome}: {line}", flush=True)
-    print(", ".join(f"{count} {outcome}" for outcome, count in tally.most_common()))
-    return int(bool(tally.keys() - {"converged", "not converged"}))
+        for path in options.paths or ["single", *PATHS]:
+            count = options.count if path == "single" else -(-options.count // 20)
+            seeds, tally = range(options.first, options.first + count), collections.Counter()
+            runs = pool.map(functools.partial(verdicts, path), seeds, chunksize=50)
+            for outcome, line in itertools.chain.from_iterable(runs):
+                tally[outcome] += 1
+                if line:
+                    print(f"{path}, {outcome}: {line}", flush=True)
+            print(f"{path}:", ", ".join(f"{n} {outcome}" for outcome, n in tally.most_common()))
+            failed |= bool(tally.keys() - {"converged", "not converged"})
+    return int(failed)
 
 
 if __name__ == "__main__":

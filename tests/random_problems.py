@@ -219,15 +219,21 @@ def judged_gap(problem, fit):
     return along + most * max(0, -np.linalg.eigvalsh(g)[0])
 
 
-def fault(problem, fit):
-    """What is wrong with the fit, or None. Not converging, and saying so, is not a fault here."""
-    rho = fit.rho
-    if not np.isfinite(rho).all() or np.isnan(fit.gap):
+def flaw(rho):
+    """Why this is no state, or None."""
+    if not np.isfinite(rho).all():
         return "NaN"
     if abs(np.trace(rho) - 1) > 1e-12 or np.linalg.eigvalsh(rho)[0] < -1e-13:
         return "unphysical"
     if not np.array_equal(rho, rho.conj().T):
         return "not Hermitian"
+    return None
+
+
+def fault(problem, fit):
+    """What is wrong with the fit, or None. Not converging, and saying so, is not a fault here."""
+    if found := "NaN" if np.isnan(fit.gap) else flaw(fit.rho):
+        return found
     if fit.converged and not judged_gap(problem, fit) <= 1.01 * fit.tol:
         return "false convergence"
     return None

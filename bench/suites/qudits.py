@@ -37,7 +37,7 @@ def rows() -> Iterator[Row]:
             fitter = qt.Fitter(measurement, tol=0.1, threads=1)
             for tool, work in (
                 ("`Fitter.fit`", lambda f=fitter, n=counts: f.fit(n).rho),
-                ("NumPy", lambda m=maps, n=counts: baselines.accelerated_gradient(m, n)),
+                ("NumPy", lambda m=maps, n=counts: baselines.quasi_newton(m, n)),
             ):
                 rho, seconds, memory = measure(work)
                 yield Row(case, tool, seconds, baselines.gap(maps, counts, rho), memory)

@@ -39,10 +39,9 @@ def _native(n: int, fitters) -> Iterator[Row]:
         work = functools.partial(getattr(fitters, name), *arguments, **named)
         return row(f"Qiskit {name}", work, lambda result: baselines.nearest_state(result[0]), title)
 
+    yield row("`qt.fit`", lambda: qt.fit(data, **options), lambda fit: fit.rho)
     yield row("`fit_into`", lambda: fitter.fit_into(counts, out), lambda _: out)
-    if n == 2:
-        yield row("`qt.fit`", lambda: qt.fit(data, **options), lambda fit: fit.rho)
-    yield row("NumPy", lambda: baselines.accelerated_gradient(maps, counts))
+    yield row("NumPy", lambda: baselines.quasi_newton(maps, counts))
     if n <= 3:
         yield theirs("cvxpy_gaussian_lstsq")
     if n == 4:

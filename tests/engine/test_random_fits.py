@@ -10,6 +10,7 @@ from independent import (
     random_rho,
     sample_rows,
 )
+from random_paths import PATHS, outcomes
 from random_problems import KINDS, fault, judged_gap, projectors, quiet_fit, random_problem
 from scipy.optimize import minimize
 
@@ -29,6 +30,13 @@ def test_random_problems_reach_an_independently_judged_gap(seeds):
         problem = random_problem(seed)
         fit = quiet_fit(problem)
         assert (fault(problem, fit), fit.converged) == (None, True), seed
+
+
+@pytest.mark.parametrize("path", PATHS)
+def test_batches_warm_starts_and_other_kinds_reach_an_independently_judged_gap(path):
+    found = [outcome for seed in range(12) for outcome in outcomes(path, seed)]
+    assert len(found) >= 12
+    assert [line for outcome, line in found if outcome != "converged"] == []
 
 
 def test_the_judge_rejects_fits_that_were_cut_short():

@@ -42,6 +42,8 @@ class Worker:
         status[:] = Status.PENDING
         if self._lanes is not None:  # what these leave pending goes on to the general solver
             self._lanes.fit_rows(counts, rho, gap, status)
+            if not status.any():
+                return
         self.solver.fit_rows(counts, rho, gap, status)
         rho[status > Status.OUT_OF_BUDGET] = np.nan
         if self._problem.inputs and not self._options.optimises:

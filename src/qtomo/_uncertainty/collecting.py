@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._core.measures import deviation_sums
 from .._core.runtime import Status
 from .._util import Complexes, Reals
 from .._util.checks import require_size
@@ -36,8 +37,7 @@ class Reduction(NamedTuple):
         rho, failed = problem.finish(rho), int(np.count_nonzero(status))
         if failed:
             rho = rho[status <= Status.OUT_OF_BUDGET]
-        deviations = (rho - self.centre).view(float)
-        sums = np.array([deviations.sum(0), np.einsum("nij,nij->ij", deviations, deviations)])
+        sums = deviation_sums(np.ascontiguousarray(rho), np.ascontiguousarray(self.centre))
         columns: dict[str | None, NDArray[Any]] = {None: rho}
         if self.keep is not None:
             measured = self.keep.items() if len(rho) else ()
@@ -56,13 +56,17 @@ class Collector:
         self._total, self._next, self._lock = total, 0, threading.Lock()
 
     def add(self, number: int, block: Block) -> None:
+        copies: list[tuple[Complexes, Complexes]] = []
         with self._lock:
             self._waiting[number] = block
             while self._next in self._waiting:
-                self._file(self._waiting.pop(self._next))
+                self._file(self._waiting.pop(self._next), copies)
                 self._next += 1
+        for place, values in copies:
+            place[:] = values
 
-    def _file(self, block: Block) -> None:
+    def _file(self, block: Block, copies: list[tuple[Complexes, Complexes]]) -> None:
+        """The matrices are large, so they join the ``copies`` to make without the lock."""
         for name, values in block.columns.items():
             column = self._columns.get(name)
             if column is None:
@@ -71,7 +75,11 @@ class Collector:
                 column = np.empty(shape, values.dtype)
             elif values.dtype.kind == "c":
                 column = column.astype(complex, copy=False)
-            column[self.size : self.size + block.size] = values
+            place = column[self.size : self.size + block.size]
+            if name is None:
+                copies.append((place, values))
+            else:
+                place[:] = values
             self._columns[name] = column
         self.size += block.size
         self.failed += block.failed

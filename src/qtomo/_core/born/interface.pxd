@@ -7,7 +7,7 @@ cdef class Born(Workspace):
     cdef readonly bint uses_blas, has_nearby
     cdef readonly bint costly  # whether a pass costs many products of matrices of its dimension
     cdef double* frequencies
-    cdef double* buffer
+    cdef double* buffer  # at least `size` numbers, if not NULL
     cdef bint anchoring
     cdef double complex* anchor_s
     cdef double complex* anchor_g
@@ -20,6 +20,7 @@ cdef class Born(Workspace):
     cdef double likelihood(
         self, const double complex* s, double complex* g, bint with_cost, Team team
     ) noexcept nogil
+    cdef void borrow(self, double* memory) noexcept
     cdef int allow_nearby(self) except -1
     cdef double anchor(self, const double complex* s, double complex* g, Team team) noexcept nogil
     cdef void respond(self, Team team) noexcept nogil

@@ -54,6 +54,9 @@ cdef class Born(Workspace):
         self.adjoint(self.buffer, g, team)
         return tally_cost(&tally)
 
+    cdef void borrow(self, double* memory) noexcept:
+        """A large map may use as its scratch the `frequencies` of another on the same grid."""
+
     cdef int allow_nearby(self) except -1:
         """For a subclass whose likelihood() sets its anchors while `anchoring`."""
         self.anchor_s, self.anchor_g = self.complexes(self.dim ** 2), self.complexes(self.dim ** 2)
@@ -126,11 +129,14 @@ cdef class TransformedBorn(Born):
         cdef int d = inner.dim
         self.inner, self.dim, self.size = inner, d, inner.size
         self.uses_blas, self.has_nearby = inner.uses_blas or d > SMALL // 2, inner.has_nearby
-        self.costly = inner.costly
+        self.costly, self.buffer, self.frequencies = inner.costly, inner.buffer, inner.frequencies
         self.left = <double complex*> self.require(k, complex, d * d)
         self.right, self.half = self.complexes(d * d), self.complexes(d * d)
         self.moved = self.complexes(d * d)
         adjoint_of(d, d, self.left, self.right)
+
+    cdef void borrow(self, double* memory) noexcept:
+        self.inner.borrow(memory)
 
     cdef void push(self, const double complex* s, Team team) noexcept nogil:
         cdef int d = self.dim

@@ -79,6 +79,7 @@ cdef class ProductBorn(Born):
             grid.head[i].tables[0] = self.require(table, float, table.size)
             grid.head[i].tables[1] = self.require(table, np.float32, table.size)
             grid.head[i].pauli = is_pauli(grid.head + i)
+        self.size = len(rows) * len(columns)
         self.split(dims, outcomes)
         self.locate(np.asarray(rows), np.asarray(columns))
 
@@ -105,8 +106,9 @@ cdef class ProductBorn(Born):
         grid.tail_places = <int*> self.require(tail[:2].T @ places, np.intc, 2 * grid.tail_in)
         grid.tail_turns = <signed char*> self.require(tail[2] % 4, np.int8, grid.tail_in)
         cdef Py_ssize_t padded = (grid.tail_out + FLANES - 1) // FLANES * FLANES
-        grid.values = self.buffer = self.reals(padded * grid.head_out)
-        grid.frequencies = <vec*> self.reals(padded * grid.head_out)
+        grid.values = self.buffer = self.reals(max(padded * grid.head_out, self.size))
+        self.frequencies = self.reals(padded * grid.head_out)
+        grid.frequencies = <vec*> self.frequencies
         self.allow_nearby()
         self.rough = self.grid
         self.rough.single = True
@@ -134,7 +136,6 @@ cdef class ProductBorn(Born):
     cdef int locate(self, rows, columns) except -1:
         cdef Grid* grid = &self.grid
         self.row_count, self.column_count = len(rows), len(columns)
-        self.size = self.row_count * self.column_count
         row_head, row_tail = np.divmod(rows, grid.tail_out)
         column_head, column_tail = np.divmod(columns, grid.tail_out)
         if (
@@ -155,6 +156,9 @@ cdef class ProductBorn(Born):
             places += (row_head[:, None] + column_head) * LANES
             self.places = <int*> self.require(places, np.intc, self.size)
         return 0
+
+    cdef void borrow(self, double* memory) noexcept:
+        self.grid.values = memory
 
     cdef void scatter(self, const double* source, double scale, vec* target) noexcept nogil:
         cdef Py_ssize_t i, j

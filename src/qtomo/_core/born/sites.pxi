@@ -7,7 +7,10 @@ chain before the next, so all but the first levels stay in the first-level cache
 from libc.math cimport fabs
 
 from qtomo._core.vectors.ratio cimport Tally, anchored_ratio, ratio_change
-from qtomo._core.vectors.simd cimport FLANES, V, fvec, like, pick, vec
+from qtomo._core.vectors.simd cimport FLANES, V, fvec, like, pick, prefetch, vec
+
+cdef enum:
+    AHEAD = 4096  # bytes: a large grid waits for memory, not for arithmetic
 
 # X+, X-, Y+, Y-, Z+, Z- on a qubit's coordinates (00, 01 + 10, 01 - 10, 11).
 cdef double[24] PAULI = [
@@ -170,6 +173,7 @@ cdef inline V weigh(Walk* walk, bint plain, int k, V p) noexcept nogil:
     """The weight of the k-th next outcome. A `plain` walk has no cost and sets no anchors."""
     cdef float* anchor = NULL
     if V is fvec:
+        prefetch(<const fvec*> walk.anchors + 2 * k, AHEAD)
         return ratio_change(<const fvec*> walk.anchors + 2 * k, p)
     else:
         if not plain and walk.anchors != NULL:

@@ -7,10 +7,10 @@ that if it must. A row that is bad or slow stays PENDING, for the general solver
 """
 
 from qtomo._core.newton cimport Tables, table_for
-from qtomo._core.newton.method cimport NEWTON_STEPS, reachable
+from qtomo._core.newton.method cimport NEWTON_STEPS, halve_across, reachable
 from qtomo._core.runtime cimport CONVERGED, PENDING, Workspace
 from qtomo._core.solving cimport ROUNDING, Cost, room_for
-from qtomo._core.vectors.lane_algebra cimport lowest_bound
+from qtomo._core.vectors.lane_algebra cimport lowest_bound, row_times, unpack
 from qtomo._core.vectors.simd cimport (
     FLANES,
     PAD,

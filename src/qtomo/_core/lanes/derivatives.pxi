@@ -5,7 +5,7 @@ between their frame and that of V.
 """
 
 from qtomo._core.newton cimport Table, padded
-from qtomo._core.newton.method cimport MAX_OUTCOMES, halve_across, inverse_pivot
+from qtomo._core.newton.method cimport MAX_OUTCOMES, inverse_pivot
 from qtomo._core.newton.triangle cimport derivative, parameter, triangle_times
 from qtomo._core.vectors.lane_algebra cimport (
     MATRIX,
@@ -14,9 +14,7 @@ from qtomo._core.vectors.lane_algebra cimport (
     entry,
     gram_of,
     packed_trace,
-    row_times,
     set_entry,
-    unpack,
 )
 from qtomo._core.vectors.simd cimport V, like, pick, reciprocal, vmax, vsqrt
 
@@ -48,31 +46,35 @@ cdef void spread(int depth, int count, const V* table, const V* x, V* out) noexc
         spread_tile(4, depth, table, first, stride, x, out)
 
 
-cdef inline void turn_gradient(int d, const V* v, V* gradient) noexcept nogil:
-    """Into the frame of V."""
-    cdef V half[PACKED]
-    cdef V z[MATRIX]
+cdef inline void turn_row(int d, int j, const V* v, const V* z, V* gradient) noexcept nogil:
     cdef V y[2 * MAX_DIM]
     cdef V re, im
-    cdef const V* b
-    cdef int j, k, m
-    halve_across(d, gradient, half)
-    unpack(d, half, z)
-    for j in range(d):
-        row_times(d, v + 2 * j * d, z, y)
-        for k in range(j, d):
-            b, re, im = v + 2 * k * d, like(v, 0), like(v, 0)
-            for m in range(0, 2 * d, 2):
-                re = re + y[m] * b[m] + y[m + 1] * b[m + 1]
-                im = im + y[m + 1] * b[m] - y[m] * b[m + 1]
-            set_entry(d, gradient, j, k, re + re if k > j else re, im + im)
+    cdef const V* b = v + 2 * j * d
+    cdef int k, m
+    if j >= d:
+        return
+    for m in range(d):  # y = 2 v[j] Z, where z lacks that factor on its diagonal only
+        re = z[m * (d + 1)] + z[m * (d + 1)]
+        y[2 * m], y[2 * m + 1] = re * b[2 * m], re * b[2 * m + 1]
+        for k in range(d):
+            if k != m:
+                re, im = entry(d, z, k, m)
+                y[2 * m] = y[2 * m] + b[2 * k] * re - b[2 * k + 1] * im
+                y[2 * m + 1] = y[2 * m + 1] + b[2 * k] * im + b[2 * k + 1] * re
+    for k in range(j, d):
+        b = v + 2 * k * d
+        re, im = y[0] * b[0] + y[1] * b[1], y[1] * b[0] - y[0] * b[1]
+        for m in range(2, 2 * d, 2):
+            re = re + y[m] * b[m] + y[m + 1] * b[m + 1]
+            im = im + y[m + 1] * b[m] - y[m] * b[m + 1]
+        set_entry(d, gradient, j, k, re if k > j else 0.5 * re, im)
 
 
 cdef inline void evaluate(
     int d, int size, const Table* table, const V* f, const V* offsets, const V* v, V* l,
     V* gradient, V* curvatures,
 ) noexcept nogil:
-    """The gradient, and each outcome's second derivative.
+    """The gradient, and unless it is NULL each outcome's second derivative.
 
     Without offsets, l is first scaled to unit trace.
     """
@@ -95,11 +97,15 @@ cdef inline void evaluate(
     for k in range(size):
         inverse = reciprocal(vmax(weights[k], like(s, 1e-15)))
         weights[k] = f[k] * inverse
-        curvatures[k] = weights[k] * inverse
+        if curvatures != NULL:
+            curvatures[k] = weights[k] * inverse
     spread(size, d * d, <const V*> table.rows, weights, s)
     for k in range(d * d):
-        gradient[k] = like(s, k % (d + 1) == 0) - s[k]
-    turn_gradient(d, v, gradient)
+        s[k] = like(s, k % (d + 1) == 0) - s[k]
+    turn_row(d, 0, v, s, gradient)
+    turn_row(d, 1, v, s, gradient)
+    turn_row(d, 2, v, s, gradient)
+    turn_row(d, 3, v, s, gradient)
 
 
 cdef inline void overlaps(
@@ -172,19 +178,31 @@ cdef inline void factorise(int n, V* a) noexcept nogil:
 
 
 cdef inline void solve(int n, const V* factors, V* x) noexcept nogil:
-    """Replace x by the solution, given what factorise() made."""
-    cdef V total
-    cdef int i, k
-    for i in range(1, n):
-        total = x[i]
-        for k in range(i):
-            total -= factors[i * n + k] * x[k]
-        x[i] = total
-    for i in range(n - 1, -1, -1):
-        total = x[i] * factors[i * n + i]
-        for k in range(n - 1, i, -1):
-            total -= factors[k * n + i] * x[k]
-        x[i] = total
+    """Replace x by the solution, given what factorise() made. It goes four rows at a time."""
+    cdef V total[4]
+    cdef int top, i, k
+    for top in range(0, n, 4):
+        for i in range(4):
+            total[i] = x[min(top + i, n - 1)]
+        for k in range(top):
+            for i in range(4):
+                total[i] -= factors[min(top + i, n - 1) * n + k] * x[k]
+        for i in range(4):
+            if top + i < n:
+                for k in range(i):
+                    total[i] -= factors[(top + i) * n + top + k] * total[k]
+                x[top + i] = total[i]
+    for top in range(n - 1, -1, -4):
+        for i in range(4):
+            total[i] = x[max(top - i, 0)] * factors[max(top - i, 0) * (n + 1)]
+        for k in range(n - 1, top, -1):
+            for i in range(4):
+                total[i] -= factors[k * n + max(top - i, 0)] * x[k]
+        for i in range(4):
+            if top - i >= 0:
+                for k in range(i):
+                    total[i] -= factors[(top - k) * n + top - i] * total[k]
+                x[top - i] = total[i]
 
 
 cdef inline void factorise_hessian(

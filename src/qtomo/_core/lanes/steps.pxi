@@ -98,6 +98,7 @@ cdef inline void advance(
     cdef V z[PACKED]
     cdef V trial[3 * PACKED]
     cdef V share, gain, zero = like(state, 0), one = like(state, 1)
+    cdef V* curvatures = NULL
     cdef int i, step, n = d * d
     forget(n, memory)
     for i in range(3):
@@ -117,7 +118,9 @@ cdef inline void advance(
                 )
             solve(n, factors, trial)
         close_step(n, False, state, memory, share, state[at.length], trial)
-        evaluate_at(d, table, at, state, trial, trial + n, state + at.curvatures)
+        if step == steps_of(state, False, cheap) - 1:  # for the next Hessian
+            curvatures = state + at.curvatures
+        evaluate_at(d, table, at, state, trial, trial + n, curvatures)
         pull_back(d, trial, trial + n, trial + 2 * n, 1)
         gain = remember(n, False, state, state + 2 * n, trial, trial + 2 * n, memory)
         gain = where_greater(state[at.verdict], zero, zero, gain)

@@ -1,4 +1,5 @@
 """Measures of states, and the Wigner function."""
 
 include "states.pxi"
+include "moments.pxi"
 include "wigner.pxi"

@@ -11,22 +11,30 @@ cdef inline int parameter(int d, int row, int column) noexcept nogil:
     return row * (2 * d - row) + max(2 * (column - row) - 1, 0)
 
 
-cdef inline void triangle_times(int d, const V* l, const V* v, V* out) noexcept nogil:
-    """out = L v, for the L whose parameters are l."""
+cdef inline void times_row(int d, int c, const V* l, const V* v, V* out) noexcept nogil:
     cdef V row[2 * MAX_DIM]
     cdef const V* b
     cdef V re, im
-    cdef int c, j, m
-    for c in range(d):
-        for m in range(2 * d):
-            row[m] = l[parameter(d, c, c)] * v[2 * c * d + m]
-        for j in range(c + 1, d):
-            re, im, b = l[parameter(d, c, j)], l[parameter(d, c, j) + 1], v + 2 * j * d
-            for m in range(0, 2 * d, 2):
-                row[m] = row[m] + re * b[m] - im * b[m + 1]
-                row[m + 1] = row[m + 1] + re * b[m + 1] + im * b[m]
-        for m in range(2 * d):
-            out[2 * c * d + m] = row[m]
+    cdef int j, m
+    if c >= d:
+        return
+    for m in range(2 * d):
+        row[m] = l[parameter(d, c, c)] * v[2 * c * d + m]
+    for j in range(c + 1, d):
+        re, im, b = l[parameter(d, c, j)], l[parameter(d, c, j) + 1], v + 2 * j * d
+        for m in range(0, 2 * d, 2):
+            row[m] = row[m] + re * b[m] - im * b[m + 1]
+            row[m + 1] = row[m + 1] + re * b[m + 1] + im * b[m]
+    for m in range(2 * d):
+        out[2 * c * d + m] = row[m]
+
+
+cdef inline void triangle_times(int d, const V* l, const V* v, V* out) noexcept nogil:
+    """out = L v, for the L whose parameters are l."""
+    times_row(d, 0, l, v, out)
+    times_row(d, 1, l, v, out)
+    times_row(d, 2, l, v, out)
+    times_row(d, 3, l, v, out)
 
 
 cdef inline void gram_row(int d, int i, const V* l, V* s) noexcept nogil:

@@ -7,11 +7,24 @@ pieces that depend on the problem alone, which makes results the same for any nu
 cimport cython
 from cpython.pythread cimport PyThread_allocate_lock, PyThread_free_lock
 
+from qtomo._core.vectors.system cimport seconds
+
+cdef double SPIN_SECONDS = 2e-4
+
 cdef extern from "pythread.h" nogil:
     unsigned long PYTHREAD_INVALID_THREAD_ID
     unsigned long start_thread "PyThread_start_new_thread"(void (*body)(void*) noexcept, void* arg)
     int wait "PyThread_acquire_lock"(PyThread_type_lock lock, int blocking)
     void signal "PyThread_release_lock"(PyThread_type_lock lock)
+
+
+cdef void await_turn(PyThread_type_lock lock) noexcept nogil:
+    """Waking a thread can take longer than the gap between two jobs, so it first keeps trying."""
+    cdef double limit = seconds() + SPIN_SECONDS
+    while not wait(lock, False):
+        if seconds() > limit:
+            wait(lock, True)
+            return
 
 
 cdef void do_share(Job* job, int worker) noexcept nogil:
@@ -25,7 +38,7 @@ cdef void serve(void* argument) noexcept nogil:
     cdef Member* member = <Member*> argument
     cdef bint working = True
     while working:
-        wait(member.go, True)
+        await_turn(member.go)
         working = member.job.task != NULL
         if working:
             do_share(member.job, member.index)
@@ -77,4 +90,4 @@ cdef class Team(Workspace):
             signal(self.members[i].go)
         do_share(&self.job, 0)
         for i in range(1, workers):
-            wait(self.members[i].done, True)
+            await_turn(self.members[i].done)

@@ -7,7 +7,7 @@ vectors, and no branch depends on chance.
 
 from libc.math cimport M_PI, fabs, floor, lgamma, log
 
-from qtomo._core.vectors.simd cimport splat, vabs, vec, vectors_for, vlog, vmax, vsqrt
+from qtomo._core.vectors.simd cimport splat, vabs, vec, vectors_for, vlog, vmax, vsqrt, where_greater
 
 cdef enum:
     BLOCK = 128
@@ -53,8 +53,9 @@ cdef inline double correction(double k) noexcept nogil:
 
 
 cdef inline vec log_one_plus(vec x) noexcept nogil:
+    """What rounding takes from the sum is put back, which matters only where x is tiny."""
     cdef vec rounded = 1 + x
-    return vlog(rounded) + (x - (rounded - 1)) / rounded
+    return vlog(rounded) + where_greater(splat(0.01), vabs(x), (x - (rounded - 1)) * (1 - x), splat(0))
 
 
 cdef inline (vec, vec, vec) hat(bint binomial, vec n, double p) noexcept nogil:
@@ -127,13 +128,14 @@ cdef inline void reject(bint binomial, Block* block, int count, double p) noexce
         for i in range(count):
             n, k = block.trials[block.waiting[i]], block.drawn[block.waiting[i]]
             mode = floor((n + 1) * p)
-            block.n[i], block.mode[i] = n, mode
-            block.k[i] = min(max(k, 0.0), n) if binomial else max(k, 0.0)
-            block.margin[i] = -1e300 * fabs(k - block.k[i]) - correction(block.k[i])
-            if binomial:
-                block.margin[i] += (
-                    correction(mode) + correction(n - mode) - correction(n - block.k[i])
-                )
+            block.n[i], block.mode[i], block.k[i], block.margin[i] = n, mode, k, 0
+            if k < TABLED or (binomial and min(mode, n - k) < TABLED):
+                block.k[i] = min(max(k, 0.0), n) if binomial else max(k, 0.0)
+                block.margin[i] = -1e300 * fabs(k - block.k[i]) - correction(block.k[i])
+                if binomial:
+                    block.margin[i] += (
+                        correction(mode) + correction(n - mode) - correction(n - block.k[i])
+                    )
         examine(binomial, block, count, p)
         kept = 0
         for i in range(count):

@@ -5,6 +5,7 @@ from qtomo._core.runtime cimport Status, Team, Watch, Workspace
 cdef class Inversion(Workspace):
     cdef Cost cost
     cdef Born dual
+    cdef double* rates
     cdef double* residual
     cdef double* image
     cdef double complex* gradient

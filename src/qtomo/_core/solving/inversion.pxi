@@ -10,7 +10,10 @@ cdef enum:
 
 
 cdef class Inversion(Workspace):
-    """`dual`, if given, is a map whose adjoint is the pseudo-inverse of the cost's Born map."""
+    """`dual`, if given, is a map whose adjoint is the pseudo-inverse of the cost's Born map.
+
+    It must be of the same kind and on the same grid, and an estimate undoes Cost.load.
+    """
 
     def __init__(self, Cost cost not None, Born dual=None):
         cdef Born born = cost.born
@@ -18,6 +21,10 @@ cdef class Inversion(Workspace):
             raise ValueError("the dual must have the sizes of the Born map")
         self.cost, self.dual = cost, dual
         self.residual, self.image = self.reals(born.size), self.reals(born.size)
+        # A map with a dual has a number for each outcome, idle until the fit begins.
+        self.rates = born.buffer if born.buffer != NULL else self.residual
+        if dual is not None:
+            dual.borrow(born.frequencies)
         self.gradient, self.direction = self.complexes(born.dim ** 2), self.complexes(born.dim ** 2)
 
     cdef bint estimate(
@@ -29,10 +36,11 @@ cdef class Inversion(Workspace):
         zero these stay in the span of the operators, so what is undetermined comes out as zero.
         """
         cdef int _
-        self.cost.rates(counts, self.residual)
         if self.dual is not None and self.cost.empty_rows == 0:
-            self.dual.adjoint(self.residual, x, team)
+            self.cost.rates(counts, self.rates)
+            self.dual.adjoint(self.rates, x, team)
             return True
+        self.cost.rates(counts, self.residual)
         memset(x, 0, 2 * self.cost.born.dim ** 2 * sizeof(double))
         self.first_norm = 0
         for _ in range(steps):

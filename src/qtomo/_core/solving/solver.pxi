@@ -104,6 +104,7 @@ cdef class Solver(Workspace):
         if not self.newton.descend(room_for(self.tolerance, self.cost.total), warm, self.product):
             return False
         self.optimiser.iterations = self.newton.steps
+        self.cost.load(counts)
         return self.optimiser.adopt(self.product)
 
     cdef Status optimise(self, const double* counts, bint warm) noexcept nogil:
@@ -112,16 +113,18 @@ cdef class Solver(Workspace):
         cdef double mix = 0
         cdef bint fixes_trace = self.objective.constraint.fixes_trace, started = False
         cdef Status status = CONVERGED
-        self.cost.load(counts)
         if self.newton is not None:
             started = self.leap(counts, warm)
         elif warm:
+            self.cost.load(counts)
             started = self.optimiser.resume(
                 self.tolerance, self.inversion is None or self.optimiser.watch.budgeted()
             )
         if start == NULL and self.inversion is not None and not started:
             self.inversion.estimate(counts, self.estimate, START_STEPS, self.objective.team)
             start, mix = self.estimate, -1
+        if not started:
+            self.cost.load(counts)
         if d == 2 and self.optimiser.form != FREE and start == self.estimate:
             started = qubit_factor(
                 self.optimiser.form, start, fixes_trace and self.cost.exposure == NULL,

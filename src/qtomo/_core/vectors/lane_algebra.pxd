@@ -72,22 +72,29 @@ cdef inline void unpack(int d, const V* h, V* out) noexcept nogil:
             out[2 * (i * d + j)], out[2 * (i * d + j) + 1] = entry(d, h, i, j)
 
 
+cdef inline void overlaps_with(int d, int i, const V* t, V* s) noexcept nogil:
+    """Row i of t^H t, if there is one, from its diagonal on."""
+    cdef V re[MAX_DIM]
+    cdef V im[MAX_DIM]
+    cdef const V* row
+    cdef int j, k
+    for j in range(i, d):
+        re[j], im[j] = like(t, 0), like(t, 0)
+    for k in range(d):
+        row = t + 2 * k * d
+        for j in range(i, d):
+            re[j] = re[j] + row[2 * i] * row[2 * j] + row[2 * i + 1] * row[2 * j + 1]
+            im[j] = im[j] + row[2 * i] * row[2 * j + 1] - row[2 * i + 1] * row[2 * j]
+    for j in range(i, d):
+        set_entry(d, s, i, j, re[j], im[j])
+
+
 cdef inline void gram_of(int d, const V* t, V* s) noexcept nogil:
     """s = t^H t, packed."""
-    cdef int i, j, k
-    cdef const V* u
-    cdef const V* v
-    cdef V re, im
-    for i in range(d):
-        for j in range(d):
-            if j < i:
-                continue
-            re, im = like(t, 0), like(t, 0)
-            for k in range(d):
-                u, v = t + 2 * (k * d + i), t + 2 * (k * d + j)
-                re = re + u[0] * v[0] + u[1] * v[1]
-                im = im + u[0] * v[1] - u[1] * v[0]
-            set_entry(d, s, i, j, re, im)
+    overlaps_with(d, 0, t, s)
+    overlaps_with(d, 1, t, s)
+    overlaps_with(d, 2, t, s)
+    overlaps_with(d, 3, t, s)
 
 
 cdef inline V eliminate(int d, bint invert, V* a, int k) noexcept nogil:

@@ -41,6 +41,15 @@ QT_INLINE int qt_runs_avx2(void) { return 0; }
 QT_INLINE int qt_runs_avx512(void) { return 0; }
 #endif
 
+/* Ask for the cache line so many bytes on, which need not exist. */
+QT_INLINE void qt_prefetch(const void *p, size_t ahead) {
+#if QT_VECTORS
+    __builtin_prefetch((const void *)((uintptr_t)p + ahead));
+#else
+    (void)p, (void)ahead;
+#endif
+}
+
 #include <time.h>
 QT_INLINE double qt_seconds(void) {
     struct timespec now;

@@ -18,6 +18,7 @@ cdef extern from "single.h" nogil:
     fvec fsplat "qt_fsplat"(float x)
     vec alternate "qt_alternate"(double even, double odd)
     fvec falternate "qt_falternate"(float even, float odd)
+    void prefetch "qt_prefetch"(const void* p, size_t ahead)
     vec vlog "qt_log"(vec x)
     vec load_first "qt_load_first"(const double* p, int n)
     void store_first "qt_store_first"(double* p, vec x, int n)
