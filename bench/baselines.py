@@ -39,7 +39,9 @@ def pauli_maps(n: int) -> Maps:
         r = _each_site(site, weights.reshape([3] * n + [2] * n).transpose(paired), n)
         return r.reshape([2] * 2 * n).transpose(apart).reshape(2**n, 2**n)
 
-    return Maps(2**n, forward, partial(back, _QUBIT.conj().T), partial(back, np.linalg.pinv(_QUBIT)))
+    return Maps(
+        2**n, forward, partial(back, _QUBIT.conj().T), partial(back, np.linalg.pinv(_QUBIT))
+    )
 
 
 def ket_maps(kets: np.ndarray) -> Maps:

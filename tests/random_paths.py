@@ -136,7 +136,9 @@ def homodyne(rng):
     kets = special.eval_hermite(levels, data.quadratures[:, None])
     kets = kets * np.exp(1j * data.phases[:, None] * levels)
     kets /= np.sqrt(2.0**levels * special.factorial(levels))
-    chances = (special.comb(levels[k:], k) * eta ** levels[: d - k] * (1 - eta) ** k for k in levels)
+    chances = (
+        special.comb(levels[k:], k) * eta ** levels[: d - k] * (1 - eta) ** k for k in levels
+    )
     before_loss = np.array([kets @ np.diag(np.sqrt(p), k) for k, p in enumerate(chances)])
     p = ((before_loss.conj() @ fit.rho) * before_loss).sum((0, 2)).real
     weighted = (before_loss / np.sqrt(p)[:, None]).reshape(-1, d)

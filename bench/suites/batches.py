@@ -32,7 +32,9 @@ def rows() -> Iterator[Row]:
 
 def _bootstrap(title: str, fit: object, n: int, quantity: object, **options: object) -> Row:
     """What a user waits for: the replicates, and then an interval from them."""
-    _, seconds, memory = measure(lambda: qt.bootstrap(fit, n, seed=1, **options).estimate(quantity), 2)
+    _, seconds, memory = measure(
+        lambda: qt.bootstrap(fit, n, seed=1, **options).estimate(quantity), 2
+    )
     name = f"`{quantity.__name__}`" if callable(quantity) else f"`{quantity}`, kept"
     case = f"{title} `bootstrap` and `estimate`, each replicate"
     return Row(case, name, seconds / n, memory=memory, note=f"{n:,} replicates")

@@ -14,6 +14,7 @@ KERNEL_TESTS = [
     "core",
     "quantum/test_measures.py",
     "engine/test_random_fits.py::test_random_problems_reach_an_independently_judged_gap",
+    "engine/test_random_fits.py::test_other_paths_reach_an_independently_judged_gap",
     "engine/test_batches.py",
     "kinds/counts/test_c_interface.py",
     "uncertainty/test_qubit.py::test_known_conditioned_means",

@@ -1,4 +1,5 @@
 import os
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -127,3 +128,20 @@ def test_a_row_of_a_batch_of_processes_is_a_fit(rng, options):
     fits = qt.ProcessFitter(list("HVDR"), qt.Measurement.pauli(1), **options).fit_many(counts)
     np.testing.assert_allclose([fit.channel.choi for fit in fits], fits.choi, atol=1e-14)
     np.testing.assert_array_equal(fits[2].data.counts, counts[2])
+
+
+@pytest.mark.parametrize("dense", [True, False])
+def test_threads_share_one_copy_of_the_operators(rng, dense):
+    kets = ginibre(rng, 2500, 24)
+    measurement = (
+        qt.Measurement.from_operators(projectors(kets)) if dense else qt.Measurement.from_kets(kets)
+    )
+    fitter, tables = qt.Fitter(measurement), 8 * 2500 * 24 * (24 if dense else 4)
+    tracemalloc.start()
+    try:
+        held = [fitter._engine._crew._worker() for _ in range(4)]
+        each = tracemalloc.get_traced_memory()[0] / len(held)
+    finally:
+        tracemalloc.stop()
+    # The optimiser's history is the rest, and is mostly never touched.
+    assert each - 2 * 49 * 16 * 24**2 < tables / 2

@@ -33,7 +33,7 @@ def test_random_problems_reach_an_independently_judged_gap(seeds):
 
 
 @pytest.mark.parametrize("path", PATHS)
-def test_batches_warm_starts_and_other_kinds_reach_an_independently_judged_gap(path):
+def test_other_paths_reach_an_independently_judged_gap(path):
     found = [outcome for seed in range(12) for outcome in outcomes(path, seed)]
     assert len(found) >= 12
     assert [line for outcome, line in found if outcome != "converged"] == []

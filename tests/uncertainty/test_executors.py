@@ -1,12 +1,14 @@
 import functools
 import multiprocessing
 import os
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+import time
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
 import qtomo as qt
+from qtomo._uncertainty import farming
 
 FIT = qt.fit(qt.simulate(qt.states.werner(0.8), qt.Measurement.pauli(2), 500, seed=1))
 SIZE = 8000
@@ -57,3 +59,41 @@ def test_a_dask_cluster_that_loses_a_worker(tmp_path):
     assert (tmp_path / "died").exists()
     expected = qt.bootstrap(FIT, SIZE, seed=3).values(qt.purity)
     np.testing.assert_array_equal(survived.values("purity"), expected)
+
+
+class Counted:
+    """A measure that counts how often it is sent to another process."""
+
+    sent = 0
+
+    def __call__(self, rho):
+        return rho[0, 0].real
+
+    def __reduce__(self):
+        Counted.sent += 1
+        return Counted, ()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("start", ["spawn", "fork"])
+def test_a_pool_gets_the_data_for_its_workers_and_not_for_its_tasks(start):
+    if start not in multiprocessing.get_all_start_methods():
+        pytest.skip(f"there is no {start} here")
+    size, Counted.sent = 60_000, 0  # 46 tasks
+    with ProcessPoolExecutor(2, multiprocessing.get_context(start)) as pool:
+        list(pool.map(time.sleep, [0.2, 0.2]))
+        there = qt.bootstrap(FIT, size, seed=3, executor=pool, keep={"corner": Counted()})
+    assert 1 <= Counted.sent <= 4
+    here = qt.bootstrap(FIT, size, seed=3).rho[:, 0, 0].real
+    np.testing.assert_array_equal(there.values("corner"), here)
+
+
+def test_workers_that_remember_nothing_still_finish():
+    class Forgetful:
+        def submit(self, function, *arguments):
+            farming._jobs.clear()
+            future = Future()
+            future.set_result(function(*arguments))
+            return future
+
+    assert_same_as_local(Forgetful())

@@ -8,7 +8,7 @@ from scipy.linalg import cython_blas, cython_lapack
 
 
 cdef void* routine(library, str name, str arguments) except NULL:
-    """`arguments` has a letter for each pointer: to a char, an int, a double or a complex (z, or y)."""
+    """`arguments` has a letter for each pointer: char, int, double, complex (z) or single (y)."""
     # SciPy's LowLevelCallable reads the same table, but is slow to start where cffi is installed.
     capsule = library.__pyx_capi__[name]
     signature = PyCapsule_GetName(capsule).decode()

@@ -64,7 +64,7 @@ cdef class Born(Workspace):
         return 0
 
     cdef double anchor(self, const double complex* s, double complex* g, Team team) noexcept nogil:
-        """likelihood() without the cost. Until the next call but nearby(), that starts from here."""
+        """likelihood() without the cost. nearby() starts from here, until any other call."""
         self.anchoring = True
         cdef double cost = self.likelihood(s, g, False, team)
         self.anchoring = False

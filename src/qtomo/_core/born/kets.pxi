@@ -65,7 +65,7 @@ cdef inline void add_form(
     const KetPass* job, int form, Py_ssize_t count, const V* kets, const V* weights, V* left,
     V* total,
 ) noexcept nogil:
-    """Add to `total` the derivatives of one form in its matrix, weighted and summed over a block."""
+    """Add to `total` the derivatives of one form in its matrix, weighted and summed over kets."""
     cdef V y[4][3]
     cdef Py_ssize_t top, first, i, j, v, at, side = job.side, plane = side * STEP
     cdef const V* right = kets + form * plane

@@ -98,7 +98,7 @@ cdef inline V slack(int d, const V* gradient, V overlap, V room) noexcept nogil:
 cdef inline void lift(int d, const V* gradient, V steepness, V* z) noexcept nogil:
     """Z, its diagonal raised so that far from the optimum the Hessian is positive.
 
-    The rest of each row says by how much, and the slopes' squared length ends that near the optimum.
+    The rest of each row says by how much. Near the optimum the slopes' squared length ends that.
     """
     cdef V re, im, rest, most = 1024 * steepness
     cdef int i, j

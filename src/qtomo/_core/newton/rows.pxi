@@ -76,7 +76,7 @@ cdef inline void weighted_gram(
 ) noexcept nogil:
     """The sum of weights[k] rows[k]^T rows[k], with as many rows as its own have lanes."""
     cdef V weighted[MAX_OUTCOMES * ACROSS]
-    cdef int i, j, k, wide = across(d, rows), lanes = width(rows)
+    cdef int j, k, wide = across(d, rows), lanes = width(rows)
     for k in range(size):
         for j in range(wide):
             weighted[k * wide + j] = pick(weights, k) * rows[k * step + j]

@@ -1,4 +1,4 @@
-"""One small fit by Newton's method: in single precision, then in double if the tolerance needs it."""
+"""One small fit by Newton's method: in single precision, then if need be in double."""
 
 from qtomo._core.newton.method cimport (
     MEMORY,

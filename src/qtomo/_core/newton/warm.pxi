@@ -84,7 +84,8 @@ cdef inline bint resume(
             fit.unturned = True
         evaluate(d, size, rows, <fvec*> fit.columns, f, offsets, s, gradient, curvatures)
         collect_row(d, units, gradient, here + ACROSS)
-        if first(overlap_of(wide, True, here + ACROSS, here + ACROSS)) < 100 * room * room and first(
+        share = overlap_of(wide, True, here + ACROSS, here + ACROSS)
+        if first(share) < 100 * room * room and first(
             slack(d, gradient, overlap_of(wide, True, here, here + ACROSS), fsplat(room))
         ) > 0:
             if not is_inside(d, s, 0, pivots):

@@ -7,7 +7,16 @@ vectors, and no branch depends on chance.
 
 from libc.math cimport M_PI, fabs, floor, lgamma, log
 
-from qtomo._core.vectors.simd cimport splat, vabs, vec, vectors_for, vlog, vmax, vsqrt, where_greater
+from qtomo._core.vectors.simd cimport (
+    splat,
+    vabs,
+    vec,
+    vectors_for,
+    vlog,
+    vmax,
+    vsqrt,
+    where_greater,
+)
 
 cdef enum:
     BLOCK = 128
@@ -54,8 +63,8 @@ cdef inline double correction(double k) noexcept nogil:
 
 cdef inline vec log_one_plus(vec x) noexcept nogil:
     """What rounding takes from the sum is put back, which matters only where x is tiny."""
-    cdef vec rounded = 1 + x
-    return vlog(rounded) + where_greater(splat(0.01), vabs(x), (x - (rounded - 1)) * (1 - x), splat(0))
+    cdef vec rounded = 1 + x, lost = (x - (rounded - 1)) * (1 - x)
+    return vlog(rounded) + where_greater(splat(0.01), vabs(x), lost, splat(0))
 
 
 cdef inline (vec, vec, vec) hat(bint binomial, vec n, double p) noexcept nogil:

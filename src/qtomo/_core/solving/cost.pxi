@@ -88,7 +88,8 @@ cdef class Cost(Workspace):
         for row in range(self.rows):
             sums, j = splat(0), 0
             while j < columns:
-                x = load_some(<const vec*> (n + j), 0 if j + LANES <= columns else <int> (columns - j))
+                k = 0 if j + LANES <= columns else columns - j
+                x = load_some(<const vec*> (n + j), <int> k)
                 sums, below, most = sums + x, vmax(-x, below), vmax(x, most)
                 j += LANES
             totals[row] = vsum(sums)

@@ -1,7 +1,5 @@
 from qtomo._core.runtime cimport Status, Watch, Workspace
 
-cdef double LEAST_MIX, MOST_MIX, NOISE_MIX, FALL_SHARE
-
 
 cdef class Optimiser(Workspace):
     cdef readonly Objective objective

@@ -2,8 +2,8 @@
 
 It starts quick: a short history, and steps judged by their slopes, which needs no logarithms, and
 for larger problems in single precision. A fit that is slow to finish turns careful, with a long
-history and a cost that must fall. The gap does not depend on how the point was reached, so the quick
-phase risks only time.
+history and a cost that must fall. The gap does not depend on how the point was reached, so the
+quick phase risks only time.
 
 Large problems carry only the rows of T that the start suggests, and some spare. If Z shows a
 descent direction that those rows cannot take, one projected gradient step on S seeds a new factor.
@@ -28,11 +28,11 @@ cdef enum:
 
 # Weights given to the maximally mixed state at a start. The least keeps every probability above
 # rounding, and still lets a start that is exact pass the tightest default tolerance at once.
-LEAST_MIX, MOST_MIX = 1e-12, 0.1
+cdef double LEAST_MIX = 1e-12, MOST_MIX = 0.1
 # Between those, the weight per unit of the start's most negative eigenvalue.
-NOISE_MIX = 1
+cdef double NOISE_MIX = 1
 # A step may end climbing at up to this share of the slope at which it began to fall.
-FALL_SHARE = 0.95
+cdef double FALL_SHARE = 0.95
 
 
 cdef class Optimiser(Workspace):

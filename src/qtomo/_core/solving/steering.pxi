@@ -24,7 +24,7 @@ cdef inline bint can_glide(Objective objective, const Point* point) noexcept nog
 
 
 cdef bint choose_precision(Objective objective, Point* point) noexcept nogil:
-    """Hold the point in the precision that its steps need. False if it then has an infinite cost."""
+    """Hold the point in the precision that its steps need. False if its cost is infinite."""
     cdef Py_ssize_t d = objective.dim, n = 2 * objective.rows * d
     if point.single and not (can_glide(objective, point) or objective.evaluate(point)):
         return False
