@@ -53,7 +53,7 @@ def rows() -> Iterator[Row]:
         maps = record_maps(data)
         yield Row(case, "`fit_homodyne`", seconds, baselines.gap(maps, ones, fit.rho), memory)
         if samples == 10**5:
-            rho, seconds, memory = measure(lambda m=maps: r_rho_r(m, 10**5, 300))
+            rho, seconds, memory = measure(lambda m=maps: r_rho_r(m, 10**5, 30))
             yield Row(case, "NumPy RρR", seconds, baselines.gap(maps, ones, rho), memory)
     rho, x = qt.states.random_state(31, seed=1), np.linspace(-6, 6, 201)
     ours, theirs = (

@@ -73,13 +73,19 @@ def test_a_nearby_gradient_keeps_its_digits_however_small_the_change(rng, make, 
         assert_close(nearby, end, 2e-5 * abs(end - start).max())
 
 
-@pytest.mark.parametrize(("n", "steps"), [(2, 8), (3, 32), (4, 50), (5, 80)])
-def test_typical_fits_take_few_steps(rng, n, steps):
-    """A stall in single precision ends in double, with the right answer, after many more."""
-    settings = qt.Measurement.pauli(n)
-    states = [random_rho(rng, 2**n, 1, noise) for noise in (0, 0.1) * 6]
-    fits = [qt.fit(qt.simulate(rho, settings, 1000, seed=rng), tol=0.1) for rho in states]
-    assert np.mean([fit.iterations for fit in fits]) < steps
+@pytest.mark.parametrize(("n", "steps"), [(2, 8), (3, 28), (4, 42), (5, 64)])
+def test_typical_fits_take_few_steps_and_seldom_step_back(rng, n, steps):
+    """A stall in single precision ends in double, with the right answer, after many evaluations."""
+    fitter, work = qt.Fitter(qt.Measurement.pauli(n), tol=0.1), []
+    for noise in (0, 0.1) * 6:
+        data = qt.simulate(random_rho(rng, 2**n, 1, noise), qt.Measurement.pauli(n), 1000, seed=rng)
+        work.append(
+            (fitter.fit(data.counts).iterations, fitter._engine.solver.objective.evaluations)
+        )
+    iterations, evaluations = np.mean(work, 0)
+    assert iterations < steps
+    # Newton's method leaves the general objective only the proof.
+    assert evaluations < (1.5 if n == 2 else iterations + 6)
 
 
 def test_a_warm_fit_of_two_qubits_takes_fewer_steps_for_the_same_state(rng):

@@ -93,7 +93,7 @@ cdef inline void apply_metric(QuasiNewton search, const V* x, V* out) noexcept n
 cdef inline void two_loops(QuasiNewton search, const Point* point, V* q, V* r) noexcept nogil:
     """Set r to the direction, but for a factor. Each pass takes the next one's dot product too."""
     cdef Py_ssize_t n = 2 * search.objective.rows * search.objective.dim, fours
-    cdef Py_ssize_t stride = search.stride // LANES
+    cdef Py_ssize_t stride = search.stride * sizeof(double) // sizeof(V)
     cdef V* steps = <V*> search.steps
     cdef V* changes = <V*> search.changes
     cdef V* gradient = r + stride
