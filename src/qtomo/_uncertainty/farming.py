@@ -8,9 +8,7 @@ the job is put a little way down the queue.
 
 import collections
 import os
-import socket
 import threading
-import uuid
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
@@ -18,6 +16,7 @@ from .._util.checks import wrong
 
 _ROUND = 512  # tasks that are submitted together
 _REMEMBERED = 4  # jobs, by one worker
+_INTERPRETER = os.urandom(16).hex()  # process ids repeat among machines
 
 _jobs: dict[str, Callable[[Any], Any]] = {}
 _lock = threading.Lock()
@@ -46,7 +45,7 @@ def _attempt(name: str, parcel: _Parcel | None, task: Any) -> _Answer:
             _jobs[name] = job
             for old in list(_jobs)[:-_REMEMBERED]:
                 del _jobs[old]
-    worker = socket.gethostname(), os.getpid()
+    worker = _INTERPRETER, os.getpid()
     return _Answer(worker, False) if job is None else _Answer(worker, True, job(task))
 
 
@@ -56,7 +55,7 @@ def farm_out(
     """deliver(job(task)) for each task, in any order. A task may be run more than once."""
     if not callable(getattr(executor, "submit", None)):
         raise wrong("executor", "an Executor or a Dask client", executor)
-    name, parcel, waiting = uuid.uuid4().hex, _Parcel(job), collections.deque(tasks)
+    name, parcel, waiting = os.urandom(16).hex(), _Parcel(job), collections.deque(tasks)
     workers: set[tuple[str, int]] = set()
     pending: collections.deque[tuple[Any, Any]] = collections.deque()
     options, needed = {}, 1

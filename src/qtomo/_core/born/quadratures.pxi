@@ -198,11 +198,12 @@ cdef class QuadratureBorn(Born):
         np.cos(phases, out=samples[2, :size])
         np.sin(phases, out=samples[3, :size])
         recurrence = np.sqrt([2 / (levels + 1), levels / (levels + 1)]).T
-        job.samples[0], job.recurrence[0] = self.aligned(samples), self.aligned(recurrence)
+        job.samples[0] = self.require(samples, float, 4 * padded)
+        job.recurrence[0] = self.require(recurrence, float, 2 * dim)
         if samples[1, :size].min() > 1e-30:  # or else a sample would be lost in single precision
             self.allow_nearby()
-            job.samples[1] = self.aligned(samples.astype(np.float32))
-            job.recurrence[1] = self.aligned(recurrence.astype(np.float32))
+            job.samples[1] = self.require(samples, np.float32, 4 * padded)
+            job.recurrence[1] = self.require(recurrence, np.float32, 2 * dim)
         job.bands = self.reals(dim * (dim + 1))
         job.scratch_size = dim * (dim + 1 + 3 * GROUP)
         job.scratch = self.take(job.parts * job.scratch_size * sizeof(vec))

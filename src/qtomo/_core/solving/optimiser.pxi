@@ -57,7 +57,6 @@ cdef class Optimiser(Workspace):
         self.step, self.best = self.complexes(d * d), self.complexes(d * d)
 
     cdef void begin(self, double tol) noexcept nogil:
-        self.slack = min(1e-4, 30 * tol / self.objective.cost.total)
         self.iterations = self.restarts = self.objective.evaluations = 0
         self.left_form, self.best_value = False, INFINITY
         self.objective.form = self.form
@@ -68,6 +67,7 @@ cdef class Optimiser(Workspace):
             and self.form == FREE and self.objective.beta == 0 and not self.objective.with_value
         )
         self.objective.glides = self.may_glide
+        self.slack = min(1e-4, 30 * tol / self.objective.cost.total) if self.objective.rough else 0
         self.search.careful = False
         self.search.depth = COSTLY_DEPTH if self.objective.cost.born.costly else QUICK_DEPTH
 

@@ -68,7 +68,9 @@ def fit_homodyne(
     if not (rough or options.max_time):
         start = None
     elif start is None and (rough or few is not data) and _binnable(few, dim):
-        start = _binned_state(few, dim, cores, halfway)
+        # Fine bins save passes over the samples, which pays only if those are the more numerous.
+        coarser = 2 if len(data) < 2 * math.prod(default_bins(dim)) else 1
+        start = _binned_state(few, dim, cores, halfway, coarser)
     problem = HomodyneProblem(data, dim, layout, start)
     remaining = dataclasses.replace(options, max_time=_left(deadline))
     solution = Engine(problem, remaining, cores).solve(problem.counts)
@@ -102,8 +104,11 @@ def _binnable(data: HomodyneData, dim: int) -> bool:
     return dim <= 128 and bool(abs(scaled_quadratures(data)).max() < math.sqrt(2 * dim) + 10)
 
 
-def _binned_state(data: HomodyneData, dim: int, threads: int, deadline: float) -> Complexes:
-    problem = HomodyneProblem(data, dim, default_bins(dim))
+def _binned_state(
+    data: HomodyneData, dim: int, threads: int, deadline: float, coarser: int = 1
+) -> Complexes:
+    phases, places = default_bins(dim)
+    problem = HomodyneProblem(data, dim, (phases // coarser, places // coarser))
     options = FitOptions(tol=1.0, max_iterations=2000, max_time=_left(deadline))
     return rough_fit(problem, problem.counts, options, threads)[0]
 

@@ -59,9 +59,12 @@ def _binned(phases: Reals, x: Reals, weights: Reals, dim: int, bins: tuple[int, 
     column = ((x + edge) * (columns / (2 * edge))).astype(np.intp)
     counts = np.bincount(row * columns + column, weights, rows * columns).reshape(bins)
     # Averaging over the phases that were really used is exact for a few fixed phases too.
-    turns, power, turn = np.empty((rows, dim), complex), weights + 0j, np.exp(1j * phases)
+    order = np.argsort(row.astype(np.uint16), kind="stable")
+    firsts = np.flatnonzero(np.diff(row[order], prepend=-1))
+    turns, power = np.zeros((rows, dim), complex), weights[order] + 0j
+    turn, filled = np.exp(1j * phases[order]), row[order[firsts]]
     for k in range(dim):
-        turns[:, k] = np.bincount(row, power.real, rows) + 1j * np.bincount(row, power.imag, rows)
+        turns[filled, k] = np.add.reduceat(power, firsts)
         power *= turn
     used, width = counts.any(1), 2 * edge / columns
     nodes, masses = np.polynomial.legendre.leggauss(6 + int(2 * width * math.sqrt(2 * dim)))
