@@ -22,7 +22,8 @@ def test_awkward_states_come_out_within_epsilon(ket):
 
 @pytest.mark.slow
 def test_the_confidence_holds_and_shots_grow_as_the_inverse_square(rng):
-    kets = [random_ket(rng, 4) for _ in range(100)]
+    """The coverage is about 0.935, and it takes this many kets to tell that from 0.9."""
+    kets = [random_ket(rng, 4) for _ in range(600)]
     coarse = [
         qt.estimate_amplitudes(qt.SimulatedSource(k, seed=rng), 2, 0.02, confidence=0.9)
         for k in kets
