@@ -35,7 +35,9 @@ class Worker:
         self.solver, frame = build_solver(problem, options)
         self._problem, self._options = problem, options
         cost, newton = self.solver.cost, self.solver.newton
-        self._lanes = newton and Lanes(cost, newton.tables, options.tol or 0, frame.whitening)
+        self._lanes = None
+        if newton is not None:
+            self._lanes = Lanes(cost, newton.tables, options.tol or 0, frame.whitening)
 
     def fit(self, counts: Reals, rho: Complexes, gap: Reals, status: NDArray[np.int8]) -> None:
         """Fit C-ordered counts (B, outcomes), without the GIL. A bad row gets NaN."""

@@ -40,7 +40,7 @@ class _Answer(NamedTuple):
 
 def _attempt(name: str, parcel: _Parcel | None, task: Any) -> _Answer:
     with _lock:
-        job = _jobs.pop(name, parcel and parcel.job)
+        job = _jobs.pop(name, None if parcel is None else parcel.job)
         if job is not None:
             _jobs[name] = job
             for old in list(_jobs)[:-_REMEMBERED]:

@@ -62,8 +62,8 @@ class _Point(NamedTuple):
         factor = factor / np.linalg.norm(factor, axis=(1, 2), keepdims=True)
         return cls(choi, factor, *np.linalg.eigh(_sandwich(factor, choi)))
 
-    def take(self, which: Any) -> Self:
-        return self._make(field[which] for field in self)
+    def take(self, which: Any) -> _Point:
+        return _Point(self.choi[which], self.factor[which], self.values[which], self.vectors[which])
 
     def put(self, which: Any, other: _Point) -> None:
         self.factor[which], self.values[which], self.vectors[which] = other[1:]
