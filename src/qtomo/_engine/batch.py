@@ -39,11 +39,21 @@ class Worker:
         if newton is not None:
             self._lanes = Lanes(cost, newton.tables, options.tol or 0, frame.whitening)
 
-    def fit(self, counts: Reals, rho: Complexes, gap: Reals, status: NDArray[np.int8]) -> None:
-        """Fit C-ordered counts (B, outcomes), without the GIL. A bad row gets NaN."""
+    def fit(
+        self,
+        counts: Reals,
+        rho: Complexes,
+        gap: Reals,
+        status: NDArray[np.int8],
+        centre: Reals | None = None,
+    ) -> None:
+        """Fit C-ordered counts (B, outcomes), without the GIL. A bad row gets NaN.
+
+        If the rows scatter about known counts (outcomes,), give those as the ``centre``.
+        """
         status[:] = Status.PENDING
         if self._lanes is not None:  # what these leave pending goes on to the general solver
-            self._lanes.fit_rows(counts, rho, gap, status)
+            self._lanes.fit_rows(counts, rho, gap, status, centre)
             if not status.any():
                 return
         self.solver.fit_rows(counts, rho, gap, status)

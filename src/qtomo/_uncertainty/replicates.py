@@ -23,9 +23,10 @@ from .._util.checks import require_all
 
 # From a generator to the Measurement that is true in one replicate.
 Apparatus: TypeAlias = Callable[[np.random.Generator], object]
-# From (key, first, count) to those replicates' counts, in rows, with the problem that they pose.
-# Replicate i must depend on (key, i) alone. A kind that redraws its problem gives one at a time.
-Draw: TypeAlias = Callable[[int, int, int], tuple[Problem, Reals]]
+# From (key, first, count) to the problem that those replicates pose, their counts in rows, and the
+# mean of those if it is known. Replicate i must depend on (key, i) alone. A kind that redraws its
+# problem gives one at a time.
+Draw: TypeAlias = Callable[[int, int, int], tuple[Problem, Reals, Reals | None]]
 Refits: TypeAlias = tuple[Problem, Reals, Complexes, NDArray[np.int8]]
 
 # Runs beside a bootstrap number their replicates from here, beyond any of its own.
@@ -69,7 +70,7 @@ class Repeats(NamedTuple):
         rho, observed = (at.rho, self.observed) if truth is None else (truth, False)
         if problem.redraw is not None:
             redraw = problem.redraw(rho, observed, self.excess)
-            return lambda key, first, count: redraw(key, first)
+            return lambda key, first, count: (*redraw(key, first), None)
         mean = at.expected if truth is None else problem.expected(at.counts, at.intensity, rho)
         centre, spared = (at.counts if observed else mean), 0
         if self.options.method == "linear" and problem.errors is None:
@@ -77,9 +78,10 @@ class Repeats(NamedTuple):
             # counts have the same estimate, and with one shot less their variance is unbiased.
             several = (problem.gains(at.counts, 1) > 1) | (problem.statistics == "poisson")
             centre, spared = np.where(several, at.counts, mean), 1
+        flat = np.ascontiguousarray(centre, float).ravel()
         if (apparatus := self.apparatus) is None:
             sample = self._sampler(centre, spared)
-            return lambda key, first, count: (problem, sample(key, first, count))
+            return lambda key, first, count: (problem, sample(key, first, count), flat)
         gains, nominal = problem.gains(at.counts, at.intensity), problem.probabilities(rho)
 
         def one(key: int, index: int) -> Reals:
@@ -89,6 +91,7 @@ class Repeats(NamedTuple):
         return lambda key, first, count: (
             problem,
             np.concatenate([one(key, first + i) for i in range(count)]),
+            flat,
         )
 
     def _sampler(self, mean: Reals, spared: int) -> Callable[[int, int, int], Reals]:
@@ -120,10 +123,10 @@ class Replicator:
 
     def refit(self, draw: Draw, key: int, first: int, count: int) -> Refits:
         """The problem, the counts, the solver's matrices and their Status."""
-        problem, counts = draw(key, first, count)
+        problem, counts, centre = draw(key, first, count)
         rho, status = np.empty((count, problem.dim, problem.dim), complex), np.empty(count, np.int8)
         if problem.redraw is None:
-            self._worker.fit(counts, rho, np.empty(count), status)
+            self._worker.fit(counts, rho, np.empty(count), status, centre)
         else:
             self.solver = build_solver(problem, self._options)[0]
             status[0], rho[0], *_ = self.solver.fit(counts)

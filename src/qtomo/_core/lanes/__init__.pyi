@@ -10,5 +10,10 @@ class Lanes:
         self, cost: Cost, tables: Tables, tol: float = 0, whitening: Complexes | None = None
     ) -> None: ...
     def fit_rows(
-        self, counts: Reals, rho: Complexes, gap: Reals, status: NDArray[np.int8]
+        self,
+        counts: Reals,
+        rho: Complexes,
+        gap: Reals,
+        status: NDArray[np.int8],
+        centre: Reals | None = None,
     ) -> None: ...

@@ -2,8 +2,9 @@
 
 Each row of a block has a record, which holds its state as plain numbers. A round transposes the
 records of unfinished rows into lanes, steps, and transposes them back, so no lane waits for
-another. Rounds are in single precision first. Each row is then judged in double, and steps on in
-that if it must. A row that is bad or slow stays PENDING, for the general solver.
+another. Rounds are in single precision first: with a guide if there is one, and by Newton's method
+for the rows that it leaves. Each row is then judged in double, and steps on in that if it must. A
+row that is bad or slow stays PENDING, for the general solver.
 """
 
 from qtomo._core.newton cimport Tables, table_for
@@ -27,9 +28,10 @@ from qtomo._core.vectors.simd cimport (
 
 cdef enum:
     BLOCK = 256
+    PILOT = 32  # the first rows of a call, which show whether a guide helps
 
 # V is unitary in single precision only, so Z's eigenvalues may be this much above those of V Z V^H.
-cdef double SKEW = 1 + 2e-5
+cdef double SKEW = 1 + 1e-4
 
 # The records of some rows of a block, which are in the lanes together.
 cdef struct Group:
@@ -75,6 +77,7 @@ cdef class Lanes(Workspace):
     cdef Cost cost
     cdef Tables tables
     cdef Layout at
+    cdef Guide* guide
     cdef double tol
     cdef double* records
     cdef float* rough_records
@@ -83,6 +86,7 @@ cdef class Lanes(Workspace):
     cdef int active[BLOCK]
     cdef Py_ssize_t rows[BLOCK]
     cdef double totals[BLOCK]
+    cdef const double* counts
     cdef double complex* rho
     cdef double* gap
     cdef signed char* status
@@ -97,18 +101,20 @@ cdef class Lanes(Workspace):
         self.records = self.reals(BLOCK * self.at.end)
         self.rough_records = <float*> self.take(BLOCK * self.at.end * sizeof(float))
         self.state = <vec*> self.take(self.at.end * sizeof(vec))
+        self.guide = <Guide*> self.take(sizeof(Guide))
         if whitening is not None:
             k = <double*> self.require(whitening.conj().T, complex, d * d)
             self.unwhitening = <vec*> self.take(MATRIX * sizeof(vec))
             for i in range(2 * d * d):
                 self.unwhitening[i] = splat(k[i])
 
-    cdef bint admit(self, const double* counts, int slot) noexcept nogil:
-        """Make a record for these counts, if they are good."""
+    cdef bint admit(self, const double* counts, int slot, bint guided) noexcept nogil:
+        """Make a record for these counts, if they are good. A `guided` one needs no rates."""
         cdef double* record = self.records + slot * self.at.end
         if self.cost.check(counts) != CONVERGED:
             return False
-        self.cost.rates(counts, record + self.at.curvatures)
+        if not guided:
+            self.cost.rates(counts, record + self.at.curvatures)
         self.cost.shares(counts, record + self.at.frequencies, record + self.at.offsets)
         self.totals[slot] = self.cost.total
         record[self.at.room] = room_for(self.tol or self.cost.default_tolerance(), self.cost.total)
@@ -116,49 +122,61 @@ cdef class Lanes(Workspace):
 
     def fit_rows(
         self, const double[:, ::1] counts, double complex[:, :, ::1] rho, double[::1] gap,
-        signed char[::1] status,
+        signed char[::1] status, const double[::1] centre=None,
     ):
-        """As Solver.fit_rows, but only the rows that converge here are written."""
+        """As Solver.fit_rows, but only the rows that converge here are written.
+
+        With a `centre`, the counts that all rows scatter about, it is faster. Which optimum within
+        the tolerance a row gets may then depend on the rows before it.
+        """
         cdef Py_ssize_t d = self.tables.dim, count = counts.shape[0], row
-        cdef int slots = 0
+        cdef int slots = 0, most = BLOCK
+        cdef bint guided = centre is not None and d > 2
         if (counts.shape[1], rho.shape[1], rho.shape[2]) != (self.at.size, d, d) or not (
             count == rho.shape[0] == gap.shape[0] == status.shape[0]
-        ):
+        ) or (guided and centre.shape[0] != self.at.size):
             raise ValueError("the arrays of a batch must agree in shape")
         if count == 0:
             return
+        self.counts = &counts[0, 0]
         self.rho, self.gap, self.status = &rho[0, 0, 0], &gap[0], &status[0]
         with nogil:
+            guided = guided and self.admit(&centre[0], 0, False)
+            if guided:
+                guided = centre_on(3, self) if d == 3 else centre_on(4, self)
+                most = PILOT
             for row in range(count):
-                if status[row] == PENDING and self.admit(&counts[row, 0], slots):
+                if status[row] == PENDING and self.admit(&counts[row, 0], slots, guided):
                     self.rows[slots] = row
                     slots += 1
-                if slots == BLOCK or row == count - 1:
+                if slots == most or row == count - 1:
                     if d == 2:
-                        fit_block(2, self, slots)
+                        fit_block(2, self, slots, False)
                     elif d == 3:
-                        fit_block(3, self, slots)
+                        guided = fit_block(3, self, slots, guided)
                     else:
-                        fit_block(4, self, slots)
-                    slots = 0
+                        guided = fit_block(4, self, slots, guided)
+                    slots, most = 0, BLOCK
 
 
-cdef inline void deliver(int d, Lanes lanes, const Group* group, const vec* state) noexcept nogil:
-    """Write the results of the lanes that are done."""
+cdef inline void deliver(
+    int d, Lanes lanes, const Group* group, const vec* state, const vec* gradient, vec overlap,
+    vec* s,
+) noexcept nogil:
+    """Write the results of the lanes that are done. The gradient may be in the frame of V."""
     cdef vec z[PACKED]
-    cdef vec s[PACKED]
     cdef vec t[MATRIX]
-    cdef vec overlap, bound, scale
+    cdef vec bound, scale
     cdef Py_ssize_t row
     cdef int lane, i
-    overlap = vabs(0.5 * inner(d * d, state, state + lanes.at.slopes))
-    halve_across(d, state + lanes.at.gradient, z)
-    bound = vmax(lowest_bound(d, z, state[lanes.at.room] - overlap), splat(0))
-    bound = bound * SKEW + overlap
-    triangle_times(d, state, state + lanes.at.basis, t)
-    for i in range(0 if lanes.unwhitening == NULL else d):  # on the factor, so rho stays positive
-        row_times(d, t + 2 * i * d, lanes.unwhitening, t + 2 * i * d)
-    gram_of(d, t, s)
+    halve_across(d, gradient, z)
+    bound = vmax(lowest_bound(d, z, state[lanes.at.room] - vabs(overlap)), splat(0))
+    bound = bound * SKEW + vabs(overlap)
+    if lanes.unwhitening != NULL:
+        triangle_times(d, state, state + lanes.at.basis, t)
+        for i in range(d):  # on the factor, so rho stays positive
+            row_times(d, t + 2 * i * d, lanes.unwhitening, t + 2 * i * d)
+        gram_of(d, t, s)
     scale = reciprocal(packed_trace(d, s))
     for i in range(d * d):
         s[i] *= scale
@@ -172,15 +190,26 @@ cdef inline void deliver(int d, Lanes lanes, const Group* group, const vec* stat
             lanes.status[row] = CONVERGED
 
 
+cdef inline int sift(Lanes lanes, const Group* group, const V* state, int kept) noexcept nogil:
+    """List the group's unfinished records after the `kept` ones, and count them all."""
+    cdef int lane
+    for lane in range(group.count):
+        lanes.active[kept] = group.slots[lane]
+        kept += not get(state + lanes.at.verdict, lane) > 0
+    return kept
+
+
 cdef inline void iterate(int d, Lanes lanes, V* records, int count, bint fresh) noexcept nogil:
-    """Work on the first `count` records until each is done. `fresh` ones have no factor yet."""
+    """Work on `count` active records until each is done. `fresh` ones have no factor yet."""
     cdef const Table* table = table_for(lanes.tables, records)
     cdef const Layout* at = &lanes.at
     cdef V* state = <V*> lanes.state
+    cdef V s[PACKED]
+    cdef V lab[PACKED]
+    cdef V overlap = like(records, 0)
+    cdef V* gradient = lab
     cdef Group group
-    cdef int turn, first, lane, kept, done
-    for first in range(count):
-        lanes.active[first] = first
+    cdef int turn, first, kept, left
     for turn in range(NEWTON_STEPS // 3):
         first, kept = 0, 0
         while first < count:
@@ -195,39 +224,92 @@ cdef inline void iterate(int d, Lanes lanes, V* records, int count, bint fresh) 
                 else:
                     gather(records, at.end, &group, 0, at.gradient, state)
                     gather(records, at.end, &group, at.frequencies, at.end, state)
-                assess(d, table, at, state)
+                overlap = judge(d, table, at, state, s, lab)
+                if V is fvec or not all_done(at, state):
+                    orient(d, at, lab, state)
             if turn or V is fvec:
                 advance(d, table, at, state, turn == 0)
-            first, done = first + group.count, 0
-            for lane in range(group.count):
-                if get(state + at.verdict, lane) > 0:
-                    done += 1
-                else:
-                    lanes.active[kept] = group.slots[lane]
-                    kept += 1
-            if V is fvec or done < group.count:
+            left = sift(lanes, &group, state, kept) - kept
+            first, kept = first + group.count, kept + left
+            if V is fvec or left:
                 scatter(state, at.end, &group, 0, at.frequencies, records)
             if V is vec:
-                if done:
-                    deliver(d, lanes, &group, state)
+                if left < group.count:
+                    if turn:
+                        form(d, False, state + at.basis, state, s)
+                        gradient = state + at.gradient
+                        overlap = 0.5 * inner(d * d, state, state + at.slopes)
+                    deliver(d, lanes, &group, state, gradient, overlap, s)
         count = kept
-        if count == 0:
-            break
 
 
-cdef inline void fit_block(int d, Lanes lanes, int count) noexcept nogil:
+cdef inline void roughen(Lanes lanes, int slot, int first) noexcept nogil:
+    """Copy a record's data, from about the number `first` on, into single precision."""
+    cdef double* record = lanes.records + slot * lanes.at.end
+    cdef float* rough = lanes.rough_records + slot * lanes.at.end
+    first = first // PAD * PAD
+    convert(lanes.at.basis - first, 1, record + first, <fvec*> (rough + first))
+    rough[lanes.at.room] = <float> reachable(<fvec*> rough, record[lanes.at.room])
+
+
+cdef inline bint centre_on(int d, Lanes lanes) noexcept nogil:
+    """Make the first record the guide, if it can be one."""
+    cdef fvec* state = <fvec*> lanes.state
+    cdef const Table* table = table_for(lanes.tables, state)
+    cdef fvec s[PACKED]
+    cdef int i
+    for i in range(lanes.at.curvatures, lanes.at.basis):
+        state[i] = like(state, lanes.records[i])
+    begin(d, table, &lanes.at, state)
+    judge(d, table, &lanes.at, state, s, state + lanes.at.gradient)
+    return make_guide(d, table, &lanes.at, state, lanes.guide)
+
+
+cdef inline int shadow(int d, Lanes lanes, int count) noexcept nogil:
+    """Follow the guide with `count` active records. The result is how many stay active."""
+    cdef fvec* records = <fvec*> lanes.rough_records
+    cdef fvec* state = <fvec*> lanes.state
+    cdef const Layout* at = &lanes.at
+    cdef Group group
+    cdef int turn, first, kept
+    for turn in range(1 + FURTHER_STEPS):
+        first, kept = 0, 0
+        while first < count:
+            group = group_at(records, lanes.active + first, count - first)
+            gather(records, at.end, &group, at.frequencies, at.end if turn else at.basis, state)
+            gather(records, at.end, &group, 0, at.curvatures if turn else 0, state)
+            follow(d, table_for(lanes.tables, state), at, lanes.guide, state, turn == 0)
+            scatter(state, at.end, &group, 0, at.curvatures, records)
+            scatter(state, at.end, &group, at.basis, at.end, records)
+            first, kept = first + group.count, sift(lanes, &group, state, kept)
+        count = kept
+    return count
+
+
+cdef inline bint fit_block(int d, Lanes lanes, int count, bint guided) noexcept nogil:
+    """Fit the first `count` records. The result is whether the guide finished nearly all."""
     cdef const Layout* at = &lanes.at
     cdef double* record
     cdef float* rough
-    cdef int slot, first = at.curvatures // PAD * PAD
+    cdef int i, slot, left = count
     if d > 2:  # a qubit's linear estimate is often the answer, and should be exact
         for slot in range(count):
-            record, rough = lanes.records + slot * at.end, lanes.rough_records + slot * at.end
-            convert(at.basis - first, 1, record + first, <fvec*> (rough + first))
-            rough[at.room] = <float> reachable(<fvec*> rough, record[at.room])
-        iterate(d, lanes, <fvec*> lanes.rough_records, count, True)
+            lanes.active[slot] = slot
+            if guided:
+                roughen(lanes, slot, at.frequencies)
+        if guided:
+            left = shadow(d, lanes, count)
+        for i in range(left):
+            slot = lanes.active[i]
+            if guided:
+                lanes.admit(lanes.counts + lanes.rows[slot] * at.size, slot, False)
+            roughen(lanes, slot, at.curvatures)
+        iterate(d, lanes, <fvec*> lanes.rough_records, left, True)
         for slot in range(count):
             record, rough = lanes.records + slot * at.end, lanes.rough_records + slot * at.end
             restore(at.gradient, 1, <fvec*> rough, record)
             restore(2 * d * d, 1, <fvec*> (rough + at.basis), record + at.basis)
+    for slot in range(count):
+        lanes.active[slot] = slot
     iterate(d, lanes, <vec*> lanes.records, count, d == 2)
+    return 8 * left < count

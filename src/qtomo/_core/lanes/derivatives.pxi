@@ -70,27 +70,22 @@ cdef inline void turn_row(int d, int j, const V* v, const V* z, V* gradient) noe
         set_entry(d, gradient, j, k, re if k > j else 0.5 * re, im)
 
 
-cdef inline void evaluate(
-    int d, int size, const Table* table, const V* f, const V* offsets, const V* v, V* l,
-    V* gradient, V* curvatures,
-) noexcept nogil:
-    """The gradient, and unless it is NULL each outcome's second derivative.
+cdef inline void turn(int d, const V* v, const V* z, V* out) noexcept nogil:
+    """out = v z v^H, for packed matrices whose entries off the diagonal are doubled."""
+    turn_row(d, 0, v, z, out)
+    turn_row(d, 1, v, z, out)
+    turn_row(d, 2, v, z, out)
+    turn_row(d, 3, v, z, out)
 
-    Without offsets, l is first scaled to unit trace.
-    """
-    cdef V t[MATRIX]
-    cdef V s[PACKED]
+
+cdef inline void gradient_in_s(
+    int d, int size, const Table* table, const V* f, const V* offsets, const V* s, V* gradient,
+    V* curvatures,
+) noexcept nogil:
+    """The gradient in S's packed entries, and unless it is NULL each outcome's second derivative."""
     cdef V weights[MAX_OUTCOMES]
-    cdef V inverse, scale
+    cdef V inverse
     cdef int k
-    triangle_times(d, l, v, t)
-    gram_of(d, t, s)
-    if offsets == NULL:
-        inverse = reciprocal(packed_trace(d, s))
-        scale = vsqrt(inverse)
-        for k in range(d * d):
-            s[k] *= inverse
-            l[k] *= scale
     spread(d * d, size, <const V*> table.columns, s, weights)
     for k in range(0 if offsets == NULL else size):
         weights[k] += offsets[k]
@@ -99,13 +94,24 @@ cdef inline void evaluate(
         weights[k] = f[k] * inverse
         if curvatures != NULL:
             curvatures[k] = weights[k] * inverse
-    spread(size, d * d, <const V*> table.rows, weights, s)
+    spread(size, d * d, <const V*> table.rows, weights, gradient)
     for k in range(d * d):
-        s[k] = like(s, k % (d + 1) == 0) - s[k]
-    turn_row(d, 0, v, s, gradient)
-    turn_row(d, 1, v, s, gradient)
-    turn_row(d, 2, v, s, gradient)
-    turn_row(d, 3, v, s, gradient)
+        gradient[k] = like(s, k % (d + 1) == 0) - gradient[k]
+
+
+cdef inline void form(int d, bint unit_trace, const V* v, V* l, V* s) noexcept nogil:
+    """Set S, packed. For a `unit_trace`, l is scaled too."""
+    cdef V t[MATRIX]
+    cdef V inverse, scale
+    cdef int k
+    triangle_times(d, l, v, t)
+    gram_of(d, t, s)
+    if unit_trace:
+        inverse = reciprocal(packed_trace(d, s))
+        scale = vsqrt(inverse)
+        for k in range(d * d):
+            s[k] *= inverse
+            l[k] *= scale
 
 
 cdef inline void overlaps(
@@ -205,6 +211,18 @@ cdef inline void solve(int n, const V* factors, V* x) noexcept nogil:
                 x[top - i] = total[i]
 
 
+cdef inline void hessian_in_s(
+    int n, int size, const Table* table, const V* curvatures, V* square
+) noexcept nogil:
+    cdef V half[PACKED * PACKED]
+    cdef int i, j, a = 0
+    spread(size, n * (n + 1) // 2, <const V*> table.products, curvatures, half)
+    for i in range(n):
+        for j in range(i, n):
+            square[i * n + j] = square[j * n + i] = half[a]
+            a += 1
+
+
 cdef inline void factorise_hessian(
     int d, int size, const Table* table, const V* curvatures, const V* v, const V* l, const V* z,
     V* square,
@@ -214,12 +232,8 @@ cdef inline void factorise_hessian(
     cdef V t[MATRIX]
     cdef V turned[2 * MAX_DIM]
     cdef const V* b
-    cdef int a = 0, c, i, j, m, n = d * d
-    spread(size, n * (n + 1) // 2, <const V*> table.products, curvatures, half)
-    for i in range(n):
-        for j in range(i, n):
-            square[i * n + j] = square[j * n + i] = half[a]
-            a += 1
+    cdef int a, c, i, j, m, n = d * d
+    hessian_in_s(n, size, table, curvatures, square)
     triangle_times(d, l, v, t)
     for c in range(d):
         for a in range(2 * (d - c) - 1):

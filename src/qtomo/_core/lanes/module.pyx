@@ -2,4 +2,5 @@
 
 include "derivatives.pxi"
 include "steps.pxi"
+include "guided.pxi"
 include "batch.pxi"

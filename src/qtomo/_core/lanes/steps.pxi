@@ -43,16 +43,19 @@ cdef Layout layout_for(int d, int size, bint unit_trace) noexcept:
     return at
 
 
-cdef inline void evaluate_at(
-    int d, const Table* table, const Layout* at, const V* state, V* l, V* gradient, V* curvatures
+cdef inline bint all_done(const Layout* at, const V* state) noexcept nogil:
+    cdef V zero = like(state, 0)
+    return vsum(where_greater(state[at.verdict], zero, zero, like(state, 1))) == 0
+
+
+cdef inline void gradient_at(
+    int d, const Table* table, const Layout* at, const V* state, const V* s, V* gradient,
+    V* curvatures,
 ) noexcept nogil:
     cdef const V* offsets = state + at.offsets
     if at.unit_trace:
         offsets = NULL
-    evaluate(
-        d, at.size, table, state + at.frequencies, offsets, state + at.basis, l, gradient,
-        curvatures,
-    )
+    gradient_in_s(d, at.size, table, state + at.frequencies, offsets, s, gradient, curvatures)
 
 
 cdef inline void begin(int d, const Table* table, const Layout* at, V* state) noexcept nogil:
@@ -66,14 +69,22 @@ cdef inline void begin(int d, const Table* table, const Layout* at, V* state) no
     start_from(d, d, linear, at.unit_trace, state, state + at.basis)
 
 
-cdef inline void assess(int d, const Table* table, const Layout* at, V* state) noexcept nogil:
-    """Fill in a state from its parameters."""
-    evaluate_at(d, table, at, state, state, state + at.gradient, state + at.curvatures)
+cdef inline V judge(
+    int d, const Table* table, const Layout* at, V* state, V* s, V* gradient
+) noexcept nogil:
+    """Set S, its gradient and the verdict from the parameters. The result is Tr Z S."""
+    form(d, at.unit_trace, state + at.basis, state, s)
+    gradient_at(d, table, at, state, s, gradient, state + at.curvatures)
+    cdef V overlap = inner(d * d, gradient, s)
+    state[at.verdict] = slack(d, gradient, overlap, state[at.room])
+    return overlap
+
+
+cdef inline void orient(int d, const Layout* at, const V* gradient, V* state) noexcept nogil:
+    """Fill in the rest of a state that has been judged."""
+    turn(d, state + at.basis, gradient, state + at.gradient)
     pull_back(d, state, state + at.gradient, state + at.slopes, 1)
     state[at.length] = like(state, 1)
-    state[at.verdict] = slack(
-        d, state + at.gradient, 0.5 * inner(d * d, state, state + at.slopes), state[at.room]
-    )
 
 
 cdef inline void shrink(int d, const V* l, const V* z, V* step) noexcept nogil:
@@ -96,6 +107,7 @@ cdef inline void advance(
     cdef V factors[PACKED * PACKED + 3]
     cdef V memory[MEMORY]
     cdef V z[PACKED]
+    cdef V s[PACKED]
     cdef V trial[3 * PACKED]
     cdef V share, gain, zero = like(state, 0), one = like(state, 1)
     cdef V* curvatures = NULL
@@ -104,7 +116,7 @@ cdef inline void advance(
     for i in range(3):
         factors[n * n + i] = zero
     for step in range(steps_of(state, False, cheap)):
-        if vsum(where_greater(state[at.verdict], zero, zero, one)) == 0:
+        if all_done(at, state):
             return
         if cheap or step == 0:
             lift(d, state + n, inner(n, state + 2 * n, state + 2 * n), z)
@@ -120,7 +132,9 @@ cdef inline void advance(
         close_step(n, False, state, memory, share, state[at.length], trial)
         if step == steps_of(state, False, cheap) - 1:  # for the next Hessian
             curvatures = state + at.curvatures
-        evaluate_at(d, table, at, state, trial, trial + n, curvatures)
+        form(d, at.unit_trace, state + at.basis, trial, s)
+        gradient_at(d, table, at, state, s, s, curvatures)
+        turn(d, state + at.basis, s, trial + n)
         pull_back(d, trial, trial + n, trial + 2 * n, 1)
         gain = remember(n, False, state, state + 2 * n, trial, trial + 2 * n, memory)
         gain = where_greater(state[at.verdict], zero, zero, gain)

@@ -41,13 +41,16 @@ cdef inline double small_poisson(Stream* stream, double mean) noexcept nogil:
 cdef void binomials(Block* block, int count, double p) noexcept nogil:
     """Set `drawn` from `trials`."""
     cdef double rare = min(p, 1 - p)
+    cdef Stream stream
     cdef int i, large = 0
     for i in range(count):
         if block.trials[i] * rare >= LARGE_MEAN:
             block.waiting[large] = i
             large += 1
         elif block.trials[i] * rare > 0:
-            block.drawn[i] = small_binomial(block.streams + i, block.trials[i], rare)
+            stream = stream_of(block, i)
+            block.drawn[i] = small_binomial(&stream, block.trials[i], rare)
+            keep_stream(block, i, stream)
         else:
             block.drawn[i] = 0
     reject(True, block, large, rare)
@@ -56,11 +59,14 @@ cdef void binomials(Block* block, int count, double p) noexcept nogil:
 
 
 cdef void poissons(Block* block, int count, double mean) noexcept nogil:
+    cdef Stream stream
     cdef int i
     for i in range(count):
         block.waiting[i], block.trials[i] = i, mean
         if mean < LARGE_MEAN:
-            block.drawn[i] = small_poisson(block.streams + i, mean)
+            stream = stream_of(block, i)
+            block.drawn[i] = small_poisson(&stream, mean)
+            keep_stream(block, i, stream)
     reject(False, block, 0 if mean < LARGE_MEAN else count, 0)
 
 
@@ -90,6 +96,8 @@ cdef class Sampler(Workspace):
 
     cdef void draw_block(self, Block* block, int count, double* counts) noexcept nogil:
         cdef Py_ssize_t row, k, size = self.size
+        cdef Stream stream
+        cdef double drawn
         cdef int i
         for row in range(self.rows):
             for i in range(count):
@@ -99,24 +107,28 @@ cdef class Sampler(Workspace):
                 for i in range(count):
                     counts[i * size + k] = block.drawn[i]
                     block.trials[i] -= block.drawn[i]
-        for k in range(size if self.means != NULL else 0):
-            if self.sigmas == NULL:
-                poissons(block, count, self.means[k])
+        for k in range(size if self.means != NULL and self.sigmas == NULL else 0):
+            poissons(block, count, self.means[k])
             for i in range(count):
-                if self.sigmas != NULL:
-                    block.drawn[i] = self.means[k] + self.sigmas[k] * normal(block.streams + i)
                 counts[i * size + k] = block.drawn[i] + (counts[i * size + k] if self.rows else 0)
+        for i in range(count if self.means != NULL and self.sigmas != NULL else 0):
+            stream = stream_of(block, i)
+            for k in range(size):
+                drawn = self.means[k] + self.sigmas[k] * normal(&stream)
+                counts[i * size + k] = drawn + (counts[i * size + k] if self.rows else 0)
 
     def draw(self, uint64_t key, uint64_t first, Py_ssize_t count):
         """Replicates first, first + 1, ... as rows. Each comes from the stream of its own index."""
         cdef double[:, ::1] counts = np.empty((count, self.size))
         cdef Workspace held = Workspace()
         cdef Block* block = <Block*> held.take(sizeof(Block))
+        cdef Stream stream
         cdef Py_ssize_t top = 0, i
         with nogil:
             while top < count:
                 for i in range(min(count - top, <Py_ssize_t> BLOCK)):
-                    open_stream(block.streams + i, key, first + top + i)
+                    open_stream(&stream, key, first + top + i)
+                    keep_stream(block, <int> i, stream)
                 self.draw_block(block, <int> min(count - top, <Py_ssize_t> BLOCK), &counts[top, 0])
                 top += BLOCK
         return counts.base

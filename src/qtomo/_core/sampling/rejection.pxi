@@ -6,6 +6,7 @@ vectors, and no branch depends on chance.
 """
 
 from libc.math cimport M_PI, fabs, floor, lgamma, log
+from libc.stdint cimport uint64_t
 
 from qtomo._core.vectors.simd cimport (
     splat,
@@ -19,21 +20,34 @@ from qtomo._core.vectors.simd cimport (
 )
 
 cdef enum:
-    BLOCK = 128
+    BLOCK = 256
     TABLED = 32
 
 cdef struct Block:
-    Stream streams[BLOCK]
+    uint64_t streams[4][BLOCK]  # word by word
     double trials[BLOCK]
     double drawn[BLOCK]
     int waiting[BLOCK]
     # The rest have an entry for each that waits.
+    int doubtful[BLOCK]
     double n[BLOCK]
     double u[BLOCK]
     double v[BLOCK]
     double k[BLOCK]
     double mode[BLOCK]
     double margin[BLOCK]
+
+
+cdef inline Stream stream_of(const Block* block, int who) noexcept nogil:
+    return Stream(
+        block.streams[0][who], block.streams[1][who], block.streams[2][who], block.streams[3][who]
+    )
+
+
+cdef inline void keep_stream(Block* block, int who, Stream stream) noexcept nogil:
+    block.streams[0][who], block.streams[1][who] = stream.a, stream.b
+    block.streams[2][who], block.streams[3][who] = stream.c, stream.d
+
 
 # What series_tail() misses.
 cdef double corrections[TABLED + 1]
@@ -114,28 +128,35 @@ cdef inline void examine(bint binomial, Block* block, int count, double p) noexc
         (<vec*> block.margin)[i] += chance - series_tail(k) - vlog(height)
 
 
+cdef inline void toss(Block* block, int i, int who) noexcept nogil:
+    cdef Stream stream = stream_of(block, who)
+    block.n[i] = block.trials[who]
+    block.u[i] = uniform(&stream) - 0.5
+    block.v[i] = uniform(&stream)
+    keep_stream(block, who, stream)
+
+
 cdef inline void reject(bint binomial, Block* block, int count, double p) noexcept nogil:
     """Set `drawn` for the first `count` that wait. For a Poisson draw `trials` holds the mean."""
-    cdef Stream stream
     cdef double n, k, mode
-    cdef int i, who, kept
+    cdef int i, j, kept
     while count:
-        for i in range(count):
-            who = block.waiting[i]
-            stream, block.n[i] = block.streams[who], block.trials[who]
-            block.u[i] = uniform(&stream) - 0.5
-            block.v[i] = uniform(&stream)
-            block.streams[who] = stream
+        if block.waiting[count - 1] == count - 1:  # none is left out, so this loop is vectorised
+            for i in range(count):
+                toss(block, i, i)
+        else:
+            for i in range(count):
+                toss(block, i, block.waiting[i])
         propose(binomial, block, count, p)
         kept = 0
         for i in range(count):
-            who = block.waiting[i]
-            block.drawn[who], block.waiting[kept] = floor(block.k[i]), who
-            block.u[kept], block.v[kept] = block.u[i], block.v[i]
+            block.drawn[block.waiting[i]], block.doubtful[kept] = floor(block.k[i]), i
             kept += block.margin[i] < 0
         count = kept
         for i in range(count):
-            n, k = block.trials[block.waiting[i]], block.drawn[block.waiting[i]]
+            j = block.doubtful[i]
+            block.waiting[i], block.u[i], block.v[i] = block.waiting[j], block.u[j], block.v[j]
+            n, k = block.n[j], floor(block.k[j])
             mode = floor((n + 1) * p)
             block.n[i], block.mode[i], block.k[i], block.margin[i] = n, mode, k, 0
             if k < TABLED or (binomial and min(mode, n - k) < TABLED):

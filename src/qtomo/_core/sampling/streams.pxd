@@ -3,7 +3,8 @@
 # The generator is xoshiro256++ (Blackman and Vigna). Python gets a key from a user's seed with
 # `stream_key`.
 
-from libc.stdint cimport int64_t, uint64_t
+from libc.stdint cimport uint64_t
+from libc.string cimport memcpy
 
 
 cdef struct Stream:
@@ -41,7 +42,10 @@ cdef inline uint64_t next_word(Stream* stream) noexcept nogil:
 
 cdef inline double uniform(Stream* stream) noexcept nogil:
     """Strictly between 0 and 1, so its logarithm is finite."""
-    return (<double> <int64_t> (next_word(stream) >> 12) + 0.5) * (1.0 / 4503599627370496.0)
+    cdef uint64_t bits = next_word(stream) >> 12 | 0x3FF0000000000000ULL  # a number in [1, 2)
+    cdef double number
+    memcpy(&number, &bits, sizeof(double))
+    return number - (1 - 1.0 / 9007199254740992.0)
 
 
 cdef double normal(Stream* stream) noexcept nogil

@@ -204,23 +204,32 @@ cdef inline void order(int d, int n, V* values, V* v, int p, int q) noexcept nog
         v[2 * q * n + k] = where_greater(second, first, x, y)
 
 
+cdef inline void rotate_all(int d, int n, V* a, V* v) noexcept nogil:
+    """One of Jacobi's sweeps, in pairs of rotations that do not wait for each other."""
+    rotate(d, n, a, v, 0, 3)
+    rotate(d, n, a, v, 1, 2)
+    rotate(d, n, a, v, 0, 1)
+    rotate(d, n, a, v, 2, 3)
+    rotate(d, n, a, v, 0, 2)
+    rotate(d, n, a, v, 1, 3)
+
+
+cdef inline void order_all(int d, int n, V* values, V* v) noexcept nogil:
+    order(d, n, values, v, 0, 1)
+    order(d, n, values, v, 2, 3)
+    order(d, n, values, v, 0, 2)
+    order(d, n, values, v, 1, 3)
+    order(d, n, values, v, 1, 2)
+
+
 cdef inline void jacobi(int d, int n, int sweeps, V* a, V* values, V* v) noexcept nogil:
     """Falling values and a unitary v with a near v^H diag(values) v. The packed a is destroyed.
 
     v comes as the identity, with n pairs of vectors in a row: d, or fewer if rows lie across lanes.
     """
     cdef int _, i
-    for _ in range(sweeps):  # in pairs that do not wait for each other
-        rotate(d, n, a, v, 0, 3)
-        rotate(d, n, a, v, 1, 2)
-        rotate(d, n, a, v, 0, 1)
-        rotate(d, n, a, v, 2, 3)
-        rotate(d, n, a, v, 0, 2)
-        rotate(d, n, a, v, 1, 3)
+    for _ in range(sweeps):
+        rotate_all(d, n, a, v)
     for i in range(d):
         values[i] = a[i * (d + 1)]
-    order(d, n, values, v, 0, 1)
-    order(d, n, values, v, 2, 3)
-    order(d, n, values, v, 0, 2)
-    order(d, n, values, v, 1, 3)
-    order(d, n, values, v, 1, 2)
+    order_all(d, n, values, v)
