@@ -51,6 +51,7 @@ cdef inline void tile(
         for i in range(rows):
             for j in range(wide):
                 by_real[i][j] += pick(a, i * down) * column[j]
+            for j in range(wide):  # in one loop with the last, GCC runs out of AVX2's registers
                 by_imag[i][j] += pick(a, i * down + 1) * column[j]
         a, b = after(a, along), after(b, 2 * job.b_step)
     for i in range(rows):
