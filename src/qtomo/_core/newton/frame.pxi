@@ -53,7 +53,7 @@ cdef inline void turn_operators(
     int d, Tables tables, const V* masks, const V* v, V* rows, V* columns
 ) noexcept nogil:
     """The tables of V E V^H."""
-    cdef V turning[PACKED * ACROSS]
+    cdef V turning[SQUARE]
     cdef V left[2 * MAX_DIM]
     cdef V right[2 * MAX_DIM]
     cdef V re, im, real, imaginary
@@ -143,17 +143,16 @@ cdef inline void invert_hessian(
     int d, int size, const V* masks, const V* rows, const V* curvatures, const V* l, const V* z,
     V* inverse,
 ) noexcept nogil:
-    cdef V half[PACKED * ACROSS]
-    cdef V square[PACKED * ACROSS]
+    cdef V half[SQUARE]
+    cdef V square[SQUARE]
     cdef int i, j, wide = across(d, l), lanes = width(l)
-    weighted_gram(d, size, rows, wide, curvatures, square)
+    weighted_gram(d, size, rows, curvatures, square)
     for j in range(wide):
         pull_back(d, l, square + j, half + j, wide)
     for i in range(d * d * wide, wide * lanes * wide):
         half[i] = like(l, 0)
+    transposed(wide, half, square)
     for j in range(wide):
-        for i in range(wide):
-            transpose(half + j * lanes * wide + i, wide, square + i * lanes * wide + j, wide)
         pull_back(d, l, square + j, inverse + j, wide)
         add_turning(d, 0, masks + j, z, inverse + j)
         add_turning(d, 1, masks + j, z, inverse + j)

@@ -6,6 +6,7 @@ from qtomo._core.vectors.simd cimport LANES, V, like, pick, transpose, width
 
 cdef enum:
     ACROSS = PACKED // LANES  # the most vectors in a row
+    SQUARE = PACKED * ACROSS
     OUTCOMES = MAX_OUTCOMES // LANES
 
 
@@ -71,21 +72,40 @@ cdef inline void mixture(
         out[j] = (total[0][j] + total[1][j]) + (total[2][j] + total[3][j])
 
 
-cdef inline void weighted_gram(
-    int d, int size, const V* rows, int step, const V* weights, V* out
+cdef inline void sum_squares(
+    int wide, int size, const V* rows, const V* weights, V* out
 ) noexcept nogil:
-    """The sum of weights[k] rows[k]^T rows[k], with as many rows as its own have lanes."""
     cdef V weighted[MAX_OUTCOMES * ACROSS]
-    cdef int j, k, wide = across(d, rows), lanes = width(rows)
+    cdef int j, k, lanes = width(rows)
     for k in range(size):
         for j in range(wide):
-            weighted[k * wide + j] = pick(weights, k) * rows[k * step + j]
+            weighted[k * wide + j] = pick(weights, k) * rows[k * wide + j]
     if wide != 2:
-        product(wide * lanes, wide, size, rows, 1, step * lanes, 0, weighted, wide, out)
+        product(wide * lanes, wide, size, rows, 1, wide * lanes, 0, weighted, wide, out)
         return
-    product(lanes, 2, size, rows, 1, step * lanes, 0, weighted, 2, out)
-    product(lanes, 1, size, rows, 1, step * lanes, lanes, weighted + 1, 2, out + 2 * lanes + 1)
+    product(lanes, 2, size, rows, 1, 2 * lanes, 0, weighted, 2, out)
+    product(lanes, 1, size, rows, 1, 2 * lanes, lanes, weighted + 1, 2, out + 2 * lanes + 1)
     transpose(out + 1, 2, out + 2 * lanes, 2)
+
+
+cdef void weighted_gram(int d, int size, const V* rows, const V* weights, V* out) noexcept nogil:
+    """The sum of weights[k] rows[k]^T rows[k], with as many rows as its own have lanes.
+
+    It is not inlined, so that it has all the registers.
+    """
+    if across(d, rows) == across(4, rows):
+        sum_squares(across(4, rows), size, rows, weights, out)
+    elif across(d, rows) == across(3, rows):
+        sum_squares(across(3, rows), size, rows, weights, out)
+    else:
+        sum_squares(across(2, rows), size, rows, weights, out)
+
+
+cdef inline void transposed(int wide, const V* square, V* out) noexcept nogil:
+    cdef int i, j, lanes = width(square)
+    for j in range(wide):
+        for i in range(wide):
+            transpose(square + j * lanes * wide + i, wide, out + i * lanes * wide + j, wide)
 
 
 cdef inline void eliminate_four(
@@ -121,16 +141,16 @@ cdef inline void eliminate_four(
 
 
 cdef inline void invert(int d, const V* units, V* matrix) noexcept nogil:
-    """Invert a symmetric matrix, as M^T D M with M triangular.
+    """Invert a symmetric matrix as M^T D M, with M triangular: leave M^T D, and M after a SQUARE.
 
     `units` has two rows for each: that of the identity matrix, and ones to the left of that.
     A row's lanes to the left of the pivot, which elimination would zero, collect M.
     """
-    cdef V scaled[PACKED * ACROSS]
-    cdef V triangle[PACKED * ACROSS]
+    cdef V scaled[SQUARE]
     cdef V inverses[ACROSS]
-    cdef int j
-    for j in range(across(d, matrix)):
+    cdef V* triangle = matrix + SQUARE
+    cdef int i, j, wide = across(d, matrix), lanes = width(matrix)
+    for j in range(wide):
         inverses[j] = like(matrix, 0)
     eliminate_four(d, 0, units, matrix, scaled, triangle, inverses)
     if d > 2:
@@ -138,7 +158,19 @@ cdef inline void invert(int d, const V* units, V* matrix) noexcept nogil:
         eliminate_four(d, 8, units, matrix, scaled, triangle, inverses)
     if d > 3:
         eliminate_four(d, 12, units, matrix, scaled, triangle, inverses)
-    weighted_gram(d, d * d, triangle, across(d, matrix), inverses, matrix)
+    for i in range(d * d * wide, wide * lanes * wide):
+        triangle[i] = like(matrix, 0)
+    transposed(wide, triangle, matrix)
+    for i in range(d * d):
+        for j in range(wide):
+            matrix[i * wide + j] *= inverses[j]
+
+
+cdef inline void apply_inverse(int d, const V* inverse, const V* row, V* out) noexcept nogil:
+    """With what invert() left."""
+    cdef V half[ACROSS]
+    mixture(across(d, row), d * d, row, inverse, across(d, row), half)
+    mixture(across(d, row), d * d, half, inverse + SQUARE, across(d, row), out)
 
 
 cdef inline void spread_row(int d, const V* row, V* numbers) noexcept nogil:

@@ -55,7 +55,7 @@ cdef inline bint iterate(
     """Step the parameters l until the gap, as this precision sees it, is within the room."""
     cdef const V* masks = <const V*> fit.masks[V is fvec]
     cdef V points[2][POINT]
-    cdef V inverse[PACKED * ACROSS]
+    cdef V inverse[2 * SQUARE]
     cdef V memory[MEMORY]
     cdef V z[PACKED]
     cdef V scaled[ACROSS]
@@ -98,7 +98,7 @@ cdef inline bint iterate(
             for i in range(wide):
                 trial[i] = inverse[i] * scaled[i]
         else:
-            mixture(wide, d * d, scaled, inverse, wide, trial)
+            apply_inverse(d, inverse, scaled, trial)
         close_step(wide, True, here, memory, share, length, trial)
     return False
 
@@ -200,7 +200,7 @@ cdef class Newton(Workspace):
         self.masks[0], self.masks[1] = self.reals(MASKS * PACKED), self.reals(MASKS * PACKED)
         fill_masks(tables.dim, <vec*> self.masks[0])
         fill_masks(tables.dim, <fvec*> self.masks[1])
-        self.inverse = self.reals(PACKED * PACKED)
+        self.inverse = self.reals(2 * PACKED * PACKED)
 
     cdef bint descend(self, double room, bint warm, double complex* t) noexcept nogil:
         """Set a square factor whose gap per count should be within the room, or return False."""

@@ -96,11 +96,11 @@ cdef inline bint resume(
         if step:
             remember(wide, True, other, other + ACROSS, here, here + ACROSS, memory)
         if not fit.has_inverse or step == STALE_STEPS + 1:
-            weighted_gram(d, size, rows, wide, curvatures, inverse)
+            weighted_gram(d, size, rows, curvatures, inverse)
             invert(d, units, inverse)
             fit.has_inverse = True
         share = open_step(wide, True, here + ACROSS, memory, scaled)
-        mixture(wide, d * d, scaled, inverse, wide, other)
+        apply_inverse(d, inverse, scaled, other)
         close_step(wide, True, here, memory, share, fsplat(1), other)
         here, other = other, here
     fit.has_inverse = False
