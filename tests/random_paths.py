@@ -14,6 +14,9 @@ import random_problems as problems
 from scipy import special
 
 import qtomo as qt
+from qtomo._engine.batch import Worker
+from qtomo._engine.result import optimum_of
+from qtomo._uncertainty.replicates import Repeats
 
 
 def _judged(data, operators, rho, gap, converged, tol):
@@ -71,6 +74,26 @@ def batch(rng):
     for i in np.flatnonzero(fits.valid):
         data = qt.Data(measurement, rows[i], **extra)
         yield _judged(data, operators, fits.rho[i], fits.gap[i], fits.converged[i], tol)
+
+
+def refitted(fit, counts, centre):
+    """The states, gaps and statuses that a bootstrap of this fit would find for these counts."""
+    problem, n = optimum_of(fit).problem, len(counts)
+    rho, gap, status = np.empty((n, *fit.rho.shape), complex), np.empty(n), np.empty(n, np.int8)
+    Worker(problem, fit.options).fit(counts, rho, gap, status, centre)
+    return problem.finish(rho), gap, status
+
+
+def replicates(rng):
+    measurement, operators, extra, rows = _series(rng, 1, 0)
+    tol = rng.choice([None, 0.1, 1e-3])
+    fit = qt.fit(qt.Data(measurement, rows[0], **extra), tol=tol, threads=1)
+    draw = Repeats(optimum_of(fit), fit.options, observed=rng.random() < 0.3).about()
+    _, counts, centre = draw(int(rng.integers(2**62)), 0, 60)
+    rho, gap, status = refitted(fit, counts, centre)
+    for i in np.flatnonzero(np.isfinite(rho).all((1, 2)))[::3]:
+        data = qt.Data(measurement, counts[i].reshape(measurement.shape), **extra)
+        yield _judged(data, operators, rho[i], gap[i], status[i] == 0, tol)
 
 
 def warm(rng):
@@ -146,7 +169,7 @@ def homodyne(rng):
     yield fit.rho, fit.gap if fit.converged else None, judged, fit.tol
 
 
-PATHS = {path.__name__: path for path in (batch, warm, large, process, homodyne)}
+PATHS = {path.__name__: path for path in (batch, replicates, warm, large, process, homodyne)}
 
 
 def outcomes(name, seed):

@@ -64,7 +64,8 @@ def farm_out(
         # another. It moves a task's result once to each worker that needs it.
         options = {"pure": False}
         parcel = executor.submit(parcel.itself, **options)
-    _jobs[name] = job  # for workers that are threads, or are forked from here
+    with _lock:
+        _jobs[name] = job  # for workers that are threads, or are forked from here
     try:
         while waiting:
             count = min(len(waiting), _ROUND)

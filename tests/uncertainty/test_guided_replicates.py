@@ -1,0 +1,81 @@
+"""Replicates are fitted with the Hessian of the counts that they scatter about."""
+
+import numpy as np
+import pytest
+from independent import born, pauli_operators, random_rho, sample_rows
+from random_paths import refitted
+
+import qtomo as qt
+
+OPERATORS = pauli_operators(2)
+
+
+def experiment(rng, noise, shots=1000, rows=300):
+    """A fit, counts that repeat it, and their mean."""
+    rho = random_rho(rng, 4, 1, noise)
+    p = born(OPERATORS, rho).clip(0)
+    counts = np.array([sample_rows(rng, OPERATORS, rho, shots) for _ in range(rows)], float)
+    fit = qt.fit(qt.Data(qt.Measurement.pauli(2), counts[0]), tol=0.1)
+    return fit, counts.reshape(rows, -1), shots * p.ravel()
+
+
+def true_gaps(rho, counts):
+    operators = OPERATORS.reshape(-1, 4, 4)
+    p = np.einsum("kij,bji->bk", operators, rho).real
+    ratios = np.divide(counts, p, out=np.zeros(p.shape), where=counts > 0)
+    return np.linalg.eigvalsh(np.tensordot(ratios, operators, 1))[:, -1] - counts.sum(1)
+
+
+def require_proof(counts, rho, gap, status):
+    assert not status.any()
+    assert np.linalg.eigvalsh(rho).min() > -1e-15
+    assert (true_gaps(rho, counts) <= gap + 1e-13 * counts.sum(1)).all()
+    assert gap.max() <= 0.1
+
+
+@pytest.mark.parametrize("shots", [1000, 10**5, 10**8])
+def test_the_centre_leads_to_the_same_optima_inside_and_on_the_boundary(rng, shots):
+    fit, counts, centre = experiment(rng, 0.1 * (1000 / shots) ** 0.25, shots)
+    guided, alone = refitted(fit, counts, centre), refitted(fit, counts, None)
+    require_proof(counts, *guided)
+    assert abs(guided[0] - alone[0]).max() < 0.02 * alone[0].std(0).max()
+    # Rows that the guide could not finish would be fitted as without it, to the last bit.
+    assert (guided[0] != alone[0]).any((1, 2)).mean() > 0.9
+    if shots == 1000:
+        assert 0.1 < (np.linalg.eigvalsh(guided[0])[:, 0] < 1e-5).mean() < 0.9
+
+
+def test_a_guided_row_does_not_depend_on_its_neighbours(rng):
+    fit, counts, centre = experiment(rng, 0.15)
+    order = rng.permutation(len(counts))
+    shuffled = refitted(fit, counts[order], centre)[0]
+    assert np.array_equal(shuffled, refitted(fit, counts, centre)[0][order])
+
+
+def test_a_guide_that_does_not_help_is_dropped(rng):
+    fit, counts, centre = experiment(rng, 0, 10**5)
+    guided = refitted(fit, counts, centre)
+    require_proof(counts, *guided)
+    assert np.array_equal(guided[0][32:], refitted(fit, counts, None)[0][32:])
+
+
+@pytest.mark.parametrize("fault", ["another state", "one outcome", "zeros", "nan", "negative"])
+def test_a_wrong_centre_costs_only_time(rng, fault):
+    fit, counts, centre = experiment(rng, 0.1, rows=70)
+    centre = {
+        "another state": experiment(rng, 0, rows=1)[2],
+        "one outcome": np.eye(36)[3],
+        "zeros": 0 * centre,
+        "nan": np.nan * centre,
+        "negative": centre - 300,
+    }[fault]
+    require_proof(counts, *refitted(fit, counts, centre))
+
+
+def test_bad_rows_spoil_no_others(rng):
+    fit, counts, centre = experiment(rng, 0.1, rows=70)
+    bad = np.isin(np.arange(70), [0, 31, 32, 69])
+    counts[bad, 5] = -1
+    rho, gap, status = refitted(fit, counts, centre)
+    assert np.isnan(rho[bad]).all()
+    require_proof(counts[~bad], rho[~bad], gap[~bad], status[~bad])
