@@ -39,6 +39,15 @@ def test_other_paths_reach_an_independently_judged_gap(path):
     assert [line for outcome, line in found if outcome != "converged"] == []
 
 
+@pytest.mark.parametrize("seed", [4000457, 4001358, 4001772])
+def test_light_rows_settle_between_new_seeds(seed):
+    assert {outcome for outcome, _ in outcomes("batch", seed)} == {"converged"}
+
+
+def test_one_count_among_a_hundred_million_is_fitted_to_its_tolerance():
+    assert {outcome for outcome, _ in outcomes("replicates", 4002648)} == {"converged"}
+
+
 def test_the_judge_rejects_fits_that_were_cut_short():
     rejected = 0
     for problem in map(random_problem, range(40)):

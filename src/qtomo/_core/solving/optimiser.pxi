@@ -205,7 +205,7 @@ cdef class Optimiser(Workspace):
 
     cdef Status descend(self, double tol, long limit) noexcept nogil:
         cdef long careful_from = self.iterations + 60 + 8 * self.objective.dim
-        cdef long improved = self.iterations, seeded = self.iterations
+        cdef long improved = self.iterations, seeded = self.iterations, period = SADDLE_PERIOD
         cdef double lowest = INFINITY, residual
         cdef int failures = 0
         cdef Status verdict
@@ -233,7 +233,7 @@ cdef class Optimiser(Workspace):
                 failures += 1
                 if not self.take_care():
                     return IMPOSSIBLE
-            elif self.iterations - seeded < SADDLE_PERIOD:
+            elif self.iterations - seeded < period:
                 continue
             seeded = self.iterations
             # Where T has weight, the eigenvalues of Z are about as small as the gradient.
@@ -247,6 +247,9 @@ cdef class Optimiser(Workspace):
                 if not (self.here.exact or self.objective.evaluate(&self.here)):
                     return IMPOSSIBLE
                 if self.search.careful:
+                    # Light rows can look like a missing direction while they settle, and to settle
+                    # they need the history that each new seed forgets.
+                    period = min(2 * period, 8 * SADDLE_PERIOD)
                     self.reseed_downhill(0.1 * residual)
                 elif not self.reseed(0.1 * residual):
                     return IMPOSSIBLE
