@@ -11,7 +11,7 @@ import warnings
 import independent as plain
 import numpy as np
 import random_problems as problems
-from scipy import optimize, special
+from scipy import special
 
 import qtomo as qt
 from qtomo._engine.batch import Worker
@@ -22,44 +22,9 @@ from qtomo._uncertainty.replicates import Repeats
 def _judged(data, operators, rho, gap, converged, tol):
     """The intensity of Poisson data is found here, since a batch keeps none."""
     fit = _Fit(rho, _intensity(data, operators, rho) if data.statistics == "poisson" else 1)
-    judged = problems.judged_gap(problems.Problem(data, operators, {}), fit)
     tol = tol or min(0.1, 1e-5 * data.counts.sum())
-    if tol < judged < math.inf:  # the bound at any intensity holds for the best one too
-        shifts = [0] if data.background is None else np.linspace(-2, 2, 17)
-        fits = (_Fit(rho, fit.intensity * (1 + x * tol / data.counts.sum())) for x in shifts)
-        judged = min(judged, *(_within_rounding(data, operators, x) for x in fits))
+    judged = problems.best_judged_gap(problems.Problem(data, operators, {}), fit, tol)
     return rho, gap if converged else None, judged, tol
-
-
-def _within_rounding(data, operators, fit):
-    """The least bound found at probabilities within 1e-15 of the fit's.
-
-    Duality gives a bound for any expected counts. With one count among 1e8, the last digit of a
-    probability moves that bound by about 0.01, and the likelihood by nothing that matters.
-    """
-    n, gain = data.counts, np.ones(data.counts.shape) if data.exposure is None else data.exposure
-    gain = gain if data.statistics == "poisson" else gain * n.sum(1, keepdims=True)
-    seen, total = (n > 0) & (gain > 0), np.tensordot(gain, operators, n.ndim)
-    exposed = fit.intensity * gain[seen][:, None, None] * operators[seen]
-    signal = plain.born(exposed, fit.rho)
-    mu = signal if data.background is None else signal + data.background[seen]
-    leeway = n[seen] / mu**2 * 1e-15 * np.linalg.norm(exposed, axis=(1, 2))
-    values, vectors = np.linalg.eigh(fit.intensity * total)
-    whiten = (vectors / np.sqrt(values.clip(1e-300)))[:, values > 1e-13 * values[-1]]
-    exposed, expected = whiten.conj().T @ exposed @ whiten, fit.intensity * np.vdot(total, fit.rho)
-    bounds = []
-
-    def shortfall(x):
-        weights = n[seen] / mu + leeway * x
-        values, vectors = np.linalg.eigh(np.tensordot(weights, exposed, 1))
-        excess, along = n.sum() * (values - 1).clip(0), expected.real - weights @ signal
-        bounds.append(along + excess[-1] + (weights * mu - n[seen]) ** 2 @ (1 / n[seen]))
-        slopes = n.sum() * plain.born(exposed, (vectors * excess) @ vectors.conj().T)
-        return excess @ excess + along**2, 2 * leeway * (slopes - along * signal)
-
-    limits, effort = optimize.Bounds(-1, 1), {"ftol": 0, "gtol": 0, "maxfun": 2000}
-    optimize.minimize(shortfall, 0 * mu, jac=True, bounds=limits, method="L-BFGS-B", options=effort)
-    return min(bounds)
 
 
 class _Fit:

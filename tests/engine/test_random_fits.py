@@ -11,7 +11,15 @@ from independent import (
     sample_rows,
 )
 from random_paths import PATHS, outcomes
-from random_problems import KINDS, fault, judged_gap, projectors, quiet_fit, random_problem
+from random_problems import (
+    KINDS,
+    best_judged_gap,
+    fault,
+    judged_gap,
+    projectors,
+    quiet_fit,
+    random_problem,
+)
 from scipy.optimize import minimize
 
 import qtomo as qt
@@ -53,7 +61,10 @@ def test_the_judge_rejects_fits_that_were_cut_short():
     for problem in map(random_problem, range(40)):
         problem.options["max_iterations"] = 1
         fit = quiet_fit(problem)
-        rejected += judged_gap(problem, fit) > fit.tol
+        judged = judged_gap(problem, fit)
+        rejected += judged > fit.tol
+        if judged > fit.tol and problem.data.counts.size < 20:  # the search is slow for more
+            assert best_judged_gap(problem, fit, fit.tol) == pytest.approx(judged, rel=1e-3)
         assert fault(problem, fit) is None
     assert rejected > 20
 

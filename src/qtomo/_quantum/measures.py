@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from .._core.algebra import TOLERANCE
-from .._core.measures import Measure, evaluate, quick_fidelity, square_roots
+from .._core.measures import Measure, eigenvalues, evaluate, quick_fidelity, square_roots
 from .._util import Complexes, DataWarning, InputError, Reals, warn
 from .._util.checks import require_size
 from .inputs import (
@@ -189,8 +189,8 @@ def max_chsh(state: object) -> Any:
     8.0
     """
     tensor = pauli_components(_two_qubits(state))[..., 1:, 1:]
-    squares = np.linalg.eigvalsh(tensor @ tensor.swapaxes(-2, -1))
-    return float_or_array(2 * np.sqrt(squares[..., 1:].sum(-1).clip(0)))
+    squares = eigenvalues(_stack((tensor @ tensor.swapaxes(-2, -1)).astype(complex)))
+    return float_or_array(2 * np.sqrt(squares[:, 1:].sum(1).clip(0)).reshape(tensor.shape[:-2]))
 
 
 @takes_stacks

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._core.measures import eigenvalues
 from .._util import Complexes, InputError, Reals
 from .._util.checks import complex_array, real_array
 from .intervals import by_parts, spread
@@ -90,14 +91,14 @@ def stand_ins(repeats: Repeats, aside: Aside, n: int) -> StandIns | None:
         stacks.append(aside.run(repeats.about(truths[-1]), size, skip=_PILOTS))
         if len(stacks[-1]) < 2:
             raise _NoReplicates
-        return np.asarray(np.linalg.eigvalsh(stacks[-1])[:, :k])
+        return eigenvalues(stacks[-1])[:, :k]
 
     try:
         if k == len(rho):
             simulate(tail := flat, flat[k:])
             shares = np.ones((2, 1))
         else:
-            own, rows = np.linalg.eigvalsh(pilots)[:, :k], np.sqrt(noise[:k, :k].sum(1))
+            own, rows = eigenvalues(pilots)[:, :k], np.sqrt(noise[:k, :k].sum(1))
             tail, shares = _matched(values, flat[k:], own, rows, simulate)
     except _NoReplicates:
         return None

@@ -7,7 +7,15 @@ where the measure needs a positive matrix and did not get one.
 cimport numpy as cnp
 from libc.math cimport NAN, fabs, log2, sqrt
 
-from qtomo._core.algebra cimport Spectra, adjoint_of, gram, make_hermitian, multiply, trace
+from qtomo._core.algebra cimport (
+    Eigensolver,
+    Spectra,
+    adjoint_of,
+    gram,
+    make_hermitian,
+    multiply,
+    trace,
+)
 from qtomo._core.vectors.simd cimport combine, dot, rescale
 
 import numpy as np
@@ -179,6 +187,20 @@ def evaluate(Measure kind, const double complex[:, :, ::1] a, const double compl
             if kind == FIDELITY and j == i:
                 meter.second_rank = meter.factorise(&b[j, 0, 0], meter.second)
             values[i] = meter.measure(kind, &a[i, 0, 0], &b[j, 0, 0])
+    return values.base
+
+
+def eigenvalues(const double complex[:, :, ::1] stack):
+    """Of each Hermitian matrix, rising. For small ones it takes half of LAPACK's time."""
+    cdef Py_ssize_t i, d = stack.shape[1]
+    if stack.shape[2] != d:
+        raise ValueError("the matrices must be square")
+    cdef Eigensolver eigen = Eigensolver(d)
+    cdef double[:, ::1] values = np.full((stack.shape[0], d), NAN)
+    with nogil:
+        for i in range(stack.shape[0]):
+            if eigen.decompose(&stack[i, 0, 0], False):
+                rescale(d, 1, eigen.values, &values[i, 0])
     return values.base
 
 
