@@ -82,7 +82,7 @@ cdef inline void gradient_in_s(
     int d, int size, const Table* table, const V* f, const V* offsets, const V* s, V* gradient,
     V* curvatures,
 ) noexcept nogil:
-    """The gradient in S's packed entries, and unless it is NULL each outcome's second derivative."""
+    """The gradient, in packed entries, and unless it is NULL each outcome's second derivative."""
     cdef V weights[MAX_OUTCOMES]
     cdef V inverse
     cdef int k
