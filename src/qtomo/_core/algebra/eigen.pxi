@@ -104,7 +104,7 @@ cdef inline bint diagonalise(
 ) noexcept nogil:
     """QL steps with Wilkinson's shift. The rotations also act on the rows of v, unless NULL."""
     cdef int first, last, i, sweeps
-    cdef double g, r, s, c, p, f, b, inverse
+    cdef double g, r, s, c, p, f, b, square, inverse
     for first in range(d - 1):
         sweeps = 0
         while True:
@@ -121,12 +121,13 @@ cdef inline bint diagonalise(
             s, c, p = 1, 1, 0
             for i in range(last - 1, first - 1, -1):
                 f, b = s * off[i], c * off[i]
-                r = sqrt(f * f + g * g)
-                off[i + 1] = r
+                square = f * f + g * g
+                off[i + 1] = r = sqrt(square)
                 s, c = 0, 1
-                if r > NEGLIGIBLE:
-                    inverse = 1 / r
-                    s, c = f * inverse, g * inverse
+                if square > NEGLIGIBLE * NEGLIGIBLE:
+                    # Each rotation waits for the last, so divide beside the root, not after it.
+                    inverse = 1 / square
+                    s, c = f * inverse * r, g * inverse * r
                 g = w[i + 1] - p
                 r = (w[i] - g) * s + 2 * c * b
                 p = s * r

@@ -18,19 +18,19 @@ cdef double ROUNDOFF = 1.1e-16
 cdef inline int pivoted_cholesky(int d, double complex* a, double complex* t) noexcept nogil:
     """Subtract rows t_r^H t_r from a until only rounding is left. Returns their number."""
     cdef int i, pivot, rank
-    cdef double noise = 0
+    cdef double largest, noise = 0
     cdef double complex* row
     for rank in range(d):
-        pivot = 0
+        pivot, largest = 0, a[0].real
         for i in range(1, d):
-            if a[i * (d + 1)].real > a[pivot * (d + 1)].real:
-                pivot = i
+            pivot = i if a[i * (d + 1)].real > largest else pivot
+            largest = max(largest, a[i * (d + 1)].real)
         if rank == 0:
-            noise = 16 * d * ROUNDOFF * a[pivot * (d + 1)].real
-        if not a[pivot * (d + 1)].real > noise:
+            noise = 16 * d * ROUNDOFF * largest
+        if not largest > noise:
             return rank
         row = t + rank * d
-        rescale(2 * d, 1 / sqrt(a[pivot * (d + 1)].real), a + pivot * d, row)
+        rescale(2 * d, sqrt(largest) * (1 / largest), a + pivot * d, row)
         for i in range(d):
             add_multiple(d, -row[i].real, row[i].imag, row, a + i * d)
     return d
