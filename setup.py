@@ -27,6 +27,7 @@ from setuptools.command.build_ext import build_ext
 CORE = Path("src/qtomo/_core")
 SHARED = "_cython"  # one copy of Cython's memoryview code, for every module
 GLUE = (SHARED, "cpu")  # these have no loops to optimise
+UNROLLED = ("lanes", "newton")  # these are a few very long functions
 MSVC = sys.platform == "win32"
 SANITIZE = os.environ.get("QTOMO_SANITIZE") == "1"
 PLAIN_C = os.environ.get("QTOMO_PLAIN_C") == "1"
@@ -74,7 +75,9 @@ def extension(stem: str, simd: str | None = None) -> Extension:
     # may fuse, except in random draws, which must be the same in every set.
     fusing = "off" if stem == "sampling" else "fast"
     leeway = ["-fno-wrapv", "-fno-math-errno", f"-ffp-contract={fusing}"]
-    common = [] if MSVC else [*level, *leeway, *sanitizers]
+    # These passes of gcc take a fifth of its time on unrolled code, and gain nothing there.
+    skipped = ["-fno-gcse", "-fno-gcse-after-reload", "-Wno-ignored-optimization-argument"]
+    common = [] if MSVC else [*level, *leeway, *sanitizers, *(skipped if stem in UNROLLED else [])]
     macros = [("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION"), ("CYTHON_CCOMPLEX", "0")]
     parts = [stem] if simd is None else [simd, stem]
     return Extension(
