@@ -8,7 +8,7 @@ row that is bad or slow stays PENDING, for the general solver.
 """
 
 from qtomo._core.newton cimport Tables, table_for
-from qtomo._core.newton.method cimport NEWTON_STEPS, halve_across, reachable
+from qtomo._core.newton.method cimport NEWTON_STEPS, reachable, scale_across
 from qtomo._core.runtime cimport CONVERGED, PENDING, Workspace
 from qtomo._core.solving cimport ROUNDING, Cost, room_for
 from qtomo._core.vectors.lane_algebra cimport lowest_bound, row_times, unpack
@@ -169,14 +169,14 @@ cdef inline void deliver(
     cdef vec bound, scale
     cdef Py_ssize_t row
     cdef int lane, i
-    halve_across(d, gradient, z)
+    scale_across(d, 0.5, gradient, z)
     bound = vmax(lowest_bound(d, z, state[lanes.at.room] - vabs(overlap)), splat(0))
     bound = bound * SKEW + vabs(overlap)
     if lanes.unwhitening != NULL:
         triangle_times(d, state, state + lanes.at.basis, t)
         for i in range(d):  # on the factor, so rho stays positive
             row_times(d, t + 2 * i * d, lanes.unwhitening, t + 2 * i * d)
-        gram_of(d, t, s)
+        gram_of(d, d, t, s)
     scale = reciprocal(packed_trace(d, s))
     for i in range(d * d):
         s[i] *= scale

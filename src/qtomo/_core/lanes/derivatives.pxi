@@ -105,7 +105,7 @@ cdef inline void form(int d, bint unit_trace, const V* v, V* l, V* s) noexcept n
     cdef V inverse, scale
     cdef int k
     triangle_times(d, l, v, t)
-    gram_of(d, t, s)
+    gram_of(d, d, t, s)
     if unit_trace:
         inverse = reciprocal(packed_trace(d, s))
         scale = vsqrt(inverse)

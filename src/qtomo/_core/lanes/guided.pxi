@@ -12,7 +12,7 @@ move in place of the gradient, the step without its correction in place of the s
 stiffness in place of the length.
 """
 
-from qtomo._core.newton.method cimport SWEEPS, halve_across
+from qtomo._core.newton.method cimport SWEEPS, scale_across
 from qtomo._core.vectors.lane_algebra cimport order_all, rotate_all
 from qtomo._core.vectors.simd cimport first, fsplat, fvec
 
@@ -29,16 +29,10 @@ cdef struct Guide:
     fvec basis[MATRIX]
 
 
-cdef inline void double_across(int d, const fvec* h, fvec* out) noexcept nogil:
-    cdef int i
-    for i in range(d * d):
-        out[i] = h[i] + h[i] if i % (d + 1) else h[i]
-
-
 cdef inline void tabulate(int d, const fvec* factors, fvec* gradient, float* row) noexcept nogil:
     cdef int i
     solve(d * d, factors, gradient)
-    double_across(d, gradient, gradient)
+    scale_across(d, 2, gradient, gradient)
     for i in range(d * d):
         row[i] = <float> first(gradient[i])
 
@@ -91,30 +85,13 @@ cdef inline void set_out(int d, const Layout* at, const Guide* guide, fvec* stat
     state[at.verdict] = fsplat(0)
 
 
-cdef inline void projector_row(int d, int i, const fvec* row, fvec* p) noexcept nogil:
-    cdef const fvec* u = row + 2 * i
-    cdef const fvec* w
-    cdef int j
-    for j in range(i, d):
-        w = row + 2 * j
-        set_entry(d, p, i, j, u[0] * w[0] + u[1] * w[1], u[0] * w[1] - u[1] * w[0])
-
-
-cdef inline void projector(int d, const fvec* row, fvec* p) noexcept nogil:
-    """p = row^H row, packed."""
-    projector_row(d, 0, row, p)
-    projector_row(d, 1, row, p)
-    projector_row(d, 2, row, p)
-    projector_row(d, 3, row, p)
-
-
 cdef inline fvec stiffness_along(int d, const Guide* guide, const fvec* row) noexcept nogil:
     """The gradient along this eigenvector that would move its eigenvalue by one."""
     cdef fvec p[PACKED]
     cdef fvec z[PACKED]
     cdef fvec moved[PACKED]
-    projector(d, row, p)
-    double_across(d, p, z)
+    gram_of(d, 1, row, p)
+    scale_across(d, 2, p, z)
     spread(d * d, d * d, <const fvec*> guide.inverse, z, moved)
     return reciprocal(inner(d * d, p, moved))
 
@@ -129,7 +106,7 @@ cdef inline void add_part(
         return
     cdef fvec weight = vmax(state[parameter(d, k, k)], fsplat(0))
     cdef fvec pressure = (weight - state[parameter(d, k, k)]) * state[at.length]
-    projector(d, state + at.basis + 2 * k * d, p)
+    gram_of(d, 1, state + at.basis + 2 * k * d, p)
     for i in range(d * d):
         s[i] = s[i] + weight * p[i] if k else weight * p[i]
         if k:
@@ -156,7 +133,7 @@ cdef inline void aim(
     gradient_at(d, table, at, state, s, gradient, NULL)
     share = slack(d, gradient, inner(n, gradient, s), state[at.room])
     state[at.verdict] = vmax(share, state[at.verdict])
-    double_across(d, z, z)
+    scale_across(d, 2, z, z)
     for i in range(n):
         z[i] -= gradient[i]
     spread(n, n, <const fvec*> guide.inverse, z, step)
@@ -178,7 +155,7 @@ cdef inline void move_on(int d, const Layout* at, bint far, fvec* state) noexcep
     for i in range(2 * d * d):
         v[i] = basis[i]
     turn(d, v, state + d * d, x)
-    halve_across(d, x, x)
+    scale_across(d, 0.5, x, x)
     for i in range(d):
         x[i * (d + 1)] += state[parameter(d, i, i)]
     for _ in range(SWEEPS if far else 1):

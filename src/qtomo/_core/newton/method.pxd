@@ -79,11 +79,11 @@ cdef inline void start_from(int d, int n, V* linear, bint unit_trace, V* l, V* v
         l[parameter(d, i, i)] = vsqrt((1 - mix) * values[i] + mix * like(v, 1.0 / d))
 
 
-cdef inline void halve_across(int d, const V* gradient, V* z) noexcept nogil:
-    """Z, packed, from the derivatives in S's packed entries."""
+cdef inline void scale_across(int d, double factor, const V* h, V* out) noexcept nogil:
+    """Scale a packed matrix off its diagonal. A half turns the derivatives in S into Z."""
     cdef int i
     for i in range(d * d):
-        z[i] = gradient[i] if i % (d + 1) == 0 else 0.5 * gradient[i]
+        out[i] = h[i] if i % (d + 1) == 0 else like(h, factor) * h[i]
 
 
 cdef inline V slack(int d, const V* gradient, V overlap, V room) noexcept nogil:
@@ -91,7 +91,7 @@ cdef inline V slack(int d, const V* gradient, V overlap, V room) noexcept nogil:
     cdef V z[PACKED]
     cdef V work[PACKED]
     room -= vabs(overlap)
-    halve_across(d, gradient, z)
+    scale_across(d, 0.5, gradient, z)
     return vmin(sweep(d, False, z, room, work), room)
 
 
@@ -102,7 +102,7 @@ cdef inline void lift(int d, const V* gradient, V steepness, V* z) noexcept nogi
     """
     cdef V re, im, rest, most = 1024 * steepness
     cdef int i, j
-    halve_across(d, gradient, z)
+    scale_across(d, 0.5, gradient, z)
     for i in range(d):
         rest = like(z, 0)
         for j in range(d):

@@ -72,7 +72,7 @@ cdef inline void unpack(int d, const V* h, V* out) noexcept nogil:
             out[2 * (i * d + j)], out[2 * (i * d + j) + 1] = entry(d, h, i, j)
 
 
-cdef inline void overlaps_with(int d, int i, const V* t, V* s) noexcept nogil:
+cdef inline void overlaps_with(int d, int rows, int i, const V* t, V* s) noexcept nogil:
     """Row i of t^H t, if there is one, from its diagonal on."""
     cdef V re[MAX_DIM]
     cdef V im[MAX_DIM]
@@ -80,7 +80,7 @@ cdef inline void overlaps_with(int d, int i, const V* t, V* s) noexcept nogil:
     cdef int j, k
     for j in range(i, d):
         re[j], im[j] = like(t, 0), like(t, 0)
-    for k in range(d):
+    for k in range(rows):
         row = t + 2 * k * d
         for j in range(i, d):
             re[j] = re[j] + row[2 * i] * row[2 * j] + row[2 * i + 1] * row[2 * j + 1]
@@ -89,12 +89,12 @@ cdef inline void overlaps_with(int d, int i, const V* t, V* s) noexcept nogil:
         set_entry(d, s, i, j, re[j], im[j])
 
 
-cdef inline void gram_of(int d, const V* t, V* s) noexcept nogil:
-    """s = t^H t, packed."""
-    overlaps_with(d, 0, t, s)
-    overlaps_with(d, 1, t, s)
-    overlaps_with(d, 2, t, s)
-    overlaps_with(d, 3, t, s)
+cdef inline void gram_of(int d, int rows, const V* t, V* s) noexcept nogil:
+    """s = t^H t, packed, for a t of so many rows."""
+    overlaps_with(d, rows, 0, t, s)
+    overlaps_with(d, rows, 1, t, s)
+    overlaps_with(d, rows, 2, t, s)
+    overlaps_with(d, rows, 3, t, s)
 
 
 cdef inline V eliminate(int d, bint invert, V* a, int k) noexcept nogil:
