@@ -22,7 +22,7 @@ from .._experiment.grid import inverse
 from .._quantum.forms import CORE_FORMS
 from .._util import Complexes, InputError, Reals
 from .options import FitOptions
-from .problem import Problem
+from .problem import AnySolver, Problem
 
 _LOSSES = {"poisson": Loss.POISSON, "gaussian": Loss.GAUSSIAN, "lstsq": Loss.LEAST_SQUARES}
 _METHODS = {"linear": Method.LINEAR, "projected": Method.PROJECTED}
@@ -42,7 +42,7 @@ class Frame(NamedTuple):
 def whitened_frame(problem: Problem, form: str = "auto") -> Frame:
     """The frame of Poisson data. Other statistics need none."""
     if problem.statistics != "poisson":
-        return Frame()
+        return Frame(problem.exposure)
     d, total = problem.dim, problem.exposed
     exposure = np.ones(problem.shape) if problem.exposure is None else problem.exposure
     unit = float(np.trace(total).real) / d
@@ -82,7 +82,13 @@ def build_cost(problem: Problem, likelihood: str, frame: Frame, free_trace: bool
     )
 
 
-def build_solver(problem: Problem, options: FitOptions, threads: int = 1) -> tuple[Solver, Frame]:
+def build_solver(
+    problem: Problem, options: FitOptions, threads: int = 1
+) -> tuple[AnySolver, Frame]:
+    steps = -1 if options.max_iterations is None else options.max_iterations
+    watch = Watch(steps, options.max_time or 0)
+    if own := problem.solver(options, watch):
+        return own, Frame()
     d, frame = problem.dim, whitened_frame(problem, options.form)
     if not options.optimises:
         frame = Frame(frame.exposure, frame.unit)
@@ -102,10 +108,9 @@ def build_solver(problem: Problem, options: FitOptions, threads: int = 1) -> tup
         method = min(method, Method.LINEAR)
     cost = build_cost(problem, options.likelihood, frame, not fixes_trace)
     team = Team(threads if problem.work() * 8 + d**3 >= _THREADED_WORK else 1)
-    tilt = None if fixes_trace else frame.unseen  # a charge on what no count would keep finite
+    # A free trace needs a charge on what no count would keep finite.
+    tilt = problem.tilt if fixes_trace else frame.unseen
     objective = Objective(cost, constraint, team, options.beta or 0, tilt)
-    steps = -1 if options.max_iterations is None else options.max_iterations
-    watch = Watch(steps, options.max_time or 0)
     optimiser = Optimiser(objective, watch, CORE_FORMS[options.form], options.fixed_rank(d))
     inversion = problem.inversion(cost, k)
     tables, tol = newton_tables(problem, options, frame, cost), options.tol or 0
@@ -134,6 +139,7 @@ def newton_tables(problem: Problem, options: FitOptions, frame: Frame, cost: Cos
         or options.fixed_rank(problem.dim)
         or options.start is not None
         or problem.start is not None
+        or problem.tilt is not None
         or (steps is not None and steps < 200)
         or (seconds is not None and seconds < 2e-4)
         or problem.inputs

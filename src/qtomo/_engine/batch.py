@@ -1,13 +1,14 @@
 """Fitting the rows of a batch, on several threads."""
 
 import math
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._core.lanes import Lanes
 from .._core.runtime import Status
+from .._core.solving import Solver
 from .._util import (
     ArrayLike,
     Complexes,
@@ -34,10 +35,9 @@ class Worker:
     def __init__(self, problem: Problem, options: FitOptions) -> None:
         self.solver, frame = build_solver(problem, options)
         self._problem, self._options = problem, options
-        cost, newton = self.solver.cost, self.solver.newton
         self._lanes = None
-        if newton is not None:
-            self._lanes = Lanes(cost, newton.tables, options.tol or 0, frame.whitening)
+        if isinstance(self.solver, Solver) and (newton := self.solver.newton) is not None:
+            self._lanes = Lanes(self.solver.cost, newton.tables, options.tol or 0, frame.whitening)
 
     def fit(
         self,
@@ -90,12 +90,12 @@ def fit_rows(
     kept = np.empty(array.shape) if 8 * array.size <= MAX_ARRAY_BYTES else None
 
     def task(worker: Worker, first: int, last: int) -> None:
-        part = slice(first, last)
+        part, cost = slice(first, last), cast(Solver, worker.solver).cost
         rows = np.empty(array[part].shape) if kept is None else kept[part]
-        rows[:], worker.solver.cost.noted = array[part], False
+        rows[:], cost.noted = array[part], False
         rows = rows.reshape(last - first, -1)
         worker.fit(rows, rho[part], gap[part], status[part])
-        if status[part].max() == Status.CONVERGED and not worker.solver.cost.noted:
+        if status[part].max() == Status.CONVERGED and not cost.noted:
             return
         noted.append(first)
         if problem.errors is None and zero_rounding(rows, 1):

@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from typing import Generic, Protocol, TypeVar
 
-from .._core.solving import Solver
 from .._util.threads import single_threaded_blas
+from .problem import AnySolver
 
 
 class Solving(Protocol):
-    solver: Solver  # the one in use, so that it can be cancelled
+    solver: AnySolver  # the one in use, so that it can be cancelled
 
 
 Member = TypeVar("Member", bound=Solving)
@@ -66,7 +66,7 @@ class Crew(Generic[Member]):
         def stop(error: BaseException) -> None:
             errors.append(error)
             for worker in workers:
-                worker.solver.optimiser.watch.cancelled = True
+                worker.solver.watch.cancelled = True
 
         with self._hire(max(1, min(threads, -(-total // step)))) as workers:
             others = [threading.Thread(target=work, args=(w, False)) for w in workers[1:]]

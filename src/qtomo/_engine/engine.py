@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core.runtime import Status
-from .._core.solving import Solver
 from .._quantum.forms import t_of_factor
 from .._util import (
     Complexes,
@@ -28,19 +27,19 @@ from .batch import Worker, chunk_for, fit_rows
 from .batch_result import Batch, Fits, source_of
 from .crew import Crew
 from .options import FitOptions
-from .problem import HEDGED_PROBABILITIES, Problem, are_probabilities
+from .problem import HEDGED_PROBABILITIES, AnySolver, Problem, are_probabilities
 from .result import Solution
 
 
 @contextmanager
-def attending(solver: Solver) -> Iterator[None]:
+def attending(solver: AnySolver) -> Iterator[None]:
     """For a solver that may take long: keep BLAS on one thread, and show the iterations."""
     with single_threaded_blas(), Progress("iterations") as progress:
-        solver.optimiser.watch.progress = progress
+        solver.watch.progress = progress
         try:
             yield
         finally:
-            solver.optimiser.watch.progress = None
+            solver.watch.progress = None
 
 
 def report(status: int, gap: float, *, budget_is_news: bool = True) -> None:

@@ -100,6 +100,8 @@ class CountProblem(Problem):
     def checked_counts(self, counts: ArrayLike) -> Reals:
         """The counts as a new read-only array, or an InputError that says what is wrong."""
         array = real_array("counts", counts, nonnegative=self.errors is None)
+        if self.shape == (1, *array.shape):  # the only setting
+            array = array.reshape(self.shape)
         if array.shape != self.shape:
             raise InputError(f"counts must have shape {self.shape}, got {array.shape}")
         if self.errors is not None:
@@ -157,8 +159,11 @@ class CountProblem(Problem):
     def undetermined(self, measured: Flags | None) -> str | None:
         def invert(probabilities: Reals, mask: Reals, steps: int) -> Complexes:
             options = FitOptions("linear", max_iterations=steps)
+            if self.errors is not None:
+                exact = CountProblem(self.measurement, errors=mask)
+                return rough_fit(exact, probabilities, options)[0]
             masked = CountProblem(self.measurement, mask)
-            rho, intensity = rough_fit(masked, probabilities * mask, options)
+            rho, intensity = rough_fit(masked, probabilities.clip(0) * mask, options)
             return rho * intensity
 
         cache = cache_of(self.measurement) if measured is None else {}

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import time
 from dataclasses import dataclass
 from typing import Self
 
@@ -81,3 +83,27 @@ class FitOptions:
     def fixed_rank(self, dim: int) -> int:
         """The rank if it restricts the fit, and else 0."""
         return self.rank if self.rank is not None and self.rank < dim else 0
+
+
+def plain_options(
+    tol: float | None, max_iterations: int | None, max_time: float | None, method: str = "mle"
+) -> FitOptions:
+    """Checked, for a kind that has no forms, ranks or starts."""
+    return FitOptions.checked(
+        2, method, "poisson", "auto", None, None, tol, None, max_iterations, max_time
+    )
+
+
+class TimeLimit:
+    """A ``max_time`` that covers a whole call: choosing a cut-off and a start, and then the fit."""
+
+    def __init__(self, seconds: float | None) -> None:
+        self._start, self._seconds = time.perf_counter(), seconds or math.inf
+
+    def left(self, share: float = 1) -> float | None:
+        """Until this share of the time has gone, as a ``max_time``."""
+        left = self._start + share * self._seconds - time.perf_counter()
+        return None if left == math.inf else max(left, 1e-9)
+
+    def passed(self, share: float = 1) -> bool:
+        return time.perf_counter() > self._start + share * self._seconds

@@ -10,9 +10,14 @@ import numpy as np
 
 from .._core.born import Born
 from .._core.newton import Tables
-from .._core.solving import Cost, Inversion
-from .._util import Complexes, Flags, Immutable, InputError, Reals
+from .._core.runtime import Watch
+from .._core.solving import Cost, Inversion, ResponseSolver, Solver
+from .._util import Complexes, Flags, Immutable, Indices, InputError, Reals
+from .options import FitOptions
 
+AnySolver: TypeAlias = Solver | ResponseSolver
+# From a generator to what is true of the apparatus in one replicate, such as a Measurement.
+Apparatus: TypeAlias = Callable[[np.random.Generator], object]
 # From the key of a random stream and a replicate's number, to its problem and its counts.
 Redraw: TypeAlias = Callable[[int, int], tuple["Problem", Reals]]
 
@@ -34,6 +39,10 @@ class Problem(Immutable):
     exposure: Reals | None = None
     background: Reals | None = None
     errors: Reals | None = None  # the standard errors of normal values
+    errors_dof: int | None = None  # if the errors were found from the scatter about the fit
+    tilt: Complexes | None = None  # Tr(tilt ρ) is added to the cost per count
+    apparatus: Apparatus | None = None  # the record's own doubt of it, for ``probabilities_with``
+    caveat: str | None = None  # why no bootstrap of it holds its level
     inputs: int = 0  # if not 0, ρ is the Choi state of a trace-preserving map from this dimension
     start: Complexes | None = None  # where fits begin, unless their options say
     slow: ClassVar[bool] = False  # whether a fit may take seconds, even in a small dimension
@@ -46,6 +55,19 @@ class Problem(Immutable):
     def born(self, whitening: Complexes | None = None) -> Born:
         """A new map S -> Tr(E_k K S K†). Only Poisson counts are given a whitening K."""
         raise NotImplementedError
+
+    def solver(self, options: FitOptions, watch: Watch) -> AnySolver | None:
+        """For a kind whose estimate is no positive matrix. It then sets ``estimate_shape`` too."""
+        return None
+
+    @property
+    def estimate_shape(self) -> tuple[int, int] | None:
+        """Of what the solver gives, or None for a positive matrix."""
+        return None
+
+    def blocks(self) -> list[Indices]:
+        """The diagonal blocks of ρ, if no operator sees anything between them."""
+        return [np.arange(self.dim)]
 
     def inversion(self, cost: Cost, whitening: Complexes | None) -> Inversion | None:
         """What gives the linear estimate, where fits begin. With None they begin at I / d."""
@@ -87,6 +109,10 @@ class Problem(Immutable):
         """As ``probabilities``, had the apparatus really made this other measurement."""
         raise InputError("apparatus needs data that were taken with a Measurement")
 
+    def recalibrated(self, counts: Reals) -> Reals:
+        """Replicates of normal values, in rows, after any calibration that was found from them."""
+        return counts
+
     def tabled(self, counts: Reals, intensity: float, rho: Complexes) -> tuple[Reals, Reals]:
         """The observed and the expected counts that a test of the fit compares."""
         return counts, self.expected(counts, intensity, rho)
@@ -110,7 +136,7 @@ class Problem(Immutable):
         """Which outcomes were measured at all, flat, or None if all were."""
         if counts is not None and self.statistics == "multinomial":
             mask = np.repeat(self.gains(counts, 1)[:, 0] > 0, self.shape[1])
-        elif self.exposure is not None:
+        elif self.exposure is not None and self.errors is None:
             mask = self.exposure.ravel() > 0
         else:
             return None
@@ -133,7 +159,7 @@ class Problem(Immutable):
 
     def doubt(self, counts: Reals, intensity: float, rho: Complexes) -> str | None:
         """A sentence on why this fit means little, or None."""
-        if self.background is None:
+        if self.background is None or self.errors is not None:
             return None
         poisson = self.statistics == "poisson"
         signal = (
@@ -157,7 +183,7 @@ class Problem(Immutable):
         return "setting", None
 
     def finish(self, fitted: Complexes) -> Complexes:
-        """From a stack of the solver's matrices to those that are reported."""
+        """From a stack of the solver's matrices to the arrays, of any shape, that are reported."""
         return fitted
 
     def wrapper(self) -> Callable[[Complexes], Any] | None:

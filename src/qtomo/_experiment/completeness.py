@@ -31,7 +31,7 @@ def _detail(
     measurement: Measurement, measured: Flags | None, trace_known: bool, invert: Invert
 ) -> str | None:
     grid, d = grid_of(measurement), measurement.dim
-    if trace_known:
+    if trace_known and measurement.labels:
         absent = np.ones(grid.entries, bool)
         absent[grid.rows], absent[0] = False, False
         return _name_paulis(absent.reshape([4] * len(grid.sites)))
@@ -43,9 +43,10 @@ def _detail(
             return _name_paulis(unknown)
     if grid.size * d**4 <= 2**29 and d <= 16:
         operators = grid.operators()
-        null = _null_space(operators if measured is None else operators[measured])
+        operators = operators if measured is None else operators[measured]
+        null = _null_space(np.concatenate([operators, [np.eye(d)]]) if trace_known else operators)
         return _describe(null, f"{len(null)} of its {d * d - 1} parameters") if len(null) else None
-    return _probe(measurement, measured, invert)
+    return _probe(measurement, measured, trace_known, invert)
 
 
 def _null_space(operators: Complexes) -> Complexes:
@@ -74,7 +75,9 @@ def _missed_by_settings(measurement: Measurement, measured: Flags | None) -> Fla
     return ~seen
 
 
-def _probe(measurement: Measurement, measured: Flags | None, invert: Invert) -> str | None:
+def _probe(
+    measurement: Measurement, measured: Flags | None, trace_known: bool, invert: Invert
+) -> str | None:
     """Invert the exact probabilities of a generic state: what comes back wrong is undetermined."""
     d = measurement.dim
     mask = np.ones(measurement.shape) if measured is None else measured.reshape(measurement.shape)
@@ -82,7 +85,7 @@ def _probe(measurement: Measurement, measured: Flags | None, invert: Invert) -> 
     state = factor @ factor.conj().T / np.vdot(factor, factor).real
     # Each step costs as much as one of the fit's, so a large measurement gets few.
     steps = min(20 * d, max(_FEWEST_STEPS, 2**30 // (mask.size * d * d)))
-    error = state - invert(measurement.probabilities(state).clip(0), mask.astype(float), steps)
+    error = state - invert(measurement.probabilities(state), mask.astype(float), steps)
     if (size := np.linalg.norm(error)) < 1e-8:
         return None
     # An error that the outcomes can still see shows only that they are ill-conditioned.
@@ -93,6 +96,7 @@ def _probe(measurement: Measurement, measured: Flags | None, invert: Invert) -> 
     if seen < 1e-6 * usual:
         return _describe(error[None] / size, "some of its parameters")
     free = mask.sum() - measurement.complete_rows * (mask.sum() // measurement.shape[-1] - 1)
+    free += trace_known
     return (
         f"{free:.0f} independent outcomes cannot fix {d * d} parameters" if free < d * d else None
     )

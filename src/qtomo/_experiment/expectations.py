@@ -1,13 +1,107 @@
-"""Pauli strings as a measurement, and the standard errors of their means."""
+"""Observables as a measurement, and the standard errors of their means."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._quantum.inputs import plain_array, require_hermitian
+from .._quantum.observables import observable_matrix
 from .._quantum.paulis import LETTERS, PAULIS
-from .._util import Reals
-from .._util.checks import require_size
-from .grid import Grid
-from .labels import letter_indices
+from .._util import Complexes, InputError, Reals
+from .._util.checks import MAX_QUBITS, real_array, require_all, require_size, wrong
+from .grid import Grid, require_limits
+from .labels import clean_labels, letter_indices
 from .measurement import Measurement, measurement_on
+
+_MOST = 1e6  # of a mean or an error, in units of its observable
+
+
+class Observables(NamedTuple):
+    """Each is scale · E + offset, where E is traceless and as large as a Pauli string.
+
+    So no unit or offset reaches the solver. Pauli strings need neither.
+    """
+
+    measurement: Measurement
+    scales: Reals | None = None
+    offsets: Reals | None = None
+
+    @classmethod
+    def restored(cls, measurement: Measurement, scales: object, offsets: object) -> "Observables":
+        """From the fields of a record, which repeat for each of a process's inputs."""
+        if scales is None:
+            return cls(measurement)
+        size = measurement.shape[0]
+        both = real_array("exposure", scales, nonnegative=True), real_array("background", offsets)
+        return cls(measurement, *(x.reshape(-1, size)[0] for x in both))
+
+    def checked(self, name: str, means: object, errors: object, *lead: int) -> tuple[Reals, Reals]:
+        """Both in the shape (*lead, observables)."""
+        values, shape = real_array(name, means), (*lead, *self.measurement.shape)
+        sigmas = real_array("errors", errors, nonnegative=True)
+        if values.shape != shape:
+            raise InputError(f"{name} must have shape {shape}, got {values.shape}")
+        if lead and sigmas.shape == lead:
+            if lead == shape[1:] and sigmas.min() < sigmas.max():
+                raise InputError(
+                    f"errors of shape {lead} could be one for each input or for each observable; "
+                    "give errors[:, None] or errors[None]"
+                )
+            sigmas = sigmas[..., None]
+        try:
+            sigmas = np.broadcast_to(sigmas, shape)
+        except ValueError:
+            raise InputError(
+                f"errors must be one number or of shape {shape}, got {sigmas.shape}"
+            ) from None
+        unit = 1.0 if self.scales is None else np.where(self.scales, self.scales, self.scales.max())
+        signal = values if self.offsets is None else values - self.offsets
+        demand = "at most 1e6 times the size of their observables"
+        require_all(name, values, abs(signal) <= _MOST * unit, demand)
+        require_all("errors", sigmas, sigmas <= _MOST * unit, demand)
+        return values, np.where(sigmas >= 1e-12 * unit, sigmas, without_zeros(sigmas / unit) * unit)
+
+
+def checked_observables(observables: Any) -> Observables:
+    """From what ``expectation`` takes, one for each."""
+    if isinstance(observables, str | Mapping) or not isinstance(observables, Iterable):
+        raise wrong("observables", "a list of matrices or of Pauli strings", observables)
+    if isinstance(observables, np.ndarray) and observables.dtype.kind in "biufc":
+        return _standardised(plain_array("observables", observables))
+    given = list(observables)
+    if all(isinstance(x, str) for x in given):
+        return Observables(pauli_strings(clean_labels(given, "observables")))
+    first = next(iter(given[0]), "") if isinstance(given[0], Mapping) else given[0]
+    if isinstance(first, str):
+        d = 2 ** min(len(first.strip()), MAX_QUBITS + 1)
+    else:
+        d = len(np.atleast_1d(plain_array("observables[0]", first)))
+    require_limits(d, len(given))
+    require_size("the observables", (len(given), d, d))
+    stack = np.empty((len(given), d, d), complex)
+    for i, observable in enumerate(given):
+        stack[i] = observable_matrix(observable, d, f"observables[{i}]")
+    return _standardised(stack)
+
+
+def _standardised(stack: Complexes) -> Observables:
+    if stack.ndim != 3 or stack.shape[1] != stack.shape[2] or not stack.size:
+        raise InputError(f"observables must have shape (K, d, d), got {stack.shape}")
+    require_limits(d := stack.shape[1], len(stack))
+    require_hermitian("observables", stack)
+    if not 1e-50 < (largest := abs(stack).max()) < 1e20:
+        raise InputError(f"the largest entry of observables must be 1e-50 to 1e20, got {largest:g}")
+    parts = (stack + stack.conj().swapaxes(1, 2)) / 2
+    diagonals = parts.reshape(len(parts), -1)[:, :: d + 1]
+    offsets = diagonals.real.mean(1)
+    diagonals -= offsets[:, None]
+    scales = np.linalg.norm(parts, axis=(1, 2)) / d**0.5
+    scales[scales < 1e-13 * abs(offsets) + 1e-60] = 0  # only rounding is left
+    if not scales.any():
+        raise InputError("every observable is a multiple of the identity, which tells nothing")
+    parts *= np.divide(1, scales, np.zeros(len(scales)), where=scales > 0)[:, None, None]
+    return Observables(measurement_on(Grid.single(parts, scales.shape), flat=True), scales, offsets)
 
 
 def pauli_strings(names: tuple[str, ...]) -> Measurement:

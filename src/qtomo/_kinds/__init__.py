@@ -6,4 +6,7 @@ FOLDERS = (
     "counts",
     "process",
     "homodyne",
+    "parity",
+    "heterodyne",
+    "detector",
 )

@@ -34,16 +34,16 @@ def expectation(state: object, observable: object) -> Any:
     return float_or_array(np.tensordot(array, matrix.T, 2).real)
 
 
-def observable_matrix(observable: object, d: int) -> Complexes:
+def observable_matrix(observable: object, d: int, name: str = "observable") -> Complexes:
     terms = {observable: 1} if isinstance(observable, str) else observable
     if isinstance(terms, Mapping) and terms:
-        weights = (number(f"observable[{key!r}]", x) for key, x in terms.items())
+        weights = (number(f"{name}[{key!r}]", x) for key, x in terms.items())
         observable = sum(x * _string(key, d) for key, x in zip(terms, weights, strict=True))
-    matrix = plain_array("observable", observable)
+    matrix = plain_array(name, observable)
     if matrix.shape != (d, d):
-        raise InputError(f"observable must have shape ({d}, {d}), got {matrix.shape}")
-    require_hermitian("observable", matrix)
-    require_all("observable", matrix, abs(matrix) < 1e150, "below 1e150")
+        raise InputError(f"{name} must have shape ({d}, {d}), got {matrix.shape}")
+    require_hermitian(name, matrix)
+    require_all(name, matrix, abs(matrix) < 1e150, "below 1e150")
     return matrix
 
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._engine.crew import Crew
+from .._engine.problem import Apparatus
 from .._engine.result import Result, optimum_of
 from .._util import Complexes, ConvergenceWarning, InputError, Reals, Seed, warn
 from .._util.checks import MAX_ARRAY_BYTES, choice, integer, stream_key, wrong
@@ -21,7 +22,7 @@ from .goodness import verdict_of
 from .intervals import FEWEST
 from .measuring import Quantity
 from .noise_line import NoiseLine
-from .replicates import Apparatus, Aside, Repeats, Replicator
+from .replicates import Aside, Repeats, Replicator
 from .stand_ins import stand_ins
 
 MAX_REPLICATES = 10**9
@@ -45,7 +46,8 @@ def bootstrap(
 ) -> Ensemble:
     """Refit ``n`` simulated repeats, with the data's own statistics and the fit's own options.
 
-    The ensemble's ``rho`` is (n, d, d), less any replicates that gave no state.
+    The ensemble's ``rho`` is (n, d, d), less any replicates that gave no state. Of a detector it
+    holds the effects, and of a photon counter the response.
 
     Args:
         fit: The result of any kind of fit, such as ``fit``, ``fit_process`` or ``fit_homodyne``.
@@ -56,7 +58,8 @@ def bootstrap(
         keep: Keep only these measures and not the states. Each name maps to a function, or to a
             tuple of a function and its further arguments: ``{"F": (qt.fidelity, target)}``.
         apparatus: From a NumPy generator to a Measurement like the data's. Each replicate is taken
-            with a new one, and fitted with the data's. ``qtomo.apparatus`` has the usual two.
+            with a new one, and fitted with the data's. A ``DetectorFit`` is one, and
+            ``qtomo.apparatus`` has others.
         widen: If the data reject the model, give the replicates the scatter that was seen, and
             not that of counting. There is a ``DataWarning`` either way.
 
@@ -86,7 +89,7 @@ def bootstrap(
     key, cores, crew = stream_key(seed), thread_count(threads), repeats.crew()
     widening = verdict_of(fit, apparatus, cores, crew).heeded(widen)
     repeats = repeats._replace(excess=widening.excess)
-    collector = Collector(n, len(centre))
+    collector = Collector(n, centre)
     each = 1 if threads is None and executor is not None else cores
     job = _Job(repeats, crew, Reduction(key, centre, wrap, kept), each)
     with Progress("replicates", n) as progress:
@@ -95,22 +98,25 @@ def bootstrap(
         else:
             _farm_out(executor, job, n, collector, progress)
     size, failures = collector.size, _failures(collector, n)
-    shift, squares = collector.sums / size
-    std = np.sqrt((squares - shift**2).clip(0) * size / (size - 1))
-    columns, bounded = collector.columns(), fit.options.method != "linear"
+    shift, std = collector.moments()
+    is_state = at.problem.estimate_shape is None
+    columns, bounded = collector.columns(), is_state and fit.options.method != "linear"
     others = None
-    if n >= FEWEST and bounded and not (fit.undetermined or fit.options.fixed_rank(len(centre))):
+    if n >= FEWEST and bounded and not (fit.undetermined or fit.options.fixed_rank(len(at.rho))):
         others = stand_ins(repeats, Aside(crew, key, cores), n)
-    counted = at.problem.errors is None and at.problem.redraw is None
+    counted = is_state and at.problem.errors is None and at.problem.redraw is None
+    diagnostics = {"resample": resample, "failed": collector.failed, **widening.diagnostics}
+    if at.problem.errors_dof:
+        diagnostics["dof"] = at.problem.errors_dof
     return bootstrap_ensemble(
-        std=std.view(complex),
+        std=std,
         failed=collector.failed,
-        diagnostics={"resample": resample, "failed": collector.failed, **widening.diagnostics},
+        diagnostics=diagnostics,
         caveat=joined(_doubt(fit, counted) or failures, widening.caveat),
         size=size,
         centre=centre,
         wrap=wrap,
-        mean=centre + shift.view(complex),
+        mean=centre + shift,
         rho=columns.get(None),
         kept={name: (quantity, columns[name]) for name, quantity in (kept or {}).items()},
         line=NoiseLine(fit, None, repeats.excess) if counted else None,
@@ -122,7 +128,7 @@ def bootstrap(
 def counting_scatter(fit: Result, n: int, measure: Callable[[Complexes], float]) -> Reals:
     """A measure of n replicates of a state's fit, for a caller that has tested the model itself."""
     at = optimum_of(fit)
-    repeats, collector = Repeats(at, fit.options), Collector(n, len(at.rho))
+    repeats, collector = Repeats(at, fit.options), Collector(n, at.rho)
     reduction = Reduction(stream_key(0), at.rho, None, Quantity.named({"": measure}))
     _Job(repeats, repeats.crew(), reduction, thread_count(None)).run(0, n, collector.add)
     return collector.columns()[""]
@@ -187,8 +193,8 @@ def _doubt(fit: Result, counted: bool) -> str | None:
     if fit.undetermined or not fit.converged:
         return fit.undetermined or "the fit did not converge"
     at = optimum_of(fit)
-    rank = fit.options.rank or len(at.rho)
-    each = at.counts.sum() / (2 * len(at.rho) * rank - rank**2 - 1)
+    rank, sizes = fit.options.rank, [len(block) for block in at.problem.blocks()]
+    each = at.counts.sum() / (sum(2 * d * (rank or d) - (rank or d) ** 2 for d in sizes) - 1)
     if counted and each < _FEWEST_COUNTS:
         return f"{each:.2g} counts for each parameter are too few for the bootstrap; try bayes"
-    return None
+    return at.problem.caveat

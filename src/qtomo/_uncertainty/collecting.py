@@ -37,7 +37,10 @@ class Reduction(NamedTuple):
         rho, failed = problem.finish(rho), int(np.count_nonzero(status))
         if failed:
             rho = rho[status <= Status.OUT_OF_BUDGET]
-        sums = deviation_sums(np.ascontiguousarray(rho), np.ascontiguousarray(self.centre))
+        sums = deviation_sums(
+            np.ascontiguousarray(rho, complex).reshape(len(rho), self.centre.size),
+            np.ascontiguousarray(self.centre, complex).ravel(),
+        )
         columns: dict[str | None, NDArray[Any]] = {None: rho}
         if self.keep is not None:
             measured = self.keep.items() if len(rho) else ()
@@ -48,9 +51,9 @@ class Reduction(NamedTuple):
 class Collector:
     """Takes numbered blocks from any thread, in any order, and files them in order."""
 
-    def __init__(self, total: int, dim: int) -> None:
+    def __init__(self, total: int, centre: NDArray[Any]) -> None:
         self.size = self.failed = 0
-        self.sums = np.zeros((2, dim, 2 * dim))
+        self._sums, self._centre = np.zeros((2, 2 * centre.size)), centre
         self._columns: dict[str | None, NDArray[Any]] = {}
         self._waiting: dict[int, Block] = {}
         self._total, self._next, self._lock = total, 0, threading.Lock()
@@ -83,7 +86,15 @@ class Collector:
             self._columns[name] = column
         self.size += block.size
         self.failed += block.failed
-        self.sums += block.sums
+        self._sums += block.sums
+
+    def moments(self) -> tuple[NDArray[Any], NDArray[Any]]:
+        """The mean's distance from the centre, and the standard deviation of each part."""
+        shift, squares = self._sums / self.size
+        std = np.sqrt((squares - shift**2).clip(0) * self.size / (self.size - 1))
+        both = np.array([shift, std]).view(complex).reshape(2, *self._centre.shape)
+        both = both if np.iscomplexobj(self._centre) else both.real.copy()
+        return both[0], both[1]
 
     def columns(self) -> dict[str | None, NDArray[Any]]:
         return {name: column[: self.size] for name, column in self._columns.items()}

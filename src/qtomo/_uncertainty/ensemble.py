@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from .._engine.result import Result
 from .._quantum.traits import Traits, traits_of
 from .._util import Complexes, Immutable, InputError, frozen
-from .._util.checks import choice, complex_array, instance, integer, number, require_all
+from .._util.checks import choice, complex_array, instance, integer, number, real_array, require_all
 from .._util.display import Summarised, Summary
 from . import intervals
 from .estimate import Estimate
@@ -88,7 +88,10 @@ class Ensemble(Immutable, Summarised):
 
     @property
     def rho(self) -> Complexes:
-        """The members, (n, d, d). For channels, the Choi matrices over the input dimension."""
+        """The members, (n, d, d). For channels, the Choi matrices over the input dimension.
+
+        For a detector they are its ``effects``, and for a photon counter its ``response``.
+        """
         if self._rho is None:
             raise InputError(f"this bootstrap kept no states, only {list(self._kept)}")
         return self._rho
@@ -207,10 +210,10 @@ class Ensemble(Immutable, Summarised):
     @classmethod
     def _restored(cls, **saved: Any) -> Self:
         self, size = cls.__new__(cls), integer("size", saved["size"], 2)
-        shape = (len(saved["mean"]),) * 2
+        shape, checked = saved["mean"].shape, complex_array if np.iscomplexobj(saved["mean"]) else real_array
         for name in ("std", "_mean", "_centre", "_best", "_rho"):
             array, lead = saved.get(name.strip("_")), (size,) if name == "_rho" else ()
-            self._set(**{name: array if array is None else complex_array(name, array)})
+            self._set(**{name: array if array is None else checked(name, array)})
             if array is not None and array.shape != (*lead, *shape):
                 raise InputError("the arrays of the saved ensemble do not belong together")
         wrap: Wrap = Traits(saved["dims"], saved["vacuum_variance"])
@@ -238,7 +241,10 @@ class Ensemble(Immutable, Summarised):
         if self.caveat:
             rows.append(("warning", self.caveat))
         members = "posterior draws" if self._centre is None else "bootstrap replicates"
-        return f"Mean of {len(self)} {members}, dimension {len(self._mean)}", self._mean, rows
+        title, shape = f"Mean of {len(self)} {members}", self._mean.shape
+        if len(shape) == 2 and np.iscomplexobj(self._mean):
+            return f"{title}, dimension {shape[0]}", self._mean, rows
+        return f"{title}, each of shape {shape}", None, rows
 
 
 # For the rest of the package. As members, these would be public.

@@ -11,6 +11,7 @@ import numpy as np
 from .._core.born import Born
 from .._engine.options import FitOptions
 from .._engine.result import Optimum
+from .._util import Complexes, Indices, Reals
 
 _PROBES = 6
 _MOST_OUTCOMES = 2**22  # beyond this the probes would take longer than the fit
@@ -27,30 +28,52 @@ def degrees_of_freedom(at: Optimum, options: FitOptions) -> int:
 
 
 def parameters_spent(at: Optimum, options: FitOptions, born: Born | None = None) -> float:
-    problem, d = at.problem, at.problem.dim
-    resolution = 1 / at.counts.sum() if problem.errors is None else problem.errors.min() ** 2
-    rank = options.rank or max(1, (np.linalg.eigvalsh(at.rho) > resolution).sum())
-    rank = d if options.method in ("linear", "hedged") else rank
-    spent = 2 * d * rank - rank * rank - max(1, problem.inputs**2)
-    if options.method == "mle" and options.rank is None:
-        return float(spent - _unspent_parameters(at, rank, born))
+    problem = at.problem
+    if problem.errors is None:
+        resolution = 1 / at.counts.sum()
+    else:
+        resolution = 1 / ((problem.gains(at.counts, at.intensity) / problem.errors) ** 2).max()
+    if problem.estimate_shape:  # rows of probabilities
+        return float((at.rho.real > resolution).sum() - len(at.rho))
+    spent = -float(max(1, problem.inputs**2))
+    slope = None
+    for block in problem.blocks():
+        d, part = len(block), at.rho[block[:, None], block]
+        rank = options.rank or max(1, (np.linalg.eigvalsh(part) > resolution).sum())
+        rank = d if options.method in ("linear", "hedged") else rank
+        spent += 2 * d * rank - rank * rank
+        bounded = options.method == "mle" and options.rank is None and rank < d
+        if bounded and at.counts.size <= _MOST_OUTCOMES:
+            born = born or problem.born()
+            slope = _slope(at, born) if slope is None else slope
+            spent -= _unspent_parameters(at, born, slope, block, rank)
     return float(spent)
 
 
-def _unspent_parameters(at: Optimum, rank: int, born: Born | None) -> float:
-    """What to take from the parameter count of states of this rank."""
-    problem, counts, rho, mu, d = at.problem, at.counts, at.rho, at.expected, at.problem.dim
-    if rank == d or mu.size > _MOST_OUTCOMES:
-        return 0
-    born, gains = born or problem.born(), problem.gains(counts, at.intensity)
-    variance = mu.clip(1e-9) if problem.errors is None else problem.errors**2
-    slope = born.apply_adjoint(gains * (mu - counts) / variance)
+def _variance(at: Optimum) -> Reals:
+    return at.expected.clip(1e-9) if at.problem.errors is None else at.problem.errors**2
+
+
+def _slope(at: Optimum, born: Born) -> Complexes:
+    """Of the cost, less what the constraint takes up."""
+    problem, counts, mu, d = at.problem, at.counts, at.expected, at.problem.dim
+    gains = problem.gains(counts, at.intensity)
+    slope = born.apply_adjoint(gains * (mu - counts) / _variance(at))
     if problem.errors is None:  # an outcome that is neither seen nor expected still has its slope
         slope += born.apply_adjoint(gains * (mu < 1e-9) * (counts == 0))
     n = problem.inputs or 1
-    multiplier = (slope @ rho).reshape(n, d // n, n, d // n).trace(0, 1, 3)
+    multiplier = (slope @ at.rho).reshape(n, d // n, n, d // n).trace(0, 1, 3)
     slope -= np.kron(n * (multiplier + multiplier.conj().T) / 2, np.eye(d // n))
-    values, vectors = np.linalg.eigh(rho)
+    return slope
+
+
+def _unspent_parameters(
+    at: Optimum, born: Born, slope: Complexes, block: Indices, rank: int
+) -> float:
+    """What to take from the parameter count of a block of this rank."""
+    d, gains, variance = len(block), at.problem.gains(at.counts, at.intensity), _variance(at)
+    vectors = np.zeros((len(at.rho), d), complex)
+    values, vectors[block] = np.linalg.eigh(at.rho[block[:, None], block])
     dead, live, weights = vectors[:, :-rank], vectors[:, ::-1], values[::-1][:rank]
     z = np.linalg.eigvalsh(dead.conj().T @ slope @ dead).clip(0)
     # F depends mostly on the live eigenvector, so a few of those and one dead mixture serve.
@@ -58,7 +81,7 @@ def _unspent_parameters(at: Optimum, rank: int, born: Born | None) -> float:
     probed, information = np.unique(np.geomspace(1, rank, _PROBES).round().astype(int)) - 1, []
     for i in probed:
         turn = np.outer(live[:, i], mixture.conj())
-        changes = (born.apply(x + x.conj().T).reshape(mu.shape) for x in (turn, 1j * turn))
+        changes = (born.apply(x + x.conj().T).reshape(variance.shape) for x in (turn, 1j * turn))
         information.append(sum(((gains * x) ** 2 / variance).sum() for x in changes) / 2)
     stiffness = np.interp(range(rank), probed, information) * weights
     return float(2 * (2 * z / (stiffness[:, None] + 2 * z + 1e-300)).sum())

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from .._engine.crew import Crew
+from .._engine.problem import Apparatus
 from .._engine.result import Result, optimum_of
 from .._util import ArrayLike, InputError, Reals, frozen
 from .._util.checks import real_array
 from .._util.display import Rows
 from .freedom import degrees_of_freedom
 from .misfit import Verdict, aside_for, best_fit, beyond_apparatus, can_repeat, judge, simulated_dof
-from .replicates import Apparatus, Repeats, Replicator
+from .replicates import Repeats, Replicator
 
 _MOST_PRINTED = 2**20  # outcomes. Printing a larger fit does not wait for its test.
 

@@ -110,7 +110,7 @@ def aside_for(
 def judge(best: Repeats, complete: bool, aside: Aside) -> Verdict:
     """A measurement that is not ``complete`` leaves some parameters of the fit open."""
     at, problem = best.at, best.at.problem
-    if problem.errors is None and are_probabilities(at.counts):
+    if problem.errors_dof is not None or (problem.errors is None and are_probabilities(at.counts)):
         return Verdict()
     observed, expected = at.tabled
     many = problem.errors is not None or expected.min() >= _MANY

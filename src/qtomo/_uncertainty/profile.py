@@ -36,9 +36,11 @@ def profile_interval(
     if (errors := at.problem.errors) is None:
         low, high, std = _from_counts(at, projector, -factor * math.log(alpha))
     else:
-        d = len(projector)
-        c = _coefficients(at, errors**-2, projector, traceless=True)
-        mean, std = 1 / d + float(c @ at.counts), float(np.linalg.norm(c * errors))
+        d, gains = len(projector), at.problem.gains(at.counts, 1)
+        c = _coefficients(at, (gains / errors) ** 2, projector, traceless=True)
+        c = np.divide(c, gains, np.zeros(c.shape), where=gains > 0)
+        signal = at.counts if at.problem.background is None else at.counts - at.problem.background
+        mean, std = 1 / d + float(c @ signal), float(np.linalg.norm(c * errors))
         reach = NormalDist().inv_cdf(1 - alpha) * std * math.sqrt(factor)
         low, high = mean - reach, mean + reach
     std *= math.sqrt(widening.excess)

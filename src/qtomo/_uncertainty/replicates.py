@@ -14,15 +14,13 @@ from .._engine.assembly import build_solver
 from .._engine.batch import Worker, chunk_for
 from .._engine.crew import Crew
 from .._engine.options import FitOptions
-from .._engine.problem import Problem
+from .._engine.problem import Apparatus, Problem
 from .._engine.result import Optimum
 from .._engine.simulation import MAX_SHOTS
-from .._experiment.calibration import Calibration
+from .._experiment.measurement import Measurement
 from .._util import Complexes, InputError, Reals
 from .._util.checks import require_all
 
-# From a generator to the Measurement that is true in one replicate.
-Apparatus: TypeAlias = Callable[[np.random.Generator], object]
 # From (key, first, count) to the problem that those replicates pose, their counts in rows, and the
 # mean of those if it is known. Replicate i must depend on (key, i) alone. A kind that redraws its
 # problem gives one at a time.
@@ -52,12 +50,17 @@ class Repeats(NamedTuple):
         if problem.errors is None:
             problem.require_shots(counts, "error bars need")
             require_all("counts", counts, counts <= MAX_SHOTS, f"at most {MAX_SHOTS:g}")
+        if problem.errors_dof == 0:
+            raise InputError(
+                "error bars need the errors of the values: there are too few to find them from "
+                "the scatter about the fit"
+            )
         if self.apparatus is None:
             return
         rho = self.at.rho
         problem.probabilities_with(self.apparatus(np.random.default_rng(0)), rho)
-        if isinstance(self.apparatus, Calibration):
-            nominal = problem.probabilities_with(self.apparatus.measurement, rho)
+        if isinstance(stated := getattr(self.apparatus, "measurement", None), Measurement):
+            nominal = problem.probabilities_with(stated, rho)
             if abs(nominal - problem.probabilities(rho)).max() > 1e-3:
                 raise InputError(
                     "the data have another measurement than the apparatus's nominal one; "
@@ -79,7 +82,7 @@ class Repeats(NamedTuple):
             several = (problem.gains(at.counts, 1) > 1) | (problem.statistics == "poisson")
             centre, spared = np.where(several, at.counts, mean), 1
         flat = np.ascontiguousarray(centre, float).ravel()
-        if (apparatus := self.apparatus) is None:
+        if (apparatus := self.apparatus or problem.apparatus) is None:
             sample = self._sampler(centre, spared)
             return lambda key, first, count: (problem, sample(key, first, count), flat)
         gains, nominal = problem.gains(at.counts, at.intensity), problem.probabilities(rho)
@@ -98,7 +101,8 @@ class Repeats(NamedTuple):
         """An excess of variance is drawn as fewer counts, each of which stands for several."""
         problem, excess = self.at.problem, self.excess
         if problem.errors is not None:
-            return Sampler(mean.size, None, mean, problem.errors * math.sqrt(excess)).draw
+            normal = Sampler(mean.size, None, mean, problem.errors * math.sqrt(excess))
+            return lambda *which: problem.recalibrated(normal.draw(*which))
         if problem.statistics == "poisson":
             sampler = Sampler(mean.size, None, mean.clip(0) / excess)
             return sampler.draw if excess == 1 else lambda *which: excess * sampler.draw(*which)
@@ -124,7 +128,8 @@ class Replicator:
     def refit(self, draw: Draw, key: int, first: int, count: int) -> Refits:
         """The problem, the counts, the solver's matrices and their Status."""
         problem, counts, centre = draw(key, first, count)
-        rho, status = np.empty((count, problem.dim, problem.dim), complex), np.empty(count, np.int8)
+        shape = problem.estimate_shape or (problem.dim, problem.dim)
+        rho, status = np.empty((count, *shape), complex), np.empty(count, np.int8)
         if problem.redraw is None:
             self._worker.fit(counts, rho, np.empty(count), status, centre)
         else:

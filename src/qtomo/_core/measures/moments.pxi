@@ -1,22 +1,22 @@
-"""The first two moments of a stack of matrices, without the GIL."""
+"""The first two moments of a stack of flat arrays, without the GIL."""
 
 import numpy as np
 
 
-def deviation_sums(const double complex[:, :, ::1] stack, const double complex[:, ::1] centre):
-    """The sums of stack - centre, and of its squares, part by part: (2, d, 2 d)."""
-    cdef Py_ssize_t member, i, size = 2 * centre.shape[0] * centre.shape[1]
-    if (stack.shape[1], stack.shape[2]) != (centre.shape[0], centre.shape[1]):
+def deviation_sums(const double complex[:, ::1] stack, const double complex[::1] centre):
+    """The sums of stack - centre, and of its squares, part by part: (2, 2 size)."""
+    cdef Py_ssize_t member, i, size = 2 * centre.shape[0]
+    if stack.shape[1] != centre.shape[0]:
         raise ValueError("the stack and its centre must agree in shape")
-    cdef double[:, :, ::1] sums = np.zeros((2, centre.shape[0], 2 * centre.shape[1]))
-    cdef const double* middle = <const double*> &centre[0, 0]
+    cdef double[:, ::1] sums = np.zeros((2, size))
+    cdef const double* middle = <const double*> &centre[0]
     cdef const double* x
-    cdef double* first = &sums[0, 0, 0]
-    cdef double* second = &sums[1, 0, 0]
+    cdef double* first = &sums[0, 0]
+    cdef double* second = &sums[1, 0]
     cdef double deviation
     with nogil:
         for member in range(stack.shape[0]):
-            x = <const double*> &stack[member, 0, 0]
+            x = <const double*> &stack[member, 0]
             for i in range(size):
                 deviation = x[i] - middle[i]
                 first[i] += deviation

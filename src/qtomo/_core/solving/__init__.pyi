@@ -75,6 +75,7 @@ class Method(IntEnum):
 
 class Solver:
     optimiser: Optimiser
+    watch: Watch
     newton: Newton | None
     cost: Cost
     dim: int
@@ -107,3 +108,22 @@ class Handle:
     address: int
     function_address: int
     def capsule(self) -> object: ...
+
+class ResponseSolver:
+    watch: Watch
+    uses_blas: bool
+    def __init__(
+        self,
+        probes: Reals,
+        outcomes: int,
+        smoothing: float,
+        squares: bool,
+        tol: float,
+        watch: Watch,
+    ) -> None: ...
+    def fit(
+        self, counts: Reals, warm: bool = False
+    ) -> tuple[int, Complexes, float, float, float, int, int, Complexes | None, bool]: ...
+    def fit_rows(
+        self, counts: Reals, rho: Complexes, gap: Reals, status: NDArray[np.int8]
+    ) -> None: ...

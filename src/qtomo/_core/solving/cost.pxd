@@ -15,6 +15,7 @@ cdef class Cost(Workspace):
     cdef public bint noted  # set by counts with an empty row, or without a number of shots
     cdef Loss loss
     cdef bint plain
+    cdef bint scaled  # whether the counts have a fitted intensity
     cdef readonly bint has_shares
     cdef Py_ssize_t rows, columns
     cdef const double* exposure

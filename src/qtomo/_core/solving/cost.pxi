@@ -49,8 +49,8 @@ cdef inline (vec, vec) loss_and_slope(
 cdef class Cost(Workspace):
     """Counts in `rows` equal rows, with one of three kinds of statistics.
 
-    `exposure` makes them Poisson. `errors` makes them normal: values of any sign, with these
-    standard errors. With neither, each row is multinomial.
+    `errors` makes them normal: values of any sign, with these standard errors. Otherwise
+    `exposure` makes them Poisson, and with neither each row is multinomial.
     """
 
     def __init__(
@@ -64,6 +64,7 @@ cdef class Cost(Workspace):
         self.exposure = <double*> self.optional(exposure, float, size)
         self.background = <double*> self.optional(background, float, size)
         self.errors = <double*> self.optional(errors, float, size)
+        self.scaled = exposure is not None and errors is None
         self.plain = loss == POISSON and background is None
         self.has_shares = self.plain or (loss == POISSON and exposure is not None)
         self.row_totals = self.reals(rows)
@@ -83,7 +84,8 @@ cdef class Cost(Workspace):
             for k in range(size):
                 if not fabs(counts[k]) < MOST:
                     return BAD_COUNTS
-                self.total += 1 / (self.errors[k] * self.errors[k] * self.born.dim)
+                total = Cost.row_exposure(self, 0, k)
+                self.total += total * total / (self.errors[k] * self.errors[k] * self.born.dim)
             return CONVERGED
         for row in range(self.rows):
             sums, j = splat(0), 0
@@ -122,7 +124,7 @@ cdef class Cost(Workspace):
     cdef double row_exposure(self, Py_ssize_t row, Py_ssize_t k) noexcept nogil:
         """The gain of outcome k, which lies in this row. It is 0 where nothing was measured."""
         if self.errors != NULL:
-            return 1
+            return 1 if self.exposure == NULL else self.exposure[k]
         return self.row_totals[row] if self.exposure == NULL else self.total * self.exposure[k]
 
     cdef void rates(self, const double* counts, double* out) noexcept nogil:

@@ -11,6 +11,7 @@ cpdef enum Method:
 
 cdef class Solver(Workspace):
     cdef readonly Optimiser optimiser
+    cdef readonly Watch watch
     cdef readonly Objective objective
     cdef readonly Cost cost
     cdef readonly int dim

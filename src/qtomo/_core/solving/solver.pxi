@@ -56,7 +56,7 @@ cdef class Solver(Workspace):
         Method method=OPTIMUM, double tol=0, start=None, whitening=None, Tables tables=None,
     ):
         cdef int d = optimiser.objective.dim
-        self.optimiser, self.objective = optimiser, optimiser.objective
+        self.optimiser, self.objective, self.watch = optimiser, optimiser.objective, optimiser.watch
         self.cost, self.inversion = self.objective.cost, inversion
         if inversion.cost is not self.cost if inversion is not None else method != OPTIMUM:
             raise ValueError("the inversion must be of the optimiser's cost")
@@ -82,7 +82,7 @@ cdef class Solver(Workspace):
             counts, self.estimate, self.optimiser.watch, self.objective.team
         )
         self.trace = trace(d, self.estimate)
-        if self.objective.constraint.fixes_trace and self.cost.exposure == NULL:
+        if self.objective.constraint.fixes_trace and not self.cost.scaled:
             shift_diagonal(d, self.estimate, (1 - self.trace) / d)
             self.trace = 1
         if not self.trace > 0:
@@ -127,7 +127,7 @@ cdef class Solver(Workspace):
             self.cost.load(counts)
         if d == 2 and self.optimiser.form != FREE and start == self.estimate:
             started = qubit_factor(
-                self.optimiser.form, start, fixes_trace and self.cost.exposure == NULL,
+                self.optimiser.form, start, fixes_trace and not self.cost.scaled,
                 self.whitening, self.unwhitening, self.product, self.objective.team,
             ) and self.optimiser.adopt(self.product)
         if not started:

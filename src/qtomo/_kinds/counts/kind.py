@@ -10,6 +10,7 @@ import numpy as np
 from ..._engine.batch_result import Fits, made_from
 from ..._engine.measured import CountProblem
 from ..._engine.options import METHODS
+from ..._experiment.expectations import Observables
 from ..._experiment.labels import ket
 from ..._experiment.measurement import Measurement
 from ..._quantum import measures, states
@@ -17,7 +18,7 @@ from ..._quantum.forms import FORMS
 from ..._quantum.inputs import density_matrix
 from ..._uncertainty.chains import PRIORS
 from ..._util import Complexes
-from ..._util.checks import qubit_count, real_array
+from ..._util.checks import qubit_count
 from ..kind import Fields, Figure, FromFile, LabelledKind, Picture, Saved
 from ..saving import (
     BATCH_FIELDS,
@@ -38,9 +39,9 @@ _MODEL = ("measurement", "exposure", "background")
 def _data(measurement: Measurement, counts: Any, errors: Any, **rest: Any) -> Data:
     if errors is None:
         return Data(measurement, counts, **rest)
-    sigmas = real_array("errors", errors).clip(1e-12).reshape(measurement.shape)
-    model = CountProblem(measurement, errors=sigmas)
-    return data_of(model, model.checked_counts(counts))
+    held = Observables.restored(measurement, rest["exposure"], rest["background"])
+    means, sigmas = held.checked("counts", counts, errors)
+    return data_of(CountProblem(*held, sigmas), means)
 
 
 def _fit(**fields: Any) -> Fit:

@@ -10,7 +10,7 @@ import numpy as np
 from ..._engine.measured import CountProblem
 from ..._engine.simulation import draw_counts
 from ..._experiment import labels as letters
-from ..._experiment.expectations import pauli_strings, without_zeros
+from ..._experiment.expectations import checked_observables
 from ..._experiment.measurement import Measurement
 from ..._experiment.outcomes import outcome_indices
 from ..._quantum.inputs import density_matrix
@@ -106,6 +106,23 @@ class Data(Record):
         return cls(measurement, counts)
 
     @classmethod
+    def from_observables(cls, observables: object, means: ArrayLike, errors: ArrayLike) -> Self:
+        """From the means (K,) of any observables, with one standard error or one for each.
+
+        The observables are Hermitian matrices (K, d, d) of any sign and unit, or a list of what
+        ``expectation`` takes. The means are taken as independent and normal, so the likelihood is
+        weighted least squares, and ``counts`` holds them. Each observable is kept as
+        exposure · E + background, where E is traceless and in ``measurement``.
+
+        >>> signals = [{"X": 3, "I": 10}, {"Y": 1, "Z": 1}, {"Y": 1, "Z": -1}]
+        >>> qt.bloch(qt.fit(qt.Data.from_observables(signals, [11.5, 0.6, -0.2], 0.01))).round(3)
+        array([0.5, 0.2, 0.4])
+        """
+        held = checked_observables(observables)
+        values, sigmas = held.checked("means", means, errors)
+        return cls._of(CountProblem(*held, sigmas), values)
+
+    @classmethod
     def from_expectations(
         cls,
         mapping: Mapping[str, float],
@@ -115,9 +132,9 @@ class Data(Record):
     ) -> Self:
         """From Pauli expectation values such as {"XI": 0.02, "XX": 1.01}, with standard errors.
 
-        The values may exceed 1, as they do after readout correction. They are taken as independent
-        and normal, so the likelihood is weighted least squares. ``counts`` (K,) holds them. An
-        error of 0, where all shots agreed, becomes what one more shot could have changed.
+        This is ``from_observables`` for a dictionary. The values may exceed 1, as they do after
+        readout correction. An error of 0, where all shots agreed, becomes what one more shot could
+        have changed.
 
         >>> qt.Data.from_expectations({"X": 1.01, "Y": 0.02, "Z": -0.05}, errors=0.02)
         <Data: 3 expectation values, dimension 2>
@@ -128,9 +145,8 @@ class Data(Record):
             raise InputError(f"errors must have the keys of mapping, but they differ in {odd[0]}")
         values = [number(f"mapping[{key!r}]", value, -1e6, 1e6) for key, value in mapping.items()]
         each = errors if isinstance(errors, Mapping) else dict.fromkeys(mapping, errors)
-        sigmas = np.array([number(f"errors[{key!r}]", each[key], 0, 1e6) for key in mapping])
-        model = CountProblem(pauli_strings(names), errors=without_zeros(sigmas))
-        return cls._of(model, np.array(values))
+        sigmas = [number(f"errors[{key!r}]", each[key], 0, 1e6) for key in mapping]
+        return cls.from_observables(names, values, sigmas)
 
     def marginal(self, qubits: int | Sequence[int]) -> Self:
         """The data of these qubits, in this order, summed over the outcomes of the others.

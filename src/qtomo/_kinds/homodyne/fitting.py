@@ -4,21 +4,21 @@ from __future__ import annotations
 
 import dataclasses
 import math
-import time
 
 import numpy as np
 
 from ..._engine.engine import Engine, rough_fit
-from ..._engine.options import FitOptions
+from ..._engine.options import FitOptions, TimeLimit, plain_options
 from ..._engine.result import shared_fields
 from ..._quantum.light.fock_basis import MAX_PHOTONS
 from ..._util import Complexes, InputError
 from ..._util.checks import instance, integer, wrong
 from ..._util.threads import thread_count
+from ..light import noticeable
 from .problem import Bins, HomodyneProblem, default_bins
 from .record import HomodyneData, scaled_quadratures
 from .result import HomodyneFit
-from .screening import likely_photons, noticeable, warn_of_mistakes
+from .screening import likely_photons, warn_of_mistakes
 
 _MOST_CHOSEN = 150
 
@@ -49,18 +49,15 @@ def fit_homodyne(
     array([0., 1., 0., 0., 0.])
     """
     instance("data", data, HomodyneData)
-    options = FitOptions.checked(
-        2, "mle", "poisson", "auto", None, None, tol, None, max_iterations, max_time
-    )
+    options = plain_options(tol, max_iterations, max_time)
     cores, layout = thread_count(threads), _checked_bins(bins)
-    deadline = time.perf_counter() + (options.max_time or math.inf)
+    limit = TimeLimit(options.max_time)
     if max_photons is not None:
         max_photons = integer("max_photons", max_photons, 1, MAX_PHOTONS)
     warn_of_mistakes(data)
-    halfway = time.perf_counter() + (options.max_time or math.inf) / 2
     few, start = _thinned(data, options.max_time), None
     if max_photons is None:
-        max_photons, start = _chosen_photons(few, cores, halfway)
+        max_photons, start = _chosen_photons(few, cores, limit)
     dim = 1 + max_photons
     layout = default_bins(dim) if bins is True else layout
     # A histogram's optimum is cheap and close, so it saves most of the passes over the samples.
@@ -70,17 +67,12 @@ def fit_homodyne(
     elif start is None and (rough or few is not data) and _binnable(few, dim):
         # Fine bins save passes over the samples, which pays only if those are the more numerous.
         coarser = 2 if len(data) < 2 * math.prod(default_bins(dim)) else 1
-        start = _binned_state(few, dim, cores, halfway, coarser)
+        start = _binned_state(few, dim, cores, limit, coarser)
     problem = HomodyneProblem(data, dim, layout, start)
-    remaining = dataclasses.replace(options, max_time=_left(deadline))
+    remaining = dataclasses.replace(options, max_time=limit.left())
     solution = Engine(problem, remaining, cores).solve(problem.counts)
     fields = shared_fields(solution) | {"options": options}
     return HomodyneFit(rho=solution.rho, bins=layout, data=data, **fields)
-
-
-def _left(deadline: float) -> float | None:
-    """``max_time`` covers the whole call: choosing the cut-off and the start, and then the fit."""
-    return None if deadline == math.inf else max(deadline - time.perf_counter(), 1e-9)
 
 
 def _thinned(data: HomodyneData, seconds: float | None) -> HomodyneData:
@@ -105,16 +97,16 @@ def _binnable(data: HomodyneData, dim: int) -> bool:
 
 
 def _binned_state(
-    data: HomodyneData, dim: int, threads: int, deadline: float, coarser: int = 1
+    data: HomodyneData, dim: int, threads: int, limit: TimeLimit, coarser: int = 1
 ) -> Complexes:
     phases, places = default_bins(dim)
     problem = HomodyneProblem(data, dim, (phases // coarser, places // coarser))
-    options = FitOptions(tol=1.0, max_iterations=2000, max_time=_left(deadline))
+    options = FitOptions(tol=1.0, max_iterations=2000, max_time=limit.left(0.5))
     return rough_fit(problem, problem.counts, options, threads)[0]
 
 
 def _chosen_photons(
-    data: HomodyneData, threads: int, deadline: float
+    data: HomodyneData, threads: int, limit: TimeLimit
 ) -> tuple[int, Complexes | None]:
     """The cut-off and, if one was fitted on the way, a rough state that has it."""
     if (photons := likely_photons(data)) > _MOST_CHOSEN:
@@ -123,10 +115,10 @@ def _chosen_photons(
             f"vacuum_variance, or give max_photons"
         )
     while photons < _MOST_CHOSEN and _binnable(data, photons + 1):
-        rho = _binned_state(data, photons + 1, threads, deadline)
+        rho = _binned_state(data, photons + 1, threads, limit)
         # Two levels, since squeezed and cat states leave every other one empty.
-        empty = np.diagonal(rho)[-2:].real.sum() < noticeable(data) / 2
-        if empty or time.perf_counter() > deadline:
+        empty = np.diagonal(rho)[-2:].real.sum() < noticeable(len(data)) / 2
+        if empty or limit.passed(0.5):
             return photons, rho
         photons += max(2, photons // 4)
         if photons > 3 * likely_photons(data):

@@ -20,9 +20,10 @@ from ..._quantum.light.photons import attenuate
 from ..._quantum.traits import Traits
 from ..._util import Complexes, Flags, InputError, Reals
 from ..._util.checks import require_size
+from ..light import full_top, noticeable
 from .histograms import histograms
 from .record import HomodyneData, scaled_quadratures
-from .screening import coarse_bins, missing_phases, noticeable
+from .screening import coarse_bins, missing_phases
 from .simulation import QuadratureSampler
 
 Bins: TypeAlias = tuple[int, int] | None
@@ -119,12 +120,7 @@ class HomodyneProblem(Problem):
         return missing_phases(self._data.phases, self.dim) or coarse or None
 
     def doubt(self, counts: Reals, intensity: float, rho: Complexes) -> str | None:
-        if rho[-1, -1].real <= noticeable(self._data):
-            return None
-        return (
-            f"the top level, {self.dim - 1} photons, is populated ({rho[-1, -1].real:.2g}): "
-            "raise max_photons, or check the scale and the efficiency"
-        )
+        return full_top(rho, noticeable(len(self._data)), "the scale and the efficiency")
 
     def wrapper(self) -> Traits:
         return Traits(vacuum_variance=self._data.vacuum_variance)

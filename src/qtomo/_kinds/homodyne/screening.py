@@ -95,8 +95,3 @@ def likely_photons(data: HomodyneData) -> int:
     mean = max(second - 0.5, 0) / eta
     pairs = (fourth / 1.5 - 2 * second + 0.5) / eta**2
     return max(3, math.ceil(mean + 3 * math.sqrt(max(pairs + mean - mean**2, 0)) + 2))
-
-
-def noticeable(data: HomodyneData) -> float:
-    """A population that chance alone seldom puts in an empty level."""
-    return max(2e-3, 0.5 / math.sqrt(len(data)))

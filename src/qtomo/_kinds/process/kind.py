@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._engine.batch_result import made_from, source_of
 from ..._engine.result import SHARED, Solution, optimum_of
+from ..._experiment.expectations import Observables
 from ..._quantum.channels.channel import Channel, as_channel
 from ..._quantum.channels.measures import average_gate_fidelity, process_fidelity, unitarity
 from ..._quantum.paulis import PAULIS
@@ -43,8 +44,11 @@ def _inputs(data: ProcessData) -> Fields:
     return {"inputs": design_of(data).inputs, **errors}
 
 
-def _data(counts: Any, **design: Any) -> ProcessData:
-    return process_data_of(Design(**design), counts)
+def _data(counts: Any, errors: Any = None, **design: Any) -> ProcessData:
+    if errors is None:
+        return process_data_of(Design(**design), counts)
+    held = Observables.restored(*(design[x] for x in ("measurement", "exposure", "background")))
+    return process_data_of(*Design.of_means(design["inputs"], held, counts, errors, 1))
 
 
 def _fits(choi: Any, input_dim: int, gap: Any, converged: Any, valid: Any, **source: Any) -> Any:

@@ -11,13 +11,13 @@ from functools import cached_property
 import numpy as np
 
 from ..._engine.measured import CountProblem, in_place_of, per_outcome
-from ..._experiment.expectations import without_zeros
+from ..._experiment.expectations import Observables
 from ..._experiment.grid import Grid
-from ..._experiment.measurement import Measurement, grid_of, measurement_on
+from ..._experiment.measurement import Measurement, measurement_on
+from ..._experiment.preparations import joint_measurement, preparations, unspanned
 from ..._quantum.channels.channel import Channel, channel_of_state
 from ..._util import ArrayLike, Complexes, Flags, Immutable, InputError, Reals
 from ..._util.checks import instance, real_array, require_all, require_size
-from .inputs import preparations
 
 
 class Design(Immutable):
@@ -40,7 +40,6 @@ class Design(Immutable):
         background: ArrayLike | None = None,
         sent: ArrayLike | None = None,
         r_sign: int | None = None,
-        errors: ArrayLike | None = None,
     ) -> None:
         instance("measurement", measurement, Measurement)
         states = preparations(inputs, measurement.r_sign if r_sign is None else r_sign)
@@ -56,17 +55,24 @@ class Design(Immutable):
             exposure=None if exposure is None else _spread("exposure", exposure, shape),
             background=None if background is None else _spread("background", background, shape),
             sent=None if sent is None else _spread("sent", sent, shape[:2]),
-            errors=None if errors is None else without_zeros(_spread("errors", errors, shape)),
         )
+
+    @classmethod
+    def of_means(
+        cls, inputs: object, held: Observables, means: object, errors: object, r_sign: int
+    ) -> tuple["Design", Reals]:
+        """The design of these expectation values, and the values checked."""
+        self = cls(inputs, held.measurement, r_sign=r_sign)
+        values, sigmas = held.checked("means", means, errors, self.shape[0])
+        self._set(errors=sigmas)
+        for name, each in (("exposure", held.scales), ("background", held.offsets)):
+            self._set(**{name: None if each is None else np.tile(each, (self.shape[0], 1))})
+        return self, values
 
     @cached_property
     def joint(self) -> Measurement:
-        source, sink = grid_of(self.inputs), self.measurement
-        if self.sent is not None:
-            sink = _with_losses(sink)
-        sites = [site.swapaxes(1, 2) * site.shape[1] for site in source.site_operators()]
-        grid = Grid.product([Grid(tuple(sites), source.rows, source.columns), grid_of(sink)])
-        return measurement_on(grid, flat=len(sink.shape) == 1, complete_rows=sink.complete_rows)
+        sink = self.measurement if self.sent is None else _with_losses(self.measurement)
+        return joint_measurement(self.inputs, sink)
 
     def problem(self, lossy: bool) -> "ChoiProblem":
         lossy = bool(lossy) or self.sent is not None
@@ -114,11 +120,7 @@ class Design(Immutable):
     @cached_property
     def unspanned(self) -> str | None:
         """A sentence on the inputs, if they do not span the matrices."""
-        grid, d = grid_of(self.inputs), self.inputs.dim
-        rank = np.linalg.matrix_rank(grid.dense_rows().reshape(-1, d * d), 1e-7)
-        if rank == d * d:
-            return None
-        return f"the inputs span only {rank} of {d * d} dimensions, so the process is not unique"
+        return unspanned(self.inputs, "inputs", "process")
 
 
 class ChoiProblem(CountProblem):
@@ -133,8 +135,10 @@ class ChoiProblem(CountProblem):
             None if array is None else array.reshape(joint.shape)
             for array in (design.exposure, design.background, design.errors)
         )
-        base = self.checked(joint, 1 if free and exposure is None else exposure, background)
-        super().__init__(joint, base.exposure, base.background, errors)
+        if errors is None:
+            base = self.checked(joint, 1 if free and exposure is None else exposure, background)
+            exposure, background = base.exposure, base.background
+        super().__init__(joint, exposure, background, errors)
         self._set(design=design, lossy=lossy, inputs=0 if free else design.inputs.dim)
 
     def undetermined(self, measured: Flags | None) -> str | None:

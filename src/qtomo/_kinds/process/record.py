@@ -10,12 +10,11 @@ import numpy as np
 
 from ..._engine.measured import CountProblem
 from ..._engine.simulation import draw_counts
-from ..._experiment.expectations import pauli_strings
-from ..._experiment.labels import clean_labels
+from ..._experiment.expectations import checked_observables
 from ..._experiment.measurement import Measurement
 from ..._quantum.channels.channel import as_channel
 from ..._util import ArrayLike, Complexes, InputError, Reals, Record, Seed
-from ..._util.checks import generator, real_array, require_all
+from ..._util.checks import generator
 from ..._util.immutable import forwarded
 from .problem import Design
 
@@ -65,6 +64,30 @@ class ProcessData(Record):
         return self
 
     @classmethod
+    def from_observables(
+        cls,
+        inputs: object,
+        observables: object,
+        means: ArrayLike,
+        errors: ArrayLike,
+        *,
+        r_sign: int = 1,
+    ) -> Self:
+        """From the means (inputs, K) of K observables in each output, with standard errors.
+
+        ``errors`` is one number, or one for each input, for each observable or for each mean. All
+        are taken as by ``Data.from_observables``, and ``counts`` holds the means.
+
+        >>> signals = [{"X": 2}, {"Y": 1}, [[5, 0], [0, 3]]]
+        >>> flip = [[0, 0, 3], [0, 0, 5], [2, 0, 4], [0, -1, 4]]
+        >>> data = qt.ProcessData.from_observables(list("HVDR"), signals, flip, 0.01)
+        >>> round(qt.process_fidelity(qt.fit_process(data), [[0, 1], [1, 0]]), 2)
+        1.0
+        """
+        held = checked_observables(observables)
+        return cls._of(*Design.of_means(inputs, held, means, errors, r_sign))
+
+    @classmethod
     def from_expectations(
         cls,
         inputs: object,
@@ -74,20 +97,13 @@ class ProcessData(Record):
         *,
         r_sign: int = 1,
     ) -> Self:
-        """From the means (inputs, K) of K Pauli strings in each output, with standard errors.
-
-        ``errors`` is one number or one for each value. Both are taken as by
-        ``Data.from_expectations``, and ``counts`` holds the values.
+        """``from_observables`` for K Pauli strings, with values (inputs, K).
 
         >>> flip = [[0, 0, -1], [0, 0, 1], [1, 0, 0], [0, -1, 0]]
         >>> qt.ProcessData.from_expectations(list("HVDR"), list("XYZ"), flip, 0.01)
         <ProcessData: 12 expectation values, dimension 2 to 2>
         """
-        strings = pauli_strings(clean_labels(observables, "observables"))
-        means = real_array("values", values)
-        require_all("values", means, abs(means) <= 1e6, "at most 1e6 in size")
-        sigmas = real_array("errors", errors)
-        return cls._of(Design(inputs, strings, r_sign=r_sign, errors=sigmas), means)
+        return cls.from_observables(inputs, observables, values, errors, r_sign=r_sign)
 
     @property
     def inputs(self) -> Complexes:

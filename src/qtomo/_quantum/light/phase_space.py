@@ -108,3 +108,8 @@ def wigner_negativity(state: object) -> Any:
     axis = np.arange(-edge, edge, step)
     volumes = wigner_grid(rho.reshape(-1, d, d), axis, axis, True) * step**2
     return float_or_array(volumes.reshape(rho.shape[:-2]))
+
+
+@takes_stacks
+def wigner_origin(state: object, vacuum_variance: float) -> Any:
+    return float_or_array(wigner(state, [0], [0], vacuum_variance=vacuum_variance)[..., 0, 0])

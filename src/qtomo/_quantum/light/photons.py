@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -59,3 +59,8 @@ def attenuate(state: object, efficiency: float) -> Complexes:
     for k, row in enumerate(loss_amplitudes(d, number("efficiency", efficiency, 1e-6, 1))):
         after[..., : d - k, : d - k] += np.outer(row[: d - k], row[: d - k]) * rho[..., k:, k:]
     return MODE(after)
+
+
+@takes_stacks
+def mean_photons(state: object) -> Any:
+    return photon_statistics(state).mean

@@ -1,0 +1,96 @@
+"""The states that are sent into a process or a detector."""
+
+import math
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from .grid import Grid, real_coordinates, require_limits
+from .labels import ALIASES, PROJECTIONS, clean_labels
+from .measurement import Measurement, grid_of, measurement_on
+from .._quantum.inputs import density_matrix, plain_array
+from .._util import Complexes, InputError
+from .._util.checks import require_all, require_size, wrong
+
+_CIRCULAR = re.compile("[+-]?I")
+
+
+def _is_text(label: object) -> bool:
+    parts = label if isinstance(label, tuple | list | np.ndarray) else [label]
+    return np.ndim(parts[:1]) == 1 and any(isinstance(part, str) for part in parts)
+
+
+def state_letters(label: Any, r_sign: int, name: str) -> str:
+    """Such as "HR" for "0+i", "0, +i", "|0>|+i>" or (0, "+i"). +i is (|0> + i|1>)/√2 for any sign."""
+    parts = (label,) if isinstance(label, str) or not _is_text(label) else label
+    text = ",".join(map(str, parts)).upper().replace("−", "-") if _is_text(label) else ""
+    right, left = "RL" if r_sign == 1 else "LR"
+    text = _CIRCULAR.sub(lambda x: {"+I": right, "-I": left}.get(x[0], "?"), text)
+    letters = re.sub(r"[\s,|>⟩]", "", text).translate(ALIASES)
+    if not letters or letters.strip(PROJECTIONS):
+        raise wrong(name, "in the letters H, V, D, A, R, L, or 0, 1, +, -, +i, -i", label)
+    return letters
+
+
+def preparations(inputs: Any, r_sign: int, name: str = "inputs") -> Measurement:
+    """The input states, held as the operators of a flat measurement."""
+    if isinstance(inputs, Measurement):
+        if len(inputs.shape) != 1:
+            raise InputError(f"{name} must be a flat Measurement, with one state for each")
+        for site in grid_of(inputs).site_operators():
+            traces = site.trace(0, 1, 2).real
+            require_all(f"the traces of {name}", traces, abs(traces - 1) < 1e-6, "1")
+        return inputs
+    if isinstance(inputs, str) or not isinstance(inputs, Iterable) or not (given := list(inputs)):
+        raise InputError(f"{name} must be a list of labels, kets or matrices, got {inputs!r}")
+    if _is_text(given[0]):
+        names = [state_letters(x, r_sign, name) for x in given]
+        return Measurement.from_labels(clean_labels(names, name), r_sign=r_sign)
+    dim = len(np.atleast_1d(plain_array(f"{name}[0]", given[0])))
+    require_limits(dim, len(given))
+    require_size(f"the {name}", (len(given), dim, dim))
+    states = np.array([density_matrix(f"{name}[{i}]", x, dim) for i, x in enumerate(given)])
+    return measurement_on(_factored(states), flat=True)
+
+
+def _factored(states: Complexes) -> Grid:
+    """A grid with one site for each qubit, if the states are products of few one-qubit states."""
+    count, d = states.shape[:2]
+    single = Grid.single(states, (count,))
+    if d < 4 or d & (d - 1):
+        return single
+    sites, rows = [], np.zeros(count, np.intp)
+    for before in 2 ** np.arange(d.bit_length() - 1):
+        after = d // (2 * before)
+        reduced = np.einsum("sanbamb->snm", states.reshape(count, *(before, 2, after) * 2))
+        keys = real_coordinates(reduced).reshape(count, 4).round(11) + 0
+        _, first, place = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+        if len(first) > 6:
+            return single
+        sites.append(reduced[first])
+        rows = rows * len(first) + place.ravel()
+    grid = Grid(tuple(sites), rows, np.zeros(1, np.intp))
+    return grid if abs(grid.operators() - states).max() < 1e-13 else single
+
+
+def joint_measurement(states: Measurement, sink: Measurement) -> Measurement:
+    """On the Choi state, Choi / d. The state ρ and the operator E make the operator d ρᵀ ⊗ E."""
+    source = grid_of(states)
+    sites = [site.swapaxes(1, 2) * site.shape[1] for site in source.site_operators()]
+    grid = Grid.product([Grid(tuple(sites), source.rows, source.columns), grid_of(sink)])
+    return measurement_on(grid, flat=len(sink.shape) == 1, complete_rows=sink.complete_rows)
+
+
+def unspanned(states: Measurement, name: str, estimate: str) -> str | None:
+    """A sentence on the states, if they do not span the matrices."""
+    grid, d = grid_of(states), states.dim
+    # All products of some factors span as much as the factors do together.
+    parts = grid.site_operators() if grid.full else [grid.operators()]
+    rank = math.prod(
+        int(np.linalg.matrix_rank(real_coordinates(x).reshape(len(x), -1), 1e-7)) for x in parts
+    )
+    if rank == d * d:
+        return None
+    return f"the {name} span only {rank} of {d * d} dimensions, so the {estimate} is not unique"

@@ -1,0 +1,55 @@
+"""A detector as a channel from its probes to its outcomes, and so as a Problem on a Choi state.
+
+That state is Σ Eₖᵀ ⊗ |k><k| / d. The channel preserves the trace just if the effects sum to I.
+"""
+
+import functools
+
+import numpy as np
+
+from ..._engine.measured import CountProblem
+from ..._experiment.measurement import Measurement
+from ..._experiment.preparations import joint_measurement, unspanned
+from ..._util import Complexes, Flags, Indices, InputError, Reals
+from ..._util.checks import MAX_DIMENSION
+
+
+@functools.lru_cache(8)
+def _outcomes(count: int) -> Measurement:
+    return Measurement.from_kets(np.eye(count)[None])
+
+
+class DetectorProblem(CountProblem):
+    _states: Measurement
+
+    def __init__(self, states: Measurement, outcomes: int) -> None:
+        if states.dim * outcomes > MAX_DIMENSION or outcomes > 256:
+            raise InputError(
+                f"a detector of dimension {states.dim} with {outcomes} outcomes is beyond the "
+                f"limits: 256 outcomes, and {MAX_DIMENSION} for the product of the two"
+            )
+        super().__init__(joint_measurement(states, _outcomes(outcomes)))
+        self._set(inputs=states.dim, _states=states)
+
+    def blocks(self) -> list[Indices]:
+        return list(np.arange(self.dim).reshape(self.inputs, -1).T)
+
+    def undetermined(self, measured: Flags | None) -> str | None:
+        states = self._states
+        if measured is not None:
+            states = states.select(np.flatnonzero(measured.reshape(self.shape)[:, 0]))
+        return unspanned(states, "probes", "detector")
+
+    def probabilities_with(self, measurement: object, rho: Complexes) -> Reals:
+        raise InputError("apparatus has no meaning for the fit of a detector")
+
+    def row_names(self) -> tuple[str, tuple[str, ...] | None]:
+        return "probe", self._states.labels
+
+    def finish(self, fitted: Complexes) -> Complexes:
+        d, outcomes = self.inputs, self.shape[1]
+        parts = np.einsum("bikjk->bkji", fitted.reshape(-1, d, outcomes, d, outcomes))
+        return np.multiply(d, parts, order="C")
+
+    def wrapper(self) -> None:
+        return None

@@ -1,0 +1,126 @@
+"""The counts of a detector for known probes, measured or simulated."""
+
+from __future__ import annotations
+
+import numbers
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..._engine.problem import Problem
+from ..._engine.simulation import draw_counts
+from ..._experiment.measurement import Measurement
+from ..._experiment.preparations import preparations
+from ..._util import ArrayLike, Complexes, InputError, Reals, Record, Seed
+from ..._util.checks import numeric_array, real_array, require_all
+from .counter import MAX_LEVELS, photon_chances
+from .figures import checked_effects
+
+
+def _mean_photons(probes: Any) -> Reals | None:
+    """Those of coherent probes, or None for probes of any other kind."""
+    given = probes.to_numpy() if hasattr(probes, "to_numpy") else probes
+    if isinstance(given, np.ndarray) and given.ndim != 1:
+        return None
+    if not isinstance(given, list | tuple | range | np.ndarray) or not len(given):
+        return None
+    if not all(isinstance(x, numbers.Number) for x in given[:64]):
+        return None
+    if np.iscomplexobj(numeric_array("probes", given)):
+        raise InputError("coherent probes are given by their mean photon number, abs(alpha) ** 2")
+    means = real_array("probes", given, nonnegative=True)
+    if {*means.tolist()} == {0, 1}:
+        raise InputError(
+            "the probes 0 and 1 could be labels or mean photon numbers; write labels as text, "
+            "'0' and '1'"
+        )
+    require_all("probes", means, means <= MAX_LEVELS, f"at most {MAX_LEVELS} photons")
+    return means
+
+
+class DetectorData(Record):
+    """How often a detector gave each outcome, for each of some known probes.
+
+    Args:
+        probes: Labels such as "HD" or "0+i", kets (probes, d) or density matrices (probes, d, d).
+            Numbers (probes,) are the mean photons of coherent pulses, sent to a photon counter.
+        counts: Of shape (probes, outcomes). Every shot must have an outcome, "no click" included.
+        r_sign: The sign in R = (H ± iV)/√2. The label +i is (|0> + i|1>)/√2 for either.
+
+    Attributes:
+        mean_photons: Those of coherent probes, and else None.
+
+    >>> qt.DetectorData(["0", "1", "+", "+i"], [[98, 2], [5, 95], [52, 48], [50, 50]])
+    <DetectorData: 400 shots, 4 probes of dimension 2, 2 outcomes>
+    """
+
+    counts: Reals
+    mean_photons: Reals | None
+    _states: Measurement | None
+
+    def __init__(self, probes: object, counts: ArrayLike, *, r_sign: int = 1) -> None:
+        means = _mean_photons(probes)
+        states = preparations(probes, r_sign, "probes") if means is None else None
+        size = states.shape[0] if states else np.size(means)
+        tally = real_array("counts", counts, nonnegative=True)
+        if tally.ndim != 2 or len(tally) != size or tally.shape[1] < 2:
+            raise InputError(
+                f"counts must have a row for each of the {size} probes, and two or more "
+                f"outcomes in each; got shape {tally.shape}"
+            )
+        if not (tally.max() < 1e25 and tally.sum() > 1e-30):
+            raise InputError(f"counts must be below 1e25 and not all zero, but reach {tally.max()}")
+        self._set(counts=tally, mean_photons=means, _states=states)
+
+    @property
+    def probes(self) -> Complexes | Reals | None:
+        """The probes' density matrices (probes, d, d), or their mean photons (probes,)."""
+        return self.mean_photons if self._states is None else self._states.operators()
+
+    @property
+    def probe_labels(self) -> tuple[str, ...] | None:
+        """In the letters H, V, D, A, R and L, if the probes were given by labels."""
+        return None if self._states is None else self._states.labels
+
+    def _headline(self) -> str:
+        (size, outcomes), states = self.counts.shape, self._states
+        probes = "coherent probes" if states is None else f"probes of dimension {states.dim}"
+        return f"{self.counts.sum():.10g} shots, {size} {probes}, {outcomes} outcomes"
+
+
+# For the rest of the package. As a member, this would be public.
+states_of: Callable[[DetectorData], Measurement | None] = operator.attrgetter("_states")
+
+
+class _Rows(Problem):
+    statistics = "multinomial"
+
+
+def simulate_detector(
+    detector: object, probes: object, shots: ArrayLike, *, seed: Seed = None
+) -> DetectorData:
+    """Random counts (probes, outcomes), with one number of ``shots`` or one for each probe.
+
+    The detector is a fit, its effects (outcomes, d, d) or, for a photon counter, its response
+    (levels, outcomes), whose last row holds for all further levels.
+
+    >>> qt.simulate_detector([[[1, 0], [0, 0]], [[0, 0], [0, 1]]], ["0", "1"], 100).counts
+    array([[100.,   0.],
+           [  0., 100.]])
+    """
+    effects = checked_effects(detector, physical=True)
+    if (means := _mean_photons(probes)) is not None:
+        response = effects if effects.ndim == 2 else effects.diagonal(0, 1, 2).T
+        p = photon_chances(means, len(response)) @ response.real
+        return DetectorData(means, draw_counts(_Rows(), p, shots, seed))
+    states = preparations(probes, 1, "probes")
+    if states.dim != (dim := len(effects) if effects.ndim == 2 else effects.shape[1]):
+        raise InputError(f"probes must be of dimension {dim}, got {states.dim}")
+    matrices = states.operators()
+    if effects.ndim == 2:
+        p = matrices.diagonal(0, 1, 2).real @ effects.real
+    else:
+        p = np.tensordot(matrices, effects, ((1, 2), (2, 1))).real
+    return DetectorData(states, draw_counts(_Rows(), p, shots, seed))

@@ -1,0 +1,191 @@
+"""The result of fitting a detector."""
+
+from __future__ import annotations
+
+import zlib
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..._engine.result import Optimum, Solution, shared_fields
+from ..._experiment.calibration import Calibration
+from ..._experiment.measurement import Measurement
+from ..._uncertainty.bootstrap import bootstrap
+from ..._uncertainty.goodness import Tested
+from ..._util import Complexes, InputError, Reals, frozen
+from ..._util.checks import require_size
+from ..._util.display import Rows, Summary
+from .counter import CounterProblem
+from .figures import click_chance, coherence, readout_fidelity
+from .problem import DetectorProblem
+from .record import DetectorData, states_of
+from .settings import Settings
+
+_TITLES = {
+    "mle": "Maximum-likelihood detector",
+    "linear": "Linear estimate of a detector",
+    "projected": "Linear estimate projected on the detectors",
+}
+
+
+def posed(data: DetectorData, levels: int, smoothing: float) -> DetectorProblem | CounterProblem:
+    """The last two are for a photon counter."""
+    if (states := states_of(data)) is not None:
+        return DetectorProblem(states, data.counts.shape[1])
+    return CounterProblem(np.asarray(data.mean_photons), data.counts, levels, smoothing)
+
+
+class DetectorFit(Tested):
+    """A fitted detector. The attributes shared with ``Fit`` mean the same.
+
+    Called with a NumPy generator, it gives a ``measurement`` that its counts allow. So it serves as
+    ``bootstrap(..., apparatus=)``.
+
+    Attributes:
+        smoothing: That of a photon counter's fit, and else None.
+
+    >>> effects = qt.Measurement.pauli(1).operators().reshape(6, 2, 2) / 3
+    >>> detector = qt.fit_detector(qt.simulate_detector(effects, list("HVDARL"), 10**5, seed=1))
+    >>> fit = qt.fit(qt.Data(detector.measurement, [100, 100, 100, 100, 190, 10]))
+    >>> detector.effects.shape, round(qt.bloch(fit).item(2), 1)
+    ((6, 2, 2), 0.9)
+    """
+
+    smoothing: float | None
+    data: DetectorData
+    _state: Complexes  # the solver's: a Choi state, or a response
+    _estimate: Any  # as an ensemble's members: the effects, or a response
+
+    @property
+    def effects(self) -> Complexes:
+        """The operator of each outcome, (outcomes, d, d). A photon counter's are diagonal."""
+        if self.smoothing is None:
+            return np.asarray(self._estimate)
+        levels, outcomes = self._estimate.shape
+        require_size("the effects", (outcomes, levels, levels))
+        return np.asarray(self._estimate.T[:, None] * np.eye(levels, dtype=complex))
+
+    @property
+    def response(self) -> Reals:
+        """[n, k] is the chance that n photons, or the basis state n, give outcome k: (d, outcomes).
+
+        Transposed, it is a ``readout`` matrix.
+        """
+        counter = self.smoothing is not None
+        return np.asarray(self._estimate if counter else self._estimate.diagonal(0, 1, 2).real.T)
+
+    @property
+    def objective(self) -> float | None:
+        """What a photon counter's fit minimised, smoothing included, and else None."""
+        if self.smoothing is None:
+            return None
+        shots = self.data.counts.sum(1)
+        misfit = self.deviance / shots[shots > 0].mean()
+        if self.options.likelihood == "lstsq":
+            misfit = (((self.data.counts - self.expected)[shots > 0].T / shots[shots > 0]) ** 2).sum()
+        return float(misfit + self.smoothing * (np.diff(self.response, axis=0) ** 2).sum())
+
+    @property
+    def measurement(self) -> Measurement:
+        """The detector as one setting, whose counts are (1, outcomes) or (outcomes,)."""
+        return self._alone.measurement
+
+    @cached_property
+    def _alone(self) -> CalibratedDetector:
+        return CalibratedDetector(self, Settings(None, None))
+
+    def __call__(self, rng: np.random.Generator) -> Measurement:
+        """A ``measurement`` that could be the true one."""
+        return self._alone(rng)
+
+    def after(self, settings: object = None) -> CalibratedDetector:
+        """The detector behind ideal rotations: its ``measurement``, and an ``apparatus``.
+
+        ``settings`` are unitaries (settings, d, d), or labels such as "XZ", by default all of them.
+        X turns its qubit by a Hadamard gate H, and Y by S† and then H, as Qiskit does.
+
+        >>> counts = [[9800, 200], [800, 9200], [5300, 4700], [5300, 4700]]
+        >>> qt.fit_detector(["0", "1", "+", "+i"], counts).after().measurement
+        <Measurement: 3 settings x 2 outcomes, dimension 2>
+        """
+        return CalibratedDetector(self, Settings.checked(settings, len(self.response)))
+
+    @cached_property
+    def _replicates(self) -> Any:
+        """Their seed is the data's own, so that a state's error bars depend on its seed alone."""
+        count = 1000 if self._state.size <= 256 and self.smoothing is None else 200
+        return bootstrap(self, count, seed=zlib.crc32(self.data.counts.tobytes())).rho
+
+    def _draw(self, rng: np.random.Generator | None) -> Complexes:
+        """The effects of one replicate or, without a generator, the fit's own."""
+        if self.options.method == "linear":
+            raise InputError("a linear estimate may not be positive; use method='mle' to measure")
+        if rng is None:
+            return self.effects
+        drawn = self._replicates[rng.integers(len(self._replicates))]
+        return np.asarray(drawn if drawn.ndim == 3 else drawn.T[:, None] * np.eye(len(drawn)))
+
+    def _pose(self) -> Optimum:
+        problem = posed(self.data, len(self._state), self.smoothing or 0)
+        return Optimum(problem, self.data.counts, self._state)
+
+    def _describe(self) -> Summary:
+        levels, outcomes = self.response.shape
+        if self.smoothing is not None:
+            cost = "squares" if self.options.likelihood == "lstsq" else "deviance per shot"
+            rows: Rows = [
+                ("click with no photon", f"{click_chance(self, 0):.4f}"),
+                ("click with one photon", f"{click_chance(self, 1):.4f}"),
+                ("smoothing", f"{self.smoothing:g}" if self.smoothing else "none"),
+                ("objective", f"{self.objective:.6g} ({cost}, and any smoothing)"),
+            ]
+            return f"Photon counter with {outcomes} outcomes, up to {levels - 1} photons", None, rows
+        rows = [("largest coherence", f"{coherence(self):.4f}")]
+        if levels == outcomes:
+            rows.insert(0, ("readout fidelity", f"{readout_fidelity(self):.4f}"))
+        if (lowest := np.linalg.eigvalsh(self.effects).min()) < -1e-9:
+            rows.append(("lowest eigenvalue", f"{lowest:.3g}, so this is not a physical detector"))
+        title = f"{_TITLES[self.options.method]}, dimension {levels}, {outcomes} outcomes"
+        return f"{title}; the first effect", self.effects[0], rows
+
+
+class CalibratedDetector(Calibration):
+    """A fitted detector behind some settings, as ``DetectorFit.after`` gives it.
+
+    Each draw is one of the detector's bootstrap replicates, which are made at the first: 1,000 of
+    them, or 200 of a large detector. They are widened if its counts reject its model.
+
+    Attributes:
+        measurement: The fit's own, with counts (settings, outcomes), for the data.
+
+    >>> counts = [[980, 20], [80, 920], [530, 470], [530, 470]]
+    >>> readout = qt.fit_detector(["0", "1", "+", "+i"], counts).after()
+    >>> fit = qt.fit(qt.Data(readout.measurement, [[5300, 4700], [5300, 4700], [8000, 2000]]))
+    >>> round(qt.bootstrap(fit, 1000, seed=1, apparatus=readout).estimate(qt.bloch).std.item(2), 2)
+    0.01
+    """
+
+    _detector: DetectorFit
+    _settings: Settings
+
+    def __init__(self, detector: DetectorFit, settings: Settings) -> None:
+        self._set(_detector=detector, _settings=settings)
+        self._set(measurement=settings.before(_drawn(detector, None)))
+
+    def __call__(self, rng: np.random.Generator) -> Measurement:
+        """A measurement with effects that the calibration allows."""
+        return self._settings.before(_drawn(self._detector, rng))
+
+
+_drawn = DetectorFit._draw
+
+
+def fit_of(
+    data: DetectorData, problem: DetectorProblem | CounterProblem, solution: Solution
+) -> DetectorFit:
+    estimate = frozen(problem.finish(solution.rho[None])[0])
+    return DetectorFit(
+        data=data, smoothing=getattr(problem, "smoothing", None), _state=solution.rho,
+        _estimate=estimate, **shared_fields(solution),
+    )  # fmt: skip

@@ -1,0 +1,164 @@
+"""A heterodyne record as a Problem: sample by sample, or in bins.
+
+Samples are tested and resampled through bins of a sixth of the vacuum's standard deviation, which
+lose 0.2 % of what they say and take the same time for any record.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._core.born import Born, TransformedBorn
+from ..._core.solving import Cost
+from ..._engine.problem import Problem
+from ..._quantum.light.plane import bin_functions, lattice_born, points_born
+from ..._quantum.traits import MODE, Traits
+from ..._util import Complexes, Flags, Indices, Reals
+from ..light import full_top, noticeable
+from .record import HeterodyneData, receiver_of
+from .vacuum import Receiver
+
+_MOST_BINS = 400  # along each axis
+_STRAYS = 8  # counts in the outermost bins, with no more of which none were lost beyond them
+
+
+class Histogram(NamedTuple):
+    counts: Reals
+    across: Reals  # the edges along Re α, which are infinite if no sample was lost
+    up: Reals
+
+    @classmethod
+    def of(cls, data: HeterodyneData) -> "Histogram":
+        if data.counts is not None and data.edges is not None:
+            counts, edges = data.counts, [x.copy() for x in data.edges]
+            least = counts[counts > 0].min().clip(None, 1)
+            if counts.sum() - counts[1:-1, 1:-1].sum() > _STRAYS * least:
+                return cls(counts, *edges)
+        else:
+            edges, places = [], []
+            for x in (data.alphas.real, data.alphas.imag):
+                width = max(math.sqrt((1 + data.noise_photons) / 72), np.ptp(x) / _MOST_BINS)
+                places.append(((x - (low := x.min() - 3 * width)) / width).astype(np.intp))
+                edges.append(low + width * np.arange(places[-1].max() + 5))
+            shape = len(edges[0]) - 1, len(edges[1]) - 1
+            cells = np.bincount(places[0] * shape[1] + places[1], minlength=math.prod(shape))
+            counts = cells.reshape(shape).astype(float)
+        for axis in edges:
+            axis[0], axis[-1] = -np.inf, np.inf
+        return cls(counts, *edges)
+
+    def groups(self, axis: int) -> Indices:
+        """The first bins of a few groups that hold about equally many samples."""
+        below = self.counts.sum(1 - axis).cumsum()
+        count = min(max(round(1.4 * below[-1] ** 0.25), 2), 24)
+        firsts = 1 + below.searchsorted(below[-1] * np.arange(1, count) / count)
+        return np.unique(np.append(firsts[firsts < len(below)], 0))
+
+
+class _Husimi(Problem):
+    slow = True
+    counts: Reals
+    _data: HeterodyneData
+
+    def inversion(self, cost: Cost, whitening: Complexes | None) -> None:
+        return None
+
+    def doubt(self, counts: Reals, intensity: float, rho: Complexes) -> str | None:
+        return full_top(rho, noticeable_in(self._data), "the scale and noise_photons")
+
+    def wrapper(self) -> Traits:
+        return MODE
+
+
+def noticeable_in(data: HeterodyneData) -> float:
+    return noticeable(data.samples / (1 + data.noise_photons) ** 4)
+
+
+class SampleProblem(_Husimi):
+    """One multinomial row, in which each sample is counted once."""
+
+    statistics = "multinomial"
+
+    def __init__(self, data: HeterodyneData, dim: int, start: Complexes | None = None) -> None:
+        self._set(dim=dim, shape=(1, data.alphas.size), start=start, _data=data)
+        self._set(counts=np.ones(self.shape))
+
+    def born(self, whitening: Complexes | None = None) -> Born:
+        return points_born(self.dim, self._data.alphas, 1 + 2 * self._data.noise_photons)
+
+
+class BinnedProblem(_Husimi):
+    """One multinomial row or, if samples may have been lost, Poisson counts."""
+
+    _histogram: Histogram
+    _tables: tuple[Reals, Reals]
+    _groups: tuple[Indices, Indices]
+
+    def __init__(
+        self,
+        data: HeterodyneData,
+        histogram: Histogram,
+        dim: int,
+        start: Complexes | None = None,
+        tilt: Complexes | None = None,
+    ) -> None:
+        whole, receiver = np.isinf(histogram.across[0]), receiver_of(data)
+        counts = histogram.counts.reshape((1, -1) if whole else -1)
+        self._set(statistics="multinomial" if whole else "poisson", counts=counts, dim=dim)
+        self._set(shape=counts.shape, start=start, tilt=tilt, _data=data, _histogram=histogram)
+        self._set(_tables=self._tables_of(Receiver(data.noise_photons)))
+        self._set(_groups=(histogram.groups(0), histogram.groups(1)))
+        self._set(apparatus=receiver if receiver.samples else None)
+
+    def _tables_of(self, true: Receiver) -> tuple[Reals, Reals]:
+        (_, across, up), blur = self._histogram, 1 + 2 * true.noise_photons
+        return (
+            bin_functions(self.dim, (across - true.zero.real) / true.unit, blur),
+            bin_functions(self.dim, (up - true.zero.imag) / true.unit, blur),
+        )
+
+    def born(self, whitening: Complexes | None = None) -> Born:
+        born = lattice_born(*self._tables)
+        return born if whitening is None else TransformedBorn(born, whitening)
+
+    def work(self) -> int:
+        return 0
+
+    def probabilities_with(self, measurement: object, rho: Complexes) -> Reals:
+        if not isinstance(measurement, Receiver):
+            return super().probabilities_with(measurement, rho)
+        return lattice_born(*self._tables_of(measurement)).apply(rho).reshape(self.shape)
+
+    def undetermined(self, measured: Flags | None) -> str | None:
+        if self._data.counts is None or (fewest := min(self._data.counts.shape)) >= self.dim:
+            return None
+        return (
+            f"{fewest} bins along an axis are too few for {self.dim - 1} photons, so the estimate "
+            f"is not unique; {self.dim} are needed"
+        )
+
+    @property
+    def sees_all(self) -> bool:
+        return False
+
+    def doubt(self, counts: Reals, intensity: float, rho: Complexes) -> str | None:
+        if (inside := np.vdot(self.exposed, rho).real) > 0.9:
+            return super().doubt(counts, intensity, rho)
+        return (
+            f"the histogram does not reach far enough: {100 - 100 * inside:.0f} % of the fit's "
+            "samples would lie beyond it, where it is a guess"
+        )
+
+    def tabled(self, counts: Reals, intensity: float, rho: Complexes) -> tuple[Reals, Reals]:
+        both = np.array([counts, self.expected(counts, intensity, rho)])
+        both = both.reshape(2, *self._histogram.counts.shape)
+        both = np.add.reduceat(np.add.reduceat(both, self._groups[0], 1), self._groups[1], 2)
+        observed, expected = both.reshape(2, *self.shape[:-1], -1)
+        return observed, expected
+
+    def recorded(self, values: Reals) -> Reals:
+        return values.reshape(len(self._groups[0]), -1)
+
+    def row_names(self) -> tuple[str, None]:
+        return "range of Re α", None

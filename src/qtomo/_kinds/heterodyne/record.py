@@ -1,0 +1,176 @@
+"""Heterodyne records: samples, or a histogram of them."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from typing import Self
+
+import numpy as np
+
+from ..._util import ArrayLike, Complexes, DataWarning, InputError, Reals, Record, warn
+from ..._util.checks import complex_array, number, numeric_array, real_array, require_all
+from ..._util.immutable import forwarded
+from .vacuum import Receiver, calibrated
+
+MAX_SAMPLES, MAX_BINS, MAX_NOISE = 2**25, 2048, 1000
+
+
+def _samples(name: str, value: ArrayLike) -> Complexes:
+    given = numeric_array(name, value)
+    if not 0 < given.size <= MAX_SAMPLES:
+        raise InputError(
+            f"{name} must hold 1 to {MAX_SAMPLES} samples, got {given.size}; "
+            "HeterodyneData.from_histogram takes any number"
+        )
+    if given.dtype.kind != "c":
+        raise InputError(f"{name} must be complex, as in (x + 1j * p) / √2; got {given.dtype}")
+    samples = complex_array(name, given).ravel()
+    require_all(name, samples, abs(samples) < 1e100, "below 1e100")
+    return samples
+
+
+def _noise(noise_photons: float | None) -> float | None:
+    return None if noise_photons is None else number("noise_photons", noise_photons, 0, MAX_NOISE)
+
+
+def _edges(name: str, value: ArrayLike, bins: int) -> Reals:
+    edges = real_array(name, value)
+    if edges.shape != (bins + 1,):
+        raise InputError(
+            f"{name} must have shape ({bins + 1},), one more than its bins, got {edges.shape}"
+        )
+    require_all(name, edges, abs(edges) < 1e100, "below 1e100")
+    require_all(name, edges, np.diff(edges, prepend=-np.inf) > 0, "rising")
+    return edges
+
+
+def _centres(across: Reals, up: Reals) -> Complexes:
+    return np.asarray((across[1:, None] + across[:-1, None] + 1j * (up[1:] + up[:-1])) / 2)
+
+
+class HeterodyneData(Record):
+    """Samples of the Husimi function, with the amplifier's noise: <|α|²> = <n> + 1 + noise.
+
+    Args:
+        alphas: Complex samples α = (x + ip)/√2, in any shape. As an attribute it is (N,).
+        noise_photons: What the receiver adds, referred to its input: (1 − η)/η for an efficiency
+            η. By default 0, or what the vacuum shows.
+        vacuum: Samples taken without a signal. They give the zero and the noise or, if that is
+            given, the zero and the scale, so that both records may be in volts. Their own
+            scatter reaches the error bars.
+
+    Attributes:
+        counts, edges: Of a histogram, whose ``alphas`` are the centres of its bins; else None.
+
+    >>> qt.HeterodyneData([0.3 + 1j, -0.7j, 1.2], noise_photons=2)
+    <HeterodyneData: 3 samples, 2 photons of noise>
+    """
+
+    alphas: Complexes
+    counts: Reals | None = None
+    edges: tuple[Reals, Reals] | None = None
+    noise_photons: float = forwarded("_receiver.noise_photons")
+    _receiver: Receiver
+
+    def __init__(
+        self,
+        alphas: ArrayLike,
+        *,
+        noise_photons: float | None = None,
+        vacuum: ArrayLike | None = None,
+    ) -> None:
+        samples, noise = _samples("alphas", alphas), _noise(noise_photons)
+        receiver = Receiver(noise or 0.0)
+        if vacuum is not None:
+            empty = _samples("vacuum", vacuum)
+            receiver = calibrated(empty, np.ones(len(empty)), noise)
+            samples = (samples - receiver.zero) / receiver.unit
+        self._set(alphas=samples, _receiver=receiver)
+
+    @classmethod
+    def from_histogram(
+        cls,
+        counts: ArrayLike,
+        real_edges: ArrayLike,
+        imaginary_edges: ArrayLike,
+        *,
+        noise_photons: float | None = None,
+        vacuum: ArrayLike | None = None,
+    ) -> Self:
+        """From counts (R, I), whose rows run along Re α, and edges (R + 1,) and (I + 1,).
+
+        Those are what ``numpy.histogram2d(alphas.real, alphas.imag)`` returns. Samples beyond the
+        edges may have been lost. ``vacuum`` is samples, or counts in the same bins.
+
+        >>> alphas = qt.simulate_heterodyne([0, 1], 1000, seed=1).alphas
+        >>> qt.HeterodyneData.from_histogram(*np.histogram2d(alphas.real, alphas.imag, 30))
+        <HeterodyneData: 1000 samples in 30 x 30 bins, 0 photons of noise>
+        """
+        shape, noise = numeric_array("counts", counts).shape, _noise(noise_photons)
+        if len(shape) != 2 or not 2 <= min(shape) <= max(shape) <= MAX_BINS:
+            raise InputError(f"counts must have two axes of 2 to {MAX_BINS} bins, got {shape}")
+        tally = real_array("counts", counts, nonnegative=True)
+        if not (tally.max() < 1e30 and tally.sum() > 1e-30):
+            raise InputError(f"counts must be below 1e30 and not all zero, but reach {tally.max()}")
+        across = _edges("real_edges", real_edges, shape[0])
+        up = _edges("imaginary_edges", imaginary_edges, shape[1])
+        receiver = Receiver(noise or 0.0)
+        if vacuum is not None and np.iscomplexobj(numeric_array("vacuum", vacuum)):
+            empty = _samples("vacuum", vacuum)
+            receiver = calibrated(empty, np.ones(len(empty)), noise)
+        elif vacuum is not None:
+            receiver = _binned_vacuum(vacuum, across, up, noise)
+        zero, unit = receiver.zero, receiver.unit
+        edges = (across - zero.real) / unit, (up - zero.imag) / unit
+        self = cls.__new__(cls)
+        for array in edges:
+            array.setflags(write=False)
+        self._set(alphas=_centres(*edges), counts=tally, edges=edges, _receiver=receiver)
+        return self
+
+    @property
+    def samples(self) -> float:
+        """How many there are."""
+        return self.alphas.size if self.counts is None else float(self.counts.sum())
+
+    def _headline(self) -> str:
+        bins = "" if self.counts is None else " in {} x {} bins".format(*self.counts.shape)
+        return f"{self.samples:.10g} samples{bins}, {noise_words(self)}"
+
+    def _calibrated(self, receiver: Receiver) -> Self:
+        """For values that this receiver has converted already."""
+        self._set(_receiver=receiver)
+        return self
+
+
+def _binned_vacuum(vacuum: ArrayLike, across: Reals, up: Reals, noise: float | None) -> Receiver:
+    counts, centres = real_array("vacuum", vacuum, nonnegative=True), _centres(across, up)
+    if counts.shape != centres.shape:
+        raise InputError(
+            f"vacuum must be complex samples, or counts of shape {centres.shape}; "
+            f"got real numbers of shape {counts.shape}"
+        )
+    total = max(counts.sum(), 1e-300)
+    if (border := 1 - counts[1:-1, 1:-1].sum() / total) > 1e-4 + 8 / total:
+        warn(
+            f"{100 * border:.2g} % of the vacuum lies in the outermost bins; if more was lost "
+            "beyond them, its variance is too small",
+            DataWarning,
+        )
+    added = np.diff(across) ** 2 @ counts.sum(1) + 1j * np.diff(up) ** 2 @ counts.sum(0)
+    return calibrated(centres.ravel(), counts.ravel(), noise, added / (12 * total))
+
+
+def noise_words(data: HeterodyneData) -> str:
+    receiver = receiver_of(data)
+    words = f"{receiver.noise_photons:.4g} photons of noise"
+    if not receiver.samples:
+        return words
+    found = "scale" if receiver.gives_scale else "noise"
+    return f"{words}; zero and {found} from {receiver.samples:.10g} samples of the vacuum"
+
+
+# For the rest of the package. As members, these would be public.
+with_receiver = HeterodyneData._calibrated
+receiver_of: Callable[[HeterodyneData], Receiver] = operator.attrgetter("_receiver")

@@ -1,0 +1,33 @@
+"""The result of a heterodyne fit."""
+
+from __future__ import annotations
+
+from ..._engine.result import Optimum
+from ..._util.display import Summary
+from ..light import LightFit
+from .problem import BinnedProblem, Histogram
+from .record import HeterodyneData, noise_words
+
+
+class HeterodyneFit(LightFit):
+    """A state fitted to heterodyne samples. The attributes shared with ``Fit`` mean the same.
+
+    ``rho`` (max_photons + 1, max_photons + 1) is in the Fock basis, before the receiver's noise.
+    ``expected`` and ``residuals`` are of coarse bins, by Re α and then by Im α.
+
+    >>> fit = qt.fit_heterodyne(qt.simulate_heterodyne([1, 0], 1000, seed=1), max_photons=3)
+    >>> fit.converged, fit.rho.shape, fit.residuals.shape
+    (True, (4, 4), (8, 8))
+    """
+
+    data: HeterodyneData
+
+    def _pose(self) -> Optimum:
+        problem = BinnedProblem(self.data, Histogram.of(self.data), len(self.rho))
+        intensity = problem.counts.sum() / problem.probabilities(self.rho).sum()
+        return Optimum(problem, problem.counts, self.rho, float(intensity))
+
+    def _describe(self) -> Summary:
+        rows = [("samples", f"{self.data.samples:.10g}, {noise_words(self.data)}")]
+        title = f"Maximum-likelihood state of up to {self.max_photons} photons"
+        return title, self.rho, rows + self._figures()

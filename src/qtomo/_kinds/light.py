@@ -1,0 +1,114 @@
+"""What the kinds that fit one mode of light share: their result, targets, figures and pictures."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from functools import partial
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .._quantum.inputs import density_matrix
+from .._quantum.light import states
+from .._quantum.light.phase_space import wigner_origin
+from .._quantum.light.photons import mean_photons
+from .._quantum.measures import fidelity, purity
+from .._uncertainty.goodness import Tested
+from .._util import Complexes
+from .._util.display import Rows
+from .kind import Fields, Figure, FromFile, Kind, Picture
+
+
+class LightFit(Tested):
+    """A state ``rho`` in the Fock basis."""
+
+    rho: Complexes
+
+    @property
+    def max_photons(self) -> int:
+        """The top level of the basis."""
+        return len(self.rho) - 1
+
+    @property
+    def vacuum_variance(self) -> float:
+        """That of x in the data, and so the unit in which ``wigner`` and the like take this fit."""
+        return _variance(self.data)
+
+    def _figures(self) -> Rows:
+        return [
+            ("mean photons", f"{mean_photons(self.rho):.3f}"),
+            ("purity", f"{purity(self.rho):.3f}"),
+            ("W(0, 0)", f"{wigner_origin(self.rho, self.vacuum_variance):.4f}"),
+            ("top level", f"{self.rho[-1, -1].real:.2g}"),
+        ]
+
+
+def _variance(data: object) -> float:
+    return getattr(data, "vacuum_variance", 0.5)
+
+
+def noticeable(samples: float) -> float:
+    """A population that chance alone seldom puts in an empty level."""
+    return max(2e-3, 0.5 / math.sqrt(samples))
+
+
+def full_top(rho: Complexes, most: float, check: str) -> str | None:
+    """A sentence on the cut-off, if its level holds more than this."""
+    if (top := rho[-1, -1].real) <= most:
+        return None
+    return (
+        f"the top level, {len(rho) - 1} photons, is populated ({top:.2g}): "
+        f"raise max_photons, or check {check}"
+    )
+
+
+def resized(rho: Complexes, dim: int) -> Complexes:
+    """A start in another dimension. A little white noise gives every level a row to grow from."""
+    start, kept = np.eye(dim, dtype=complex) * (1e-4 / dim), min(dim, len(rho))
+    start[:kept, :kept] += rho[:kept, :kept]
+    return start / start.trace().real
+
+
+class LightKind(Kind):
+    targets = "vacuum, fock:N, coherent:ALPHA, cat:ALPHA, oddcat:ALPHA, squeezed:R, thermal:MEAN"
+    flags: ClassVar = {
+        "max_photons": {"type": int, "metavar": "N", "help": "default: chosen from the data"}
+    }
+    reported: tuple[str, ...] = ("max_photons",)
+    before = ""  # what the fitted state has not yet suffered
+    measured = "The samples"
+
+    def target(self, text: str, data: object, from_file: FromFile) -> Complexes:
+        """In as many levels as it needs, which may be more than the fit has."""
+        name, _, value = text.strip().lower().partition(":")
+        if name == "vacuum" and not value:
+            target = states.fock(0)
+        elif name == "coherent":
+            target = states.coherent(self.number(value))
+        elif name in ("cat", "oddcat"):
+            target = states.cat(self.number(value), phase=0 if name == "cat" else math.pi)
+        elif name in ("fock", "squeezed", "thermal"):
+            size = self.number(value)
+            target = getattr(states, name)(size if size.imag else size.real)
+        else:
+            target = from_file(text, "a state such as vacuum, fock:1 or cat:2")
+        return density_matrix("--target", target)
+
+    def figures(self, data: object, target: object, flags: Fields) -> list[Figure]:
+        origin = partial(wigner_origin, vacuum_variance=_variance(data))
+        return [
+            Figure("mean_photons", "mean photons", mean_photons),
+            Figure("purity", "purity", purity),
+            Figure("wigner_origin", "W(0, 0)", origin, 4),
+            *self.fidelities(fidelity, target),
+        ]
+
+    def pictures(
+        self, plot: Any, fit: LightFit, shown: object, target: object
+    ) -> Iterator[Picture]:
+        yield f"The Wigner function{self.before}", False, partial(plot.wigner, fit)
+        yield self.measured, False, partial(plot.samples, fit)
+        yield "The photon distribution", False, partial(plot.photons, shown)
+        levels = [str(n) for n in range(len(fit.rho))]
+        yield "The state in the Fock basis", False, partial(plot.phase_matrix, fit, labels=levels)

@@ -1,0 +1,76 @@
+"""Whether the points can fix a state, and whether they reach as far as it does."""
+
+import math
+
+import numpy as np
+
+from ..._core.measures import wigner_grid
+from ..._experiment.grid import from_real_coordinates
+from ..._quantum.light.plane import points_born
+from ..._util import Complexes
+from .points import Points
+
+_MOST_LEVELS = 16  # whose operators are tested one by one. Lines and rings of points fail by then.
+_OUTSIDE = 0.02  # the share of ∫W² that may lie beyond the points
+_ILL = 100  # the condition number from which W there is not fixed by W at the points
+
+
+def _conditioning(alphas: Complexes, dim: int) -> float:
+    """The least singular value of the operators over the largest, for a selection of the points."""
+    near = alphas[abs(alphas) < math.sqrt(dim) + 1.5]
+    if len(near) < dim * dim - 1:
+        return 0
+    if len(near) > 4 * dim * dim:
+        near = np.random.default_rng(0).choice(near, 4 * dim * dim, replace=False)
+    basis = from_real_coordinates(np.eye(dim * dim).reshape(-1, dim, dim))
+    rows = np.array([*map(points_born(dim, near).apply, basis)]).T
+    gram = rows.T @ rows
+    gram[:: dim + 1, :: dim + 1] += gram.trace() / dim**3  # the trace is known
+    values = np.linalg.eigvalsh(gram)
+    return math.sqrt(max(values[0], 0) / max(values[-1], 1e-300))
+
+
+def left_open(points: Points, dim: int) -> str | None:
+    """A sentence on the points, if they cannot fix a state of this dimension."""
+    # Along each axis W is a Gaussian times a polynomial of degree 2 dim − 2.
+    if points.axes and min(map(len, points.axes)) >= 2 * dim - 1:
+        return None
+    lead = "the points leave the state undetermined"
+    if points.distinct < dim * dim - 1:
+        return (
+            f"{lead}: {points.distinct} cannot fix the {dim * dim - 1} parameters of {dim - 1} "
+            "photons; measure more, or lower max_photons"
+        )
+    # Levels far beyond the points are held empty by positivity, and `beyond_reach` watches them.
+    levels = min(dim, _MOST_LEVELS, max(6, int(abs(points.alphas).max() ** 2 / 2)))
+    if _conditioning(points.alphas, levels) > 3e-7:
+        return None
+    return (
+        f"{lead}, even up to {levels - 1} photons: they lie on too few lines or rings, "
+        "or do not reach far enough"
+    )
+
+
+def beyond_reach(alphas: Complexes, rho: Complexes) -> str | None:
+    """A sentence on this fit, if a part of it lies where nothing was measured."""
+    if (levels := 1 + int(np.searchsorted(rho.diagonal().real.cumsum(), 0.99))) <= _MOST_LEVELS:
+        levels = min(max(levels, 2), len(rho))
+        if levels <= 6 and _conditioning(alphas, levels) > 1 / _ILL:
+            return None
+    edge = math.sqrt(len(rho)) + 1.5
+    axis = np.linspace(-edge, edge, 41 + 2 * len(rho))
+    squares = wigner_grid(rho[None], math.sqrt(2) * axis, math.sqrt(2) * axis, False)[0] ** 2
+    # The points' hull, as seen along eight directions, with a margin of half a step.
+    turns, places = np.exp(-0.25j * math.pi * np.arange(8)), (axis + 1j * axis[:, None]).ravel()
+    outside = np.zeros(len(places), bool)
+    for turn in turns:
+        outside |= (places * turn).real > (alphas * turn).real.max() + (axis[1] - axis[0]) / 2
+    if (share := squares[outside].sum() / squares.sum()) <= _OUTSIDE:
+        return None
+    if 6 < levels <= _MOST_LEVELS and _conditioning(alphas, levels) > 1 / _ILL:
+        return None
+    return (
+        f"the points do not reach far enough: {100 * share:.0f} % of the fit's Wigner function "
+        "(by its square) lies beyond them, where it is a guess. Measure further out, or check the "
+        "contrast and the scale of α"
+    )

@@ -1,0 +1,82 @@
+"""Displaced parity as a Problem: weighted least squares on signed operators."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._core.born import Born, TracelessBorn
+from ..._engine.problem import Problem
+from ..._quantum.traits import MODE, Traits
+from ..._util import Complexes, Flags, Reals
+from ..light import full_top
+from .coverage import beyond_reach, left_open
+from .points import Points
+from .readout import Rule
+
+
+class ParityProblem(Problem):
+    """The operators' traces join the background, as for any observables."""
+
+    statistics = "normal"
+    counts: Reals
+    errors: Reals
+    _points: Points
+    _readout: tuple[float, float]
+    _rule: Rule | None
+    _make: Callable[[], Born]
+
+    def __init__(
+        self,
+        points: Points,
+        dim: int,
+        readout: tuple[float, float],
+        error: float | None = None,
+        *,
+        start: Complexes | None = None,
+        errors_dof: int | None = None,
+        rule: Rule | None = None,
+    ) -> None:
+        """``error`` is for a record that gives none, and ``rule`` is what found the readout."""
+        (contrast, offset), values, make = readout, points.values, points.maker(dim)
+        errors = np.full(len(values), error) if points.errors is None else points.errors
+        background = make().apply(np.eye(dim, dtype=complex) * (contrast / dim)) + offset
+        self._set(dim=dim, shape=values.shape, counts=values, errors=errors, start=start)
+        self._set(exposure=np.full(len(values), contrast), background=background)
+        self._set(errors_dof=errors_dof, _points=points, _readout=readout, _make=make)
+        self._set(_rule=rule)
+
+    def born(self, whitening: Complexes | None = None) -> Born:
+        return TracelessBorn(self._make())
+
+    def work(self) -> int:
+        return 0 if self._points.axes else self.shape[0] * self.dim**2 // 4
+
+    def recalibrated(self, counts: Reals) -> Reals:
+        if self._rule is None:
+            return counts
+        (contrast, offset), found = self._readout, self._rule.found(counts)
+        return (counts - found[:, 1:]) / (found[:, :1] / contrast).clip(0.1) + offset
+
+    @property
+    def sees_all(self) -> bool:
+        return self._rule is None
+
+    def undetermined(self, measured: Flags | None) -> str | None:
+        return left_open(self._points, self.dim)
+
+    def doubt(self, counts: Reals, intensity: float, rho: Complexes) -> str | None:
+        if short := beyond_reach(self._points.alphas, rho):
+            return short
+        # So few points are chosen for a space that is known, and that the state may fill.
+        if len(counts) < 2 * self.dim**2:
+            return None
+        return full_top(rho, 0.01, "the scale of α and the contrast")
+
+    def recorded(self, values: Reals) -> Reals:
+        return self._points.recorded(values)
+
+    def row_names(self) -> tuple[str, None]:
+        return ("point" if len(self._points.shape) == 1 else "row of points"), None
+
+    def wrapper(self) -> Traits:
+        return MODE
