@@ -1,4 +1,4 @@
-"""Quantum state, process and homodyne tomography that proves each fit."""
+"""Tomography of quantum states, processes and detectors that proves each fit."""
 
 import importlib
 import sys

@@ -7,8 +7,10 @@ photon, coincidence channels count in binary, the first photon most significant.
 from ._experiment.apparatus import analyser, analyser_measurement, wave_plate
 from ._experiment.calibration import CalibratedReadout, WavePlates
 from ._kinds.counts.photons import photon_data
+from ._kinds.detector.result import CalibratedDetector
 
 __all__ = [
+    "CalibratedDetector",
     "CalibratedReadout",
     "WavePlates",
     "analyser",

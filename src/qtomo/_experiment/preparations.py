@@ -7,23 +7,23 @@ from typing import Any
 
 import numpy as np
 
-from .grid import Grid, real_coordinates, require_limits
-from .labels import ALIASES, PROJECTIONS, clean_labels
-from .measurement import Measurement, grid_of, measurement_on
 from .._quantum.inputs import density_matrix, plain_array
 from .._util import Complexes, InputError
 from .._util.checks import require_all, require_size, wrong
+from .grid import Grid, real_coordinates, require_limits
+from .labels import ALIASES, PROJECTIONS, clean_labels
+from .measurement import Measurement, grid_of, measurement_on
 
 _CIRCULAR = re.compile("[+-]?I")
 
 
-def _is_text(label: object) -> bool:
-    parts = label if isinstance(label, tuple | list | np.ndarray) else [label]
-    return np.ndim(parts[:1]) == 1 and any(isinstance(part, str) for part in parts)
+def _is_text(label: Any) -> bool:
+    several = isinstance(label, tuple | list) or (isinstance(label, np.ndarray) and label.ndim)
+    return any(isinstance(part, str) for part in (label if several else [label]))
 
 
 def state_letters(label: Any, r_sign: int, name: str) -> str:
-    """Such as "HR" for "0+i", "0, +i", "|0>|+i>" or (0, "+i"). +i is (|0> + i|1>)/√2 for any sign."""
+    """Such as "HR" for "0+i", "0, +i", "|0>|+i>" or (0, "+i"), which no ``r_sign`` changes."""
     parts = (label,) if isinstance(label, str) or not _is_text(label) else label
     text = ",".join(map(str, parts)).upper().replace("−", "-") if _is_text(label) else ""
     right, left = "RL" if r_sign == 1 else "LR"

@@ -9,7 +9,7 @@ from .._engine.options import LIKELIHOODS
 from .._engine.result import Result
 from .._quantum.measures import fidelity, purity
 from .._uncertainty.ensemble import Ensemble
-from .._util import Complexes, InputError, Reals
+from .._util import InputError
 from . import FOLDERS
 
 Fields: TypeAlias = dict[str, Any]
@@ -55,14 +55,21 @@ class Kind:
     flags: ClassVar[Mapping[str, Fields]] = {}  # options of ``fit``, with their argparse settings
     reads: tuple[str, ...] = ()  # the options of ``load`` that bear on its files
     columns: ClassVar[Mapping[str, tuple[str, ...]]] = {}  # if it is a table: each role's headers
+    optional: ClassVar[Mapping[str, tuple[str, ...]]] = {}  # the same, for roles that it may lack
+    asks = False  # whether its command takes any table as its own, as ``load(kind=)`` does
     posterior: Callable[..., Ensemble] | None = None  # for --method bayes
     reported: tuple[str, ...] = ()  # further attributes of the fit, for JSON
 
-    def check_names(self, names: list[str]) -> None:
-        """Refuse a table whose columns, named in lower case, are those of another experiment."""
+    def headers(self, names: list[str]) -> Mapping[str, tuple[str, ...]]:
+        """The ``columns``, for a table whose own are named so, in lower case and without units."""
+        return self.columns
 
-    def from_columns(self, columns: list[Reals], headings: list[str], options: Fields) -> Any:
-        """The record. ``options`` are those of ``load``, and whether the order was "guessed"."""
+    def from_columns(self, columns: list[Any], headings: list[str], options: Fields) -> Any:
+        """The record, from the ``columns`` and then the ``optional`` ones, which may be None.
+
+        ``options`` are those of ``load``, whether the order was "guessed", and what loads an
+        "other_file" of this kind, given its path and any options that differ.
+        """
         return self.record(*columns)
 
     def target(self, text: str, data: Any, from_file: FromFile) -> Any:
@@ -79,7 +86,7 @@ class Kind:
         """A sentence for the report."""
         return ""
 
-    def matrix(self, fit: Any) -> tuple[str, Complexes, float]:
+    def matrix(self, fit: Any) -> tuple[str, Any, float]:
         """The estimate's name in JSON, its matrix, and that over an ensemble member's."""
         return "rho", fit.rho, 1
 

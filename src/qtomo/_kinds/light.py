@@ -65,9 +65,8 @@ def full_top(rho: Complexes, most: float, check: str) -> str | None:
 
 def resized(rho: Complexes, dim: int) -> Complexes:
     """A start in another dimension. A little white noise gives every level a row to grow from."""
-    start, kept = np.eye(dim, dtype=complex) * (1e-4 / dim), min(dim, len(rho))
-    start[:kept, :kept] += rho[:kept, :kept]
-    return start / start.trace().real
+    start = np.pad(rho[:dim, :dim], (0, max(dim - len(rho), 0))) + np.eye(dim) * (1e-4 / dim)
+    return np.asarray(start / start.trace().real)
 
 
 class LightKind(Kind):

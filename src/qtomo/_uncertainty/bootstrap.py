@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from .._engine.crew import Crew
 from .._engine.problem import Apparatus
 from .._engine.result import Result, optimum_of

@@ -210,7 +210,10 @@ class Ensemble(Immutable, Summarised):
     @classmethod
     def _restored(cls, **saved: Any) -> Self:
         self, size = cls.__new__(cls), integer("size", saved["size"], 2)
-        shape, checked = saved["mean"].shape, complex_array if np.iscomplexobj(saved["mean"]) else real_array
+        shape, checked = (
+            saved["mean"].shape,
+            complex_array if np.iscomplexobj(saved["mean"]) else real_array,
+        )
         for name in ("std", "_mean", "_centre", "_best", "_rho"):
             array, lead = saved.get(name.strip("_")), (size,) if name == "_rho" else ()
             self._set(**{name: array if array is None else checked(name, array)})

@@ -12,7 +12,8 @@ from .._quantum.observables import observable_matrix
 Range: TypeAlias = tuple[float, float]
 _UNIT = (
     "average_gate_fidelity concurrence fidelity linear_entropy local_phase_fidelity min_fidelity "
-    "process_fidelity tangle trace_distance unitarity"
+    "process_fidelity tangle trace_distance unitarity readout_fidelity click_chance coherence "
+    "largest_difference"
 )
 
 

@@ -65,7 +65,9 @@ def caught_warnings() -> Iterator[list[str]]:
 
 
 def load_options(args: Namespace) -> dict[str, Any]:
-    options = _given(args, *vars(Options()))
+    options = _given(args, *vars(Options())) | {
+        "kind": args.kind.command if args.kind.asks else None
+    }
     return {k: x[0] if isinstance(x, list) and len(x) == 1 else x for k, x in options.items()}
 
 

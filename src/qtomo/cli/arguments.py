@@ -46,6 +46,12 @@ _READING: dict[str, Fields] = {
     "phase_sign": _SIGN | {"help": "-1 negates the phases"},
     "phase_column": _COLUMN | {"help": "the local oscillator's phase"},
     "quadrature_column": _COLUMN | {"help": "the measured value"},
+    "alpha_scale": {"type": float, "metavar": "S", "help": "α = S (real + i imaginary)"},
+    "real_column": _COLUMN | {"help": "Re α, x or I"},
+    "imaginary_column": _COLUMN | {"help": "Im α, p or Q"},
+    "parity_column": _COLUMN | {"help": "the mean parity"},
+    "noise_photons": {"type": float, "metavar": "N", "help": "what the receiver adds"},
+    "vacuum": {"metavar": "FILE", "help": "gives the noise or, if that is known, the scale"},
     "r_sign": _SIGN | {"help": "the sign in R = H + iV (default 1)"},
     "bit_order": _ORDER | {"help": "little: bit strings have the first qubit last"},
     "label_order": _ORDER | {"help": "little: labels have the first qubit last"},
@@ -77,7 +83,7 @@ def _add(group: Any, flags: Mapping[str, Fields]) -> None:
 def parser() -> argparse.ArgumentParser:
     top = _Parser(
         prog="qtomo",
-        description="Quantum state, process and homodyne tomography that proves each fit.",
+        description="Tomography of quantum states, processes and detectors that proves each fit.",
         epilog=_EXIT,
         allow_abbrev=False,
     )

@@ -17,6 +17,7 @@ from . import report, table
 from .analysis import Analysis
 from .sweep import Sweep, is_sweep
 
+_FURTHER_FILES = ("conf", "vacuum", "target")
 _HEALTH = ("gap", "tol", "converged", "iterations", "undetermined")
 _TEST = ("chi2", "dof", "p_value", "misfit")
 _INTERVAL = ("value", "corrected", "std", "low", "high", "level", "method", "caveat")
@@ -113,9 +114,7 @@ def _document(result: Analysis) -> Any:
 
 def check_destinations(args: Namespace) -> None:
     """Before the work is done: each file can be made, and would overwrite none that is in use."""
-    taken = {
-        os.path.realpath(x) for x in (*args.files, getattr(args, "conf", None), args.target) if x
-    }
+    taken = {os.path.realpath(x) for x in (*args.files, *map(vars(args).get, _FURTHER_FILES)) if x}
     for flag in ("--report", "--save", "--table", "--plot"):
         if (path := getattr(args, flag[2:])) is None:
             continue

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import dataclasses
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from .._kinds.kind import LabelledKind
+from .._kinds.detector.kind import KIND as DETECTOR
+from .._kinds.kind import Kind, LabelledKind, kinds
 from .._util import InputError
 from .._util.display import listed, quoted
 from . import archive, kwiat
@@ -16,14 +18,15 @@ from .formats import BY_HAND, refuse_other_formats
 from .json_counts import Pairs, parse_json, read_counts
 from .kwiat.columns import read_columns as read_kwiat_columns
 from .options import FORMAT, Column, Options
-from .tables import columns
+from .tables import columns, detectors
 from .tables.cells import Sheet, text_sheet
 from .tables.counts import names_counts, read_labelled
 from .tables.keys import labels_across
 from .tables.ledger import Ledger
+from .tables.names import meaning
 from .tables.table import Table
 from .tables.workbook import frame_sheet, is_frame, workbook_sheets
-from .text import Path, decode, naming, read_bytes
+from .text import Path, decode, naming, path_name, read_bytes
 
 _JSON = re.compile(r'\s*(\{|\[\s*[\[{\]"\d])')
 
@@ -55,8 +58,15 @@ def load(
     encoding: str | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
+    kind: str | None = None,
+    real_column: Column | None = None,
+    imaginary_column: Column | None = None,
+    parity_column: Column | None = None,
+    alpha_scale: float | None = None,
+    noise_photons: float | None = None,
+    vacuum: Path | None = None,
 ) -> Any:
-    """Read Data, ProcessData or HomodyneData from a file or DataFrame, or whatever ``save`` wrote.
+    """Read a record, such as Data, from a file or DataFrame, or whatever ``save`` wrote.
 
     The layout is found from the content, and the result prints what each column was taken for. A
     column is a header or a position from 0. Nothing in a file is evaluated. An ambiguous one raises
@@ -71,6 +81,9 @@ def load(
         r_sign, bit_order, label_order, efficiency, vacuum_variance: As for ``Data.from_dict`` and
             ``HomodyneData``. A table may state them in comments: ``# r_sign: -1``.
         degrees, phase_sign: Homodyne phases are in degrees, or have the opposite sign to ours.
+        kind: "wigner", "heterodyne" or "detector", for a table whose header does not say so.
+        alpha_scale: For points in phase space, α = alpha_scale · (real + i · imaginary).
+        noise_photons, vacuum: As for ``HeterodyneData``. The vacuum is a file in the same units.
         conf: The configuration file of a Kwiat data file.
         sheet: The sheet of a workbook.
         encoding, delimiter, decimal: For when these cannot be found.
@@ -89,8 +102,37 @@ def load(
         r_sign=r_sign, bit_order=bit_order, label_order=label_order, efficiency=efficiency,
         vacuum_variance=vacuum_variance, degrees=degrees, phase_sign=phase_sign, conf=conf,
         sheet=sheet, encoding=encoding, delimiter=delimiter, decimal=decimal,
-        shots_column=shots_column, ignore_column=ignore_column, aliases=aliases,
+        shots_column=shots_column, ignore_column=ignore_column, aliases=aliases, kind=kind,
+        real_column=real_column, imaginary_column=imaginary_column, parity_column=parity_column,
+        alpha_scale=alpha_scale, noise_photons=noise_photons, vacuum=vacuum,
     )  # fmt: skip
+    found = read(path, options)
+    with naming(path):
+        return of_kind(found, options)
+
+
+def of_kind(found: Any, options: Options) -> Any:
+    """What was read, unless it is a record of another kind than was asked for."""
+    if asked := columns.asked_kind(options):
+        for other in (x for x in kinds() if x is not asked and isinstance(found, x.record)):
+            raise InputError(f"this holds {other.holds}, not {asked.holds}")
+    return found
+
+
+def other_file(options: Options, kind: Kind) -> Callable[..., Any]:
+    """What loads a second record that belongs to this one, and is laid out as it is."""
+
+    def load_it(path: Path, **stated: Any) -> Any:
+        reset: dict[str, Any] = {"vacuum": None, "noise_photons": None, "vacuum_variance": None}
+        alike = dataclasses.replace(options, **reset | stated, kind=kind.command)
+        if not isinstance(found := read(path, alike), kind.record):
+            raise InputError(f"{path_name(path)} must hold {kind.holds}")
+        return found
+
+    return load_it
+
+
+def read(path: Any, options: Options) -> Any:
     with naming(path):
         if is_frame(path):
             return _read_sheet(frame_sheet(path), options)
@@ -99,7 +141,9 @@ def load(
                 magic = file.read(6)
                 file.seek(0)
                 if magic == b"\x93NUMPY":
-                    return columns.read_npy_samples(file, os.path.getsize(path), options)
+                    return columns.read_npy_samples(
+                        file, os.path.getsize(path), options, other_file
+                    )
                 if magic.startswith(b"PK\3\4") and archive.is_archive(file):
                     options.allow("a saved file")
                     return archive.read(file)
@@ -147,7 +191,7 @@ def _read_text(text: str, options: Options) -> Any:
     if kwiat.is_script(text):
         options.allow("a Kwiat file", "conf")
         return kwiat.to_data(kwiat.read_script(text, _conf(options)).completed())
-    if record := columns.read_plain_samples(text, options):
+    if record := columns.read_plain_samples(text, options, other_file):
         return record
     return _read_sheet(text_sheet(text, options.delimiter), options)
 
@@ -166,17 +210,30 @@ def _read_sheet(sheet: Sheet, given: Options) -> Any:
 def open_table(sheet: Sheet, given: Options) -> tuple[Table, Options]:
     """The table, and the options with those that its comments add."""
     options = given.with_comments(sheet.comments)
-    table = Table(sheet, given.decimal, Alphabet(given.aliases, options.circular_sign))
+    table = Table(
+        detectors.with_header(sheet), given.decimal, Alphabet(given.aliases, options.circular_sign)
+    )
     if given.ignore_column not in (None, [], ()):
         ignored = table.find("ignore_column", given.ignore_column or 0)
         table.aside.update(dict.fromkeys(ignored, "left out, as asked"))
     return table, options
 
 
+def _holds_detector(table: Table, options: Options, is_kwiat: bool) -> bool:
+    if options.kind == DETECTOR.command:
+        return options.input_column is not None or "label" not in map(meaning, table.header)
+    if options.label_column is not None or (is_kwiat and not table.header):
+        return False
+    return detectors.holds_detector(table, bool(table.header))
+
+
 def read_table(table: Table, options: Options, given: Options) -> Any:
     layout = kwiat.layout_of(len(table.columns("n")))
     labelled = table.columns("l") or options.label_column is not None or table.alphabet
     named = columns.named_kind(table, options, by_header=not labelled)
+    if not named and _holds_detector(table, options, bool(layout)):
+        given.allow("a detector's counts", *DETECTOR.reads, *FORMAT)
+        return detectors.read_detector(table, options)
     unlabelled = table.columns("t") or (names_counts(table) and not layout)
     if not named and (labelled or unlabelled or labels_across(table)):
         given.allow("a table of counts", *LabelledKind.reads, "input_column", *FORMAT)
@@ -189,4 +246,4 @@ def read_table(table: Table, options: Options, given: Options) -> Any:
     if not named and layout:
         given.allow("the Kwiat column layout", "conf", *FORMAT)
         return read_kwiat_columns(Ledger(table, options), layout, _conf(options))
-    return columns.read_columns(table, given, options, named)
+    return columns.read_columns(table, given, options, named, other_file)

@@ -14,11 +14,13 @@ Column: TypeAlias = str | int
 FORMAT = ("ignore_column", "sheet", "delimiter", "decimal")  # for any table
 COLUMN_ROLES = (
     "label", "count", "outcome", "input", "time", "background", "error", "shots", "phase",
-    "quadrature",
+    "quadrature", "real", "imaginary", "parity",
 )  # fmt: skip
 
 _STATED = re.compile(
-    r"""[\s"']*\#[\s"',;]*(r_sign|bit_order|label_order|efficiency|vacuum_variance)\s*[:=](.*)""",
+    r"""[\s"']*\#[\s"',;]*"""
+    r"(r_sign|bit_order|label_order|efficiency|vacuum_variance|alpha_scale|noise_photons)"
+    r"\s*[:=](.*)",
     re.IGNORECASE,
 )
 
@@ -49,6 +51,13 @@ class Options:
     encoding: str | None = None
     delimiter: str | None = None
     decimal: str | None = None
+    kind: str | None = None
+    real_column: Column | None = None
+    imaginary_column: Column | None = None
+    parity_column: Column | None = None
+    alpha_scale: float | None = None
+    noise_photons: float | None = None
+    vacuum: Path | None = None
 
     def with_comments(self, lines: list[tuple[int, str]]) -> Self:
         """Fill in what was not given from comments such as ``# r_sign: -1``."""
@@ -85,7 +94,7 @@ class Options:
         """Refuse any option that this kind of file would ignore."""
         for field in dataclasses.fields(self):
             if (
-                field.name not in (*names, "encoding")
+                field.name not in (*names, "encoding", "kind")
                 and getattr(self, field.name) != field.default
             ):
                 raise InputError(f"{field.name} has no meaning for {kind}")

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 from .._util import DataWarning, InputError, warn
 from .._util.checks import choice, wrong
 from .._util.display import listed, quoted
-from .loading import load, open_table, read_table, sheets_of
+from .loading import load, of_kind, open_table, read_table, sheets_of
 from .options import Column, Options
 from .tables.cells import Row
 from .tables.ledger import Ledger
@@ -110,12 +110,15 @@ def _of_one(source: Any, by: Column | Sequence[Column] | None, given: Options) -
         return call
 
     def whole(title: str) -> Any:
-        return read_table(*open_table(sheets[title], given), given)
+        return part(*open_table(sheets[title], given))
+
+    def part(table: Table, options: Options) -> Any:
+        return of_kind(read_table(table, options, given), given)
 
     def split(title: str) -> Members:
         table, options = open_table(sheets[title], given)
         groups = _groups(table, _varied(table, options) if by is None else table.find("by", by))
-        return {key: named(read_table, table.part(x), options, given) for key, x in groups.items()}
+        return {key: named(part, table.part(x), options) for key, x in groups.items()}
 
     sheets = named(sheets_of, source, given)()
     if "" not in sheets and (by == "sheet" or (by is None and len(sheets) > 1)):

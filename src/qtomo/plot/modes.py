@@ -8,11 +8,15 @@ from typing import Any
 import numpy as np
 
 from .. import homodyne
+from .._kinds.heterodyne.record import HeterodyneData
+from .._kinds.light import LightFit
+from .._kinds.parity.points import Points
+from .._kinds.parity.record import ParityData
 from .._quantum.light.fock_basis import mode_state
 from .._quantum.traits import traits_of
 from .._uncertainty.ensemble import Ensemble, centre_of
 from .._util import ArrayLike, InputError
-from .._util.checks import instance, real_array
+from .._util.checks import real_array, wrong
 from . import common
 
 _MOST_POINTS = 20_000
@@ -65,19 +69,50 @@ def _is_grid(value: object, x: ArrayLike, p: ArrayLike) -> bool:
 
 
 def samples(data: object, *, ax: Any = None) -> Any:
-    """Homodyne samples (N,) against their phase; of a long record, an even selection.
+    """What was measured of a mode, from a record or its fit.
+
+    Homodyne samples (N,) are drawn against their phase; of a long record, an even selection.
+    Heterodyne samples are drawn as a histogram, and parities at their points.
 
     >>> qt.plot.samples(qt.simulate_homodyne([0, 1], 50_000, seed=1)).get_title()
     '20000 of 50000 samples'
     """
-    given = data.data if isinstance(data, homodyne.HomodyneFit) else data
-    record = instance("data", given, homodyne.HomodyneData)
+    record = data.data if isinstance(data, LightFit) else data
+    if isinstance(record, HeterodyneData | ParityData):
+        return _in_the_plane(record, common.axes(ax))
+    if not isinstance(record, homodyne.HomodyneData):
+        raise wrong("data", "a HomodyneData, HeterodyneData or ParityData, or a fit of one", data)
     shown = np.linspace(0, len(record) - 1, min(len(record), _MOST_POINTS)).astype(int)
     ax, style = common.axes(ax), {"ms": 2, "mew": 0, "alpha": 0.4, "rasterized": True}
     phases = record.phases[shown] % (2 * np.pi)
     ax.plot(phases, record.quadratures[shown], "o", color=common.BLUE, **style)
     ax.set_xticks(np.pi * np.arange(5) / 2, ["0", "π/2", "π", "3π/2", "2π"])
     ax.set(xlabel="phase", ylabel="quadrature", title=f"{len(shown)} of {len(record)} samples")
+    return ax
+
+
+def _in_the_plane(record: HeterodyneData | ParityData, ax: Any) -> Any:
+    if isinstance(record, HeterodyneData):
+        counts, edges = record.counts, record.edges
+        if counts is None or edges is None:
+            bins = min(max(round(2 * record.samples**0.3), 8), 150)
+            counts, across, up = np.histogram2d(record.alphas.real, record.alphas.imag, bins)
+            edges = across, up
+        shown = ax.pcolormesh(*edges, counts.T, cmap="Blues", vmin=0, rasterized=True)
+        label, title = "samples in a bin", f"{record.samples:.10g} samples"
+    else:
+        points, top = Points(record), abs(record.parities).max()
+        style = {"cmap": common.DIVERGING, "vmin": -top, "vmax": top, "rasterized": True}
+        if points.axes and min(map(len, points.axes)) > 1:
+            values = points.values.reshape(len(points.axes[0]), -1).T
+            shown = ax.pcolormesh(*points.axes, values, **style)
+        else:
+            style |= {"s": min(max(2e4 / len(record), 2), 80), "edgecolors": common.GREY}
+            style |= {"c": points.values, "linewidths": 0.4 * (len(record) < 500)}
+            shown = ax.scatter(points.alphas.real, points.alphas.imag, **style)
+        label, title = "parity", f"{len(record)} points"
+    ax.figure.colorbar(shown, ax=ax, label=label, shrink=0.8)
+    ax.set(xlabel="Re α", ylabel="Im α", aspect="equal", title=title)
     return ax
 
 

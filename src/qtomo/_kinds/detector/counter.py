@@ -27,7 +27,7 @@ def photon_chances(means: Reals, levels: int) -> Reals:
     logs = np.log(means.clip(1e-300))[:, None] * np.arange(levels) - log_factorials(levels)
     logs -= means[:, None]
     # Without the floor, products of far tails would be subnormal numbers, which are slow.
-    chances = np.exp(logs, np.zeros(logs.shape), where=logs > -46)
+    chances: Reals = np.exp(logs, np.zeros(logs.shape), where=logs > -46)
     chances[:, -1] = (1 - chances[:, :-1].sum(1)).clip(chances[:, -1])
     return chances
 

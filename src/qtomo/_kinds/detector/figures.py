@@ -27,7 +27,9 @@ def checked_effects(detector: Any, physical: bool = False) -> NDArray[Any]:
         raise wrong("detector", "effects (outcomes, d, d) or a response", array.shape)
     require_hermitian("detector", array, 1e-6)
     if (miss := abs(array.sum(0) - np.eye(array.shape[1])).max()) > 5e-4:
-        raise InputError(f"a detector's effects must sum to the identity, but miss it by {miss:.2g}")
+        raise InputError(
+            f"a detector's effects must sum to the identity, but miss it by {miss:.2g}"
+        )
     if physical and (lowest := np.linalg.eigvalsh(array).min()) < -1e-9:
         raise InputError(f"a detector's effects must be positive, but one has {lowest:.3g}")
     return array
@@ -56,3 +58,16 @@ def coherence(detector: object) -> float:
 def click_chance(detector: object, photons: int) -> float:
     """That of any outcome but the first."""
     return float(1 - checked_effects(detector)[photons, 0])
+
+
+def largest_difference(detector: object, target: NDArray[Any]) -> float:
+    """Between the chances of an outcome, for any state. A response's last row holds from there."""
+    effects = checked_effects(detector)
+    if effects.ndim == target.ndim == 2 and effects.shape[1] == target.shape[1]:
+        levels = np.arange(max(len(effects), len(target)))
+        return float(
+            abs(effects.take(levels, 0, mode="clip") - target.take(levels, 0, mode="clip")).max()
+        )
+    if effects.shape != target.shape:
+        raise InputError(f"the target must be of shape {effects.shape}, got {target.shape}")
+    return float(abs(np.linalg.eigvalsh(effects - target)).max())

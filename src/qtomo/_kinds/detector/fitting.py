@@ -58,7 +58,9 @@ def fit_detector(
     weight, levels = number("smoothing", smoothing, 0, 1e6), 0
     if data.mean_photons is None:
         if weight or max_photons is not None:
-            raise InputError("smoothing and max_photons are for coherent probes of a photon counter")
+            raise InputError(
+                "smoothing and max_photons are for coherent probes of a photon counter"
+            )
     elif method != "mle":
         raise InputError(f"method={method!r} cannot invert coherent probes; use 'mle'")
     elif max_photons is not None:

@@ -49,7 +49,7 @@ class DetectorProblem(CountProblem):
     def finish(self, fitted: Complexes) -> Complexes:
         d, outcomes = self.inputs, self.shape[1]
         parts = np.einsum("bikjk->bkji", fitted.reshape(-1, d, outcomes, d, outcomes))
-        return np.multiply(d, parts, order="C")
+        return np.ascontiguousarray(d * parts)
 
     def wrapper(self) -> None:
         return None

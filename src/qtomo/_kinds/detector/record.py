@@ -63,7 +63,7 @@ class DetectorData(Record):
     def __init__(self, probes: object, counts: ArrayLike, *, r_sign: int = 1) -> None:
         means = _mean_photons(probes)
         states = preparations(probes, r_sign, "probes") if means is None else None
-        size = states.shape[0] if states else np.size(means)
+        size = states.shape[0] if states else len(np.asarray(means))
         tally = real_array("counts", counts, nonnegative=True)
         if tally.ndim != 2 or len(tally) != size or tally.shape[1] < 2:
             raise InputError(

@@ -83,7 +83,9 @@ class DetectorFit(Tested):
         shots = self.data.counts.sum(1)
         misfit = self.deviance / shots[shots > 0].mean()
         if self.options.likelihood == "lstsq":
-            misfit = (((self.data.counts - self.expected)[shots > 0].T / shots[shots > 0]) ** 2).sum()
+            misfit = (
+                ((self.data.counts - self.expected)[shots > 0].T / shots[shots > 0]) ** 2
+            ).sum()
         return float(misfit + self.smoothing * (np.diff(self.response, axis=0) ** 2).sum())
 
     @property
@@ -140,7 +142,11 @@ class DetectorFit(Tested):
                 ("smoothing", f"{self.smoothing:g}" if self.smoothing else "none"),
                 ("objective", f"{self.objective:.6g} ({cost}, and any smoothing)"),
             ]
-            return f"Photon counter with {outcomes} outcomes, up to {levels - 1} photons", None, rows
+            return (
+                f"Photon counter with {outcomes} outcomes, up to {levels - 1} photons",
+                None,
+                rows,
+            )
         rows = [("largest coherence", f"{coherence(self):.4f}")]
         if levels == outcomes:
             rows.insert(0, ("readout fidelity", f"{readout_fidelity(self):.4f}"))

@@ -40,7 +40,10 @@ def simulate_heterodyne(
     rng, size = generator(seed), integer("samples", samples, 1, MAX_SAMPLES)
     noise = number("noise_photons", noise_photons, 0, MAX_NOISE)
     weights, kets = np.linalg.eigh(density_matrix("state", state))
-    counts, step = rng.multinomial(size, weights.clip(0) / weights.clip(0).sum()), 2**19 // len(kets)
+    counts, step = (
+        rng.multinomial(size, weights.clip(0) / weights.clip(0).sum()),
+        2**19 // len(kets),
+    )
     parts = [
         _husimi_samples(ket, min(step, count - first), rng)
         for ket, count in zip(kets.T, counts, strict=True)

@@ -5,8 +5,6 @@ from __future__ import annotations
 import dataclasses
 import math
 
-import numpy as np
-
 from ..._engine.engine import Engine, rough_fit
 from ..._engine.options import FitOptions, TimeLimit, plain_options
 from ..._engine.result import Optimum, shared_fields
@@ -94,7 +92,9 @@ def _known(name: str, value: object, least: float) -> float | None:
 def _check_scale(points: Points, contrast: float, offset: float) -> None:
     sizes = abs(points.values - offset) / contrast
     if sizes.max() > 1e6:
-        raise InputError(f"a parity of {sizes.max():.3g} is impossible; give the contrast, or 'fit'")
+        raise InputError(
+            f"a parity of {sizes.max():.3g} is impossible; give the contrast, or 'fit'"
+        )
     if (sizes - (0.4 if points.errors is None else 6 * points.errors / contrast)).max() > 1.1:
         warn(
             f"the parities reach {sizes.max():.3g}, but no state gives more than 1; check their "
@@ -121,7 +121,9 @@ class _Search:
 
     def _problem(self, dim: int, dof: int | None = None) -> ParityProblem:
         start = self.rho if self.rho is None or len(self.rho) == dim else resized(self.rho, dim)
-        return ParityProblem(self.points, dim, self.readout, self.error, start=start, errors_dof=dof)
+        return ParityProblem(
+            self.points, dim, self.readout, self.error, start=start, errors_dof=dof
+        )
 
     def _fitted(self, dim: int, tol: float | None) -> tuple[Optimum, float]:
         """With its χ²."""

@@ -33,7 +33,7 @@ class Points:
     def distinct(self) -> int:
         if self.axes:
             return len(self.alphas)
-        return 1 + np.count_nonzero(np.diff(np.sort(self.alphas)))
+        return 1 + int(np.count_nonzero(np.diff(np.sort(self.alphas))))
 
     def maker(self, dim: int) -> Callable[[], Born]:
         """What makes the Born map in this dimension, for one thread."""

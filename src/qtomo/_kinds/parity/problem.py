@@ -39,7 +39,7 @@ class ParityProblem(Problem):
         """``error`` is for a record that gives none, and ``rule`` is what found the readout."""
         (contrast, offset), values, make = readout, points.values, points.maker(dim)
         errors = np.full(len(values), error) if points.errors is None else points.errors
-        background = make().apply(np.eye(dim, dtype=complex) * (contrast / dim)) + offset
+        background = make().apply(np.eye(dim, dtype=np.complex128)) * (contrast / dim) + offset
         self._set(dim=dim, shape=values.shape, counts=values, errors=errors, start=start)
         self._set(exposure=np.full(len(values), contrast), background=background)
         self._set(errors_dof=errors_dof, _points=points, _readout=readout, _make=make)
@@ -55,7 +55,7 @@ class ParityProblem(Problem):
         if self._rule is None:
             return counts
         (contrast, offset), found = self._readout, self._rule.found(counts)
-        return (counts - found[:, 1:]) / (found[:, :1] / contrast).clip(0.1) + offset
+        return np.asarray((counts - found[:, 1:]) / (found[:, :1] / contrast).clip(0.1) + offset)
 
     @property
     def sees_all(self) -> bool:

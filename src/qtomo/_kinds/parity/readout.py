@@ -92,7 +92,6 @@ class Linear:
         return math.sqrt(rest @ rest / max(len(rest) - self.rule.levels**2 - 1, 1))
 
 
-
 def find_readout(points: Points, most: int, readout: Readout) -> Rule:
     """From at most so many levels."""
     ladder: list[Rule] = []

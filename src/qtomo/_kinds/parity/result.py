@@ -48,7 +48,9 @@ class ParityFit(LightFit):
         points, readout, rule = Points(self.data), (self.contrast, self.offset), None
         if self.readout_levels:
             errors = self.contrast_error, self.offset_error
-            given = Readout(*(None if error else x for x, error in zip(readout, errors, strict=True)))
+            given = Readout(
+                *(None if error else x for x, error in zip(readout, errors, strict=True))
+            )
             rule = Linear(points, self.readout_levels, given).rule
         problem = ParityProblem(
             points, len(self.rho), readout, self.error, errors_dof=self.error_dof, rule=rule

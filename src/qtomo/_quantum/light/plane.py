@@ -41,7 +41,7 @@ def mixing(dim: int) -> Reals:
 def _recurrence(dim: int, blur: float) -> Reals:
     """Rows (up, down) of f_(a + 1) = up · u · f_a − down · f_(a − 1)."""
     a = np.arange(2 * dim - 1)
-    return np.stack([np.sqrt(8 / (a + 1)), (1 - blur) * np.sqrt(a / (a + 1))], 1) / (1 + blur)
+    return np.array([np.sqrt(8 / (a + 1)), (1 - blur) * np.sqrt(a / (a + 1))]).T / (1 + blur)
 
 
 def plane_reach(dim: int, blur: float) -> float:

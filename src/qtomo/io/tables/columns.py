@@ -6,7 +6,8 @@ Each such kind names its ``columns``. Columns without names are those of the fir
 import io
 import math
 import re
-from typing import IO, Any, BinaryIO
+from collections.abc import Callable
+from typing import IO, Any, BinaryIO, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,44 +16,76 @@ from ..._kinds.kind import Kind, kinds
 from ..._util import InputError, Reals
 from ..._util.checks import choice, real_array, require_size
 from ..formats import BY_HAND
-from ..options import FORMAT, Options
+from ..options import COLUMN_ROLES, FORMAT, Options
 from .ledger import Ledger
 from .names import simple, words
 from .table import Table
+
+# From the options and the kind of one file, to what loads another that belongs to it.
+OtherFile: TypeAlias = Callable[[Options, Kind], Callable[..., Any]]
 
 
 def _tabular() -> list[Kind]:
     return [kind for kind in kinds() if kind.columns]
 
 
+def asked_kind(options: Options) -> Kind | None:
+    known = {kind.command: kind for kind in kinds() if kind.asks}
+    return None if options.kind is None else known[choice("kind", options.kind, known)]
+
+
+def _unnamed_kind(options: Options) -> Kind:
+    """The first with the columns that the options name, or else the first that was asked for."""
+    given = {
+        role for kind in _tabular() for role in kind.columns if options.column(role) is not None
+    }
+    asked = [kind for kind in _tabular() if kind is asked_kind(options)]
+    fitting = [kind for kind in _tabular() if given and given <= {*kind.columns}]
+    return (asked or sorted(fitting, key=lambda kind: len(kind.columns)) or _tabular())[0]
+
+
+def _kind_by_names(names: list[str], options: Options) -> Kind | None:
+    def is_named(kind: Kind) -> bool:
+        roles = kind.headers(names).items()
+        return all(options.column(x) is not None or {*known} & {*names} for x, known in roles)
+
+    return next(filter(is_named, _tabular()), None)
+
+
 def named_kind(table: Table, options: Options, by_header: bool) -> Kind | None:
     """The kind whose columns the options name or, ``by_header``, the table does."""
-    names = set(map(simple, table.header)) if by_header else set()
-    for kind in _tabular():
-        given = any(options.column(role) is not None for role in kind.columns)
-        if given or not any(map(names.isdisjoint, kind.columns.values())):
-            return kind
-    return None
+    kind = _kind_by_names([*map(simple, table.header)] if by_header else [], options)
+    given = [x for other in _tabular() for x in other.columns if options.column(x) is not None]
+    if kind and {*given} <= {*kind.columns}:
+        asked = asked_kind(options)
+        # A kind that was asked for may have a further column, under a name that is not known.
+        return asked if asked and {*kind.columns} < {*asked.columns} else kind
+    asked_for = by_header and asked_kind(options) in _tabular()
+    return _unnamed_kind(options) if given or asked_for else None
 
 
-def read_columns(table: Table, given: Options, options: Options, kind: Kind | None) -> Any:
+def read_columns(
+    table: Table, given: Options, options: Options, kind: Kind | None, other: OtherFile
+) -> Any:
     """``options`` are those ``given``, with what the table's comments add."""
     kind = kind or _tabular()[0]
     given.allow(kind.holds, *kind.reads, *FORMAT)
     ledger, roles = Ledger(table, options), list(kind.columns)
-    named = [_named(ledger, role, kind.columns[role]) for role in roles]
+    headers = kind.headers([*map(simple, table.header)])
+    named = [_named(ledger, role, headers[role]) for role in roles]
+    extra = [_named(ledger, role, names) for role, names in kind.optional.items()]
     numbers = ledger.free("n")
     if len(numbers) > named.count(None):
         numbers = [i for i in numbers if not ledger.numbers_rows(i)]
     spare = iter(numbers if len(numbers) == named.count(None) else ())
     places = [i for x in named if (i := next(spare, None) if x is None else x) is not None]
     hint = " and ".join(f"{role}_column=" for role in roles)
-    if not ledger.given:
-        kind.check_names([simple(table.title(i)) for i in table.columns("n")])
     if len(set(places)) < len(roles):
         raise InputError(
             f"line {table.rows[0].line}: name {len(roles)} of the {len(table.columns('n'))} "
             f"columns of numbers, with {hint}"
+            + ", or say what they hold with kind="
+            * (kind is _tabular()[0])
         )
     for column, role, known in zip(places, roles, named, strict=True):
         ledger.claim([column], role if known is not None else f"{role}, by position")
@@ -60,12 +93,15 @@ def read_columns(table: Table, given: Options, options: Options, kind: Kind | No
             ledger.doubt(
                 f"{table.name(column)} is taken as the {role} by position; confirm with {hint}"
             )
-    mark = table.mark(places)
+    every = [*places, *extra]
+    mark = table.mark([i for i in every if i is not None])
     columns = [
-        np.array(table.reals(i, mark, x, -math.inf)) for i, x in zip(places, roles, strict=True)
+        None if i is None else np.array(table.reals(i, mark, role, -math.inf))
+        for i, role in zip(every, [*roles, *kind.optional], strict=True)
     ]
-    fields = vars(options) | {"guessed": set(named) == {None}}
-    return ledger.close(kind.from_columns(columns, [*map(table.heading, places)], fields), None)
+    fields = vars(options) | {"guessed": set(named) == {None}, "other_file": other(given, kind)}
+    headings = ["" if i is None else table.heading(i) for i in every]
+    return ledger.close(kind.from_columns(columns, headings, fields), None)
 
 
 def _named(ledger: Ledger, role: str, names: tuple[str, ...]) -> int | None:
@@ -77,25 +113,36 @@ def _named(ledger: Ledger, role: str, names: tuple[str, ...]) -> int | None:
             f"line {table.header_line}: choose between "
             f"{' and '.join(map(table.name, found[:2]))} with {role}_column="
         )
-    found = found or [i for i in ledger.free("n") if names[0] in words(table.title(i))]
+    found = found or [i for i in ledger.free("n") if {*names[:1]} & {*words(table.title(i))}]
     ledger.claim(found[:1] if len(found) == 1 else [], role)
     return found[0] if len(found) == 1 else None
 
 
-def _unnamed(columns: Reals, options: Options, first: int | None = None) -> Any:
-    """Two columns, of which an option or a name may say which has the ``first`` role."""
-    kind, order = _tabular()[0], [1, 0] if first else [0, 1]
-    fields = vars(options) | {"guessed": first is None}
-    record = kind.from_columns(list(columns[order]), ["", ""], fields)
-    how = ", by position" if first is None else ""
-    roles = zip(order, kind.columns, strict=True)
-    vars(record)["columns"] = tuple(sorted((f"column {i}", role + how) for i, role in roles))
+def _unnamed(
+    kind: Kind, columns: Reals, options: Options, other: OtherFile, names: list[str] | None = None
+) -> Any:
+    """The columns of an array, in the order of the roles unless an option or a name places one."""
+    roles, headers = list(kind.columns), kind.headers(names or [])
+    placed = {role: i for i, x in enumerate(names or ()) for role in roles if x in headers[role]}
+    for role in (x for x in roles if options.column(x) is not None):
+        given = choice(f"{role}_column", options.column(role), range(len(columns)))
+        placed = {x: i for x, i in placed.items() if i != given} | {role: int(given or 0)}
+    spare = (i for i in range(len(columns)) if i not in placed.values())
+    order = [placed[role] if role in placed else next(spare) for role in roles]
+    fields = vars(options) | {"guessed": not placed, "other_file": other(options, kind)}
+    headings = [names[i] if names else "" for i in order] + [""] * len(kind.optional)
+    record = kind.from_columns([*columns[order], *[None] * len(kind.optional)], headings, fields)
+    how, pairs = "" if placed else ", by position", zip(order, roles, strict=True)
+    vars(record)["columns"] = tuple(sorted((f"column {i}", role + how) for i, role in pairs))
     return record
 
 
-def read_plain_samples(text: str, options: Options) -> Any:
+def read_plain_samples(text: str, options: Options, other: OtherFile) -> Any:
     """A long file of nothing but two columns, at NumPy's speed; None for any other."""
-    if text.count("\n") < 5000 or (options.phase_column, options.quadrature_column) != (None, None):
+    kind = _unnamed_kind(options)
+    if text.count("\n") < 5000 or any(options.column(role) is not None for role in COLUMN_ROLES):
+        return None
+    if len(kind.columns) != 2 or asked_kind(options) not in (None, kind):
         return None
     if options.decimal or options.delimiter or options.ignore_column is not None:
         return None
@@ -107,9 +154,8 @@ def read_plain_samples(text: str, options: Options) -> Any:
         return None
     if array.shape[1] != 2 or not np.isfinite(array).all():
         return None
-    record, kind = _unnamed(array.T, options), _tabular()[0]
     options.allow(kind.holds, *kind.reads)
-    return record
+    return _unnamed(kind, array.T, options, other)
 
 
 def read_array(file: IO[bytes], size: int) -> NDArray[Any]:
@@ -129,25 +175,24 @@ def read_array(file: IO[bytes], size: int) -> NDArray[Any]:
         raise InputError(f"the array cannot be read: {error}") from None
 
 
-def read_npy_samples(file: BinaryIO, size: int, options: Options) -> Any:
-    kind = _tabular()[0]
-    options.allow("an array", *kind.reads)
+def read_npy_samples(file: BinaryIO, size: int, options: Options, other: OtherFile) -> Any:
     array = read_array(file, size)
-    names, first = [simple(name) for name in array.dtype.names or ()], None
-    if len(names) == 2:
+    names = [simple(name) for name in array.dtype.names or ()]
+    if names and all(
+        array.dtype[i].kind in "biufc" and not array.dtype[i].shape for i in range(len(names))
+    ):
         array = np.stack([array[name].ravel() for name in array.dtype.names or ()], 1)
-        phases, quadratures = kind.columns.values()
-        first = 1 if names[1] in phases or names[0] in quadratures else None
-    if array.ndim != 2 or 2 not in array.shape:
+    elif array.dtype.kind == "c" and array.imag.any():
+        array, names = np.stack([array.real.ravel(), array.imag.ravel()], 1), ["re", "im"]
+    kind = (_kind_by_names(names, options) if names else None) or _unnamed_kind(options)
+    options.allow(
+        "an array", *(x for x in kind.reads if x.removesuffix("_column") not in kind.optional)
+    )
+    if array.ndim != 2 or (count := len(kind.columns)) not in array.shape[bool(names) :]:
+        count = len(kind.columns)
         raise InputError(
-            f"an array must hold phases and quadratures, (N, 2) or (2, N), got {array.shape}; "
+            f"an array must hold {kind.holds}, (N, {count}) or ({count}, N), got {array.shape}; "
             f"read any other with numpy.load, and pass it to {BY_HAND}"
         )
-    columns = real_array("the array", array.T if array.shape[1] == 2 else array)
-    if (other := options.quadrature_column) is not None or options.phase_column is not None:
-        given = choice(
-            "phase_column", options.phase_column if other is None else other == 0, (0, 1)
-        )
-        return _unnamed(columns, options, int(given or 0))
-    kind.check_names(names)
-    return _unnamed(columns, options, first)
+    columns = real_array("the array", array.T if array.shape[1] == count else array)
+    return _unnamed(kind, columns, options, other, names)

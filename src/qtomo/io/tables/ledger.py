@@ -111,7 +111,7 @@ class Ledger:
         """
         table, unknown = self.table, []
         # Counts that are all equal were perhaps taken from the wrong column.
-        varied = bool(np.ptp(getattr(record, "counts", [0, 1])))
+        varied = bool((counts := getattr(record, "counts", None)) is None or np.ptp(counts))
         for column in (i for i in range(table.width) if i not in self.roles):
             cells = table.filled(column)
             self.roles[column] = "left out"

@@ -1,0 +1,108 @@
+"""The counts of a detector, for files and the command line."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..._engine.options import FitOptions
+from ..._engine.result import SHARED, Solution, optimum_of
+from ..._util import InputError
+from ..._util.checks import complex_array, instance, integer, number
+from ..kind import Fields, Figure, FromFile, Kind, Picture, Saved
+from .counter import MAX_LEVELS
+from .figures import checked_effects, click_chance, coherence, largest_difference, readout_fidelity
+from .fitting import DETECTOR_LIKELIHOODS, DETECTOR_METHODS, fit_detector
+from .record import DetectorData, states_of
+from .result import DetectorFit, fit_of, posed
+
+_ROLES = ("input", "count", "outcome", "shots")
+
+
+def _probes(data: DetectorData) -> Fields:
+    return {"probes": states_of(data) or data.mean_photons}
+
+
+def _fit(data: Any, smoothing: Any, rho: Any, **fields: Any) -> DetectorFit:
+    state, weight = complex_array("rho", rho), number("smoothing", smoothing or 0, 0)
+    levels = integer("the saved levels", len(state), 2, MAX_LEVELS)
+    problem = posed(instance("data", data, DetectorData), levels, weight)
+    if state.shape != (problem.estimate_shape or (problem.dim,) * 2):
+        raise InputError(f"the saved detector, of shape {state.shape}, does not belong to its data")
+    instance("options", fields["options"], FitOptions)
+    fields |= {name: float(fields[name]) for name in ("gap", "tol")}
+    return fit_of(data, problem, Solution(rho=state, **fields))
+
+
+class Detector(Kind):
+    record = DetectorData
+    holds = "the counts of a detector"
+    saved = (
+        Saved("DetectorData", DetectorData, ("counts",), DetectorData, _probes),
+        Saved(
+            "DetectorFit",
+            DetectorFit,
+            (*SHARED, "data", "smoothing"),
+            _fit,
+            lambda fit: {"rho": optimum_of(fit).rho},
+        ),
+    )
+    command = "detector"
+    purpose = "fit a detector to its counts for known probes"
+    example = "readout.csv --target ideal --bootstrap 1000"
+    targets = "ideal (the largest difference, and not a fidelity)"
+    fit = staticmethod(fit_detector)
+    flags: ClassVar = {
+        "method": {"choices": DETECTOR_METHODS, "default": "mle", "help": "default: mle"},
+        "likelihood": {"choices": DETECTOR_LIKELIHOODS, "help": "default: poisson"},
+        "smoothing": {"type": float, "help": "of a photon counter's response, such as 0.01"},
+        "max_photons": {"type": int, "metavar": "N", "help": "default: beyond the brightest probe"},
+    }
+    reads = ("r_sign", "bit_order", "label_order", "aliases", *(f"{x}_column" for x in _ROLES))
+    reported = ("smoothing", "objective")
+    asks = True
+
+    def target(self, text: str, data: DetectorData, from_file: FromFile) -> Any:
+        if text.strip().lower() != "ideal":
+            return checked_effects(from_file(text, "ideal"))
+        outcomes = data.counts.shape[1]
+        eye = np.eye(outcomes)
+        return eye[:, :, None] * eye[:, None] if data.mean_photons is None else eye
+
+    def figures(self, data: DetectorData, target: Any, flags: Fields) -> list[Figure]:
+        if (states := states_of(data)) is None:
+            figures = [
+                Figure("dark_click", "click with no photon", partial(click_chance, photons=0), 4),
+                Figure("efficiency", "click with one photon", partial(click_chance, photons=1), 4),
+            ]
+        else:
+            figures = [Figure("coherence", "largest coherence", coherence, 4, drawn=False)]
+            if states.dim == data.counts.shape[1]:
+                figures.insert(
+                    0, Figure("readout_fidelity", "readout fidelity", readout_fidelity, 4)
+                )
+        if target is not None:
+            difference = partial(largest_difference, target=target)
+            figures.append(Figure("difference", "largest difference", difference, 4))
+        return figures
+
+    def pictures(
+        self, plot: Any, fit: DetectorFit, shown: object, target: object
+    ) -> Iterator[Picture]:
+        yield "The chance of each outcome", False, partial(plot.response, shown)
+        if fit.smoothing is None:
+            yield "The effects", False, partial(plot.effects, fit)
+
+    def conventions(self, data: DetectorData) -> str:
+        if data.mean_photons is not None:
+            return "The probes are coherent, and the top level stands for all from there on."
+        return "The probes are taken as ideal. The first qubit is the leftmost factor."
+
+    def matrix(self, fit: DetectorFit) -> tuple[str, Any, float]:
+        return (
+            ("effects", fit.effects, 1) if fit.smoothing is None else ("response", fit.response, 1)
+        )
+
+
+KIND = Detector()

@@ -1,0 +1,45 @@
+"""Tables of points in phase space: which columns hold α, and in what unit."""
+
+import math
+import re
+
+from .._quantum.light.fock_basis import unit_of
+from .._util import DataWarning, InputError, warn
+from .._util.checks import number
+from .kind import Fields
+
+_QUADRATURES = ("x/p", "q/p", "x1/x2")
+_PARTS = ("i/q", "re/im", "real/imag", "real/imaginary")
+_FILLERS = re.compile(r" ?(quadrature|quad|voltage|value|part|alpha|α|beta|β)s? ?| m?v$")
+PLANE_OPTIONS = ("alpha_scale", "vacuum_variance", "real_column", "imaginary_column")
+
+
+def axes_among(names: list[str], *more: str) -> dict[str, tuple[str, ...]]:
+    """The names, if there are any, of the two columns of α. ``more`` are further pairs to try."""
+    for pair in (*_QUADRATURES, *_PARTS, *more):
+        found = [tuple(x for x in names if _FILLERS.sub("", x) == y) for y in pair.split("/")]
+        if all(found):
+            return {"real": found[0], "imaginary": found[1]}
+    return {"real": (), "imaginary": ()}
+
+
+def alpha_scale(headings: list[str], options: Fields, matters: bool = True) -> float:
+    """The factor from the two columns to α. It says what it assumes, if that ``matters``."""
+    given, variance = options["alpha_scale"], options["vacuum_variance"]
+    if given is not None and variance is not None:
+        raise InputError("alpha_scale and vacuum_variance both set the scale; give one")
+    if given is not None:
+        return number("alpha_scale", given, 1e-100, 1e100)
+    if variance is not None:
+        return 1 / (math.sqrt(2) * unit_of(variance))
+    plain = [re.sub(r"[\W_]+", " ", re.split(r"[(\[]", x.lower())[0]).strip() for x in headings[:2]]
+    quadratures = "/".join(_FILLERS.sub("", x) for x in plain) in _QUADRATURES
+    if matters and not all(re.search("alpha|α", x.lower()) for x in headings[:2]):
+        a, b = (x or y for x, y in zip(plain, ("first", "second"), strict=True))
+        warn(
+            f"the scale is not stated, and is taken as α = ({a} + i·{b}){'/√2' * quadratures}, "
+            f"with |α|² in photons; settle it with alpha_scale={'0.7071' if quadratures else '1'} "
+            "or another factor",
+            DataWarning,
+        )
+    return math.sqrt(0.5) if quadratures else 1.0
