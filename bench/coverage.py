@@ -13,10 +13,14 @@ import argparse
 import warnings
 
 import numpy as np
-from experiments import CONTROLS, EXPERIMENTS, Experiment
+import experiments
+import instruments
+from experiments import Experiment
 
 import qtomo as qt
 
+EXPERIMENTS = experiments.EXPERIMENTS | instruments.EXPERIMENTS
+CONTROLS = experiments.CONTROLS | instruments.CONTROLS
 HEADER = "| Experiment | Measure | Covered | Flagged | Width | Bias | Corrected |\n|---|---|"
 
 

@@ -136,7 +136,11 @@ class CountProblem(Problem):
         return grid_of(self.measurement).born(whitening)
 
     def inversion(self, cost: Cost, whitening: Complexes | None) -> Inversion:
-        return Inversion(cost, grid_of(self.measurement).dual(whitening, self.measured()))
+        grid = grid_of(self.measurement)
+        # Observables are fitted too few times for their pseudo-inverse to pay.
+        if self.errors is not None and len(grid.sites) == 1 and not self.measurement.labels:
+            return Inversion(cost)
+        return Inversion(cost, grid.dual(whitening, self.measured()))
 
     def newton_tables(self, whitening: Complexes | None) -> Tables:
         return grid_of(self.measurement).newton_tables(whitening, self.measured())

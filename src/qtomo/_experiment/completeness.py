@@ -1,5 +1,6 @@
 """What a measurement leaves undetermined: the Hermitian matrices orthogonal to its operators."""
 
+import contextlib
 from collections.abc import Callable
 from typing import TypeAlias
 
@@ -36,24 +37,28 @@ def _detail(
         absent[grid.rows], absent[0] = False, False
         return _name_paulis(absent.reshape([4] * len(grid.sites)))
     if len(grid.sites) > 1 and max(grid.dims) <= 16:
-        blind = any(len(_null_space(site)) for site in grid.site_operators())
+        blind = any(len(_null_space(real_coordinates(site))) for site in grid.site_operators())
         if not blind and measured is None and grid.full:
             return None
         if not blind and (unknown := _missed_by_settings(measurement, measured)) is not None:
             return _name_paulis(unknown)
     if grid.size * d**4 <= 2**29 and d <= 16:
-        operators = grid.operators()
-        operators = operators if measured is None else operators[measured]
-        null = _null_space(np.concatenate([operators, [np.eye(d)]]) if trace_known else operators)
+        rows = grid.dense_rows()
+        null = _null_space(rows if measured is None else rows[measured], trace_known)
         return _describe(null, f"{len(null)} of its {d * d - 1} parameters") if len(null) else None
     return _probe(measurement, measured, trace_known, invert)
 
 
-def _null_space(operators: Complexes) -> Complexes:
-    d = operators.shape[-1]
-    rows = real_coordinates(operators).reshape(-1, d * d)
-    rows = rows / np.linalg.norm(rows, axis=1, keepdims=True).clip(1e-300)
-    values, vectors = np.linalg.eigh(rows.T @ rows)
+def _null_space(operators: Reals, trace_known: bool = False) -> Complexes:
+    """From their real coordinates."""
+    d, rows = operators.shape[-1], operators.reshape(len(operators), -1)
+    rows = rows / np.sqrt(np.einsum("ki,ki->k", rows, rows).clip(1e-300))[:, None]
+    gram = rows.T @ rows
+    gram[:: d + 1, :: d + 1] += trace_known / d
+    with contextlib.suppress(np.linalg.LinAlgError):  # the usual answer, at a tenth of the cost
+        np.linalg.cholesky(gram - 1e-13 * (len(rows) + 1) * np.eye(d * d))
+        return np.empty((0, d, d), complex)
+    values, vectors = np.linalg.eigh(gram)
     return from_real_coordinates(vectors.T[values <= 1e-13 * values[-1]].reshape(-1, d, d))
 
 

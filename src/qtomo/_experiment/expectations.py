@@ -60,7 +60,7 @@ class Observables(NamedTuple):
         demand = "at most 1e6 times the size of their observables"
         require_all(name, values, abs(signal) <= _MOST * unit, demand)
         require_all("errors", sigmas, sigmas <= _MOST * unit, demand)
-        return values, np.where(sigmas >= 1e-12 * unit, sigmas, without_zeros(sigmas / unit) * unit)
+        return values, without_zeros(sigmas, unit)
 
 
 def checked_observables(observables: Any) -> Observables:
@@ -85,18 +85,29 @@ def checked_observables(observables: Any) -> Observables:
     return _standardised(stack)
 
 
+def _norms(stack: Complexes) -> Reals:
+    numbers = stack.reshape(len(stack), -1).view(float)
+    return np.asarray(np.sqrt(np.einsum("ki,ki->k", numbers, numbers)))
+
+
 def _standardised(stack: Complexes) -> Observables:
     if stack.ndim != 3 or stack.shape[1] != stack.shape[2] or not stack.size:
         raise InputError(f"observables must have shape (K, d, d), got {stack.shape}")
     require_limits(d := stack.shape[1], len(stack))
-    require_hermitian("observables", stack)
-    if not 1e-50 < (largest := abs(stack).max()) < 1e20:
-        raise InputError(f"the largest entry of observables must be 1e-50 to 1e20, got {largest:g}")
-    parts = (stack + stack.conj().swapaxes(1, 2)) / 2
+    parts = np.conjugate(stack.swapaxes(1, 2), order="C")
+    with np.errstate(all="ignore"):
+        parts -= stack
+        sizes = _norms(stack)
+    if not (_norms(parts) <= 1e-9 / d * sizes).all():  # the whole test takes far longer
+        require_hermitian("observables", stack)
+    if not 1e-50 < sizes.max() < 1e20:
+        raise InputError(f"observables must be 1e-50 to 1e20 in size, got {abs(stack).max():g}")
+    parts *= 0.5
+    parts += stack
     diagonals = parts.reshape(len(parts), -1)[:, :: d + 1]
     offsets = diagonals.real.mean(1)
     diagonals -= offsets[:, None]
-    scales = np.linalg.norm(parts, axis=(1, 2)) / d**0.5
+    scales = _norms(parts) / d**0.5
     scales[scales < 1e-13 * abs(offsets) + 1e-60] = 0  # only rounding is left
     if not scales.any():
         raise InputError("every observable is a multiple of the identity, which tells nothing")
@@ -119,12 +130,17 @@ def shot_errors(values: Reals, shots: Reals) -> Reals:
     return errors
 
 
-def without_zeros(errors: Reals) -> Reals:
+def without_zeros(errors: Reals, unit: Reals | float = 1.0) -> Reals:
     """An error of 0 says that all shots agreed, not that the mean is exact.
 
-    Errors of σ mean about 1 / σ² shots, of which one more could move the mean by 2 σ².
+    Errors of σ mean about 1 / σ² shots, of which one more could move the mean by 2 σ², for
+    outcomes of ± this ``unit``.
     """
-    if not (known := errors[errors >= 1e-12]).size:
-        return np.full(errors.shape, 1e-6)
-    usual = float(np.median(known))
-    return np.where(errors >= 1e-12, errors, min(max(2 * usual**2, usual / 100), known.min()))
+    relative = errors / unit
+    if (stated := relative >= 1e-12).all():
+        return np.array(errors)
+    least = 1e-6
+    if stated.any():
+        usual = float(np.median(relative[stated]))
+        least = min(max(2 * usual**2, usual / 100), relative[stated].min())
+    return np.where(stated, errors, least * unit)

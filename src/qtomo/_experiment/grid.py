@@ -109,6 +109,8 @@ class Grid:
     def operators(self) -> Complexes:
         """Every outcome's operator, (size, dim, dim)."""
         require_size("the operators", (self.size, self.dim, self.dim))
+        if len(self.sites) == 1:
+            return self.site_operators()[0][self.indices()]
         picks = np.unravel_index(self.indices(), [len(site) for site in self.sites])
         total = np.ones((self.size, 1, 1), complex)
         for site, pick in zip(self.site_operators(), picks, strict=True):

@@ -1,7 +1,7 @@
 """The states that are sent into a process or a detector."""
 
+import functools
 import math
-import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -9,29 +9,33 @@ import numpy as np
 
 from .._quantum.inputs import density_matrix, plain_array
 from .._util import Complexes, InputError
-from .._util.checks import require_all, require_size, wrong
+from .._util.checks import choice, require_all, require_size, wrong
 from .grid import Grid, real_coordinates, require_limits
 from .labels import ALIASES, PROJECTIONS, clean_labels
 from .measurement import Measurement, grid_of, measurement_on
 
-_CIRCULAR = re.compile("[+-]?I")
+_SPELLINGS = ALIASES | dict.fromkeys(map(ord, " \t,|>⟩"))
 
 
-def _is_text(label: Any) -> bool:
+def _text(label: Any) -> str | None:
+    """That of a label, which may be in parts, such as (0, "+i"). None for a ket or a matrix."""
+    if isinstance(label, str):
+        return label
     several = isinstance(label, tuple | list) or (isinstance(label, np.ndarray) and label.ndim)
-    return any(isinstance(part, str) for part in (label if several else [label]))
+    return ",".join(map(str, label)) if several and any(isinstance(x, str) for x in label) else None
 
 
-def state_letters(label: Any, r_sign: int, name: str) -> str:
-    """Such as "HR" for "0+i", "0, +i", "|0>|+i>" or (0, "+i"), which no ``r_sign`` changes."""
-    parts = (label,) if isinstance(label, str) or not _is_text(label) else label
-    text = ",".join(map(str, parts)).upper().replace("−", "-") if _is_text(label) else ""
+@functools.lru_cache(8)
+def _labelled(labels: tuple[str, ...], r_sign: int, name: str) -> Measurement:
+    """Such as "HR", "0+i", "0, +i" or "|0>|+i>". No ``r_sign`` changes the state +i."""
     right, left = "RL" if r_sign == 1 else "LR"
-    text = _CIRCULAR.sub(lambda x: {"+I": right, "-I": left}.get(x[0], "?"), text)
-    letters = re.sub(r"[\s,|>⟩]", "", text).translate(ALIASES)
-    if not letters or letters.strip(PROJECTIONS):
-        raise wrong(name, "in the letters H, V, D, A, R, L, or 0, 1, +, -, +i, -i", label)
-    return letters
+    names = []
+    for label in labels:
+        text = label.upper().replace("−", "-").replace("+I", right).replace("-I", left)
+        names.append(letters := text.translate(_SPELLINGS))
+        if not letters or letters.strip(PROJECTIONS):
+            raise wrong(name, "in the letters H, V, D, A, R, L, or 0, 1, +, -, +i, -i", label)
+    return Measurement.from_labels(clean_labels(names, name), r_sign=r_sign)
 
 
 def preparations(inputs: Any, r_sign: int, name: str = "inputs") -> Measurement:
@@ -45,9 +49,10 @@ def preparations(inputs: Any, r_sign: int, name: str = "inputs") -> Measurement:
         return inputs
     if isinstance(inputs, str) or not isinstance(inputs, Iterable) or not (given := list(inputs)):
         raise InputError(f"{name} must be a list of labels, kets or matrices, got {inputs!r}")
-    if _is_text(given[0]):
-        names = [state_letters(x, r_sign, name) for x in given]
-        return Measurement.from_labels(clean_labels(names, name), r_sign=r_sign)
+    if _text(given[0]) is not None:
+        for label in (x for x in given if _text(x) is None):
+            raise wrong(name, "all labels, or all kets and matrices", label)
+        return _labelled(tuple(map(_text, given)), choice("r_sign", r_sign, (1, -1)), name)
     dim = len(np.atleast_1d(plain_array(f"{name}[0]", given[0])))
     require_limits(dim, len(given))
     require_size(f"the {name}", (len(given), dim, dim))

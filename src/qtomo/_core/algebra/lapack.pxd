@@ -6,14 +6,14 @@ ctypedef void (*Dgemv)(
 ctypedef void (*Dgemm)(
     char*, char*, int*, int*, int*, double*, double*, int*, double*, int*, double*, double*, int*
 ) noexcept nogil
-ctypedef void (*Dsymv)(
-    char*, int*, double*, double*, int*, double*, int*, double*, double*, int*
+ctypedef void (*Dtrsm)(
+    char*, char*, char*, char*, int*, int*, double*, double*, int*, double*, int*
 ) noexcept nogil
+ctypedef void (*Dtrsv)(char*, char*, char*, int*, double*, int*, double*, int*) noexcept nogil
 ctypedef void (*Dsyrk)(
     char*, char*, int*, int*, double*, double*, int*, double*, double*, int*
 ) noexcept nogil
 ctypedef void (*Dpotrf)(char*, int*, double*, int*, int*) noexcept nogil
-ctypedef void (*Dpotrs)(char*, int*, int*, double*, int*, double*, int*, int*) noexcept nogil
 ctypedef void (*Zgemm)(
     char*, char*, int*, int*, int*, Z, Z, int*, Z, int*, Z, Z, int*
 ) noexcept nogil
@@ -27,10 +27,10 @@ ctypedef void (*Zgesvd)(
 
 cdef Dgemv dgemv
 cdef Dgemm dgemm
-cdef Dsymv dsymv
+cdef Dtrsm dtrsm
+cdef Dtrsv dtrsv
 cdef Dsyrk dsyrk
-cdef Dpotrf dpotrf, dpotri
-cdef Dpotrs dpotrs
+cdef Dpotrf dpotrf
 cdef Zgemm zgemm, cgemm  # the second takes single precision behind the same pointers
 cdef Zpotrf zpotrf, zpotri
 cdef Zheevd zheevd

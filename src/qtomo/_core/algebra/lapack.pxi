@@ -22,11 +22,10 @@ cdef void* routine(library, str name, str arguments) except NULL:
 
 dgemv = <Dgemv> routine(cython_blas, "dgemv", "ciiddididdi")
 dgemm = <Dgemm> routine(cython_blas, "dgemm", "cciiiddididdi")
-dsymv = <Dsymv> routine(cython_blas, "dsymv", "ciddididdi")
+dtrsm = <Dtrsm> routine(cython_blas, "dtrsm", "cccciiddidi")
+dtrsv = <Dtrsv> routine(cython_blas, "dtrsv", "cccididi")
 dsyrk = <Dsyrk> routine(cython_blas, "dsyrk", "cciiddiddi")
 dpotrf = <Dpotrf> routine(cython_lapack, "dpotrf", "cidii")
-dpotri = <Dpotrf> routine(cython_lapack, "dpotri", "cidii")
-dpotrs = <Dpotrs> routine(cython_lapack, "dpotrs", "ciididii")
 zgemm = <Zgemm> routine(cython_blas, "zgemm", "cciiizzizizzi")
 cgemm = <Zgemm> routine(cython_blas, "cgemm", "cciiiyyiyiyyi")
 zpotrf = <Zpotrf> routine(cython_lapack, "zpotrf", "cizii")

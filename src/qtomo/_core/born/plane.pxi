@@ -32,7 +32,7 @@ cdef struct PointPass:
 
 
 cdef class PlaneBorn(Born):
-    """`mixing` has n + m + 1 numbers for each entry (n, m) of S: its share in each C[a, n + m - a]."""
+    """`mixing` holds, for each entry (n, m) of S, its share in each C[a, n + m - a]."""
 
     cdef int side
     cdef const double* mixing

@@ -12,7 +12,7 @@ theta[n] . g[n] - min g[n]. That is the gap.
 from libc.math cimport INFINITY, NAN, fabs, floor, isfinite, sqrt
 from libc.string cimport memcpy, memset
 
-from qtomo._core.algebra cimport dgemm, dpotrf, dpotri, dpotrs, dsymv, dsyrk
+from qtomo._core.algebra cimport dgemm, dpotrf, dsyrk, dtrsm, dtrsv
 from qtomo._core.runtime cimport BAD_COUNTS, CONVERGED, INTERRUPTED, PENDING, UNFINISHED
 from qtomo._core.vectors.simd cimport combine, dot, rescale
 
@@ -20,6 +20,7 @@ import numpy as np
 
 cdef enum:
     RESPONSE_STEPS = 200
+    PANEL = 32
 
 cdef double TO_BOUNDARY = 0.995
 # Added to a Hessian's diagonal, relative to it. It steadies the steps and moves no optimum.
@@ -34,6 +35,29 @@ cdef inline double longest_step(Py_ssize_t size, const double* x, const double* 
         if x[i] + most * dx[i] < 0:
             most = -x[i] / dx[i]
     return most
+
+
+cdef void divide(int n, double* factor, double* x) noexcept nogil:
+    """By the matrix whose lower Cholesky factor this is, in BLAS's order."""
+    cdef int each = 1
+    dtrsv("L", "N", "N", &n, factor, &n, x, &each)
+    dtrsv("L", "T", "N", &n, factor, &n, x, &each)
+
+
+cdef void add_inverse(int n, double* factor, double* scratch, double* total) noexcept nogil:
+    """Add that matrix's inverse to a lower triangle. LAPACK's is twice as slow at these sizes."""
+    cdef int i, first, width, length
+    cdef double one = 1
+    memset(scratch, 0, <Py_ssize_t> n * n * sizeof(double))
+    for i in range(n):
+        scratch[i * (n + 1)] = 1
+    first = 0
+    while first < n:
+        width, length, i = min(<int> PANEL, n - first), n - first, first * (n + 1)
+        dtrsm("L", "L", "N", "N", &length, &width, &one, factor + i, &n, scratch + i, &n)
+        length = first + width
+        dsyrk("L", "T", &length, &width, &one, scratch + first, &n, &one, total, &n)
+        first += width
 
 
 cdef class ResponseSolver(Workspace):
@@ -51,9 +75,11 @@ cdef class ResponseSolver(Workspace):
     cdef double smoothing, tol, shots, gap, tolerance
     cdef long iterations
     cdef const double* probes
-    cdef double* weighted       # the probes, times the root of their curvature
+    cdef const int* spans       # the first level that each probe reaches, and one past its last
+    cdef double* scratch
+    cdef double* weighted       # some probes, times the root of their curvature
     cdef double* shared         # the Hessian, if all outcomes have the same
-    cdef double* inverses       # of each outcome's Hessian, and then the factor of their sum
+    cdef double* factors        # of each outcome's Hessian, and then of the sum of their inverses
     cdef double* level          # one number for each level
     # For each outcome and probe:
     cdef double* seen           # counts or, with `squares`, frequencies; 0 for a probe without any
@@ -70,7 +96,6 @@ cdef class ResponseSolver(Workspace):
     cdef double* aim            # for theta * z, over theta
     cdef double* step
     cdef double* z_step
-    cdef double* right
 
     def __init__(
         self, probes, int outcomes, double smoothing, bint squares, double tol, Watch watch not None
@@ -80,13 +105,16 @@ cdef class ResponseSolver(Workspace):
         self.watch, self.uses_blas = watch, True
         cdef Py_ssize_t n = self.levels, cells = outcomes * self.count, size = outcomes * n
         self.probes = <double*> self.require(probes, float, self.count * n)
-        self.weighted, self.shared = self.reals(self.count * n), self.reals(n * n)
-        self.inverses, self.level = self.reals((outcomes + 1) * n * n), self.reals(n)
+        spans = [(probes > 0).argmax(1), n - (probes[:, ::-1] > 0).argmax(1)]
+        self.spans = <int*> self.require(np.transpose(spans), np.intc, 2 * self.count)
+        self.weighted, self.shared = self.reals(PANEL * n), self.reals(n * n)
+        self.scratch = self.reals(n * n)
+        self.factors, self.level = self.reals((outcomes + 1) * n * n), self.reals(n)
         self.seen, self.p, self.slope = self.reals(cells), self.reals(cells), self.reals(cells)
         self.ratio, self.ratio_step = self.reals(cells), self.reals(cells)
         self.used = self.reals(self.count)
         self.theta, self.best, self.z = self.reals(size), self.reals(size), self.reals(size)
-        self.gradient, self.aim, self.right = self.reals(size), self.reals(size), self.reals(size)
+        self.gradient, self.aim = self.reals(size), self.reals(size)
         self.step, self.z_step = self.reals(size), self.reals(size)
 
     cdef void apply(self, bint adjoint, const double* source, double* target) noexcept nogil:
@@ -149,18 +177,26 @@ cdef class ResponseSolver(Workspace):
         return gap + ROUNDING * scale
 
     cdef void curvature(self, const double* weights, double* out) noexcept nogil:
-        """One triangle of the Hessian, from the curvature in each probe's P."""
+        """One triangle of the Hessian, from the curvature in each probe's P.
+
+        A few probes at a time, since those of like brightness reach the same few levels.
+        """
         cdef Py_ssize_t i, n = self.levels
-        cdef int rows = 0
-        cdef double one = 1, zero = 0, stiffness = self.smoothing * self.shots
+        cdef int rows = 0, low = self.levels, high = 0
+        cdef double one = 1, stiffness = self.smoothing * self.shots
+        memset(out, 0, n * n * sizeof(double))
         for i in range(self.count):
             if weights[i] > 0:
                 rescale(n, sqrt(weights[i]), self.probes + i * n, self.weighted + rows * n)
+                low, high = min(low, self.spans[2 * i]), max(high, self.spans[2 * i + 1])
                 rows += 1
-        dsyrk(
-            "L", "N", &self.levels, &rows, &one, self.weighted, &self.levels, &zero, out,
-            &self.levels,
-        )
+            if rows == PANEL or (rows and i == self.count - 1):
+                high -= low
+                dsyrk(
+                    "L", "N", &high, &rows, &one, self.weighted + low, &self.levels, &one,
+                    out + low * (n + 1), &self.levels,
+                )
+                rows, low, high = 0, self.levels, 0
         for i in range(n - 1):
             out[i * (n + 1)] += stiffness
             out[(i + 1) * (n + 1)] += stiffness
@@ -168,56 +204,44 @@ cdef class ResponseSolver(Workspace):
 
     cdef bint factorise(self, double steadying) noexcept nogil:
         cdef Py_ssize_t i, k, n = self.levels
-        cdef double* inverse
-        cdef double* total = self.inverses + self.outcomes * n * n
+        cdef double* factor
+        cdef double* total = self.factors + self.outcomes * n * n
         cdef int failed = 0
         memset(total, 0, n * n * sizeof(double))
         for k in range(self.outcomes):
-            inverse = self.inverses + k * n * n
+            factor = self.factors + k * n * n
             if self.squares:
-                memcpy(inverse, self.shared, n * n * sizeof(double))
+                memcpy(factor, self.shared, n * n * sizeof(double))
             else:
                 for i in range(k * self.count, (k + 1) * self.count):
                     self.ratio_step[i] = self.ratio[i] / self.p[i]
-                self.curvature(self.ratio_step + k * self.count, inverse)
+                self.curvature(self.ratio_step + k * self.count, factor)
             for i in range(n):
-                inverse[i * (n + 1)] *= 1 + steadying
-                inverse[i * (n + 1)] += self.z[k * n + i] / self.theta[k * n + i]
-            dpotrf("L", &self.levels, inverse, &self.levels, &failed)
+                factor[i * (n + 1)] *= 1 + steadying
+                factor[i * (n + 1)] += self.z[k * n + i] / self.theta[k * n + i]
+            dpotrf("L", &self.levels, factor, &self.levels, &failed)
             if failed:
                 return False
-            dpotri("L", &self.levels, inverse, &self.levels, &failed)
-            combine(n * n, 1, total, 1, inverse, total)
+            add_inverse(self.levels, factor, self.scratch, total)
         dpotrf("L", &self.levels, total, &self.levels, &failed)
         return not failed
-
-    cdef void divide(self, const double* source, Py_ssize_t stride, double sign) noexcept nogil:
-        """Add to each outcome's step its inverse Hessian times its stretch of the source."""
-        cdef Py_ssize_t k, n = self.levels
-        cdef double one = 1
-        cdef int each = 1
-        for k in range(self.outcomes):
-            dsymv(
-                "L", &self.levels, &sign, self.inverses + k * n * n, &self.levels,
-                <double*> source + k * stride, &each, &one, self.step + k * n, &each,
-            )
 
     cdef void choose_step(self) noexcept nogil:
         """Newton's step toward the aim, along the constraint. A second pass removes rounding."""
         cdef Py_ssize_t i, k, n = self.levels, size = self.outcomes * n
-        cdef int _, each = 1, failed = 0
-        combine(size, 1, self.aim, -1, self.gradient, self.right)
-        memset(self.step, 0, size * sizeof(double))
-        self.divide(self.right, n, 1)
+        cdef int _
+        combine(size, 1, self.aim, -1, self.gradient, self.step)
+        for k in range(self.outcomes):
+            divide(self.levels, self.factors + k * n * n, self.step + k * n)
         for _ in range(2):
             memset(self.level, 0, n * sizeof(double))
             for k in range(self.outcomes):
                 combine(n, 1, self.level, 1, self.step + k * n, self.level)
-            dpotrs(
-                "L", &self.levels, &each, self.inverses + self.outcomes * n * n, &self.levels,
-                self.level, &self.levels, &failed,
-            )
-            self.divide(self.level, 0, -1)
+            divide(self.levels, self.factors + self.outcomes * n * n, self.level)
+            for k in range(self.outcomes):
+                rescale(n, 1, self.level, self.scratch)
+                divide(self.levels, self.factors + k * n * n, self.scratch)
+                combine(n, 1, self.step + k * n, -1, self.scratch, self.step + k * n)
         for i in range(size):
             self.z_step[i] = self.aim[i] - self.z[i] * (1 + self.step[i] / self.theta[i])
 

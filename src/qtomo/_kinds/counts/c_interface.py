@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import ctypes
 from pathlib import Path
+from typing import cast
 
-from ..._core.solving import Handle
+from ..._core.solving import Handle, Solver
 from ..._util.checks import instance
 from .fitting import Fitter, engine_of
 
@@ -41,6 +42,6 @@ class Interface:
     """
 
     def __init__(self, fitter: Fitter) -> None:
-        handle = Handle(engine_of(instance("fitter", fitter, Fitter)).solver)
+        handle = Handle(cast(Solver, engine_of(instance("fitter", fitter, Fitter)).solver))
         self.version, self.address, self.capsule = handle.version, handle.address, handle.capsule()
         self.fit = _FIT(handle.function_address)

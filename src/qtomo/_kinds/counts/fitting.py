@@ -10,6 +10,7 @@ from typing import Any, Self, cast
 
 import numpy as np
 
+from ..._core.solving import Solver
 from ..._engine.batch import checked_stack
 from ..._engine.batch_result import Fits, made_from, source_of
 from ..._engine.engine import Engine, attending, report
@@ -63,7 +64,7 @@ class Fitter:
 
     def _prepare(self, model: CountProblem, options: FitOptions, threads: int | None) -> Self:
         self._model, self._engine = model, Engine(model, options, threads)
-        self._solver, self._attended = self._engine.solver, self._engine.attended
+        self._solver, self._attended = cast(Solver, self._engine.solver), self._engine.attended
         return self
 
     @classmethod

@@ -9,6 +9,7 @@ from ..._engine.options import plain_options
 from ..._util import ArrayLike, InputError
 from ..._util.checks import choice, instance, integer, number
 from .counter import MAX_LEVELS, levels_for
+from .problem import DetectorProblem
 from .record import DetectorData
 from .result import DetectorFit, fit_of, posed
 
@@ -71,4 +72,8 @@ def fit_detector(
             "max_photons, if the counter is saturated from there on"
         )
     problem = posed(data, levels, weight)
+    if isinstance(problem, DetectorProblem):
+        return fit_of(
+            data, problem, problem.solve(data.counts, (*vars(options).values(),), threads)
+        )
     return fit_of(data, problem, Engine(problem, options, threads).solve(data.counts))

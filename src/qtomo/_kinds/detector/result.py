@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._engine.result import Optimum, Solution, shared_fields
 from ..._experiment.calibration import Calibration
-from ..._experiment.measurement import Measurement
+from ..._experiment.measurement import Measurement, cache_of
 from ..._uncertainty.bootstrap import bootstrap
 from ..._uncertainty.goodness import Tested
 from ..._util import Complexes, InputError, Reals, frozen
@@ -32,7 +32,10 @@ _TITLES = {
 def posed(data: DetectorData, levels: int, smoothing: float) -> DetectorProblem | CounterProblem:
     """The last two are for a photon counter."""
     if (states := states_of(data)) is not None:
-        return DetectorProblem(states, data.counts.shape[1])
+        kept, key = cache_of(states), ("detector", data.counts.shape[1])
+        problem: DetectorProblem = kept.get(key) or DetectorProblem(states, key[1])
+        kept[key] = problem  # with its engine, as for any measurement
+        return problem
     return CounterProblem(np.asarray(data.mean_photons), data.counts, levels, smoothing)
 
 

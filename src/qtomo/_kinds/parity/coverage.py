@@ -13,6 +13,7 @@ from .points import Points
 _MOST_LEVELS = 16  # whose operators are tested one by one. Lines and rings of points fail by then.
 _OUTSIDE = 0.02  # the share of ∫W² that may lie beyond the points
 _ILL = 100  # the condition number from which W there is not fixed by W at the points
+_DIRECTIONS = np.exp(0.25j * math.pi * np.arange(8)).view(float).reshape(8, 2)
 
 
 def _conditioning(alphas: Complexes, dim: int) -> float:
@@ -53,21 +54,17 @@ def left_open(points: Points, dim: int) -> str | None:
 
 def beyond_reach(alphas: Complexes, rho: Complexes) -> str | None:
     """A sentence on this fit, if a part of it lies where nothing was measured."""
-    if (levels := 1 + int(np.searchsorted(rho.diagonal().real.cumsum(), 0.99))) <= _MOST_LEVELS:
-        levels = min(max(levels, 2), len(rho))
-        if levels <= 6 and _conditioning(alphas, levels) > 1 / _ILL:
-            return None
-    edge = math.sqrt(len(rho)) + 1.5
-    axis = np.linspace(-edge, edge, 41 + 2 * len(rho))
+    edge = math.sqrt(len(rho)) + 1
+    axis = np.linspace(-edge, edge, 21 + 2 * len(rho))
     squares = wigner_grid(rho[None], math.sqrt(2) * axis, math.sqrt(2) * axis, False)[0] ** 2
     # The points' hull, as seen along eight directions, with a margin of half a step.
-    turns, places = np.exp(-0.25j * math.pi * np.arange(8)), (axis + 1j * axis[:, None]).ravel()
-    outside = np.zeros(len(places), bool)
-    for turn in turns:
-        outside |= (places * turn).real > (alphas * turn).real.max() + (axis[1] - axis[0]) / 2
-    if (share := squares[outside].sum() / squares.sum()) <= _OUTSIDE:
+    hull = (_DIRECTIONS @ alphas.view(float).reshape(-1, 2).T).max(1) + (axis[1] - axis[0]) / 2
+    places = (axis + 1j * axis[:, None]).view(float).reshape(-1, 2)
+    share = squares @ (hull[:, None] < _DIRECTIONS @ places.T).any(0) / squares.sum()
+    if share <= _OUTSIDE:
         return None
-    if 6 < levels <= _MOST_LEVELS and _conditioning(alphas, levels) > 1 / _ILL:
+    levels = min(max(1 + int(rho.diagonal().real.cumsum().searchsorted(0.99)), 2), len(rho))
+    if levels <= _MOST_LEVELS and _conditioning(alphas, levels) > 1 / _ILL:
         return None
     return (
         f"the points do not reach far enough: {100 * share:.0f} % of the fit's Wigner function "

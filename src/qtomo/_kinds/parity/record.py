@@ -71,8 +71,7 @@ class ParityData(Record):
                     f"errors must be one number or of shape {values.shape}, got {sigmas.shape}"
                 )
             require_all("errors", sigmas, sigmas <= 1e6 * unit, "at most 1e6 times the parities")
-            sigmas = np.broadcast_to(sigmas, values.shape)
-            sigmas = np.where(sigmas >= 1e-12 * unit, sigmas, without_zeros(sigmas / unit) * unit)
+            sigmas = without_zeros(np.broadcast_to(sigmas, values.shape), unit)
         self._set(alphas=points, parities=values, errors=sigmas)
 
     def __len__(self) -> int:
