@@ -53,13 +53,13 @@ def cavity(ket: np.ndarray, kept: float, shots: int, errors: bool = True, **opti
 
 
 def receiver(ket: np.ndarray, kept: float, samples: int, noise: float, how: str = "known"):
-    """The noise is "known"; or from as many samples of the "vacuum"; or that "taken" as known."""
+    """The noise is "known"; or from a tenth as many samples of the "vacuum"; or that "taken" as known."""
     rho = homodyne.attenuate(ket, kept)
 
     def ensemble(rng: Rng, n: int) -> qt.Ensemble:
         data = qt.simulate_heterodyne(rho, samples, noise_photons=noise, seed=rng)
         if how != "known":
-            vacuum = rng.normal(0, ((1 + noise) / 2) ** 0.5, 2 * samples).view(complex)
+            vacuum = rng.normal(0, ((1 + noise) / 2) ** 0.5, samples // 5).view(complex)
             data = qt.HeterodyneData(data.alphas, vacuum=vacuum)
         if how == "taken":
             data = qt.HeterodyneData(data.alphas, noise_photons=data.noise_photons)
@@ -122,10 +122,9 @@ EXPERIMENTS = {
     "Detector, 2 qubits, nearly ideal, 1,000 shots": detector(2, 0.01, 1000),
     "Detector, then a state": through_detector(True),
     "Counter, no smoothing": counter(0),
-    "Counter, smoothing of 0.001": counter(0.001),
+    "Counter, smoothing of 0.01": counter(0.01),
 }
 CONTROLS = {
     "Heterodyne, noise of 2 taken as known": receiver(ONE, 0.7, 100_000, 2, "taken"),
     "Detector, then a state, no `apparatus`": through_detector(False),
-    "Counter, smoothing of 0.1": counter(0.1),
 }

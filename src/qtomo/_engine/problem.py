@@ -109,8 +109,8 @@ class Problem(Immutable):
         """As ``probabilities``, had the apparatus really made this other measurement."""
         raise InputError("apparatus needs data that were taken with a Measurement")
 
-    def recalibrated(self, counts: Reals) -> Reals:
-        """Replicates of normal values, in rows, after any calibration that was found from them."""
+    def recalibrated(self, counts: Reals, mean: Reals) -> Reals:
+        """Rows of normal values about this mean, after any calibration that is found from them."""
         return counts
 
     def tabled(self, counts: Reals, intensity: float, rho: Complexes) -> tuple[Reals, Reals]:

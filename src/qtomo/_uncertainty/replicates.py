@@ -102,7 +102,7 @@ class Repeats(NamedTuple):
         problem, excess = self.at.problem, self.excess
         if problem.errors is not None:
             normal = Sampler(mean.size, None, mean, problem.errors * math.sqrt(excess))
-            return lambda *which: problem.recalibrated(normal.draw(*which))
+            return lambda *which: problem.recalibrated(normal.draw(*which), mean)
         if problem.statistics == "poisson":
             sampler = Sampler(mean.size, None, mean.clip(0) / excess)
             return sampler.draw if excess == 1 else lambda *which: excess * sampler.draw(*which)

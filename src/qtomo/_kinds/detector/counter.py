@@ -44,7 +44,7 @@ class CounterProblem(Problem):
         self._set(dim=levels, shape=counts.shape, smoothing=smoothing, _shots=counts.sum(1))
         self._set(_chances=photon_chances(means, levels))
         if smoothing:
-            self._set(caveat="smoothing pulls the response by more than error bars can show")
+            self._set(caveat="smoothing blurs any sharp feature, which no error bar shows")
 
     def solver(self, options: FitOptions, watch: Watch) -> ResponseSolver:
         squares, tol = options.likelihood == "lstsq", options.tol or 0

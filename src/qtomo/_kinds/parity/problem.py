@@ -51,11 +51,13 @@ class ParityProblem(Problem):
     def work(self) -> int:
         return 0 if self._points.axes else self.shape[0] * self.dim**2 // 4
 
-    def recalibrated(self, counts: Reals) -> Reals:
+    def recalibrated(self, counts: Reals, mean: Reals) -> Reals:
         if self._rule is None:
             return counts
-        (contrast, offset), found = self._readout, self._rule.found(counts)
-        return np.asarray((counts - found[:, 1:]) / (found[:, :1] / contrast).clip(0.1) + offset)
+        # Only the scatter counts: the rule misjudges what noise put in the top levels of a fit.
+        (contrast, offset), errors = self._readout, self._rule.found(counts) - self._rule.found(mean)
+        factors = (1 + errors[:, :1] / contrast).clip(0.1)
+        return np.asarray((counts - offset - errors[:, 1:]) / factors + offset)
 
     @property
     def sees_all(self) -> bool:
