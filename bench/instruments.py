@@ -104,7 +104,9 @@ def counter(smoothing: float) -> Experiment:
         counts = plain.click_counts(means, 4, 0.6, 20_000, rng, 1e-3)
         return qt.bootstrap(qt.fit_detector(means, counts, smoothing=smoothing), n, seed=rng)
 
-    measures = {f"P({k} given {n})": lambda x, at=(n, k): x[at] for n, k in ((1, 1), (2, 2), (5, 2))}
+    measures = {
+        f"P({k} given {n})": lambda x, at=(n, k): x[at] for n, k in ((1, 1), (2, 2), (5, 2))
+    }
     return measured(plain.click_response(4, 0.6, 6, 1e-3), measures, ensemble)
 
 

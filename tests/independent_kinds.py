@@ -56,7 +56,9 @@ def squares_gap(operators, values, errors, rho):
 def likelihood_gap(operators, counts, rho):
     """Less the log-likelihood, and the same bound, for operators of one complete measurement."""
     p = means(operators, rho)
-    return -counts @ np.log(p), np.linalg.eigvalsh(np.tensordot(counts / p, operators, 1))[-1] - sum(counts)
+    return -counts @ np.log(p), np.linalg.eigvalsh(np.tensordot(counts / p, operators, 1))[
+        -1
+    ] - sum(counts)
 
 
 def detector_gap(probes, counts, effects):

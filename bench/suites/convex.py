@@ -40,7 +40,9 @@ def beside(
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                found, seconds, memory = measure(lambda s=solver, o=options: theirs({"solver": s, **o}))
+                found, seconds, memory = measure(
+                    lambda s=solver, o=options: theirs({"solver": s, **o})
+                )
                 cost, gap = judge(found)
         except (cp.SolverError, TypeError, ValueError):
             continue
@@ -72,7 +74,9 @@ def squares(case: str, name: str, ours: Any, operators: Any, values: Any) -> Ite
         case,
         name,
         ours,
-        lambda options: best_state(operators, lambda p: cp.sum_squares(p - values.ravel()), options),
+        lambda options: best_state(
+            operators, lambda p: cp.sum_squares(p - values.ravel()), options
+        ),
         lambda rho: plain.squares_gap(operators, values, 0.02, rho),
     )
 
@@ -163,7 +167,9 @@ def counter(likelihood: str, rng: np.random.Generator) -> Iterator[Row]:
     def theirs(options: dict[str, Any]) -> np.ndarray:
         theta = cp.Variable((200, 9), nonneg=True)
         p = sparse @ theta
-        misfit = cp.sum_squares(p - f) if likelihood == "lstsq" else -2 * f[f > 0] @ cp.log(p[f > 0])
+        misfit = (
+            cp.sum_squares(p - f) if likelihood == "lstsq" else -2 * f[f > 0] @ cp.log(p[f > 0])
+        )
         cost = misfit + 0.01 * cp.sum_squares(cp.diff(theta))
         cp.Problem(cp.Minimize(cost), [cp.sum(theta, 1) == 1]).solve(**options)
         return theta.value.clip(0) / theta.value.clip(0).sum(1, keepdims=True)

@@ -339,8 +339,6 @@ REFUSED = {
     "line 2: the count must be a number, got '-'": ",H,V,D,R\nH,1,2,3,-\nV,1,2,3,-\n",
     "'probability' beside errors": "basis,probability,error\nX,0.35,0.01\nZ,0.2,0.01\n",
     "readout=": "basis,0,1\nX,500,500\nZ,1003.2,-3.2\n",
-    "x and p are two quadratures": "x,p\n0.1,0.2\n-0.3,0.4\n",
-    "i and q are two quadratures": "shot,Q (V),I (V)\n1,0.1,0.2\n2,-0.3,0.4\n",
     "not the Kwiat columns": "hwp1,qwp1,hwp2,qwp2,counts\n0,0,0,0,9\n45,0,0,0,1\n",
     "one row of 16 numbers": ",".join(map(str, range(16))),
     "one row of 8 numbers": "1,9,9,5,1,0,1,0",
@@ -358,11 +356,11 @@ def test_what_cannot_be_meant_is_refused(load, message):
 def test_other_formats_say_what_they_are_and_how_to_pass_their_arrays(tmp_path):
     np.savez(tmp_path / "a.npz", counts=TABLE)
     savemat(tmp_path / "a.mat", {"counts": TABLE})
-    np.save(tmp_path / "a.npy", np.zeros(3, [("I", float), ("Q", float)]))
+    np.save(tmp_path / "a.npy", np.zeros((3, 3, 3)))
     with zipfile.ZipFile(tmp_path / "a.ods", "w") as archive:
         archive.writestr("content.xml", "")
     said = {"npz": "npz.*numpy.load.*qt.Data", "mat": "MATLAB.*loadmat.*qt.Data", "ods": "ods.*CSV"}
-    for suffix, message in (said | {"npy": "heterodyne"}).items():
+    for suffix, message in (said | {"npy": "numpy.load.*qt.Data"}).items():
         with pytest.raises(qt.InputError, match=f"a.{suffix}: .*{message}"):
             qt.load(tmp_path / f"a.{suffix}")
 

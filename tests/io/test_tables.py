@@ -209,5 +209,5 @@ def test_missing_and_huge_files_and_idle_options_are_refused(load, tmp_path):
 def test_each_option_of_load_reaches_the_reader_under_its_own_name(tmp_path, name):
     qt.save(tmp_path / "saved", qt.channels.identity())
     (tmp_path / "text").write_text(CLEAN)
-    with pytest.raises(qt.InputError, match=f": {name} (has no meaning|must name)"):
+    with pytest.raises(qt.InputError, match=f": {name} (has no meaning|must name|must be one)"):
         qt.load(tmp_path / ("text" if name == "encoding" else "saved"), **{name: "given"})

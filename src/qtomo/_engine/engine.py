@@ -67,7 +67,7 @@ def rough_fit(
         status, rho, gap, _, intensity, *_ = solver.fit(counts)
     if status > Status.OUT_OF_BUDGET:
         report(status, gap)
-    return rho, intensity / frame.unit
+    return rho, 1.0 if problem.statistics == "normal" else intensity / frame.unit
 
 
 class Engine:

@@ -46,22 +46,15 @@ def fit_heterodyne(
     """
     instance("data", data, HeterodyneData)
     options = plain_options(tol, max_iterations, max_time)
-    cores, limit, start = thread_count(threads), TimeLimit(options.max_time), None
+    cores, limit = thread_count(threads), TimeLimit(options.max_time)
     if max_photons is not None:
         max_photons = integer("max_photons", max_photons, 1, MAX_PLANE_PHOTONS)
-    photons = _likely_photons(data) if max_photons is None else max_photons
-    if max_photons is None and photons > _MOST_CHOSEN:
-        raise InputError(
-            f"the samples call for {photons:.3g} photons or more; check their scale and "
-            "noise_photons, or give max_photons"
-        )
-    _check_spread(data, photons + 1 if max_photons else min(3 * photons, _MOST_CHOSEN))
+        _require_possible(data, max_photons + 1)
     histogram = Histogram.of(data)
-    if max_photons is None:
-        photons, start = _chosen_photons(data, histogram, photons, limit)
+    _warn_if_narrow(data, histogram)
+    photons, start = (max_photons, None) if max_photons else _chosen_photons(data, histogram, limit)
     problem: BinnedProblem | SampleProblem
     if data.counts is None:
-        _check_spread(data, photons + 1, quiet=True)
         if 2 * data.alphas.size > histogram.counts.size and options.max_iterations is None:
             start = _through_bins(data, histogram, photons + 1, start, options.tol, limit)
         problem = SampleProblem(data, photons + 1, start)
@@ -88,20 +81,27 @@ def _likely_photons(data: HeterodyneData) -> int:
     return max(3, math.ceil(mean + 3 * math.sqrt(max(pairs + mean - mean**2, 0)) + 2))
 
 
-def _check_spread(data: HeterodyneData, dim: int, quiet: bool = False) -> None:
-    """Refuse samples that no state of this dimension gives, and warn of too narrow a spread."""
-    sizes, added = abs(data.alphas), 1 + data.noise_photons
-    furthest = (sizes if data.counts is None else sizes[data.counts > 0]).max()
-    if furthest >= plane_reach(dim, 2 * added - 1):
+def _fewest_levels(data: HeterodyneData) -> tuple[float, float]:
+    """That could give the furthest sample, and its size."""
+    furthest = float(
+        abs(data.alphas if data.counts is None else data.alphas[data.counts > 0]).max()
+    )
+    return max(furthest - plane_reach(0, 1 + 2 * data.noise_photons), 0) ** 2, furthest
+
+
+def _require_possible(data: HeterodyneData, dim: int) -> None:
+    if (needs := _fewest_levels(data))[0] >= dim:
         raise InputError(
-            f"a sample at |α| = {furthest:.3g} is impossible with {dim - 1} photons; check the "
+            f"a sample at |α| = {needs[1]:.3g} is impossible with {dim - 1} photons; check the "
             "scale and noise_photons, or remove placeholders"
         )
-    if quiet:
-        return
+
+
+def _warn_if_narrow(data: HeterodyneData, histogram: Histogram) -> None:
     mean = np.average(data.alphas, weights=data.counts)
-    spread = float(_moments(data)[0] - abs(mean) ** 2) / added
-    if spread < 0.99 - 5 / math.sqrt(max(data.samples, 1e4 * (data.samples < 2))):
+    spread = float(_moments(data)[0] - abs(mean) ** 2) / (1 + data.noise_photons)
+    samples = data.samples if data.samples > 1.01 else math.inf  # a density has no number
+    if histogram.is_whole and spread < 0.99 - 5 / math.sqrt(samples):
         warn(
             f"the samples vary only {spread:.3g} times as much as the vacuum's would, which no "
             "state does; check the scale and noise_photons",
@@ -115,13 +115,17 @@ def _binned_state(problem: BinnedProblem, tol: float, limit: TimeLimit, share: f
 
 
 def _chosen_photons(
-    data: HeterodyneData, histogram: Histogram, photons: int, limit: TimeLimit
+    data: HeterodyneData, histogram: Histogram, limit: TimeLimit
 ) -> tuple[int, Complexes]:
     """The cut-off, and a rough state that has it."""
+    if (photons := _likely_photons(data)) > _MOST_CHOSEN:
+        raise InputError(
+            f"the samples call for {photons:.3g} photons or more; check their scale and "
+            "noise_photons, or give max_photons"
+        )
     most, start = min(3 * photons, _MOST_CHOSEN), None
-    furthest = abs(data.alphas if data.counts is None else data.alphas[data.counts > 0]).max()
-    while furthest >= plane_reach(photons + 1, 1 + 2 * data.noise_photons):
-        photons += 1
+    _require_possible(data, most + 1)
+    photons = max(photons, int(_fewest_levels(data)[0]))
     while True:
         problem = BinnedProblem(data, histogram, photons + 1, start)
         rho = _binned_state(problem, min(1.0, 1e-4 * data.samples), limit, 0.5)

@@ -48,6 +48,10 @@ class Histogram(NamedTuple):
             axis[0], axis[-1] = -np.inf, np.inf
         return cls(counts, *edges)
 
+    @property
+    def is_whole(self) -> bool:
+        return bool(np.isinf(self.across[0]))
+
     def groups(self, axis: int) -> Indices:
         """The first bins of a few groups that hold about equally many samples."""
         below = self.counts.sum(1 - axis).cumsum()
@@ -103,7 +107,7 @@ class BinnedProblem(_Husimi):
         start: Complexes | None = None,
         tilt: Complexes | None = None,
     ) -> None:
-        whole, receiver = np.isinf(histogram.across[0]), receiver_of(data)
+        whole, receiver = histogram.is_whole, receiver_of(data)
         counts = histogram.counts.reshape((1, -1) if whole else -1)
         self._set(statistics="multinomial" if whole else "poisson", counts=counts, dim=dim)
         self._set(shape=counts.shape, start=start, tilt=tilt, _data=data, _histogram=histogram)

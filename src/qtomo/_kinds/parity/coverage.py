@@ -12,7 +12,7 @@ from .points import Points
 
 _MOST_LEVELS = 16  # whose operators are tested one by one. Lines and rings of points fail by then.
 _OUTSIDE = 0.02  # the share of ∫W² that may lie beyond the points
-_ILL = 100  # the condition number from which W there is not fixed by W at the points
+_ILL = 30  # the condition number from which W there is not fixed by W at the points
 _DIRECTIONS = np.exp(0.25j * math.pi * np.arange(8)).view(float).reshape(8, 2)
 
 
@@ -63,8 +63,7 @@ def beyond_reach(alphas: Complexes, rho: Complexes) -> str | None:
     share = squares @ (hull[:, None] < _DIRECTIONS @ places.T).any(0) / squares.sum()
     if share <= _OUTSIDE:
         return None
-    levels = min(max(1 + int(rho.diagonal().real.cumsum().searchsorted(0.99)), 2), len(rho))
-    if levels <= _MOST_LEVELS and _conditioning(alphas, levels) > 1 / _ILL:
+    if len(rho) <= _MOST_LEVELS and _conditioning(alphas, len(rho)) > 1 / _ILL:
         return None
     return (
         f"the points do not reach far enough: {100 * share:.0f} % of the fit's Wigner function "

@@ -47,7 +47,8 @@ def fit_wigner(
         method: "mle", which is weighted least squares over states; "linear", without weights and
             without positivity; or "projected", the state nearest to that.
 
-    The other options are those of ``fit``. ``max_time`` covers the whole call.
+    The other options are those of ``fit``. ``tol`` is by default 0.001, or up to 0.1 for very
+    precise values. ``max_time`` covers the whole call.
 
     >>> axis = np.linspace(-3, 3, 25)
     >>> data = qt.simulate_parity([0, 1], axis + 1j * axis[:, None], 10**4, contrast=0.8, seed=1)
@@ -71,7 +72,7 @@ def fit_wigner(
         _check_scale(points, *known)
         search = _Search(points, known, cores, limit)
         problem = search.posed(search.chosen_levels(most) if max_photons is None else most)
-    remaining = dataclasses.replace(options, max_time=limit.left())
+    remaining = dataclasses.replace(options, tol=tol or problem.default_tol, max_time=limit.left())
     solution = Engine(problem, remaining, cores).solve(problem.counts)
     errors = [0.0, 0.0] if rule is None else rule.errors(problem.errors).tolist()
     return ParityFit(

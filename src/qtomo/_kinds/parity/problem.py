@@ -51,11 +51,20 @@ class ParityProblem(Problem):
     def work(self) -> int:
         return 0 if self._points.axes else self.shape[0] * self.dim**2 // 4
 
+    @property
+    def default_tol(self) -> float:
+        """Tighter than for counts where that is cheap, since few points leave flat directions."""
+        weight = float(((self._readout[0] / self.errors) ** 2).sum()) / self.dim
+        return min(max(1e-10 * weight, min(1e-3, 1e-7 * weight)), 0.1)
+
     def recalibrated(self, counts: Reals, mean: Reals) -> Reals:
         if self._rule is None:
             return counts
         # Only the scatter counts: the rule misjudges what noise put in the top levels of a fit.
-        (contrast, offset), errors = self._readout, self._rule.found(counts) - self._rule.found(mean)
+        (contrast, offset), errors = (
+            self._readout,
+            self._rule.found(counts) - self._rule.found(mean),
+        )
         factors = (1 + errors[:, :1] / contrast).clip(0.1)
         return np.asarray((counts - offset - errors[:, 1:]) / factors + offset)
 
@@ -72,7 +81,10 @@ class ParityProblem(Problem):
         # So few points are chosen for a space that is known, and that the state may fill.
         if len(counts) < 2 * self.dim**2:
             return None
-        return full_top(rho, 0.01, "the scale of α and the contrast")
+        top = np.zeros((self.dim, self.dim), complex)
+        top[-1, -1] = self._readout[0]
+        noise = 1 / max(float(np.linalg.norm(self._make().apply(top) / self.errors)), 1e-9)
+        return full_top(rho, max(0.01, min(4 * noise, 0.1)), "the scale of α and the contrast")
 
     def recorded(self, values: Reals) -> Reals:
         return self._points.recorded(values)

@@ -1,0 +1,219 @@
+"""Tables, arrays and saved files of cavities, heterodyne receivers and detectors."""
+
+import pickle
+
+import numpy as np
+import pytest
+
+import qtomo as qt
+
+ROWS = "0.5,-1\n-2,0.25\n1,3\n"
+RAW = np.array([0.5 - 1j, -2 + 0.25j, 1 + 3j])
+READOUT = [[98, 2], [5, 95], [52, 48], [49, 51]]
+
+
+def text(header, *columns):
+    return (
+        header
+        + "\n"
+        + "".join(",".join(map(str, row)) + "\n" for row in zip(*columns, strict=True))
+    )
+
+
+@pytest.mark.parametrize(
+    ("header", "alphas"),
+    [
+        ("x,p", RAW / 2**0.5),
+        ("q,p", RAW / 2**0.5),
+        ("X quadrature,P quadrature", RAW / 2**0.5),
+        ("I,Q", RAW),
+        ("Q (V),I (V)", 1j * RAW.conj()),
+        ("re,im", RAW),
+        ("Imag,Real", 1j * RAW.conj()),
+    ],
+)
+def test_two_quadratures_say_what_scale_was_assumed(load, header, alphas):
+    with pytest.warns(qt.DataWarning, match="scale is not stated.*α = "):
+        assert load(f"{header}\n{ROWS}").alphas == pytest.approx(alphas)
+
+
+def test_a_scale_that_is_stated(load):
+    assert load(f"Re(alpha),Im(alpha)\n{ROWS}").alphas == pytest.approx(RAW)
+    assert load(f"x,p\n{ROWS}", vacuum_variance=0.25).alphas == pytest.approx(RAW)
+    assert load(f"x,p\n{ROWS}", vacuum_variance=1).alphas == pytest.approx(RAW / 2)
+    assert load(ROWS, kind="heterodyne", alpha_scale=3).alphas == pytest.approx(3 * RAW)
+    assert (
+        load(f"a,b\n{ROWS}", real_column="b", imaginary_column=0, alpha_scale=1).alphas[0]
+        == -1 + 0.5j
+    )
+    data = load(f"# alpha_scale: 2\n# noise_photons: 1.5\nI,Q\n{ROWS}")
+    assert (data.alphas[0], data.noise_photons) == (1 - 2j, 1.5)
+    assert isinstance(
+        load(f"x,p\n{ROWS}", phase_column="x", quadrature_column="p"), qt.HomodyneData
+    )
+
+
+def test_arrays_and_long_files(rng, tmp_path):
+    alphas = rng.normal(size=12_000).view(complex)
+    pairs = alphas.view(float).reshape(-1, 2)
+    np.save(tmp_path / "complex.npy", alphas.reshape(3, -1))
+    np.save(tmp_path / "named.npy", np.rec.fromarrays(pairs.T[::-1], names="Q,I"))
+    np.save(tmp_path / "pairs.npy", pairs)
+    np.savetxt(tmp_path / "pairs.txt", pairs)
+    for name in ("complex.npy", "named.npy", "pairs.npy", "pairs.txt"):
+        kind = "heterodyne" if "pairs" in name else None
+        assert np.array_equal(qt.load(tmp_path / name, kind=kind, alpha_scale=1).alphas, alphas)
+    assert isinstance(qt.load(tmp_path / "pairs.txt", phase_column=0), qt.HomodyneData)
+
+
+def test_a_vacuum_in_the_same_volts(rng, written):
+    signal, empty = (1e-3 * rng.normal(size=800).view(complex) + x for x in (0.02, 0.021))
+    files = [
+        written(text("I,Q", x.real, x.imag), f"{i}.csv") for i, x in enumerate((signal, empty))
+    ]
+    found = qt.load(files[0], vacuum=files[1], noise_photons=2)
+    assert found.alphas == pytest.approx(
+        qt.HeterodyneData(signal, vacuum=empty, noise_photons=2).alphas
+    )
+    assert qt.load(files[0], vacuum=files[1], alpha_scale=1e3).noise_photons == pytest.approx(
+        1, abs=0.3
+    )
+
+
+def test_a_histogram_without_its_empty_bins(load):
+    data = load("re,im,counts\n0,0.333,5\n1.5,0,2\n0.5,0.667,1\n0,0,7\n", alpha_scale=1)
+    assert data.counts.tolist() == [[7, 5, 0], [0, 0, 1], [0, 0, 0], [2, 0, 0]]
+    assert np.concatenate(data.edges) == pytest.approx(
+        [-0.25, 0.25, 0.75, 1.25, 1.75, -1 / 6, 1 / 6, 0.5, 5 / 6], abs=1e-3
+    )
+
+
+def test_parities(load):
+    columns = RAW.real, RAW.imag, [0.6, -0.2, 0.0]
+    data = load(text("alpha_re,alpha_im,parity,std_err", *columns, [0.1, 0.2, 0.3]))
+    assert (data.alphas.tolist(), data.parities.tolist()) == (RAW.tolist(), columns[2])
+    assert data.errors.tolist() == [0.1, 0.2, 0.3]
+    assert load(text("re α,im α,parity,shots", *columns, [100] * 3)).errors[0] == pytest.approx(
+        0.08
+    )
+    assert load(text("", *columns), kind="wigner", alpha_scale=1).errors is None
+    with pytest.warns(qt.DataWarning, match="integrates to 1"):
+        data = load(text("x,p,W", *columns), vacuum_variance=0.5)
+    assert (data.alphas[0], data.parities[0]) == pytest.approx((RAW[0] / 2**0.5, 0.6 * np.pi))
+    assert load(text("x,y,W", *columns), alpha_scale=1, parity_column="W").parities[0] == 0.6
+    with pytest.warns(qt.DataWarning, match="'signal' is taken as the parity"):
+        assert load(text("re,im,signal", *columns), alpha_scale=1, kind="wigner").parities[0] == 0.6
+    with pytest.warns(qt.DataWarning, match="'signal' may bear"):
+        load(text("re,im,signal", *columns), alpha_scale=1)
+
+
+@pytest.mark.parametrize(
+    ("content", "options"),
+    [
+        ("input,0,1\n0,98,2\n1,5,95\n+,52,48\n+i,49,51\n", {}),
+        ("probe;n_1;n_0;shots\nH;2;98;100\nV;95;5;100\nD;48;52;100\nR;51;49;100\n", {}),
+        (
+            "a title\n\nprepared\t0 clicks\t1 click\n|0>\t98\t2\n|1>\t5\t95\n|+>\t52\t48\n|+i>\t49\t51\n",
+            {},
+        ),
+        (
+            "input,outcome,counts\n0,0,98\n0,1,2\n1,1,95\n1,0,5\n+,0,52\n+,1,48\n+i,0,49\n+i,1,51\n",
+            {},
+        ),
+        ("H,98,2\nV,5,95\nD,52,48\nR,49,51\n", {"kind": "detector"}),
+        ("0,98,2\n1,5,95\n+,52,48\n+i,49,51\n", {"kind": "detector"}),
+        (
+            "s,up,down\nH,98,2\nV,5,95\nD,52,48\nR,49,51\n",
+            {"kind": "detector", "count_column": ["up", "down"]},
+        ),
+    ],
+)
+def test_a_readout(load, content, options):
+    data = load(content, **options)
+    assert (data.probe_labels, data.counts.tolist()) == (tuple("HVDR"), READOUT)
+
+
+def test_two_qubits_in_either_order(load):
+    content = "input_a,input_b,00,01,10,11\n0,1,1,90,3,6\n1,-i,2,3,45,50\n"
+    assert (load(content).probe_labels, load(content).counts[0].tolist()) == (
+        ("HV", "VL"),
+        [1, 90, 3, 6],
+    )
+    assert load(content, bit_order="little").counts[0].tolist() == [1, 3, 90, 6]
+    assert load(content, label_order="little").probe_labels == ("VH", "LV")
+
+
+def test_a_counter_and_a_series_of_readouts(load, written):
+    means, clicks = np.arange(1, 10) / 4, np.arange(9)
+    for header in ("", "mean photons,0,1,2"):
+        data = load(text(header, means, 90 - 2 * clicks, 10 + clicks, clicks))
+        assert (data.mean_photons.tolist(), data.counts[8].tolist()) == (
+            means.tolist(),
+            [74, 18, 8],
+        )
+    path = written("qubit,input,0,1\n4,0,98,2\n4,1,5,95\n7,0,90,10\n7,1,20,80\n")
+    assert qt.load_series(path, by="qubit")[7].counts.tolist() == [[90, 10], [20, 80]]
+    with pytest.warns(qt.DataWarning, match="differ in 'qubit'"):
+        qt.load(path)
+
+
+@pytest.mark.parametrize(
+    ("message", "content", "options"),
+    [
+        ("give one", f"x,p\n{ROWS}", {"alpha_scale": 1, "vacuum_variance": 1}),
+        ("efficiency has no meaning for heterodyne", f"x,p\n{ROWS}", {"efficiency": 0.5}),
+        ("noise_photons has no meaning", f"phase,x\n{ROWS}", {"noise_photons": 1}),
+        ("homodyne samples, not heterodyne", f"phase,x\n{ROWS}", {"kind": "heterodyne"}),
+        ("counts of a state, not", "setting,counts\nH,1\nV,2\n", {"kind": "detector"}),
+        ("kind must be one of", ROWS, {"kind": "cavity"}),
+        ("name 3 of the 2", f"re,im\n{ROWS}", {"kind": "wigner"}),
+        ("line 3: the imaginary must be a number", "re,im\n1,2\n3,oops\n5,6\n", {}),
+        ("even bins", "re,im,counts\n0,0,1\n1,1,1\n2.37,2,1\n", {"alpha_scale": 1}),
+        ("line 3: the counts sum to 90", "input,0,1,shots\n0,98,2,100\n1,5,85,100\n", {}),
+        ("each outcome once", "input,00,01,11\n00,9,1,0\n01,1,9,0\n", {}),
+        ("line 3: the input must be", "input,0,1\n0,98,2\n+j,5,95\n1,5,95\n", {}),
+        ("line 3: the probe is not of 1", "input,0,1\n0,98,2\n01,5,95\n1,5,95\n", {}),
+        ("line 3: the count must be a number", "input,0,1\n0,98,2\n1,,95\n+,5,9\n", {}),
+    ],
+)
+def test_what_cannot_be_meant(load, message, content, options):
+    with pytest.raises(qt.InputError, match=message):
+        load(content, **options)
+
+
+def fits():
+    axis, ket = np.linspace(-3, 3, 17), [0.6, 0.8j]
+    parities = qt.simulate_parity(ket, axis + 1j * axis[:, None], 4000, contrast=0.9, seed=1)
+    alphas, empty = (qt.simulate_heterodyne(x, 4000, seed=len(x)).alphas for x in (ket, [1]))
+    histogram = qt.HeterodyneData.from_histogram(*np.histogram2d(alphas.real, alphas.imag, 20))
+    clicks = qt.simulate_detector([[1, 0], [0.5, 0.5], [0.2, 0.8]], [0.1, 0.5, 1, 2], 999, seed=1)
+    return {
+        "parity": lambda: qt.fit_wigner(parities, contrast="fit"),
+        "no errors": lambda: qt.fit_wigner(
+            qt.ParityData(parities.alphas, parities.parities), contrast=0.9
+        ),
+        "samples": lambda: qt.fit_heterodyne(
+            qt.HeterodyneData(alphas, vacuum=empty, noise_photons=0)
+        ),
+        "histogram": lambda: qt.fit_heterodyne(histogram),
+        "labels": lambda: qt.fit_detector(list("HVDR"), READOUT),
+        "kets": lambda: qt.fit_detector([[1, 0], [0, 1], [1, 1], [1, 1j]], READOUT),
+        "counter": lambda: qt.fit_detector(clicks, smoothing=0.01),
+    }
+
+
+@pytest.mark.parametrize("name", fits())
+def test_saved_and_pickled_whole(tmp_path, name):
+    def first(member):
+        return abs(member).ravel()[0]
+
+    fit = fits()[name]()
+    ensemble = qt.bootstrap(fit, 50, seed=1)
+    for value in (fit.data, fit, ensemble):
+        qt.save(tmp_path / "saved", value)
+        for again in (qt.load(tmp_path / "saved"), pickle.loads(pickle.dumps(value))):
+            assert repr(again) == repr(value)
+            if value is fit:
+                assert np.array_equal(qt.bootstrap(again, 50, seed=1).rho, ensemble.rho)
+            if value is ensemble:
+                assert vars(again.estimate(first)) == vars(ensemble.estimate(first))
