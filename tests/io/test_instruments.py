@@ -94,7 +94,7 @@ def test_parities(load):
     assert (data.alphas.tolist(), data.parities.tolist()) == (RAW.tolist(), columns[2])
     assert data.errors.tolist() == [0.1, 0.2, 0.3]
     assert load(text("re α,im α,parity,shots", *columns, [100] * 3)).errors[0] == pytest.approx(
-        0.08
+        0.08 * 1.03**0.5
     )
     assert load(text("", *columns), kind="wigner", alpha_scale=1).errors is None
     with pytest.warns(qt.DataWarning, match="integrates to 1"):

@@ -32,7 +32,9 @@ def parameters_spent(at: Optimum, options: FitOptions, born: Born | None = None)
     if problem.errors is None:
         resolution = 1 / at.counts.sum()
     else:
-        resolution = 1 / ((problem.gains(at.counts, at.intensity) / problem.errors) ** 2).max()
+        # A small part of an eigenvalue's error, and above what a converged fit leaves of a dead one.
+        weights = (problem.gains(at.counts, at.intensity) / problem.errors) ** 2
+        resolution = 0.03 / (np.median(weights) * weights.size / problem.dim + 1e-3) ** 0.5
     if problem.estimate_shape:  # rows of probabilities
         return float((at.rho.real > resolution).sum() - len(at.rho))
     spent = -float(max(1, problem.inputs**2))

@@ -126,20 +126,20 @@ class _Search:
             self.points, dim, self.readout, self.error, start=start, errors_dof=dof
         )
 
-    def _fitted(self, dim: int, tol: float | None) -> tuple[Optimum, float]:
+    def _fitted(self, dim: int) -> tuple[Optimum, float]:
         """With its χ²."""
         problem = self._problem(dim)
-        options = FitOptions(tol=tol, max_iterations=2000, max_time=self.limit.left(0.5))
+        options = FitOptions(max_iterations=2000, max_time=self.limit.left(0.5))
         self.rho = rough_fit(problem, problem.counts, options, self.threads)[0]
         at = Optimum(problem, problem.counts, self.rho)
         return at, float((((at.counts - at.expected) / problem.errors) ** 2).sum())
 
-    def _find_error(self, dim: int, tol: float | None) -> int:
+    def _find_error(self, dim: int) -> int:
         """Returns its degrees of freedom. Exact values end at a floor, near rounding."""
         size, dof = len(self.points.values), 0
         floor = self.readout[0] * math.sqrt(1e-9 * size / dim)
         for _ in range(6):
-            at, chi2 = self._fitted(dim, tol)
+            at, chi2 = self._fitted(dim)
             dof, old = degrees_of_freedom(at, _BEST), self.error or 0
             self.error = max(old * math.sqrt(chi2 / max(dof, 1)), floor)
             if self.error > 0.3 * old:
@@ -147,17 +147,17 @@ class _Search:
         return dof if size > dim * dim - 1 else 0
 
     def posed(self, dim: int) -> ParityProblem:
-        return self._problem(dim, None if self.error is None else self._find_error(dim, None))
+        return self._problem(dim, None if self.error is None else self._find_error(dim))
 
     def chosen_levels(self, top: int) -> int:
         """By Akaike's criterion, and then two more, so that what it drops is well within noise."""
         if self.error is not None:
-            self._find_error(top, 1.0)
+            self._find_error(top)
         best, states, dim = (math.inf, top), {}, top
         while dim >= 2 and not self.limit.passed(0.5):
-            at, chi2 = self._fitted(dim, 1.0)
+            at, chi2 = self._fitted(dim)
             score, states[dim] = chi2 + 2 * parameters_spent(at, _BEST), at.rho
-            if score > best[0] + 30 + 2 * dim:
+            if chi2 > best[0] + 30 + 2 * dim:
                 break
             best, dim = min(best, (score, dim)), dim - max(1, dim // 5)
         self.rho = states.get(best[1], self.rho)

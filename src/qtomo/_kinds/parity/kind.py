@@ -6,7 +6,6 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..._experiment.expectations import shot_errors
 from ..._quantum.light.plane import MAX_PLANE_PHOTONS
 from ..._util import DataWarning, warn
 from ..._util.checks import integer, number, require_all
@@ -15,7 +14,7 @@ from ..light import LightKind
 from ..phase_space import PLANE_OPTIONS, alpha_scale, axes_among
 from ..saving import RESULT_FIELDS, checked_result
 from .fitting import PARITY_METHODS, fit_wigner
-from .record import ParityData
+from .record import ParityData, errors_of
 from .result import ParityFit
 
 _READOUT = ("contrast", "offset", "contrast_error", "offset_error")
@@ -91,7 +90,7 @@ class Parity(LightKind):
             )
         if errors is None and shots is not None:
             require_all("shots", shots, shots >= 1, "at least 1")
-            errors = shot_errors(unit * values, shots) / unit
+            errors = errors_of(unit * values, shots) / unit
         alphas = scale * (real + 1j * imaginary)
         return ParityData(
             alphas, unit * values, None if errors is None else unit * np.array(errors)

@@ -81,6 +81,11 @@ class ParityData(Record):
         return f"{len(self)} points, out to |α| = {abs(self.alphas).max():.3g}"
 
 
+def errors_of(parities: Reals, shots: Reals) -> Reals:
+    """Of means of ±1. Errors taken from the means themselves would raise χ² by 3 / shots."""
+    return np.asarray(shot_errors(parities, shots) * np.sqrt(1 + 3 / shots))
+
+
 def simulate_parity(
     state: object,
     alphas: ArrayLike,
@@ -104,4 +109,4 @@ def simulate_parity(
     shift = number("offset", offset, gain - 1 - 1e-12, 1 - gain + 1e-12)
     means = gain * points_born(len(rho), points.ravel()).apply(rho).reshape(points.shape) + shift
     values = 2 * generator(seed).binomial(size, ((1 + means) / 2).clip(0, 1)) / size - 1
-    return ParityData(points, values, shot_errors(values, np.array(size)))
+    return ParityData(points, values, errors_of(values, np.array(size)))
