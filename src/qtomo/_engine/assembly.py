@@ -87,7 +87,8 @@ def build_solver(
 ) -> tuple[AnySolver, Frame]:
     steps = -1 if options.max_iterations is None else options.max_iterations
     watch = Watch(steps, options.max_time or 0)
-    if own := problem.solver(options, watch):
+    team = Team(threads if problem.work() * 8 + problem.dim**3 >= _THREADED_WORK else 1)
+    if own := problem.solver(options, watch, team):
         return own, Frame()
     d, frame = problem.dim, whitened_frame(problem, options.form)
     if not options.optimises:
@@ -107,7 +108,6 @@ def build_solver(
         # The compiled projection is on states. That of channels follows, in `constrained`.
         method = min(method, Method.LINEAR)
     cost = build_cost(problem, options.likelihood, frame, not fixes_trace)
-    team = Team(threads if problem.work() * 8 + d**3 >= _THREADED_WORK else 1)
     # A free trace needs a charge on what no count would keep finite.
     tilt = problem.tilt if fixes_trace else frame.unseen
     objective = Objective(cost, constraint, team, options.beta or 0, tilt)

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._core.born import Born
 from .._core.newton import Tables
-from .._core.runtime import Watch
+from .._core.runtime import Team, Watch
 from .._core.solving import Cost, Inversion, ResponseSolver, Solver
 from .._util import Complexes, Flags, Immutable, Indices, InputError, Reals
 from .options import FitOptions
@@ -56,7 +56,7 @@ class Problem(Immutable):
         """A new map S -> Tr(E_k K S K†). Only Poisson counts are given a whitening K."""
         raise NotImplementedError
 
-    def solver(self, options: FitOptions, watch: Watch) -> AnySolver | None:
+    def solver(self, options: FitOptions, watch: Watch, team: Team) -> AnySolver | None:
         """For a kind whose estimate is no positive matrix. It then sets ``estimate_shape`` too."""
         return None
 

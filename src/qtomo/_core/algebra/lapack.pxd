@@ -10,6 +10,9 @@ ctypedef void (*Dtrsm)(
     char*, char*, char*, char*, int*, int*, double*, double*, int*, double*, int*
 ) noexcept nogil
 ctypedef void (*Dtrsv)(char*, char*, char*, int*, double*, int*, double*, int*) noexcept nogil
+ctypedef void (*Dsymv)(
+    char*, int*, double*, double*, int*, double*, int*, double*, double*, int*
+) noexcept nogil
 ctypedef void (*Dsyrk)(
     char*, char*, int*, int*, double*, double*, int*, double*, double*, int*
 ) noexcept nogil
@@ -29,6 +32,7 @@ cdef Dgemv dgemv
 cdef Dgemm dgemm
 cdef Dtrsm dtrsm
 cdef Dtrsv dtrsv
+cdef Dsymv dsymv
 cdef Dsyrk dsyrk
 cdef Dpotrf dpotrf
 cdef Zgemm zgemm, cgemm  # the second takes single precision behind the same pointers

@@ -120,6 +120,7 @@ class ResponseSolver:
         squares: bool,
         tol: float,
         watch: Watch,
+        team: Team,
     ) -> None: ...
     def fit(
         self, counts: Reals, warm: bool = False

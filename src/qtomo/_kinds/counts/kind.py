@@ -37,11 +37,18 @@ _MODEL = ("measurement", "exposure", "background")
 
 
 def _data(measurement: Measurement, counts: Any, errors: Any, **rest: Any) -> Data:
+    errors = rest.pop("mean_errors", errors)
     if errors is None:
         return Data(measurement, counts, **rest)
     held = Observables.restored(measurement, rest["exposure"], rest["background"])
     means, sigmas = held.checked("counts", counts, errors)
     return data_of(CountProblem(*held, sigmas), means)
+
+
+def _mean_errors(data: Data) -> Fields:
+    """Under another name if they are of matrices, since 0.1.0 would open those without their units."""
+    scaled = data.errors is not None and data.exposure is not None
+    return {"errors": None, "mean_errors": data.errors} if scaled else {}
 
 
 def _fit(**fields: Any) -> Fit:
@@ -70,7 +77,13 @@ class Counts(LabelledKind):
     record = Data
     holds = "the counts of a state"
     saved = (
-        Saved("Data", Data, ("measurement", "counts", "exposure", "background", "errors"), _data),
+        Saved(
+            "Data",
+            Data,
+            ("measurement", "counts", "exposure", "background", "errors"),
+            _data,
+            _mean_errors,
+        ),
         Saved("Fit", Fit, (*RESULT_FIELDS, "intensity", "t"), _fit, _left_form),
         Saved("Fits", Fits, ("rho", *BATCH_FIELDS), _fits, _fits_source),
     )

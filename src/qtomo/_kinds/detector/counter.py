@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._core.runtime import Watch
+from ..._core.runtime import Team, Watch
 from ..._core.solving import ResponseSolver
 from ..._engine.options import FitOptions
 from ..._engine.problem import Problem
@@ -40,15 +40,17 @@ class CounterProblem(Problem):
     _shots: Reals
 
     def __init__(self, means: Reals, counts: Reals, levels: int, smoothing: float) -> None:
-        require_size("the counter's matrices", (counts.shape[1] + 2, levels, levels), 8)
+        require_size("the counter's matrices", (2 * counts.shape[1] + 2, levels, levels), 8)
         self._set(dim=levels, shape=counts.shape, smoothing=smoothing, _shots=counts.sum(1))
         self._set(_chances=photon_chances(means, levels))
         if smoothing:
             self._set(caveat="smoothing blurs any sharp feature, which no error bar shows")
 
-    def solver(self, options: FitOptions, watch: Watch) -> ResponseSolver:
+    def solver(self, options: FitOptions, watch: Watch, team: Team) -> ResponseSolver:
         squares, tol = options.likelihood == "lstsq", options.tol or 0
-        return ResponseSolver(self._chances, self.shape[1], self.smoothing, squares, tol, watch)
+        return ResponseSolver(
+            self._chances, self.shape[1], self.smoothing, squares, tol, watch, team
+        )
 
     @property
     def estimate_shape(self) -> tuple[int, int]:

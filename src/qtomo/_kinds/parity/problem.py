@@ -79,12 +79,12 @@ class ParityProblem(Problem):
         if short := beyond_reach(self._points.alphas, rho):
             return short
         # So few points are chosen for a space that is known, and that the state may fill.
-        if len(counts) < 2 * self.dim**2:
+        if len(counts) < 2 * self.dim**2 or rho[-1, -1].real < 0.01:
             return None
         top = np.zeros((self.dim, self.dim), complex)
         top[-1, -1] = self._readout[0]
         noise = 1 / max(float(np.linalg.norm(self._make().apply(top) / self.errors)), 1e-9)
-        return full_top(rho, max(0.01, min(4 * noise, 0.1)), "the scale of α and the contrast")
+        return full_top(rho, min(4 * noise, 0.1), "the scale of α and the contrast")
 
     def recorded(self, values: Reals) -> Reals:
         return self._points.recorded(values)
