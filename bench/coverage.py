@@ -12,9 +12,9 @@ the experiments whose names hold one of them.
 import argparse
 import warnings
 
-import numpy as np
 import experiments
 import instruments
+import numpy as np
 from experiments import Experiment
 
 import qtomo as qt

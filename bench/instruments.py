@@ -40,7 +40,7 @@ def of_light(ket: np.ndarray) -> dict[str, Any]:
 
 
 def cavity(ket: np.ndarray, kept: float, shots: int, errors: bool = True, **options: Any):
-    """On 25 × 25 points out to ±3.2. A readout that is fitted has a contrast of 0.8 and an offset."""
+    """On 25 × 25 points out to ±3.2. A fitted readout has a contrast of 0.8 and an offset."""
     rho, axis = homodyne.attenuate(ket, kept), np.linspace(-3.2, 3.2, 25)
     readout = {"contrast": 0.8, "offset": 0.05} if "contrast" in options else {}
 
@@ -53,7 +53,7 @@ def cavity(ket: np.ndarray, kept: float, shots: int, errors: bool = True, **opti
 
 
 def receiver(ket: np.ndarray, kept: float, samples: int, noise: float, how: str = "known"):
-    """The noise is "known"; or from a tenth as many samples of the "vacuum"; or that "taken" as known."""
+    """The noise is "known", from a tenth as many samples of the "vacuum", or "taken" from those."""
     rho = homodyne.attenuate(ket, kept)
 
     def ensemble(rng: Rng, n: int) -> qt.Ensemble:

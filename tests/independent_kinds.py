@@ -24,7 +24,7 @@ def displaced(diagonal, alphas, dim):
 
 
 def laguerre_operators(alphas, dim, noise=None):
-    """Cahill and Glauber's closed form: displaced parity or, with a noise, a displaced thermal state.
+    """Cahill and Glauber's form of displaced parity or, with a noise, of a displaced thermal state.
 
     Tr(ρ E) / π is then the density of heterodyne samples.
     """
@@ -94,7 +94,7 @@ def detector_counts(probes, effects, shots, rng):
 def click_response(bins, efficiency, levels, dark=0.0):
     """P(clicks | photons) of equal bins, by inclusion and exclusion: (levels, bins + 1)."""
     n, response = np.arange(levels), np.zeros((levels, bins + 1))
-    for k, j in ((k, j) for k in range(bins + 1) for j in range(k + 1)):
+    for k, j in zip(*np.tril_indices(bins + 1), strict=True):
         silent = (1 - efficiency * (bins - j) / bins) ** n * (1 - dark) ** (bins - j)
         response[:, k] += (-1) ** (k - j) * special.comb(bins, k) * special.comb(k, j) * silent
     return response.clip(0)

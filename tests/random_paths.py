@@ -10,6 +10,7 @@ import warnings
 
 import independent as plain
 import numpy as np
+import random_instruments
 import random_problems as problems
 from scipy import special
 
@@ -171,6 +172,7 @@ def homodyne(rng):
 
 
 PATHS = {path.__name__: path for path in (batch, replicates, warm, large, process, homodyne)}
+PATHS |= random_instruments.PATHS
 
 
 def outcomes(name, seed):

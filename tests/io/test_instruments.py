@@ -113,7 +113,8 @@ def test_parities(load):
         ("input,0,1\n0,98,2\n1,5,95\n+,52,48\n+i,49,51\n", {}),
         ("probe;n_1;n_0;shots\nH;2;98;100\nV;95;5;100\nD;48;52;100\nR;51;49;100\n", {}),
         (
-            "a title\n\nprepared\t0 clicks\t1 click\n|0>\t98\t2\n|1>\t5\t95\n|+>\t52\t48\n|+i>\t49\t51\n",
+            "a title\n\nprepared\t0 clicks\t1 click\n"
+            "|0>\t98\t2\n|1>\t5\t95\n|+>\t52\t48\n|+i>\t49\t51\n",
             {},
         ),
         (
@@ -143,6 +144,13 @@ def test_two_qubits_in_either_order(load):
     assert load(content, label_order="little").probe_labels == ("VH", "LV")
 
 
+@pytest.mark.parametrize("header", ["0,1,10,11", "0.0,1.0,10.0,11.0", "0E+00,1E+00,1E+01,1.1E+01"])
+def test_outcomes_that_a_spreadsheet_took_for_numbers(load, header):
+    assert load(f"input,{header}\nHV,1,90,3,6\nVV,2,3,5,90\n").counts[0].tolist() == [1, 90, 3, 6]
+    rows = "".join(f"HV,{x},{i + 1}\n" for i, x in enumerate(header.split(",")))
+    assert load("input,outcome,counts\n" + rows).counts.tolist() == [[1, 2, 3, 4]]
+
+
 def test_a_counter_and_a_series_of_readouts(load, written):
     means, clicks = np.arange(1, 10) / 4, np.arange(9)
     for header in ("", "mean photons,0,1,2"):
@@ -153,7 +161,7 @@ def test_a_counter_and_a_series_of_readouts(load, written):
         )
     path = written("qubit,input,0,1\n4,0,98,2\n4,1,5,95\n7,0,90,10\n7,1,20,80\n")
     assert qt.load_series(path, by="qubit")[7].counts.tolist() == [[90, 10], [20, 80]]
-    with pytest.warns(qt.DataWarning, match="differ in 'qubit'"):
+    with pytest.raises(qt.InputError, match=r"'qubit' may be one more outcome.*load_series"):
         qt.load(path)
 
 
@@ -167,7 +175,7 @@ def test_a_counter_and_a_series_of_readouts(load, written):
         ("counts of a state, not", "setting,counts\nH,1\nV,2\n", {"kind": "detector"}),
         ("kind must be one of", ROWS, {"kind": "cavity"}),
         ("name 3 of the 2", f"re,im\n{ROWS}", {"kind": "wigner"}),
-        ("line 3: the imaginary must be a number", "re,im\n1,2\n3,oops\n5,6\n", {}),
+        ("line 3: the imaginary part must be a number", "re,im\n1,2\n3,oops\n5,6\n", {}),
         ("even bins", "re,im,counts\n0,0,1\n1,1,1\n2.37,2,1\n", {"alpha_scale": 1}),
         ("line 3: the counts sum to 90", "input,0,1,shots\n0,98,2,100\n1,5,85,100\n", {}),
         ("each outcome once", "input,00,01,11\n00,9,1,0\n01,1,9,0\n", {}),

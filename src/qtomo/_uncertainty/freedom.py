@@ -32,7 +32,7 @@ def parameters_spent(at: Optimum, options: FitOptions, born: Born | None = None)
     if problem.errors is None:
         resolution = 1 / at.counts.sum()
     else:
-        # A small part of an eigenvalue's error, and above what a converged fit leaves of a dead one.
+        # A small part of an eigenvalue's error, and above what a fit leaves of a dead one.
         weights = (problem.gains(at.counts, at.intensity) / problem.errors) ** 2
         resolution = 0.03 / (np.median(weights) * weights.size / problem.dim + 1e-3) ** 0.5
     if problem.estimate_shape:  # rows of probabilities

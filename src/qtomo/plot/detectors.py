@@ -37,8 +37,8 @@ def response(detector: object, *, ax: Any = None) -> Any:
     if chances.shape[1] <= _MOST_NAMED:
         ax.legend(title="outcome", fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5))
     if len(levels) > 40:
-        ax.set_xscale("symlog", linthresh=10, linscale=1.5)
-        ticks = [x for x in (0, 2, 5, 10, 20, 50, 100, 200, 500, 1000) if x < len(levels)]
+        ax.set_xscale("function", functions=(lambda n: np.sqrt(abs(n)), np.square))
+        ticks = [x for x in (0, 1, 5, 10, 20, 50, 100, 200, 500, 1000) if x < len(levels)]
         ax.set_xticks(ticks, map(str, ticks))
     ax.set(xlabel="photons", ylabel="probability", xlim=(0, levels[-1]), ylim=(0, 1.02))
     return ax

@@ -46,7 +46,7 @@ def _data(measurement: Measurement, counts: Any, errors: Any, **rest: Any) -> Da
 
 
 def _mean_errors(data: Data) -> Fields:
-    """Under another name if they are of matrices, since 0.1.0 would open those without their units."""
+    """Those of matrices have another name, or 0.1.0 would open them without their units."""
     scaled = data.errors is not None and data.exposure is not None
     return {"errors": None, "mean_errors": data.errors} if scaled else {}
 

@@ -41,7 +41,8 @@ def mixing(dim: int) -> Reals:
 def _recurrence(dim: int, blur: float) -> Reals:
     """Rows (up, down) of f_(a + 1) = up · u · f_a − down · f_(a − 1)."""
     a = np.arange(2 * dim - 1)
-    return np.array([np.sqrt(8 / (a + 1)), (1 - blur) * np.sqrt(a / (a + 1))]).T / (1 + blur)
+    rows: Reals = np.array([np.sqrt(8 / (a + 1)), (1 - blur) * np.sqrt(a / (a + 1))]).T / (1 + blur)
+    return rows
 
 
 def plane_reach(dim: int, blur: float) -> float:

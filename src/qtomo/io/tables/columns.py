@@ -23,6 +23,7 @@ from .table import Table
 
 # From the options and the kind of one file, to what loads another that belongs to it.
 OtherFile: TypeAlias = Callable[[Options, Kind], Callable[..., Any]]
+_NOUNS = {"real": "real part", "imaginary": "imaginary part", "shots": "number of shots"}
 
 
 def _tabular() -> list[Kind]:
@@ -96,7 +97,7 @@ def read_columns(
     every = [*places, *extra]
     mark = table.mark([i for i in every if i is not None])
     columns = [
-        None if i is None else np.array(table.reals(i, mark, role, -math.inf))
+        None if i is None else np.array(table.reals(i, mark, _NOUNS.get(role, role), -math.inf))
         for i, role in zip(every, [*roles, *kind.optional], strict=True)
     ]
     fields = vars(options) | {"guessed": set(named) == {None}, "other_file": other(given, kind)}

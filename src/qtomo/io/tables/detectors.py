@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from ..._experiment.outcomes import outcome_indices
 from ..._kinds.detector.record import DetectorData
 from ..._util import Indices, InputError, Reals
 from ..._util.display import quoted
@@ -18,6 +17,7 @@ from .table import Table
 
 _BRIGHTNESS = re.compile(r"mu|μ|n ?bar|n mean|(mean|average) (n|photons?( number)?)|photons")
 _CLICKS = re.compile(r"^(clicks?|photons?)[ _]*|[ _]*(clicks?|photons?)$")
+_CONVERTED = re.compile(r"\d{1,6}[.,]0+|\d([.,]\d+)?e\+?0?[0-5]", re.ASCII)
 
 
 def _is_brightness(name: str) -> bool:
@@ -29,8 +29,10 @@ def _is_probe(name: str) -> bool:
 
 
 def _outcome(name: str) -> str:
-    """The digits in a name such as "01", "n_2" or "3 clicks", and else ""."""
+    """The digits in a name such as "01", "n_2" or "3 clicks", or in what a spreadsheet made of it."""
     digits = outcome_spellings(_CLICKS.sub("", name.lower()))[-1]
+    if _CONVERTED.fullmatch(digits):
+        digits = f"{float(digits.replace(',', '.')):g}"
     return digits if digits.isascii() and digits.isdecimal() and len(digits) < 12 else ""
 
 
@@ -40,7 +42,7 @@ def with_header(sheet: Sheet) -> Sheet:
         names = [x for x in cells if not is_real(x)]
         if len(cells) > len(names) + 1 > 1 and any(map(_is_probe, names)):
             below = sheet.rows[i + 1 :]
-            if "label" not in map(meaning, names) and below and len(below[0].cells) == len(cells):
+            if "label" not in map(meaning, names) and below and len(below[0].cells) <= len(cells):
                 return sheet._replace(rows=below, header=cells)
     return sheet
 
@@ -113,16 +115,16 @@ def _probes(ledger: Ledger, columns: list[int], named: bool) -> list[Any]:
 
 
 def _places(ledger: Ledger, names: list[str]) -> list[int]:
-    """Of outcomes that are all bit strings of one length, or else whole numbers."""
-    width, step = len(names[0]), ledger.options.step("bit_order")
-    bits = all(len(x) == width and not x.strip("01") for x in names) and width <= 8
+    """Of outcomes that are bit strings, perhaps without leading zeros, or else whole numbers."""
+    width, step = max(map(len, names)), ledger.options.step("bit_order")
+    bits = not "".join(names).strip("01") and width <= 8
     if not bits and step < 0:
-        raise InputError("bit_order needs outcomes that are bit strings of one length")
-    found = outcome_indices({*names}, width, step) if bits else {x: int(x) for x in names}
+        raise InputError("bit_order needs outcomes that are bit strings")
+    found = {x: int(x.zfill(width)[::step], 2) if bits else int(x) for x in names}
     if max(found.values()) > 2 * len(found) + 8 and not bits:
         raise InputError(
-            f"the outcome {quoted(max(names, key=int))} is neither a bit string as long as the "
-            f"others nor one of {len(found)} numbered from 0"
+            f"the outcome {quoted(max(names, key=int))} is neither a bit string "
+            f"nor one of {len(found)} numbered from 0"
         )
     return [found[x] for x in names]
 
@@ -130,6 +132,14 @@ def _places(ledger: Ledger, names: list[str]) -> list[int]:
 def _across(ledger: Ledger) -> Reals:
     table = ledger.table
     named = [i for i in ledger.free() if _outcome(table.title(i))]
+    unnamed = [i for i in ledger.free("n") if i not in named and not ledger.meaning(i)]
+    unnamed = [i for i in unnamed if not ledger.numbers_rows(i) and len({*table.cells(i)}) > 1]
+    if named and unnamed and "count" not in ledger.given:
+        raise InputError(
+            f"line {table.header_line}: {table.name(unnamed[0])} may be one more outcome; list "
+            "them all with count_column=, leave it out with ignore_column=, or split the table by "
+            "it with load_series"
+        )
     columns = (
         ledger.given.get("count") or named or [i for i in ledger.free() if table.kinds[i] != "-"]
     )
@@ -171,6 +181,6 @@ def _down(ledger: Ledger, outcomes: int, rows: Indices) -> Reals:
 
     names = table.each([table.cells(outcomes)], digits)
     places, bits = _places(ledger, names), not "".join(names).strip("01")
-    counts = np.zeros((rows.max() + 1, max(max(places) + 1, bits << min(map(len, names)))))
+    counts = np.zeros((rows.max() + 1, max(max(places) + 1, bits << max(map(len, names)))))
     np.add.at(counts, (rows, np.array(places)), table.reals(column, table.mark([column]), "count"))
     return counts
