@@ -20,7 +20,8 @@ def reported(run, tmp_path):
         assert status == 0, err
         assert all(f"<figcaption>{caption}" in page.read_text("utf-8") for caption in shows)
         assert qt.load(saved).gap == json.loads(out)["gap"]
-        assert run(arguments[0], saved)[0] == 0
+        again = json.loads(run(arguments[0], saved, "--json")[1])
+        assert again["chi2"] == pytest.approx(json.loads(out)["chi2"])
         return json.loads(out)
 
     return call

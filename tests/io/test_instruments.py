@@ -174,7 +174,7 @@ def test_a_counter_and_a_series_of_readouts(load, written):
         ("homodyne samples, not heterodyne", f"phase,x\n{ROWS}", {"kind": "heterodyne"}),
         ("counts of a state, not", "setting,counts\nH,1\nV,2\n", {"kind": "detector"}),
         ("kind must be one of", ROWS, {"kind": "cavity"}),
-        ("name 3 of the 2", f"re,im\n{ROWS}", {"kind": "wigner"}),
+        ("need 3 columns", f"re,im\n{ROWS}", {"kind": "wigner"}),
         ("line 3: the imaginary part must be a number", "re,im\n1,2\n3,oops\n5,6\n", {}),
         ("even bins", "re,im,counts\n0,0,1\n1,1,1\n2.37,2,1\n", {"alpha_scale": 1}),
         ("line 3: the counts sum to 90", "input,0,1,shots\n0,98,2,100\n1,5,85,100\n", {}),
@@ -187,6 +187,51 @@ def test_a_counter_and_a_series_of_readouts(load, written):
 def test_what_cannot_be_meant(load, message, content, options):
     with pytest.raises(qt.InputError, match=message):
         load(content, **options)
+
+
+def test_a_matrix_over_phase_space(load):
+    axis, values = np.arange(-2, 3), np.arange(25).reshape(5, 5) / 50
+    lines = [",".join(map(str, [a, *row])) for a, row in zip(axis / 2, values, strict=True)]
+    body, alphas = ",-2,-1,0,1,2\n" + "\n".join(lines), (axis + 0.5j * axis[:, None]).ravel()
+    with pytest.warns(qt.DataWarning, match="Im α down"):
+        data = load(body, kind="wigner", alpha_scale=1)
+    assert (data.alphas.tolist(), data.parities.tolist()) == (alphas.tolist(), [*values.flat])
+    turned = load("x\\p" + body, kind="wigner", vacuum_variance=0.5).alphas
+    assert turned == pytest.approx(1j * alphas.conj() / 2**0.5)
+    assert np.array_equal(load("im\\re" + body, kind="heterodyne", alpha_scale=1).counts, values.T)
+
+
+def test_units_and_sweeps_of_a_cavity(load, written):
+    rows = "0,0,0,90,1\n0,1,0,10,2\n5,0,0,70,1\n5,1,0,20,2\n"
+    with pytest.warns(qt.DataWarning, match="differ in 'time'"):
+        data = load("time,re,im,parity (%),error (%)\n" + rows, alpha_scale=1)
+    assert (data.parities[0], data.errors[1]) == (0.9, 0.02)
+    with pytest.warns(qt.DataWarning, match="that of one shot"):
+        load("re,im,parity,std,shots\n0,0,0.6,0.8,1000\n1,0,0,1,1000\n", alpha_scale=1)
+    with pytest.raises(qt.InputError, match="in V and in mV"):
+        load(f"I (mV),Q (mV)\n{ROWS}", vacuum=written(f"I (V),Q (V)\n{ROWS}", "v"), noise_photons=1)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "mean photons,click,no click\n0.5,30,70\n2,80,20\n",
+        "mu,clicks,pulses\n0.5,30,100\n2,80,100\n",
+        "mu,P0,P1,shots\n0.5,0.7,0.3,100\n2,0.2,0.8,100\n",
+    ],
+)
+def test_a_diode(load, content):
+    assert load(content).counts == pytest.approx(np.array([[70, 30], [20, 80]]))
+
+
+def test_data_frames_of_a_detector():
+    frame = pytest.importorskip("pandas").DataFrame
+    data = qt.DetectorData(
+        frame({"a": list("HV"), "b": ["0", "+i"]}), frame({"1": [2, 9], "0": [8, 1]})
+    )
+    assert (data.probe_labels, data.counts.tolist()) == (("HH", "VR"), [[8, 2], [1, 9]])
+    listed = frame({"input": ["0+"] * 4, "outcome": [0, 1, 10, 11], "counts": [4, 3, 2, 1]})
+    assert qt.load(listed).counts.tolist() == [[4, 3, 2, 1]]
 
 
 def fits():

@@ -54,7 +54,8 @@ def in_place_of(nominal: Measurement, given: object) -> Measurement:
     if (true.shape, true.dim) != (nominal.shape, nominal.dim):
         raise InputError(
             f"apparatus must return a measurement like the data's, of shape {nominal.shape} in "
-            f"dimension {nominal.dim}; got {true.shape} in dimension {true.dim}"
+            f"dimension {nominal.dim}; got {true.shape} in dimension {true.dim}. Make "
+            "the data with its own measurement, such as that of detector.after()"
         )
     return true
 

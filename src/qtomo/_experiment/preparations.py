@@ -47,6 +47,7 @@ def preparations(inputs: Any, r_sign: int, name: str = "inputs") -> Measurement:
             traces = site.trace(0, 1, 2).real
             require_all(f"the traces of {name}", traces, abs(traces - 1) < 1e-6, "1")
         return inputs
+    inputs = inputs.to_numpy() if hasattr(inputs, "to_numpy") else inputs
     if isinstance(inputs, str) or not isinstance(inputs, Iterable) or not (given := list(inputs)):
         raise InputError(f"{name} must be a list of labels, kets or matrices, got {inputs!r}")
     if _text(given[0]) is not None:

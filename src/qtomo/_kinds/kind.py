@@ -56,6 +56,7 @@ class Kind:
     reads: tuple[str, ...] = ()  # the options of ``load`` that bear on its files
     columns: ClassVar[Mapping[str, tuple[str, ...]]] = {}  # if it is a table: each role's headers
     optional: ClassVar[Mapping[str, tuple[str, ...]]] = {}  # the same, for roles that it may lack
+    keys: tuple[str, ...] = ()  # the roles in which rows that repeat one measurement agree
     asks = False  # whether its command takes any table as its own, as ``load(kind=)`` does
     posterior: Callable[..., Ensemble] | None = None  # for --method bayes
     reported: tuple[str, ...] = ()  # further attributes of the fit, for JSON
@@ -71,6 +72,10 @@ class Kind:
         "other_file" of this kind, given its path and any options that differ.
         """
         return self.record(*columns)
+
+    def flags_of(self, fit: Any) -> Fields:
+        """What a saved fit knew of the apparatus, which its refit keeps unless flags differ."""
+        return {}
 
     def target(self, text: str, data: Any, from_file: FromFile) -> Any:
         return from_file(text, self.targets)

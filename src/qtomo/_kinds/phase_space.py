@@ -11,6 +11,7 @@ from .kind import Fields
 _QUADRATURES = ("x/p", "q/p", "x1/x2")
 _PARTS = ("i/q", "re/im", "real/imag", "real/imaginary")
 _FILLERS = re.compile(r" ?(quadrature|quad|voltage|value|part|alpha|α|beta|β)s? ?| m?v$")
+_VOLTS = re.compile(r"[(\[ _/]([mnuµμ]?V)\b")
 PLANE_OPTIONS = ("alpha_scale", "vacuum_variance", "real_column", "imaginary_column")
 
 
@@ -23,8 +24,16 @@ def axes_among(names: list[str], *more: str) -> dict[str, tuple[str, ...]]:
     return {"real": (), "imaginary": ()}
 
 
+def require_same_unit(*headings: str) -> None:
+    """Of those that name volts, with any prefix."""
+    units = {match[1] for x in headings if (match := _VOLTS.search(x))}
+    if len(units) > 1:
+        raise InputError(f"the quadratures are in {' and in '.join(sorted(units))}; give one unit")
+
+
 def alpha_scale(headings: list[str], options: Fields, matters: bool = True) -> float:
     """The factor from the two columns to α. It says what it assumes, if that ``matters``."""
+    require_same_unit(*headings[:2])
     given, variance = options["alpha_scale"], options["vacuum_variance"]
     if given is not None and variance is not None:
         raise InputError("alpha_scale and vacuum_variance both set the scale; give one")
@@ -35,7 +44,8 @@ def alpha_scale(headings: list[str], options: Fields, matters: bool = True) -> f
     plain = [re.sub(r"[\W_]+", " ", re.split(r"[(\[]", x.lower())[0]).strip() for x in headings[:2]]
     quadratures = "/".join(_FILLERS.sub("", x) for x in plain) in _QUADRATURES
     if matters and not all(re.search("alpha|α", x.lower()) for x in headings[:2]):
-        a, b = (x or y for x, y in zip(plain, ("first", "second"), strict=True))
+        shown = (x.split("(")[0].strip()[:30] for x in headings[:2])
+        a, b = (x or y for x, y in zip(shown, ("first", "second"), strict=True))
         warn(
             f"the scale is not stated, and is taken as α = ({a} + i·{b}){'/√2' * quadratures}, "
             f"with |α|² in photons; settle it with alpha_scale={'0.7071' if quadratures else '1'} "

@@ -195,4 +195,4 @@ def _doubt(fit: Result, counted: bool) -> str | None:
     each = at.counts.sum() / (sum(2 * d * (rank or d) - (rank or d) ** 2 for d in sizes) - 1)
     if counted and each < _FEWEST_COUNTS:
         return f"{each:.2g} counts for each parameter are too few for the bootstrap; try bayes"
-    return at.problem.caveat
+    return at.problem.caveat or at.problem.doubt(at.counts, at.intensity, at.rho)

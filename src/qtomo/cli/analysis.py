@@ -110,14 +110,15 @@ def check_flags(args: Namespace, in_sweep: bool) -> None:
 def analyse(args: Namespace, name: str, read: Callable[[], Any], replicates: int = 0) -> Analysis:
     """Of what ``read`` gives. Without --bootstrap there are so many ``replicates``, if possible."""
     with caught_warnings() as news:
-        result = _analyse(args, name, _record(args.kind, name, read()), replicates)
+        result = _analyse(args, name, read(), replicates)
     result.warnings += [x for x in news if not any(x in said for said in result.warnings)]
     return result
 
 
-def _analyse(args: Namespace, name: str, data: Any, replicates: int) -> Analysis:
+def _analyse(args: Namespace, name: str, content: Any, replicates: int) -> Analysis:
     kind: Kind = args.kind
-    flags = _given(args, *kind.flags)
+    data = _record(kind, name, content)
+    flags = (kind.flags_of(content) if data is not content else {}) | _given(args, *kind.flags)
     sample = kind.posterior if flags.get("method") == "bayes" else None
     target = None if args.target is None else kind.target(args.target, data, _from_file)
     fit = kind.fit(

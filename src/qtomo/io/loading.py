@@ -18,7 +18,7 @@ from .formats import BY_HAND, refuse_other_formats
 from .json_counts import Pairs, parse_json, read_counts
 from .kwiat.columns import read_columns as read_kwiat_columns
 from .options import FORMAT, Column, Options
-from .tables import columns, detectors
+from .tables import columns, detectors, grids
 from .tables.cells import Sheet, text_sheet
 from .tables.counts import names_counts, read_labelled
 from .tables.keys import labels_across
@@ -211,7 +211,9 @@ def open_table(sheet: Sheet, given: Options) -> tuple[Table, Options]:
     """The table, and the options with those that its comments add."""
     options = given.with_comments(sheet.comments)
     table = Table(
-        detectors.with_header(sheet), given.decimal, Alphabet(given.aliases, options.circular_sign)
+        detectors.with_header(grids.as_rows(sheet, given.kind)),
+        given.decimal,
+        Alphabet(given.aliases, options.circular_sign),
     )
     if given.ignore_column not in (None, [], ()):
         ignored = table.find("ignore_column", given.ignore_column or 0)

@@ -44,6 +44,12 @@ def test_no_unit_or_offset_matters(rng, method, unit):
     assert qt.fit(data, method=method).rho == pytest.approx(rho, abs=1e-5)
 
 
+def test_a_thermal_polarisation():
+    fit = qt.fit(qt.Data.from_observables([X, Y + Z, Z], [3e-6, 13e-6, 8e-6], 1e-8))
+    assert fit.converged
+    assert qt.bloch(fit) == pytest.approx([3e-6, 5e-6, 8e-6], abs=1e-11)
+
+
 def test_pauli_strings_are_one_case_of_it():
     values = {"X": 0.9, "Y": -0.1, "Z": 0.6}
     forms = [[*values], [X, Y, Z], [{"X": 1}, "Y", Z]]

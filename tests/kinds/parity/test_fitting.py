@@ -106,10 +106,26 @@ def test_a_fitted_contrast_has_its_error_and_widens_the_error_bars(rng):
     assert free == pytest.approx(np.std([qt.purity(x) for x in fits]), rel=0.4)
 
 
+def test_a_long_tail_does_not_bias_the_contrast(rng):
+    alphas, squeezed = grid(4, 41), matrix(homodyne.squeezed(0.8))
+    exact = 0.8 * measured(squeezed, alphas, 0, rng)
+    records = (qt.ParityData(alphas, rng.normal(exact, 0.015), 0.015) for _ in range(12))
+    fits = [qt.fit_wigner(data, contrast="fit") for data in records]
+    assert abs(np.mean([(x.contrast - 0.8) / x.contrast_error for x in fits])) < 0.9
+
+
+def test_without_errors_a_misfit_shows_in_the_residuals(rng):
+    alphas = 1.5 * rng.normal(size=1200).view(complex)
+    data = qt.ParityData(alphas, measured(STATE, alphas, 0.02, rng) + 0.05)
+    with pytest.warns(qt.DataWarning, match="neighbouring points are alike"):
+        fit = qt.fit_wigner(data, max_photons=5)
+    assert "alike" in qt.bootstrap(fit, 50, seed=1).estimate(qt.purity).caveat
+
+
 def test_a_wrong_contrast_is_a_misfit(rng):
     alphas = grid(3, 25)
     data = qt.ParityData(alphas, 0.8 * measured(STATE, alphas, 0.01, rng), 0.008)
-    with pytest.warns(qt.DataWarning, match="top level"):
+    with pytest.warns(qt.DataWarning, match=r"integrates to 0\.[78]"):
         assert qt.fit_wigner(data, max_photons=6).misfit
     with pytest.warns(qt.DataWarning) as caught:
         qt.fit_wigner(qt.ParityData(alphas, 5 * data.parities), max_photons=6)

@@ -231,4 +231,6 @@ cdef class Cost(Workspace):
 
     cdef double default_tolerance(self) noexcept nogil:
         """Probabilities carry no shot count, so they are fitted nearly to rounding."""
+        if self.errors != NULL and self.total > 1e13:  # rounding alone makes a gap of 0.01 there
+            return 1e-14 * self.total
         return 1e-10 * self.total if self.probabilities else min(0.1, 1e-5 * self.total)

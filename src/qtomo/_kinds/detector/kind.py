@@ -63,6 +63,10 @@ class Detector(Kind):
     reported = ("smoothing", "objective")
     asks = True
 
+    def flags_of(self, fit: DetectorFit) -> Fields:
+        kept = {"smoothing": fit.smoothing, "likelihood": fit.options.likelihood}
+        return kept if fit.smoothing else {}
+
     def target(self, text: str, data: DetectorData, from_file: FromFile) -> Any:
         if text.strip().lower() != "ideal":
             return checked_effects(from_file(text, "ideal"))

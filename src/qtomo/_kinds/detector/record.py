@@ -46,7 +46,8 @@ class DetectorData(Record):
     Args:
         probes: Labels such as "HD" or "0+i", kets (probes, d) or density matrices (probes, d, d).
             Numbers (probes,) are the mean photons of coherent pulses, sent to a photon counter.
-        counts: Of shape (probes, outcomes). Every shot must have an outcome, "no click" included.
+        counts: Of shape (probes, outcomes). Every shot must have an outcome; a counter's first is
+            "no click". A DataFrame's columns are put in order, if they are named by digits.
         r_sign: The sign in R = (H ± iV)/√2. The label +i is (|0> + i|1>)/√2 for either.
 
     Attributes:
@@ -70,6 +71,9 @@ class DetectorData(Record):
                 f"counts must have a row for each of the {size} probes, and two or more "
                 f"outcomes in each; got shape {tally.shape}"
             )
+        names = [str(name) for name in getattr(counts, "columns", ())]
+        if names and all(name.isascii() and name.isdecimal() for name in names):
+            tally = np.ascontiguousarray(tally[:, np.argsort([*map(int, names)], kind="stable")])
         if not (tally.max() < 1e25 and tally.sum() > 1e-30):
             raise InputError(f"counts must be below 1e25 and not all zero, but reach {tally.max()}")
         self._set(counts=tally, mean_photons=means, _states=states)

@@ -10,14 +10,17 @@ from ..._util import Indices, InputError, Reals
 from ..._util.checks import integer, number, require_all
 from ..kind import Fields, Saved
 from ..light import LightKind
-from ..phase_space import PLANE_OPTIONS, alpha_scale, axes_among
+from ..phase_space import PLANE_OPTIONS, alpha_scale, axes_among, require_same_unit
 from ..saving import RESULT_FIELDS, checked_result
 from .fitting import fit_heterodyne
 from .record import MAX_BINS, HeterodyneData, receiver_of, with_receiver
 from .result import HeterodyneFit
 from .vacuum import Receiver
 
-_COUNTS = ("count", "counts", "n", "events", "hits", "occurrences", "frequency", "weight")
+_COUNTS = (
+    "count", "counts", "n", "events", "hits", "occurrences", "frequency", "weight", "hist",
+    "histogram", "probability",
+)  # fmt: skip
 
 
 def _fields(data: HeterodyneData) -> Fields:
@@ -85,6 +88,10 @@ class Heterodyne(LightKind):
         (real, imaginary, counts), noise = columns, options["noise_photons"]
         scale = alpha_scale(headings, options, noise is None or options["vacuum"] is None)
         empty = options["vacuum"] and options["other_file"](options["vacuum"], alpha_scale=scale)
+        if empty:
+            require_same_unit(
+                *headings[:2], *(x for x, role in empty.columns if role in self.columns)
+            )
         if counts is None:
             if empty and empty.counts is not None:
                 raise InputError("the vacuum is a histogram, so the signal must be one too")

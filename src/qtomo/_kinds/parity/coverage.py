@@ -1,4 +1,4 @@
-"""Whether the points can fix a state, and whether they reach as far as it does."""
+"""Whether the points can fix a state, whether they reach as far as it does, and whether it fits."""
 
 import math
 
@@ -7,7 +7,7 @@ import numpy as np
 from ..._core.measures import wigner_grid
 from ..._experiment.grid import from_real_coordinates
 from ..._quantum.light.plane import points_born
-from ..._util import Complexes
+from ..._util import Complexes, Reals
 from .points import Points
 
 _MOST_LEVELS = 16  # whose operators are tested one by one. Lines and rings of points fail by then.
@@ -69,4 +69,36 @@ def beyond_reach(alphas: Complexes, rho: Complexes) -> str | None:
         f"the points do not reach far enough: {100 * share:.0f} % of the fit's Wigner function "
         "(by its square) lies beyond them, where it is a guess. Measure further out, or check the "
         "contrast and the scale of α"
+    )
+
+
+def missing_weight(points: Points, parities: Reals, errors: Reals, dim: int) -> str | None:
+    """A sentence on the integral of W over a fine grid, if that is far from 1."""
+    if points.axes is None or min(map(len, points.axes)) < 2:
+        return None
+    # A coarser grid could alias the fringes of such a state.
+    if max(np.diff(x).max() for x in points.axes) > math.pi / (2 * math.sqrt(dim) + 2):
+        return None
+    areas = np.outer(*map(np.gradient, points.axes)).ravel() * (2 / math.pi)
+    total, error = float(areas @ parities), float(np.linalg.norm(areas * errors))
+    if abs(total - 1) < 0.04 + 3 * error:
+        return None
+    return (
+        f"the Wigner function integrates to {total:.2f} ± {error:.2f} over the grid, and not to 1: "
+        "the contrast, the offset or the scale of α is wrong, or the points do not reach far enough"
+    )
+
+
+def smooth_residuals(alphas: Complexes, residuals: Reals) -> str | None:
+    """A sentence on residuals that are like those of the nearest points, as no noise is."""
+    from scipy.spatial import KDTree  # deferred: only records without errors need it
+
+    places, step = alphas.view(float).reshape(-1, 2), 1 + len(alphas) // 2000
+    near = np.asarray(KDTree(places).query(places[::step], 2)[1])
+    likeness = np.mean(residuals[near].prod(1)) / np.mean(residuals**2)
+    if likeness < 0.2 + 5 / math.sqrt(len(near)):
+        return None
+    return (
+        f"the residuals of neighbouring points are alike (correlation {likeness:.2f}), so they are "
+        "no noise: check the contrast, the offset, the scale of α and max_photons"
     )

@@ -16,7 +16,7 @@ from ..._util.threads import single_threaded_blas, thread_count
 from ..light import resized
 from .points import Points
 from .problem import ParityProblem
-from .readout import Readout, find_readout
+from .readout import Ladder, Readout
 from .record import ParityData
 from .result import ParityFit
 
@@ -65,11 +65,14 @@ def fit_wigner(
     points, cores, limit = Points(data), thread_count(threads), TimeLimit(options.max_time)
     most, rule = _most_levels(points) if max_photons is None else 1 + max_photons, None
     with single_threaded_blas():
-        if None in readout:
-            rule = find_readout(points, most, readout)
-            readout = Readout(*rule.found(points.values).tolist())
-        known = readout.contrast or 1.0, readout.offset or 0.0
-        _check_scale(points, *known)
+        if readout.contrast is None or readout.offset is None:
+            ladder = Ladder(points, most, readout)
+            first = ladder.steady()
+            rough = _Search(points, ladder.readout(first), cores, limit).fitted(most)[0]
+            chosen = ladder.holding(rough.rho, first)
+            rule, known = ladder.rules[chosen], ladder.readout(chosen)
+        else:
+            _check_scale(points, *(known := (readout.contrast, readout.offset)))
         search = _Search(points, known, cores, limit)
         problem = search.posed(search.chosen_levels(most) if max_photons is None else most)
     remaining = dataclasses.replace(options, tol=tol or problem.default_tol, max_time=limit.left())
@@ -126,7 +129,7 @@ class _Search:
             self.points, dim, self.readout, self.error, start=start, errors_dof=dof
         )
 
-    def _fitted(self, dim: int) -> tuple[Optimum, float]:
+    def fitted(self, dim: int) -> tuple[Optimum, float]:
         """With its χ²."""
         problem = self._problem(dim)
         options = FitOptions(max_iterations=2000, max_time=self.limit.left(0.5))
@@ -139,7 +142,7 @@ class _Search:
         size, dof = len(self.points.values), 0
         floor = self.readout[0] * math.sqrt(1e-9 * size / dim)
         for _ in range(6):
-            at, chi2 = self._fitted(dim)
+            at, chi2 = self.fitted(dim)
             dof, old = degrees_of_freedom(at, _BEST), self.error or 0
             self.error = max(old * math.sqrt(chi2 / max(dof, 1)), floor)
             if self.error > 0.3 * old:
@@ -155,7 +158,7 @@ class _Search:
             self._find_error(top)
         best, states, dim = (math.inf, top), {}, top
         while dim >= 2 and not self.limit.passed(0.5):
-            at, chi2 = self._fitted(dim)
+            at, chi2 = self.fitted(dim)
             score, states[dim] = chi2 + 2 * parameters_spent(at, _BEST), at.rho
             if chi2 > best[0] + 30 + 2 * dim:
                 break

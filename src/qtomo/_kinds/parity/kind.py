@@ -70,6 +70,7 @@ class Parity(LightKind):
     columns: ClassVar = {"real": (), "imaginary": (), "parity": _PARITY}
     optional: ClassVar = {"error": _ERRORS, "shots": ("shots", "trials", "repetitions")}
     reported = ("max_photons", *_READOUT, "error")
+    keys = ("real", "imaginary")
     asks = True
     measured = "The measured parities"
 
@@ -78,6 +79,10 @@ class Parity(LightKind):
 
     def from_columns(self, columns: list[Any], headings: list[str], options: Fields) -> ParityData:
         real, imaginary, values, errors, shots = columns
+        values, errors = (
+            x if x is None or "%" not in heading else x / 100
+            for x, heading in zip((values, errors), headings[2:4], strict=True)
+        )
         scale, unit = alpha_scale(headings, options), 1.0
         name = headings[2].lower().replace("_", " ").split("(")[0].strip()
         if name in _WIGNER and options["parity_column"] is None:
@@ -88,13 +93,24 @@ class Parity(LightKind):
                 "it with parity_column=",
                 DataWarning,
             )
-        if errors is None and shots is not None:
+        if shots is not None:
             require_all("shots", shots, shots >= 1, "at least 1")
-            errors = errors_of(unit * values, shots) / unit
+            counted = errors_of(unit * values, shots) / unit
+            errors = counted if errors is None else errors
+            if (excess := np.median(errors / counted)) > 3:
+                warn(
+                    f"{headings[3]!r} is taken as the standard error, but is {excess:.3g} times "
+                    "what the shots explain; if it is that of one shot, leave it out with "
+                    "ignore_column=",
+                    DataWarning,
+                )
         alphas = scale * (real + 1j * imaginary)
         return ParityData(
             alphas, unit * values, None if errors is None else unit * np.array(errors)
         )
+
+    def flags_of(self, fit: ParityFit) -> Fields:
+        return {x: "fit" if getattr(fit, f"{x}_error") else getattr(fit, x) for x in _READOUT[:2]}
 
     def conventions(self, data: ParityData) -> str:
         return "The parity at α is Tr[ρ D(α) Π D(α)†] = (π/2) W(α), with α = (x + ip)/√2."

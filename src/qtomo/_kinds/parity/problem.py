@@ -9,7 +9,7 @@ from ..._engine.problem import Problem
 from ..._quantum.traits import MODE, Traits
 from ..._util import Complexes, Flags, Reals
 from ..light import full_top
-from .coverage import beyond_reach, left_open
+from .coverage import beyond_reach, left_open, missing_weight, smooth_residuals
 from .points import Points
 from .readout import Rule
 
@@ -55,7 +55,7 @@ class ParityProblem(Problem):
     def default_tol(self) -> float:
         """Tighter than for counts where that is cheap, since few points leave flat directions."""
         weight = float(((self._readout[0] / self.errors) ** 2).sum()) / self.dim
-        return min(max(1e-10 * weight, min(1e-3, 1e-7 * weight)), 0.1)
+        return max(min(max(1e-10 * weight, min(1e-3, 1e-7 * weight)), 0.1), 1e-14 * weight)
 
     def recalibrated(self, counts: Reals, mean: Reals) -> Reals:
         if self._rule is None:
@@ -76,10 +76,19 @@ class ParityProblem(Problem):
         return left_open(self._points, self.dim)
 
     def doubt(self, counts: Reals, intensity: float, rho: Complexes) -> str | None:
-        if short := beyond_reach(self._points.alphas, rho):
-            return short
+        points, (contrast, offset) = self._points, self._readout
+        parities, errors = (counts - offset) / contrast, self.errors / contrast
+        found = beyond_reach(points.alphas, rho) or missing_weight(
+            points, parities, errors, self.dim
+        )
+        # Errors that come from the scatter would hide any misfit. That of exact values is no news.
+        if not found and self.errors_dof and errors[0] > 2e-3:
+            found = smooth_residuals(points.alphas, counts - self.expected(counts, 1, rho))
+        return found or self._too_few_levels(rho)
+
+    def _too_few_levels(self, rho: Complexes) -> str | None:
         # So few points are chosen for a space that is known, and that the state may fill.
-        if len(counts) < 2 * self.dim**2 or rho[-1, -1].real < 0.01:
+        if self.shape[0] < 2 * self.dim**2 or rho[-1, -1].real < 0.01:
             return None
         top = np.zeros((self.dim, self.dim), complex)
         top[-1, -1] = self._readout[0]

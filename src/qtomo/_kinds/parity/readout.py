@@ -3,20 +3,21 @@
 A Wigner function integrates to 1 and vanishes far away, so both are linear in the values, and are
 taken from the linear estimate. Fitting them together with a positive state would not do: with the
 trace free, half of all the noise becomes population, and the contrast is far too high. The estimate
-gets noisier with every level, so it takes the fewest levels that further ones do not contradict.
+gets noisier with every level, so it takes no more than the state is seen to need.
 """
 
+import contextlib
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._core.born import TracelessBorn
-from ..._util import Complexes, InputError, Reals
+from ..._util import Complexes, DataWarning, InputError, Reals, warn
 from .points import Points
 
 _STEPS = 400  # of conjugate gradients. What takes more is all but undetermined.
-_CONTRADICTS = 2.5  # standard deviations
+_CONTRADICTS = 3.0  # standard deviations
 
 
 class Readout(NamedTuple):
@@ -73,7 +74,7 @@ class Linear:
         residual, direction, values = goal, goal, np.zeros(len(self._shares))
         first = size = np.vdot(goal, goal).real
         for _ in range(_STEPS):
-            if size <= 1e-14 * first:
+            if size <= 1e-14 * first + 1e-28:
                 return values
             image = self._predicted(direction)
             if not (curvature := self._shares @ image**2) > 1e-30 * size:
@@ -86,41 +87,82 @@ class Linear:
 
     def scatter(self, values: Reals) -> float:
         """The standard deviation of equally good values about this estimate."""
-        rest = values - self._known
+        rest = (values - self._known) / (unit := abs(values).max())
         rest = rest - self._shares @ rest if self._centred else rest
         rest -= self._fitted(self._born.apply_adjoint(self._shares * rest))
-        return math.sqrt(rest @ rest / max(len(rest) - self.rule.levels**2 - 1, 1))
+        return float(unit) * math.sqrt(rest @ rest / max(len(rest) - self.rule.levels**2 - 1, 1))
 
 
-def find_readout(points: Points, most: int, readout: Readout) -> Rule:
-    """From at most so many levels."""
-    ladder: list[Rule] = []
-    names = " and the ".join(name for name, x in readout._asdict().items() if x is None)
-    levels, error = 2, 0.0
-    try:
-        while levels**2 - 1 + readout.count(None) <= len(points.values):
-            rung = Linear(points, levels, readout)
-            error = rung.scatter(points.values) if points.errors is None else 0
-            ladder.append(rung.rule)
-            if levels == most:
+class Ladder:
+    """The rules of more and more levels, up to ``most`` or as far as the points fix them."""
+
+    def __init__(self, points: Points, most: int, readout: Readout) -> None:
+        self.rules: list[Rule] = []
+        self._readout, levels, error = readout, 2, 0.0
+        with contextlib.suppress(Undetermined):
+            while levels**2 - 1 + readout.count(None) <= len(points.values):
+                rung = Linear(points, levels, readout)
+                error = rung.scatter(points.values) if points.errors is None else 0
+                self.rules.append(rung.rule)
+                if levels == most:
+                    break
+                levels = min(levels + 1 + levels // 6, most)
+        if not self.rules:
+            raise InputError(f"the points are too few or too close to fix the {self._names}")
+        sigmas = error if points.errors is None else points.errors
+        self._found = np.array([rule.found(points.values) for rule in self.rules])
+        self._noise = np.array([rule.errors(sigmas) for rule in self.rules])
+        self._noise += 1e-7 * abs(points.values).max()
+
+    @property
+    def _names(self) -> str:
+        return " and the ".join(name for name, x in self._readout._asdict().items() if x is None)
+
+    def steady(self) -> int:
+        """The first that no later one contradicts, and a few more for what the noise hides."""
+        found, noise = self._found, self._noise
+        agreed = ((abs(found - x) <= _CONTRADICTS * noise)[i:].all() for i, x in enumerate(found))
+        first = last = next(i for i, agrees in enumerate(agreed) if agrees)
+        for i in range(first, len(found)):
+            near = self.rules[i].levels <= 1.5 * self.rules[first].levels + 1
+            last = i if near and (noise[i] <= 2 * noise[first]).all() else last
+        return self._usable(last)
+
+    def holding(self, rho: Complexes, least: int) -> int:
+        """The first from ``least`` on that holds a state's main part, to well within its noise.
+
+        A long tail shows in its coherences long before it shows in the contrast.
+        """
+        weights, kets = np.linalg.eigh(rho)
+        main = abs(kets) ** 2 @ (weights * (weights > 0.3 * weights[-1]))
+        for i in range(least, len(self.rules)):
+            levels = self.rules[i].levels  # far beyond them, a rough fit holds mostly noise
+            if main[levels : levels + 2 + levels // 3].sum() <= max(self._doubt(i) / 5, 1e-3):
                 break
-            levels = min(levels + 1 + levels // 6, most)
-    except Undetermined:
-        pass
-    if not ladder:
-        raise InputError(f"the points are too few or too close to fix the {names}; give numbers")
-    sigmas = error if points.errors is None else points.errors
-    found = np.array([rung.found(points.values) for rung in ladder])
-    noise = np.array([rung.errors(sigmas) for rung in ladder]) + 1e-7 * abs(points.values).max()
-    steady = next(
-        i for i, x in enumerate(found) if (abs(found - x) <= _CONTRADICTS * noise)[i:].all()
-    )
-    # One more rung takes in most of the tail that the noise hides, unless it is far noisier.
-    chosen = min(steady + 1, len(ladder) - 1)
-    chosen = chosen if (noise[chosen] <= 2 * noise[steady]).all() else steady
-    if readout.contrast is None and not found[chosen, 0] > 3 * noise[chosen, 0]:
-        raise InputError(
-            f"the contrast comes out as {found[chosen, 0]:.3g} ± {noise[chosen, 0]:.2g}: the "
-            "points do not cover the whole state, or the parities have the wrong sign"
-        )
-    return ladder[chosen]
+        else:
+            warn(
+                f"the points fix the {self._names} only for states of up to "
+                f"{levels - 1} photons, and this has more; measure further out",
+                DataWarning,
+            )
+        if self._doubt(self._usable(i)) > 0.1:
+            warn(
+                f"the points fix the {self._names} only to {100 * self._doubt(i):.0f} % of the "
+                "signal; measure further out, or calibrate on the vacuum",
+                DataWarning,
+            )
+        return i
+
+    def _doubt(self, i: int) -> float:
+        return float(self._noise[i].max() / abs(self._found[i, 0]).clip(1e-300))
+
+    def _usable(self, i: int) -> int:
+        if self._readout.contrast is None and not self._found[i, 0] > 3 * self._noise[i, 0]:
+            raise InputError(
+                f"the contrast comes out as {self._found[i, 0]:.3g} ± {self._noise[i, 0]:.2g}: the "
+                "points do not cover the whole state, or the parities have the wrong sign"
+            )
+        return i
+
+    def readout(self, i: int) -> tuple[float, float]:
+        return float(self._found[i, 0]), float(self._found[i, 1])

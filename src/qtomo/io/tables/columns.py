@@ -82,6 +82,10 @@ def read_columns(
     places = [i for x in named if (i := next(spare, None) if x is None else x) is not None]
     hint = " and ".join(f"{role}_column=" for role in roles)
     if len(set(places)) < len(roles):
+        if len(table.columns("n")) < len(roles) > 2:
+            raise InputError(
+                f"{kind.holds} need {len(roles)} columns of numbers: {', '.join(roles)}"
+            )
         raise InputError(
             f"line {table.rows[0].line}: name {len(roles)} of the {len(table.columns('n'))} "
             f"columns of numbers, with {hint}"
@@ -102,7 +106,9 @@ def read_columns(
     ]
     fields = vars(options) | {"guessed": set(named) == {None}, "other_file": other(given, kind)}
     headings = ["" if i is None else table.heading(i) for i in every]
-    return ledger.close(kind.from_columns(columns, headings, fields), None)
+    keys = [table.cells(places[roles.index(role)]) for role in kind.keys]
+    record = kind.from_columns(columns, headings, fields)
+    return ledger.close(record, list(zip(*keys, strict=True)) or None)
 
 
 def _named(ledger: Ledger, role: str, names: tuple[str, ...]) -> int | None:

@@ -29,7 +29,9 @@ def _is_probe(name: str) -> bool:
 
 
 def _outcome(name: str) -> str:
-    """The digits in a name such as "01", "n_2" or "3 clicks", or in what a spreadsheet made of it."""
+    """The digits in a name such as "01", "n_2" or "3 clicks", also after a spreadsheet."""
+    if said := re.fullmatch("(no ?)?clicks?", simple(name)):
+        return "0" if said[1] else "1"
     digits = outcome_spellings(_CLICKS.sub("", name.lower()))[-1]
     if _CONVERTED.fullmatch(digits):
         digits = f"{float(digits.replace(',', '.')):g}"
@@ -63,7 +65,9 @@ def holds_detector(table: Table, headed: bool) -> bool:
         return False
     if any(table.kinds[i] != "n" and not meaning(table.title(i)) for i in live if i not in probes):
         return False
-    listed = {"outcome", "count"} <= {*map(meaning, others)}
+    listed = any(_is_brightness(table.title(i)) for i in probes) or {"outcome", "count"} <= {
+        *map(meaning, others)
+    }
     settings = {*table.columns("l")} - {*probes}
     return not settings and (listed or sum(map(bool, map(_outcome, others))) > 1)
 
@@ -73,22 +77,22 @@ def read_detector(table: Table, options: Options) -> DetectorData:
     columns = ledger.given.get("input") or [i for i in ledger.free() if _is_probe(table.title(i))]
     probes = _probes(ledger, columns or ledger.free()[:1], bool(columns))
     shots = ledger.pick("shots", "total")
-    ledger.claim([] if shots is None else [shots], "shots, to check the counts")
+    ledger.claim([] if shots is None else [shots], "shots")
+    sent = None if shots is None else np.array(table.reals(shots, table.mark([shots]), "shots"))
     down = ledger.pick("outcome")
     if down is None or ("outcome" not in ledger.given and _outcome(table.title(down))):
-        counts, keys = _across(ledger), list(probes)
+        counts, keys = _across(ledger, sent), list(probes)
         rows = np.arange(len(probes))
     else:
         keys = list(zip(probes, table.cells(down), strict=True))
         places = {probe: i for i, probe in enumerate(dict.fromkeys(probes))}
         rows, probes = np.array([places[x] for x in probes]), list(places)
         counts = _down(ledger, down, rows)
-    if shots is not None:
-        stated, totals = table.reals(shots, table.mark([shots]), "number of shots"), counts.sum(1)
-        for (line, _), sent, seen in zip(table.rows, stated, totals[rows], strict=True):
-            if abs(sent - seen) > 1e-6 * sent:
+    if sent is not None:
+        for (line, _), stated, seen in zip(table.rows, sent, counts.sum(1)[rows], strict=True):
+            if abs(stated - seen) > 1e-6 * stated:
                 raise InputError(
-                    f"line {line}: the counts sum to {seen:.10g}, but there were {sent:.10g} "
+                    f"line {line}: the counts sum to {seen:.10g}, but there were {stated:.10g} "
                     "shots; every shot needs an outcome, such as that of no click"
                 )
     return ledger.close(DetectorData(probes, counts, r_sign=options.circular_sign), keys)
@@ -129,7 +133,7 @@ def _places(ledger: Ledger, names: list[str]) -> list[int]:
     return [found[x] for x in names]
 
 
-def _across(ledger: Ledger) -> Reals:
+def _across(ledger: Ledger, shots: Reals | None) -> Reals:
     table = ledger.table
     named = [i for i in ledger.free() if _outcome(table.title(i))]
     unnamed = [i for i in ledger.free("n") if i not in named and not ledger.meaning(i)]
@@ -143,6 +147,10 @@ def _across(ledger: Ledger) -> Reals:
     columns = (
         ledger.given.get("count") or named or [i for i in ledger.free() if table.kinds[i] != "-"]
     )
+    if shots is not None and [_outcome(table.title(i)) for i in columns] == ["1"]:
+        ledger.claim(columns, "clicks, of the shots")
+        clicks = np.array(table.reals(columns[0], table.mark(columns), "count"))
+        return np.column_stack([(shots - clicks).clip(0), clicks])
     if len(columns) < 2:
         raise InputError(
             f"line {table.rows[0].line}: a detector needs a column of counts for each of two or "
@@ -162,7 +170,11 @@ def _across(ledger: Ledger) -> Reals:
         )
     ledger.claim(columns, "counts")
     mark = table.mark(columns)
-    return np.array([table.reals(i, mark, "count") for i in columns]).T
+    counts = np.array([table.reals(i, mark, "count") for i in columns]).T
+    if shots is not None and abs(counts.sum(1) - 1).max() < 5e-3:
+        ledger.claim(columns, "probabilities, times the shots")
+        counts *= (shots / counts.sum(1))[:, None]
+    return counts
 
 
 def _down(ledger: Ledger, outcomes: int, rows: Indices) -> Reals:

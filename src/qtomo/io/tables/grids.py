@@ -1,0 +1,53 @@
+"""Values over phase space written as a matrix, with one axis across and the other down."""
+
+import re
+
+from ..._kinds.phase_space import axes_among
+from ..._util import DataWarning, InputError, warn
+from .cells import MAX_ROWS, Row, Sheet
+from .names import simple
+from .numbers import is_real
+
+_VALUES = {"wigner": "parity", "heterodyne": "counts"}
+_FEWEST = 5  # columns
+
+
+def as_rows(sheet: Sheet, kind: str | None) -> Sheet:
+    """With a row for each cell, if it is such a matrix and was asked for as one of these kinds."""
+    rows = sheet.rows if sheet.header is None else [Row(1, sheet.header), *sheet.rows]
+    width = len(rows[-1].cells) if rows and kind in _VALUES else 0
+    top = next((i for i, row in enumerate(rows) if len(row.cells) == width), 0)
+    if width < _FEWEST or len(rows) - top < _FEWEST or not all(map(is_real, rows[top].cells[1:])):
+        return sheet
+    (first, (corner, *across)), body = rows[top], rows[top + 1 :]
+    if is_real(corner):
+        if not _is_axis(across):
+            return sheet
+        warn(f"line {first} is taken as an axis, and its first cell is left out", DataWarning)
+    if len(body) * len(across) > MAX_ROWS:
+        raise InputError(f"the matrix has more than the limit of {MAX_ROWS} cells")
+    names = [x.strip() for x in re.split(r"[\\/]", corner)]
+    if len(names) != 2 or not all(axes_among([*map(simple, names)], "x/y").values()):
+        names = ["im", "re"]
+        warn(
+            "the matrix is taken to have Im α down and Re α across; settle it in its corner, as "
+            "im\\re or re\\im, or p\\x for quadratures",
+            DataWarning,
+        )
+    for line, cells in (row for row in body if len(row.cells) != width):
+        raise InputError(f"line {line}: {len(cells)} cells, where other rows have {width}")
+    cells_of = (
+        Row(line, [cells[0], x, value])
+        for line, cells in body
+        for x, value in zip(across, cells[1:], strict=True)
+    )
+    return sheet._replace(rows=list(cells_of), header=[*names, _VALUES[kind or ""]])
+
+
+def _is_axis(cells: list[str]) -> bool:
+    """Whether these numbers only rise or only fall, through zero."""
+    try:
+        values = [float(cell.replace(",", ".")) for cell in cells]
+    except ValueError:
+        return False
+    return sorted({*values}) in (values, values[::-1]) and values[0] * values[-1] < 0
