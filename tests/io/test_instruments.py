@@ -224,6 +224,18 @@ def test_a_diode(load, content):
     assert load(content).counts == pytest.approx(np.array([[70, 30], [20, 80]]))
 
 
+@pytest.mark.parametrize(
+    "content",
+    [
+        "mu,H,V,D,R\n0.5,90,10,50,50\n",
+        "input power,2,3\nbasis,n0,n1\nX,50,50\nY,50,50\nZ,90,10\n",
+        "photons,basis,0,1\n1,X,50,50\n1,Y,50,50\n1,Z,90,10\n",
+    ],
+)
+def test_a_state_with_words_of_a_detector_is_still_a_state(load, content):
+    assert qt.expectation(qt.fit(load(content)), "Z") == pytest.approx(0.8, abs=1e-4)
+
+
 def test_data_frames_of_a_detector():
     frame = pytest.importorskip("pandas").DataFrame
     data = qt.DetectorData(

@@ -135,7 +135,7 @@ class Ladder:
         """
         weights, kets = np.linalg.eigh(rho)
         main = abs(kets) ** 2 @ (weights * (weights > 0.3 * weights[-1]))
-        for i in range(least, len(self.rules)):
+        for i in [least, *(x for x in range(least + 1, len(self.rules)) if self._doubt(x) < 0.25)]:
             levels = self.rules[i].levels  # far beyond them, a rough fit holds mostly noise
             if main[levels : levels + 2 + levels // 3].sum() <= max(self._doubt(i) / 5, 1e-3):
                 break
@@ -145,7 +145,7 @@ class Ladder:
                 f"{levels - 1} photons, and this has more; measure further out",
                 DataWarning,
             )
-        if self._doubt(self._usable(i)) > 0.1:
+        if self._doubt(i) > 0.1:
             warn(
                 f"the points fix the {self._names} only to {100 * self._doubt(i):.0f} % of the "
                 "signal; measure further out, or calibrate on the vacuum",

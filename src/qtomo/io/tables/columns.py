@@ -36,7 +36,7 @@ def asked_kind(options: Options) -> Kind | None:
 
 
 def _unnamed_kind(options: Options) -> Kind:
-    """The first with the columns that the options name, or else the first that was asked for."""
+    """The one that was asked for, or the least with the columns that the options name."""
     given = {
         role for kind in _tabular() for role in kind.columns if options.column(role) is not None
     }
@@ -86,11 +86,10 @@ def read_columns(
             raise InputError(
                 f"{kind.holds} need {len(roles)} columns of numbers: {', '.join(roles)}"
             )
+        hint += ", or say what they hold with kind=" if kind is _tabular()[0] else ""
         raise InputError(
             f"line {table.rows[0].line}: name {len(roles)} of the {len(table.columns('n'))} "
             f"columns of numbers, with {hint}"
-            + ", or say what they hold with kind="
-            * (kind is _tabular()[0])
         )
     for column, role, known in zip(places, roles, named, strict=True):
         ledger.claim([column], role if known is not None else f"{role}, by position")
@@ -195,8 +194,8 @@ def read_npy_samples(file: BinaryIO, size: int, options: Options, other: OtherFi
     options.allow(
         "an array", *(x for x in kind.reads if x.removesuffix("_column") not in kind.optional)
     )
-    if array.ndim != 2 or (count := len(kind.columns)) not in array.shape[bool(names) :]:
-        count = len(kind.columns)
+    count = len(kind.columns)
+    if array.ndim != 2 or count not in array.shape[bool(names) :]:
         raise InputError(
             f"an array must hold {kind.holds}, (N, {count}) or ({count}, N), got {array.shape}; "
             f"read any other with numpy.load, and pass it to {BY_HAND}"

@@ -10,6 +10,7 @@ from ..._util import Indices, InputError, Reals
 from ..._util.display import quoted
 from ..options import Options
 from .cells import Sheet
+from .keys import labels_across
 from .ledger import Ledger
 from .names import meaning, outcome_spellings, simple, words
 from .numbers import is_real
@@ -42,7 +43,9 @@ def with_header(sheet: Sheet) -> Sheet:
     """A header such as "input,0,1" would pass for a row, where the probes too look like numbers."""
     for i, (_, cells) in enumerate(sheet.rows[:20] if sheet.header is None else ()):
         names = [x for x in cells if not is_real(x)]
-        if len(cells) > len(names) + 1 > 1 and any(map(_is_probe, names)):
+        outcomes = [_outcome(x) for x in cells if is_real(x)]
+        numbered = all(outcomes) and {0, 1} <= {*map(int, outcomes)}
+        if numbered and len({*outcomes}) == len(outcomes) and any(map(_is_probe, names)):
             below = sheet.rows[i + 1 :]
             if "label" not in map(meaning, names) and below and len(below[0].cells) <= len(cells):
                 return sheet._replace(rows=below, header=cells)
@@ -61,7 +64,11 @@ def holds_detector(table: Table, headed: bool) -> bool:
     live = [i for i in range(table.width) if i not in table.aside]
     probes = [i for i in live if _is_probe(table.title(i))]
     others = [table.title(i) for i in live if i not in probes]
-    if not probes or "label" in map(meaning, others):
+    if not probes or "label" in map(meaning, others) or labels_across(table):
+        return False
+    if any(
+        table.kinds[i] == "l" and not table.alphabet.is_input(table.cells(i)[0]) for i in probes
+    ):
         return False
     if any(table.kinds[i] != "n" and not meaning(table.title(i)) for i in live if i not in probes):
         return False
