@@ -66,7 +66,7 @@ def fit_wigner(
     most, rule = _most_levels(points) if max_photons is None else 1 + max_photons, None
     with single_threaded_blas():
         if readout.contrast is None or readout.offset is None:
-            ladder = Ladder(points, most, readout)
+            ladder = Ladder(points, most, readout, limit)
             first = ladder.steady()
             rough = _Search(points, ladder.readout(first), cores, limit).fitted(most)[0]
             chosen = ladder.holding(rough.rho, first)

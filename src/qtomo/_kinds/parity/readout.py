@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.born import TracelessBorn
+from ..._engine.options import TimeLimit
 from ..._util import Complexes, DataWarning, InputError, Reals, warn
 from .points import Points
 
@@ -96,7 +97,7 @@ class Linear:
 class Ladder:
     """The rules of more and more levels, up to ``most`` or as far as the points fix them."""
 
-    def __init__(self, points: Points, most: int, readout: Readout) -> None:
+    def __init__(self, points: Points, most: int, readout: Readout, limit: TimeLimit) -> None:
         self.rules: list[Rule] = []
         self._readout, levels, error = readout, 2, 0.0
         with contextlib.suppress(Undetermined):
@@ -104,7 +105,7 @@ class Ladder:
                 rung = Linear(points, levels, readout)
                 error = rung.scatter(points.values) if points.errors is None else 0
                 self.rules.append(rung.rule)
-                if levels == most:
+                if levels == most or limit.passed(0.4):
                     break
                 levels = min(levels + 1 + levels // 6, most)
         if not self.rules:
