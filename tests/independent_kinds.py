@@ -77,13 +77,19 @@ def qubit_probes(n, letters=tuple(KETS)):
     return labels, kets[:, :, None] * kets[:, None].conj()
 
 
+def completed(effects):
+    """Positive operators, scaled on both sides to sum to the identity."""
+    values, vectors = np.linalg.eigh(effects.sum(0))
+    root = vectors / np.sqrt(values) @ vectors.conj().T
+    return root @ effects @ root
+
+
 def random_effects(dim, outcomes, rng, blur=0.1):
     """Near the projectors on the basis, taken in turn, with coherences. A blur of 0 is those."""
     factors = rng.normal(size=(outcomes, dim, 2 * dim)).view(complex)
     raw = blur * factors @ factors.conj().swapaxes(1, 2) / (2 * dim * outcomes)
     raw += np.array([np.diag(np.eye(dim)[k % dim]) for k in range(outcomes)])
-    root = np.linalg.inv(linalg.sqrtm(raw.sum(0)))
-    return root @ raw @ root
+    return completed(raw)
 
 
 def detector_counts(probes, effects, shots, rng):

@@ -14,7 +14,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 from harness import Row, measure
-from scipy import linalg, special, stats
+from scipy import special, stats
 
 import qtomo as qt
 
@@ -144,8 +144,7 @@ def detector(qubits: int, rng: np.random.Generator) -> Iterator[Row]:
         gain = sum(shares @ cp.log(traces(probes, effect)) for shares, effect in pairs)
         rules = [sum(effects) == np.eye(d), *(effect >> 0 for effect in effects)]
         cp.Problem(cp.Maximize(gain), rules).solve(**options)
-        found = positive(np.array([effect.value for effect in effects]))
-        return (root := np.linalg.inv(linalg.sqrtm(found.sum(0)))) @ found @ root
+        return plain.completed(positive(np.array([effect.value for effect in effects])))
 
     return beside(
         f"Detector, {qubits} qubit{'s' * (qubits > 1)}",
