@@ -12,6 +12,7 @@ import qtomo as qt
 @pytest.fixture
 def reported(run, tmp_path):
     """The JSON of a command that also writes its report, which must show these captions."""
+    pytest.importorskip("matplotlib")
 
     def call(*arguments, shows):
         page, saved = tmp_path / "report.html", tmp_path / "saved"

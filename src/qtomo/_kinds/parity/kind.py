@@ -94,7 +94,7 @@ class Parity(LightKind):
                 DataWarning,
             )
         if shots is not None:
-            require_all("shots", shots, shots >= 1, "at least 1")
+            require_all("shots", shots, (shots >= 1) & (shots <= 1e15), "from 1 to 1e15")
             counted = errors_of(unit * values, shots) / unit
             errors = counted if errors is None else errors
             if (excess := np.median(errors / counted)) > 3:

@@ -176,7 +176,8 @@ def _across(ledger: Ledger, shots: Reals | None) -> Reals:
             f"{table.names(columns)} are taken as the outcomes; confirm with count_column="
         )
     ledger.claim(columns, "counts")
-    mark = table.mark(columns)
+    # The probes' own decimal mark says nothing of whether 3.490 counts are thousands.
+    mark = table.mark_among([(line, cells[i]) for line, cells in table.rows for i in columns])
     counts = np.array([table.reals(i, mark, "count") for i in columns]).T
     if shots is not None and abs(counts.sum(1) - 1).max() < 5e-3:
         ledger.claim(columns, "probabilities, times the shots")
