@@ -6,6 +6,7 @@ import re
 from .._quantum.light.fock_basis import unit_of
 from .._util import DataWarning, InputError, warn
 from .._util.checks import number
+from .._util.display import simple
 from .kind import Fields
 
 _QUADRATURES = ("x/p", "q/p", "x1/x2")
@@ -41,8 +42,7 @@ def alpha_scale(headings: list[str], options: Fields, matters: bool = True) -> f
         return number("alpha_scale", given, 1e-100, 1e100)
     if variance is not None:
         return 1 / (math.sqrt(2) * unit_of(variance))
-    plain = [re.sub(r"[\W_]+", " ", re.split(r"[(\[]", x.lower())[0]).strip() for x in headings[:2]]
-    quadratures = "/".join(_FILLERS.sub("", x) for x in plain) in _QUADRATURES
+    quadratures = "/".join(_FILLERS.sub("", simple(x)) for x in headings[:2]) in _QUADRATURES
     if matters and not all(re.search("alpha|α", x.lower()) for x in headings[:2]):
         shown = (x.split("(")[0].strip()[:30] for x in headings[:2])
         a, b = (x or y for x, y in zip(shown, ("first", "second"), strict=True))

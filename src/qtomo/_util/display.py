@@ -1,6 +1,7 @@
 """Text and HTML for results: a title, a matrix and a table of named figures."""
 
 import html
+import re
 from collections.abc import Sequence
 from typing import TypeAlias
 
@@ -19,6 +20,11 @@ def quoted(text: str) -> str:
     """A user's text in quotation marks, cut short if it is long."""
     shown = repr(text[:40])
     return shown if len(text) <= 40 and len(shown) <= 50 else f"{shown[:38]}...{shown[0]}"
+
+
+def simple(name: str) -> str:
+    """A column's name in lower case, without its unit."""
+    return re.sub(r"[\W_]+", " ", re.split(r"[(\[]", name.lower())[0]).strip()
 
 
 def listed(names: Sequence[str], most: int = 5, count: int | None = None) -> str:

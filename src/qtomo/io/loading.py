@@ -226,7 +226,7 @@ def _holds_detector(table: Table, options: Options, is_kwiat: bool) -> bool:
         return options.input_column is not None or "label" not in map(meaning, table.header)
     if options.label_column is not None or (is_kwiat and not table.header):
         return False
-    return detectors.holds_detector(table, bool(table.header))
+    return detectors.holds_detector(table)
 
 
 def read_table(table: Table, options: Options, given: Options) -> Any:

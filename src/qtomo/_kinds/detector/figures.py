@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._quantum.inputs import plain_array, require_hermitian
-from ..._quantum.measures import float_or_array
 from ..._util import InputError
 from ..._util.checks import real_array, wrong
 
@@ -35,7 +34,7 @@ def checked_effects(detector: Any, physical: bool = False) -> NDArray[Any]:
     return array
 
 
-def readout_fidelity(detector: object) -> Any:
+def readout_fidelity(detector: object) -> float:
     """The mean chance that the basis state k gives the outcome k, for effects (d, d, d) or a fit.
 
     >>> round(qt.readout_fidelity([np.diag([0.98, 0.08]), np.diag([0.02, 0.92])]), 9)
@@ -46,7 +45,7 @@ def readout_fidelity(detector: object) -> Any:
         raise InputError(
             f"a readout has one outcome for each basis state, but this has shape {effects.shape}"
         )
-    return float_or_array(np.einsum("kkk", effects).real / len(effects))
+    return float(np.einsum("kkk", effects).real / len(effects))
 
 
 def coherence(detector: object) -> float:

@@ -39,6 +39,15 @@ def posed(data: DetectorData, levels: int, smoothing: float) -> DetectorProblem 
     return CounterProblem(np.asarray(data.mean_photons), data.counts, levels, smoothing)
 
 
+def _as_effects(estimate: Any) -> Complexes:
+    """A counter's response becomes diagonal matrices."""
+    if estimate.ndim == 3:
+        return np.asarray(estimate)
+    levels, outcomes = estimate.shape
+    require_size("the effects", (outcomes, levels, levels))
+    return np.asarray(estimate.T[:, None] * np.eye(levels, dtype=complex))
+
+
 class DetectorFit(Tested):
     """A fitted detector. The attributes shared with ``Fit`` mean the same.
 
@@ -63,11 +72,7 @@ class DetectorFit(Tested):
     @property
     def effects(self) -> Complexes:
         """The operator of each outcome, (outcomes, d, d). A photon counter's are diagonal."""
-        if self.smoothing is None:
-            return np.asarray(self._estimate)
-        levels, outcomes = self._estimate.shape
-        require_size("the effects", (outcomes, levels, levels))
-        return np.asarray(self._estimate.T[:, None] * np.eye(levels, dtype=complex))
+        return _as_effects(self._estimate)
 
     @property
     def response(self) -> Reals:
@@ -128,8 +133,7 @@ class DetectorFit(Tested):
             raise InputError("a linear estimate may not be positive; use method='mle' to measure")
         if rng is None:
             return self.effects
-        drawn = self._replicates[rng.integers(len(self._replicates))]
-        return np.asarray(drawn if drawn.ndim == 3 else drawn.T[:, None] * np.eye(len(drawn)))
+        return _as_effects(self._replicates[rng.integers(len(self._replicates))])
 
     def _pose(self) -> Optimum:
         problem = posed(self.data, len(self._state), self.smoothing or 0)

@@ -5,6 +5,7 @@ lose 0.2 % of what they say and take the same time for any record.
 """
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -97,7 +98,6 @@ class BinnedProblem(_Husimi):
 
     _histogram: Histogram
     _tables: tuple[Reals, Reals]
-    _groups: tuple[Indices, Indices]
 
     def __init__(
         self,
@@ -112,7 +112,6 @@ class BinnedProblem(_Husimi):
         self._set(statistics="multinomial" if whole else "poisson", counts=counts, dim=dim)
         self._set(shape=counts.shape, start=start, tilt=tilt, _data=data, _histogram=histogram)
         self._set(_tables=self._tables_of(Receiver(data.noise_photons)))
-        self._set(_groups=(histogram.groups(0), histogram.groups(1)))
         self._set(apparatus=receiver if receiver.samples else None)
 
     def _tables_of(self, true: Receiver) -> tuple[Reals, Reals]:
@@ -153,6 +152,10 @@ class BinnedProblem(_Husimi):
             f"the histogram does not reach far enough: {100 - 100 * inside:.0f} % of the fit's "
             "samples would lie beyond it, where it is a guess"
         )
+
+    @cached_property
+    def _groups(self) -> tuple[Indices, Indices]:
+        return self._histogram.groups(0), self._histogram.groups(1)
 
     def tabled(self, counts: Reals, intensity: float, rho: Complexes) -> tuple[Reals, Reals]:
         both = np.array([counts, self.expected(counts, intensity, rho)])

@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from ..._util import ArrayLike, Complexes, DataWarning, InputError, Reals, Record, warn
+from ..._util import ArrayLike, Complexes, DataWarning, InputError, Reals, Record, frozen, warn
 from ..._util.checks import complex_array, number, numeric_array, real_array, require_all
 from ..._util.immutable import forwarded
 from .vacuum import Receiver, calibrated
@@ -83,8 +83,7 @@ class HeterodyneData(Record):
         samples, noise = _samples("alphas", alphas), _noise(noise_photons)
         receiver = Receiver(noise or 0.0)
         if vacuum is not None:
-            empty = _samples("vacuum", vacuum)
-            receiver = calibrated(empty, np.ones(len(empty)), noise)
+            receiver = _sampled_vacuum(vacuum, noise)
             samples = (samples - receiver.zero) / receiver.unit
         self._set(alphas=samples, _receiver=receiver)
 
@@ -117,15 +116,12 @@ class HeterodyneData(Record):
         up = _edges("imaginary_edges", imaginary_edges, shape[1])
         receiver = Receiver(noise or 0.0)
         if vacuum is not None and np.iscomplexobj(numeric_array("vacuum", vacuum)):
-            empty = _samples("vacuum", vacuum)
-            receiver = calibrated(empty, np.ones(len(empty)), noise)
+            receiver = _sampled_vacuum(vacuum, noise)
         elif vacuum is not None:
             receiver = _binned_vacuum(vacuum, across, up, noise)
         zero, unit = receiver.zero, receiver.unit
-        edges = (across - zero.real) / unit, (up - zero.imag) / unit
+        edges = frozen((across - zero.real) / unit), frozen((up - zero.imag) / unit)
         self = cls.__new__(cls)
-        for array in edges:
-            array.setflags(write=False)
         self._set(alphas=_centres(*edges), counts=tally, edges=edges, _receiver=receiver)
         return self
 
@@ -142,6 +138,11 @@ class HeterodyneData(Record):
         """For values that this receiver has converted already."""
         self._set(_receiver=receiver)
         return self
+
+
+def _sampled_vacuum(vacuum: ArrayLike, noise: float | None) -> Receiver:
+    empty = _samples("vacuum", vacuum)
+    return calibrated(empty, np.ones(len(empty)), noise)
 
 
 def _binned_vacuum(vacuum: ArrayLike, across: Reals, up: Reals, noise: float | None) -> Receiver:

@@ -15,10 +15,11 @@ from numpy.typing import NDArray
 from ..._kinds.kind import Kind, kinds
 from ..._util import InputError, Reals
 from ..._util.checks import choice, real_array, require_size
+from ..._util.display import simple
 from ..formats import BY_HAND
 from ..options import COLUMN_ROLES, FORMAT, Options
 from .ledger import Ledger
-from .names import simple, words
+from .names import words
 from .table import Table
 
 # From the options and the kind of one file, to what loads another that belongs to it.

@@ -7,12 +7,12 @@ import numpy as np
 
 from ..._kinds.detector.record import DetectorData
 from ..._util import Indices, InputError, Reals
-from ..._util.display import quoted
+from ..._util.display import quoted, simple
 from ..options import Options
 from .cells import Sheet
 from .keys import labels_across
 from .ledger import Ledger
-from .names import meaning, outcome_spellings, simple, words
+from .names import meaning, outcome_spellings, words
 from .numbers import is_real
 from .table import Table
 
@@ -52,11 +52,11 @@ def with_header(sheet: Sheet) -> Sheet:
     return sheet
 
 
-def holds_detector(table: Table, headed: bool) -> bool:
+def holds_detector(table: Table) -> bool:
     """Whether there are probes and outcomes but no settings, by the header or else by the sums."""
-    if not headed:
+    if not table.header:
         numbers = table.columns("n")
-        if table.header or len(numbers) < max(table.width, 4) or len(table.rows) < 8:
+        if len(numbers) < max(table.width, 4) or len(table.rows) < 8:
             return False
         rows = [row.cells[1:] for row in table.rows]
         whole = all(x.isascii() and x.isdecimal() and len(x) < 16 for row in rows for x in row)

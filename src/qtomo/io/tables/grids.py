@@ -4,8 +4,8 @@ import re
 
 from ..._kinds.phase_space import axes_among
 from ..._util import DataWarning, InputError, warn
+from ..._util.display import simple
 from .cells import MAX_ROWS, Row, Sheet
-from .names import simple
 from .numbers import is_real
 
 _VALUES = {"wigner": "parity", "heterodyne": "counts"}

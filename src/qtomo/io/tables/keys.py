@@ -4,11 +4,11 @@ import re
 
 from ..._experiment.outcomes import outcome_indices
 from ..._util import InputError
-from ..._util.display import listed, quoted
+from ..._util.display import listed, quoted, simple
 from ..alphabet import LABEL
 from .heading import TERM
 from .ledger import Ledger
-from .names import has_whole_name, meaning, outcome_spellings, simple, words
+from .names import has_whole_name, meaning, outcome_spellings, words
 from .table import Table
 
 

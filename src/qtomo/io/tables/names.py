@@ -3,6 +3,8 @@
 import functools
 import re
 
+from ..._util.display import simple
+
 SECONDS = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
     **dict.fromkeys(("ms", "msec", "millisecond", "milliseconds"), 1e-3),
@@ -57,11 +59,6 @@ _TIMED = "int gate count counting measurement meas live collection accumulation 
 _NO_DURATION = "id no nr number index mode pulse delay counts coincidences rate"
 _REPEATS = "run repeat repetition rep trial shot index idx iteration iter row line cycle job batch "
 _REPEATS += "round replicate unnamed no nr"
-
-
-def simple(name: str) -> str:
-    """A column's name in lower case, without its unit."""
-    return re.sub(r"[\W_]+", " ", re.split(r"[(\[]", name.lower())[0]).strip()
 
 
 def has_whole_name(name: str, role: str) -> bool:

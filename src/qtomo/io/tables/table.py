@@ -7,13 +7,12 @@ from itertools import pairwise
 from typing import Self, TypeVar
 
 from ..._util import InputError
-from ..._util.display import listed, quoted
+from ..._util.display import listed, quoted, simple
 from ..alphabet import Alphabet
 from ..formats import BY_HAND
 from ..options import Column
 from .cells import Row, Sheet
 from .heading import Shape, read_heading
-from .names import simple
 from .numbers import decimal_mark, parse, parse_real
 
 _Read = TypeVar("_Read")
