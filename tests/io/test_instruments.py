@@ -284,3 +284,15 @@ def test_saved_and_pickled_whole(tmp_path, name):
                 assert np.array_equal(qt.bootstrap(again, 50, seed=1).rho, ensemble.rho)
             if value is ensemble:
                 assert vars(again.estimate(first)) == vars(ensemble.estimate(first))
+
+
+@pytest.mark.parametrize(
+    ("shape", "dtype"), [((2, 3), complex), ((4,), complex), ((2, 2, 2), float)]
+)
+def test_an_ensemble_of_neither_matrices_nor_responses_is_refused(tmp_path, shape, dtype):
+    ensemble = qt.bootstrap(qt.fit_detector(list("HVDR"), READOUT), 2, seed=1)
+    odd = np.ones(shape, dtype)
+    vars(ensemble).update(std=odd, _mean=odd, _centre=odd, _rho=np.array([odd, odd]))
+    qt.save(tmp_path / "saved", ensemble)
+    with pytest.raises(qt.InputError, match="do not belong together"):
+        qt.load(tmp_path / "saved")

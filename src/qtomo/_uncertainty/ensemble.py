@@ -210,10 +210,13 @@ class Ensemble(Immutable, Summarised):
     @classmethod
     def _restored(cls, **saved: Any) -> Self:
         self, size = cls.__new__(cls), integer("size", saved["size"], 2)
-        shape, checked = (
-            saved["mean"].shape,
-            complex_array if np.iscomplexobj(saved["mean"]) else real_array,
-        )
+        shape, is_response = saved["mean"].shape, not np.iscomplexobj(saved["mean"])
+        # A counter's response is a real table. All other members are complex and square.
+        if not (
+            len(shape) == 2 if is_response else len(shape) in (2, 3) and shape[-1] == shape[-2]
+        ):
+            raise InputError("the arrays of the saved ensemble do not belong together")
+        checked = real_array if is_response else complex_array
         for name in ("std", "_mean", "_centre", "_best", "_rho"):
             array, lead = saved.get(name.strip("_")), (size,) if name == "_rho" else ()
             self._set(**{name: array if array is None else checked(name, array)})
