@@ -13,6 +13,7 @@ import qtomo as qt
 PACKAGE = Path(qt.__file__).parent
 # Each may import those before it. What is not listed is the outside world, and may import any.
 LAYERS = ["_core", "_util", "_quantum", "_experiment", "_engine", "_uncertainty", "_kinds"]
+BUILT_ON = {"shots": "counts"}  # the marginals of shots are counts
 SOURCES = {
     ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): path.read_text("utf-8")
     for path in sorted(PACKAGE.rglob("*.py"))
@@ -54,13 +55,14 @@ def kind_of(module):
 
 def wrong_way(module, source):
     """Imports of a higher layer, and of one kind by another or by what the kinds share."""
+    own = kind_of(module)
     return [
         target
         for target, _ in imports(module, source)
         if height(target) > height(module)
         or (
             module.split(".")[1] in ("_kinds", "cli")
-            and kind_of(target) not in ("", kind_of(module))
+            and kind_of(target) not in ("", own, BUILT_ON.get(own))
         )
     ]
 

@@ -52,6 +52,10 @@ from ._kinds.process.record import ProcessData as ProcessData
 from ._kinds.process.record import simulate_process as simulate_process
 from ._kinds.process.result import ProcessFit as ProcessFit
 from ._kinds.process.result import ProcessFits as ProcessFits
+from ._kinds.shots.fitting import fit_low_rank as fit_low_rank
+from ._kinds.shots.record import Shots as Shots
+from ._kinds.shots.result import LowRankFit as LowRankFit
+from ._kinds.shots.simulation import simulate_shots as simulate_shots
 from ._quantum.channels.channel import Channel as Channel
 from ._quantum.channels.diamond import diamond_distance as diamond_distance
 from ._quantum.channels.measures import average_gate_fidelity as average_gate_fidelity

@@ -1,10 +1,12 @@
 """The outcomes of a setting, as programs and spreadsheets spell them."""
 
 import re
-from collections.abc import Collection, Hashable
-from typing import TypeVar
+from collections.abc import Collection, Hashable, Mapping
+from typing import Any, TypeVar
 
 import numpy as np
+
+from .._util.checks import numeric_array, wrong
 
 _Key = TypeVar("_Key", bound=Hashable)
 
@@ -68,3 +70,13 @@ def _index(text: str, n: int, numbered: bool, signed: bool) -> int:
     else:
         bits = "" if _WORD.sub("", text) else _WORD.sub(lambda word: _BITS[word[0]], text)
     return int(bits, 2) if len(bits) == n else -1
+
+
+def by_outcome(label: object, entry: Any, n: int) -> Mapping[Any, Any]:
+    """The counts of one setting, which may also be listed in order."""
+    if isinstance(entry, Mapping):
+        return entry
+    if isinstance(entry, list | tuple | np.ndarray) and numeric_array("a row", entry).size == 2**n:
+        return {hex(i): count for i, count in enumerate(np.ravel(entry))}
+    size = 2**n if n < 30 else f"2^{n}"
+    raise wrong(f"mapping[{label!r}]", f"a dictionary of outcomes or {size} counts", entry)

@@ -9,4 +9,5 @@ FOLDERS = (
     "parity",
     "heterodyne",
     "detector",
+    "shots",
 )

@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 from .._engine.options import LIKELIHOODS
-from .._engine.result import Result
 from .._quantum.measures import fidelity, purity
 from .._uncertainty.ensemble import Ensemble
 from .._util import InputError
@@ -51,7 +50,7 @@ class Kind:
     purpose: str
     example: str
     targets: str  # what --target may name
-    fit: Callable[..., Result]  # takes a record, its flags, and tol, max_iterations and threads
+    fit: Callable[..., Any]  # takes a record, its flags, and tol, max_iterations and threads
     flags: ClassVar[Mapping[str, Fields]] = {}  # options of ``fit``, with their argparse settings
     reads: tuple[str, ...] = ()  # the options of ``load`` that bear on its files
     columns: ClassVar[Mapping[str, tuple[str, ...]]] = {}  # if it is a table: each role's headers
@@ -60,6 +59,9 @@ class Kind:
     asks = False  # whether its command takes any table as its own, as ``load(kind=)`` does
     posterior: Callable[..., Ensemble] | None = None  # for --method bayes
     reported: tuple[str, ...] = ()  # further attributes of the fit, for JSON
+    # Whether error bars come from a bootstrap. If not, ``fit`` takes the seed, and each figure's
+    # measure takes the level and may give an Estimate.
+    resampled = True
 
     def headers(self, names: list[str]) -> Mapping[str, tuple[str, ...]]:
         """The ``columns``, for a table whose own are named so, in lower case and without units."""
@@ -91,8 +93,16 @@ class Kind:
         """A sentence for the report."""
         return ""
 
+    def document(self, fit: Any) -> Fields:
+        """What else the JSON holds."""
+        return {name: getattr(fit, name) for name in self.reported if hasattr(fit, name)}
+
+    def kept(self, fit: Any) -> object:
+        """What --save writes."""
+        return fit
+
     def matrix(self, fit: Any) -> tuple[str, Any, float]:
-        """The estimate's name in JSON, its matrix, and that over an ensemble member's."""
+        """The estimate's name in JSON, any matrix, and that over an ensemble member's."""
         return "rho", fit.rho, 1
 
     @staticmethod

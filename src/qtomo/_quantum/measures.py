@@ -25,6 +25,7 @@ from .inputs import (
     plain_array,
     require_hermitian,
 )
+from .low_rank import LowRank, overlap_with, purity_of
 from .paulis import pauli_components
 from .stacks import takes_stacks
 from .subsystems import subsystem_sizes
@@ -119,6 +120,9 @@ def fidelity(a: object, b: object, *, squared: bool = False) -> Any:
     value = quick_fidelity(a, b)
     if value >= 0:
         return value * value if squared else value
+    for low, other in ((a, b), (b, a)):
+        if isinstance(low, LowRank) and (squares := overlap_with(low, other)) is not None:
+            return float_or_array(squares if squared else np.sqrt(squares))
     (x, x_pure), (y, y_pure) = _pair(a, b)
     if x_pure and y_pure:
         _common_shape(x.shape, y.shape)
@@ -151,6 +155,8 @@ def purity(state: object) -> Any:
     >>> qt.purity(np.eye(4) / 4)
     0.25
     """
+    if isinstance(state, LowRank):
+        return purity_of(state)
     return _of_each(Measure.PURITY, matrices("state", state))
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._util import Complexes, InputError, Seed
-from .._util.checks import MAX_DIMENSION, MAX_QUBITS, choice, generator, integer, number
+from .._util.checks import MAX_DIMENSION, MAX_KET_QUBITS, choice, generator, integer, number
 from .inputs import density_matrix, plain_array, require_hermitian
 
 _BELL = {"phi+": (1, 0, 0, 1), "phi-": (1, 0, 0, -1), "psi+": (0, 1, 1, 0), "psi-": (0, 1, -1, 0)}
@@ -26,7 +26,7 @@ def ghz(n: int) -> Complexes:
     >>> np.flatnonzero(qt.states.ghz(3))
     array([0, 7])
     """
-    amplitudes = np.zeros(2 ** integer("n", n, 1, MAX_QUBITS), complex)
+    amplitudes = np.zeros(2 ** integer("n", n, 1, MAX_KET_QUBITS), complex)
     amplitudes[[0, -1]] = 0.5**0.5
     return amplitudes
 
@@ -37,7 +37,7 @@ def w(n: int) -> Complexes:
     >>> np.flatnonzero(qt.states.w(3))
     array([1, 2, 4])
     """
-    n = integer("n", n, 1, MAX_QUBITS)
+    n = integer("n", n, 1, MAX_KET_QUBITS)
     amplitudes = np.zeros(2**n, complex)
     amplitudes[2 ** np.arange(n)] = n**-0.5
     return amplitudes

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from .._util import Complexes, InputError
-from .._util.checks import distinct_indices, integer
+from .._util.checks import distinct_indices, integer, require_size
 from .inputs import kets_or_matrices
+from .low_rank import LowRank, mixture
 from .stacks import takes_stacks
 from .traits import qudit_traits, traits_of
 
@@ -28,6 +29,10 @@ def partial_trace(
     array([[0., 0.],
            [0., 1.]])
     """
+    if isinstance(state, LowRank):
+        each = partial_trace(state.kets[..., None], keep, dims=dims)
+        mixed = mixture(state, each)
+        return traits_of(each)(mixed) if traits_of(each).dims else mixed
     array, pure = kets_or_matrices("state", state)
     d, lead = array.shape[-1], array.shape[: -1 if pure else -2]
     given = traits_of(state).dims if dims is None else dims
@@ -37,6 +42,7 @@ def partial_trace(
     kept = distinct_indices("keep", keep, len(parts))
     order = [*kept, *(i for i in range(len(parts)) if i not in kept)]
     k = math.prod(parts[i] for i in kept)
+    require_size("the state of the part", (*lead, k, k))
     # The place in the state of each pair (kept index, traced index).
     places = np.arange(d).reshape(parts).transpose(order).reshape(k, -1)
     if pure:

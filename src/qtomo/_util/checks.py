@@ -14,6 +14,7 @@ from .types import Complexes, Flags, Reals, Seed
 
 MAX_DIMENSION = 1024
 MAX_QUBITS = 10
+MAX_KET_QUBITS = 24  # of a state that is never made a matrix
 MAX_ARRAY_BYTES = 2**31
 # A number this far below zero, relative to the largest beside it, is a zero.
 ROUNDING = 1e-12

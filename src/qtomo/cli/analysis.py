@@ -14,7 +14,7 @@ from .._uncertainty.bootstrap import bootstrap
 from .._uncertainty.chains import have_mixed
 from .._uncertainty.ensemble import Ensemble
 from .._uncertainty.estimate import Estimate
-from .._util import InputError
+from .._util import InputError, Record
 from .._util.checks import integer, number
 from .._util.errors import TomographyWarning
 from ..io.loading import load
@@ -76,7 +76,8 @@ def reader(args: Namespace) -> Callable[[], Any]:
 
 
 def _record(kind: Kind, name: str, content: Any) -> Any:
-    data = content.data if isinstance(content, Result) else content  # refitted, as the flags ask
+    """A saved fit is made again from its record, as the flags ask."""
+    data = content.data if isinstance(getattr(content, "data", None), Record) else content
     if isinstance(data, kind.record):
         return data
     for other in kinds():
@@ -121,9 +122,8 @@ def _analyse(args: Namespace, name: str, content: Any, replicates: int) -> Analy
     flags = (kind.flags_of(content) if data is not content else {}) | _given(args, *kind.flags)
     sample = kind.posterior if flags.get("method") == "bayes" else None
     target = None if args.target is None else kind.target(args.target, data, _from_file)
-    fit = kind.fit(
-        data, **({} if sample else flags), **_given(args, "tol", "max_iterations", "threads")
-    )
+    fitting = _given(args, "tol", "max_iterations", "threads", *["seed"] * (not kind.resampled))
+    fit = kind.fit(data, **({} if sample else flags), **fitting)
     result = Analysis(kind, name, fit, kind.figures(data, target, flags), target, args.target)
     random: dict[str, Any] = _given(args, "seed", "threads") | {"widen": not args.no_widen}
     if sample:
@@ -132,7 +132,7 @@ def _analyse(args: Namespace, name: str, content: Any, replicates: int) -> Analy
         )
     elif args.bootstrap:
         result.ensemble = bootstrap(fit, args.bootstrap, **random)
-    elif replicates and args.bootstrap is None:
+    elif replicates and args.bootstrap is None and kind.resampled:
         try:
             result.ensemble = bootstrap(fit, replicates, **random)
         except InputError as error:
@@ -140,11 +140,14 @@ def _analyse(args: Namespace, name: str, content: Any, replicates: int) -> Analy
     if replicates and result.ensemble is not None and result.ensemble.caveat and not sample:
         result.warnings.append(f"the intervals are doubtful: {result.ensemble.caveat}")
     for key, label, measure, *_ in result.figures:
-        if result.ensemble is None:
-            result.values[key] = float(measure(fit))
+        if result.ensemble is not None:
+            estimate = result.ensemble.estimate(measure, level=args.level)
+        else:
+            estimate = measure(fit) if kind.resampled else measure(fit, level=args.level)
+        if not isinstance(estimate, Estimate):
+            result.values[key] = float(estimate)
             continue
-        estimate = result.estimates[key] = result.ensemble.estimate(measure, level=args.level)
-        result.values[key] = estimate.value
-        if estimate.caveat not in (None, result.ensemble.caveat):
+        result.estimates[key], result.values[key] = estimate, estimate.value
+        if estimate.caveat not in (None, getattr(result.ensemble, "caveat", None)):
             result.warnings.append(f"the interval of the {label} is doubtful: {estimate.caveat}")
     return result

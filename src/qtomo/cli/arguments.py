@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Mapping
 from typing import Any, NoReturn
 
-from .._kinds.kind import Fields, kinds
+from .._kinds.kind import Fields, Kind, kinds
 from .._version import __version__
 
 _EXIT = "Exit status: 0 for success, 2 for bad input, 3 if the fit did not converge."
@@ -103,7 +103,7 @@ def parser() -> argparse.ArgumentParser:
         command.add_argument(
             "files", metavar="FILE", nargs="+", help="a lab's file, or one that qtomo saved"
         )
-        _results(command.add_argument_group("results").add_argument, kind.targets)
+        _results(command.add_argument_group("results").add_argument, kind)
         sweeps = command.add_argument_group("sweeps", "Several files, or --by, give one table.")
         _add(sweeps, _SWEEPS)
         _add(command.add_argument_group("the fit"), {**kind.flags, **_FITTING})
@@ -115,24 +115,25 @@ def parser() -> argparse.ArgumentParser:
             reading,
             {x: _READING[x] for x in (*kind.reads, *_ANY_TABLE)},
         )
-        command.set_defaults(kind=kind)
+        command.set_defaults(kind=kind, bootstrap=None, no_widen=False)
     return top
 
 
-def _results(add: Any, targets: str) -> None:
-    add("--target", help=f"give the fidelity to: {targets}, a .npy file or a saved fit")
-    add(
-        "--bootstrap",
-        type=int,
-        metavar="N",
-        help="error bars from N replicates (in a sweep 200; 0 for none)",
-    )
+def _results(add: Any, kind: Kind) -> None:
+    add("--target", help=f"give the fidelity to: {kind.targets}, a .npy file or a saved fit")
     add("--level", type=float, default=0.95, help="of the intervals (default 0.95)")
-    add(
-        "--no-widen",
-        action="store_true",
-        help="keep the error bars of counting alone, even if the data reject the model",
-    )
+    if kind.resampled:
+        add(
+            "--bootstrap",
+            type=int,
+            metavar="N",
+            help="error bars from N replicates (in a sweep 200; 0 for none)",
+        )
+        add(
+            "--no-widen",
+            action="store_true",
+            help="keep the error bars of counting alone, even if the data reject the model",
+        )
     add("--seed", type=int, help="makes the error bars repeatable")
     add("--json", action="store_true", help="print JSON, for programs")
     add("--report", metavar="HTML", help="write a self-contained report")

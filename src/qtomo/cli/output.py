@@ -41,7 +41,7 @@ def summary(result: Analysis) -> Summary:
         own = drawn + [row for row in own if row[0] in ("goodness of fit", "MISFIT", "warning")]
     elif ensemble is not None:
         own.append(("bootstrap", f"{len(ensemble)} replicates, {ensemble.failed} failed"))
-    if matrix is None or len(matrix) > MAX_SHOWN:
+    if (matrix is None or len(matrix) > MAX_SHOWN) and result.kind.matrix(result.fit)[0]:
         own.append(("matrix", "too large to print; --json and --save give it"))
     return title, matrix, rows + own
 
@@ -92,19 +92,18 @@ def _document(result: Analysis) -> Any:
         "method": fit.options.method if posterior is None else "bayes",
         "target": result.target_name,
         **result.values,
-        **{
-            name: getattr(fit, name)
-            for name in _HEALTH + _TEST + result.kind.reported
-            if hasattr(fit, name)
-        },
+        **{name: getattr(fit, name) for name in _HEALTH + _TEST if hasattr(fit, name)},
+        **result.kind.document(fit),
         "converged": result.converged,
         "warnings": result.warnings,
         "columns": getattr(fit.data, "columns", ()),
-        matrix_name: matrix if posterior is None else posterior.mean,
     }
+    if matrix is not None:
+        document[matrix_name] = matrix if posterior is None else posterior.mean
     if ensemble is not None:
         document["ensemble"] = {"size": len(ensemble), **ensemble.diagnostics}
         document["std"] = ensemble.std * scale
+    if result.estimates:
         document["intervals"] = {
             key: {name: getattr(estimate, name) for name in _INTERVAL}
             for key, estimate in result.estimates.items()
@@ -138,7 +137,8 @@ def _same_file(a: str, b: str) -> bool:
 
 def write_files(result: Analysis, args: Namespace) -> None:
     if args.save:
-        save(args.save, result.fit if result.posterior is None else result.posterior)
+        posterior = result.posterior
+        save(args.save, result.kind.kept(result.fit) if posterior is None else posterior)
     if args.report:
         text = report.page(result, *summary(result))
         write_atomically(args.report, text.encode("utf-8", "replace"))

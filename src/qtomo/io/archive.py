@@ -42,6 +42,11 @@ def save(path: Path, value: object) -> None:
         return name
 
     manifest = {"version": VERSION, "qtomo": __version__, "content": schema.encode(value, store)}
+    sizes = [array.nbytes for array in arrays.values()]
+    if max(sizes, default=0) > MAX_ARRAY_BYTES or sum(sizes) > 2 * MAX_ARRAY_BYTES - _MOST_MANIFEST:
+        raise InputError(
+            f"a saved file holds under {MAX_ARRAY_BYTES >> 29} GiB; pickle has no limit"
+        )
 
     def write(file: BinaryIO) -> None:
         with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:

@@ -7,8 +7,9 @@ from typing import Any
 
 from .._kinds.counts.record import Data
 from .._kinds.process.record import ProcessData
+from .._kinds.shots.record import Shots
 from .._util import InputError
-from .._util.checks import MITIGATED, ROUNDING, number
+from .._util.checks import MAX_QUBITS, MITIGATED, ROUNDING, number
 from .._util.display import quoted
 from .alphabet import Alphabet
 from .entries import Entry, assemble
@@ -42,11 +43,14 @@ def parse_json(text: str) -> Any:
         raise InputError(f"this is not valid JSON: {error}") from None
 
 
-def read_counts(document: Any, options: Options) -> Data | ProcessData:
+def read_counts(document: Any, options: Options) -> Data | ProcessData | Shots:
     """{"HV": 324}, {"XZ": {"01": 12}} or {"XZ": [0, 12, 0, 0]}; for a process, one of those for
     each input."""
     if not isinstance(document, Pairs):
         raise InputError(f"the JSON must map labels to counts, got {reprlib.repr(document)}")
+    long = document and re.fullmatch(f"[XYZxyz]{{{MAX_QUBITS + 1},}}", document[0][0])
+    if long or options.kind == "shots":
+        return _shots(document, options)
     entries, alphabet = [], Alphabet(options.aliases, options.circular_sign)
     for key, value in document:
         if isinstance(value, Pairs) and alphabet.translated(key)[:1] not in "XYZ":
@@ -56,6 +60,13 @@ def read_counts(document: Any, options: Options) -> Data | ProcessData:
         else:
             entries += _entries(alphabet, key, value, None)
     return assemble(entries, options)
+
+
+def _shots(document: Pairs, options: Options) -> Shots:
+    options.allow("JSON shots", "bit_order", "label_order")
+    rows = [(key, x.unique() if isinstance(x, Pairs) else x) for key, x in document]
+    orders = {x: getattr(options, x) or "big" for x in ("bit_order", "label_order")}
+    return Shots.from_dict(rows, **orders)
 
 
 def _label(alphabet: Alphabet, key: str, alphabets: list[str], what: str) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import io
 import os
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -10,6 +11,7 @@ from typing import Any
 
 from .._kinds.detector.kind import KIND as DETECTOR
 from .._kinds.kind import Kind, LabelledKind, kinds
+from .._kinds.shots.kind import KIND as SHOTS
 from .._util import InputError
 from .._util.display import listed, quoted
 from . import archive, kwiat
@@ -18,12 +20,14 @@ from .formats import BY_HAND, refuse_other_formats
 from .json_counts import Pairs, parse_json, read_counts
 from .kwiat.columns import read_columns as read_kwiat_columns
 from .options import FORMAT, Column, Options
+from .shot_lines import read_lines
 from .tables import columns, detectors, grids
 from .tables.cells import Sheet, text_sheet
 from .tables.counts import names_counts, read_labelled
 from .tables.keys import labels_across
 from .tables.ledger import Ledger
 from .tables.names import meaning
+from .tables.shots import holds_shots, read_shots
 from .tables.table import Table
 from .tables.workbook import frame_sheet, is_frame, workbook_sheets
 from .text import Path, decode, naming, path_name, read_bytes
@@ -81,7 +85,7 @@ def load(
         r_sign, bit_order, label_order, efficiency, vacuum_variance: As for ``Data.from_dict`` and
             ``HomodyneData``. A table may state them in comments: ``# r_sign: -1``.
         degrees, phase_sign: Homodyne phases are in degrees, or have the opposite sign to ours.
-        kind: "wigner", "heterodyne" or "detector", for a table whose header does not say so.
+        kind: "wigner", "heterodyne", "detector" or "shots", for a table that does not say so.
         alpha_scale: For points in phase space, α = alpha_scale · (real + i · imaginary).
         noise_photons, vacuum: As for ``HeterodyneData``. The vacuum is a file in the same units.
         conf: The configuration file of a Kwiat data file.
@@ -147,6 +151,9 @@ def read(path: Any, options: Options) -> Any:
                 if magic.startswith(b"PK\3\4") and archive.is_archive(file):
                     options.allow("a saved file")
                     return archive.read(file)
+                file.seek(0)
+                if not options.encoding and (shots := read_lines(file, options)) is not None:
+                    return shots
         content = _content(path, options)
         if isinstance(content, str):
             return _read_text(content, options)
@@ -191,6 +198,9 @@ def _read_text(text: str, options: Options) -> Any:
     if kwiat.is_script(text):
         options.allow("a Kwiat file", "conf")
         return kwiat.to_data(kwiat.read_script(text, _conf(options)).completed())
+    # In any encoding or line ends that the file itself could not be read in.
+    if (shots := read_lines(io.BytesIO(text.encode(errors="replace")), options)) is not None:
+        return shots
     if record := columns.read_plain_samples(text, options, other_file):
         return record
     return _read_sheet(text_sheet(text, options.delimiter), options)
@@ -230,6 +240,9 @@ def _holds_detector(table: Table, options: Options, is_kwiat: bool) -> bool:
 
 
 def read_table(table: Table, options: Options, given: Options) -> Any:
+    if holds_shots(table, options):
+        given.allow("a table of shots", *SHOTS.reads, *FORMAT)
+        return read_shots(table, options)
     layout = kwiat.layout_of(len(table.columns("n")))
     labelled = table.columns("l") or options.label_column is not None or table.alphabet
     named = columns.named_kind(table, options, by_header=not labelled)

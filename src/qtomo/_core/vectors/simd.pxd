@@ -41,6 +41,9 @@ cdef extern from "single.h" nogil:
     float qt_fsum(fvec x)
     vec qt_swap_pairs(vec x)
     fvec qt_fswap_pairs(fvec x)
+    vec qt_partners(vec x, int step)
+    fvec qt_fpartners(fvec x, int step)
+    fvec qt_flog(fvec x)
     void qt_transpose(const vec* rows, Py_ssize_t step, vec* out, Py_ssize_t out_step)
     void qt_ftranspose(const fvec* rows, Py_ssize_t step, fvec* out, Py_ssize_t out_step)
 
@@ -171,6 +174,21 @@ cdef inline V swap_pairs(V x) noexcept nogil:
         return qt_swap_pairs(x)
     else:
         return qt_fswap_pairs(x)
+
+
+cdef inline V partners(V x, int step) noexcept nogil:
+    """Lane i takes the number in lane i ^ step. The step must be a constant."""
+    if V is vec:
+        return qt_partners(x, step)
+    else:
+        return qt_fpartners(x, step)
+
+
+cdef inline V logarithm(V x) noexcept nogil:
+    if V is vec:
+        return vlog(x)
+    else:
+        return qt_flog(x)
 
 
 cdef inline void transpose(

@@ -84,6 +84,24 @@ QT_INLINE qt_fvec qt_fswap_pairs(qt_fvec x) {
 #endif
 }
 
+/* Lane i takes the number in lane i ^ step, for a constant step. */
+#define QT_PARTNER(i) x[((i) ^ step) % (sizeof x / sizeof x[0])]
+#define QT_UPPER_PARTNER(i) QT_PARTNER(i + QT_LANES)
+QT_INLINE qt_vec qt_partners(qt_vec x, int step) { return (qt_vec){QT_EACH(QT_PARTNER)}; }
+QT_INLINE qt_fvec qt_fpartners(qt_fvec x, int step) {
+    return (qt_fvec){QT_EACH(QT_PARTNER), QT_EACH(QT_UPPER_PARTNER)};
+}
+
+/* As qt_log. */
+QT_INLINE qt_fvec qt_flog(qt_fvec x) {
+    const uint32_t root_half = 0x3f3504f3u, one = 0x3f800000u;
+    qt_fbits shifted = (qt_fbits)x + (one - root_half);
+    qt_fvec e = (qt_fvec)((shifted >> 23) | 0x4b000000u) - (0x1p23f + 127);
+    qt_fvec m = (qt_fvec)((shifted & 0x007fffffu) + root_half);
+    qt_fvec s = (m - 1.0f) / (m + 1.0f), z = s * s;
+    return e * 0.69314718f + s * (2.0f + z * (2.f / 3 + z * (2.f / 5 + z * (2.f / 7))));
+}
+
 /* The first n <= QT_FLANES floats at p; the other lanes read as zero and are not touched. */
 #if QT_LANES == 8
 QT_INLINE qt_fvec qt_fload_first(const float *p, int n) {
@@ -167,6 +185,9 @@ QT_INLINE qt_fvec qt_fsqrt(qt_fvec x) { return sqrtf(x); }
 QT_INLINE qt_fvec qt_freciprocal(qt_fvec x) { return 1.0f / x; }
 QT_INLINE float qt_fsum(qt_fvec x) { return x; }
 QT_INLINE qt_fvec qt_fswap_pairs(qt_fvec x) { return x; }
+QT_INLINE qt_vec qt_partners(qt_vec x, int step) { (void)step; return x; }
+QT_INLINE qt_fvec qt_fpartners(qt_fvec x, int step) { (void)step; return x; }
+QT_INLINE qt_fvec qt_flog(qt_fvec x) { return logf(x); }
 QT_INLINE qt_fvec qt_fload_first(const float *p, int n) { return n > 0 ? *p : 0; }
 QT_INLINE void qt_fstore_first(float *p, qt_fvec x, int n) { if (n > 0) *p = x; }
 QT_INLINE void qt_ftranspose(const qt_fvec *in, ptrdiff_t step, qt_fvec *out, ptrdiff_t out_step) {

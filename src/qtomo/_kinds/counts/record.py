@@ -12,10 +12,10 @@ from ..._engine.simulation import draw_counts
 from ..._experiment import labels as letters
 from ..._experiment.expectations import checked_observables
 from ..._experiment.measurement import Measurement
-from ..._experiment.outcomes import outcome_indices
+from ..._experiment.outcomes import by_outcome, outcome_indices
 from ..._quantum.inputs import density_matrix
 from ..._util import ArrayLike, InputError, Reals, Record, Seed
-from ..._util.checks import choice, instance, number, numeric_array, wrong
+from ..._util.checks import choice, instance, number, wrong
 from ..._util.immutable import forwarded
 from .marginal import marginal
 
@@ -95,7 +95,7 @@ class Data(Record):
         if len(measurement.shape) == 1:
             return cls(measurement, [number(f"mapping[{k!r}]", x) for k, x in mapping.items()])
         n, counts = len(names[0]), np.zeros(measurement.shape)
-        rows = [_by_outcome(label, entry, n) for label, entry in mapping.items()]
+        rows = [by_outcome(label, entry, n) for label, entry in mapping.items()]
         outcomes = outcome_indices({key for row in rows for key in row}, n, step)
         for i, (label, row) in enumerate(zip(mapping, rows, strict=True)):
             for key, count in row.items():
@@ -208,11 +208,3 @@ def _labels_of(mapping: object, label_order: str) -> tuple[str, ...]:
     keys = ["".join(map(str, key)) if isinstance(key, tuple) else key for key in mapping]
     labels = letters.clean_labels(keys, "the keys of mapping")
     return tuple(label.translate(letters.DIAGONALS)[::step] for label in labels)
-
-
-def _by_outcome(label: object, entry: Any, n: int) -> Mapping[Any, Any]:
-    if isinstance(entry, Mapping):
-        return entry
-    if isinstance(entry, list | tuple | np.ndarray) and numeric_array("a row", entry).size == 2**n:
-        return {hex(i): count for i, count in enumerate(np.ravel(entry))}
-    raise wrong(f"mapping[{label!r}]", f"a dictionary of outcomes or {2**n} counts", entry)

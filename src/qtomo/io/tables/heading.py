@@ -14,6 +14,7 @@ from .numbers import is_number
 
 # Pauli strings as pyQuil writes them: "Z0_0 * Z0_1→(1+0j)*X0Y1".
 TERM = re.compile(r"(?:(.*)\(1\+0j\)\*)?((?:[XYZ]\d ?)+)", re.IGNORECASE | re.ASCII)
+_LONG = re.compile(r"[XYZ]{11,}", re.IGNORECASE | re.ASCII)  # the setting of a single shot
 _NAME = re.compile(r"(?!(?:nan|inf|infinity|n/?a|none|null)$)[^\W\d]", re.IGNORECASE)
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[-#°1]?|[mnpuµμ]?[sV]|sec|min|[kM]?Hz|(?:[1#]|counts)/s|k?cps|deg|degrees|rad|a\.u\."
@@ -37,6 +38,8 @@ class Shape:
                     ours.add(i)
                 elif not is_number(cell) and alphabet.is_label(cell):
                     others.add(i)
+        # Beside labels that Data can have, longer ones are only text.
+        self._long = not any(_is_label(cell) for row in sample[1:] for cell in row.cells)
         self._spelled, self.alphabet = others if alphabet else ours & others, alphabet
         every = [kinds for row in sample if len(kinds := self.of(row)) > 1]
         shapes = [x for x in every if "n" in x] or [x for x in every if "l" in x]
@@ -47,7 +50,7 @@ class Shape:
         if not cell or is_number(cell):
             return "n" if cell else "-"
         spelled = column in self._spelled and self.alphabet.is_label(cell)
-        return "l" if spelled or _is_label(cell) else "t"
+        return "l" if spelled or _is_label(cell) or (self._long and _LONG.fullmatch(cell)) else "t"
 
     def of(self, row: Row) -> str:
         return "".join(self.kind(*cell) for cell in enumerate(row.cells))

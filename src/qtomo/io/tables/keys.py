@@ -47,7 +47,7 @@ def read_inputs(ledger: Ledger) -> list[str] | None:
         if all(len({*table.filled(column)}) == 1 for column in columns):
             ledger.claim(columns, "left out, the one state that was prepared")
             return None
-    _claim_in_order(ledger, columns, "inputs")
+    claim_in_order(ledger, columns, "inputs")
     return table.each(
         [*map(table.filled, columns)], lambda cells: alphabet.label(cells, ["HVDARL"], "input")
     )
@@ -62,7 +62,7 @@ def label_columns(ledger: Ledger, optional: bool) -> list[int]:
             f"line {table.rows[0].line}: no column holds labels such as HV or XZ: {cells}. "
             "Name other letters with aliases="
         )
-    _claim_in_order(ledger, found, "labels")
+    claim_in_order(ledger, found, "labels")
     return found
 
 
@@ -137,7 +137,7 @@ def _out_of_order(titles: list[str]) -> bool:
     return len({part and part[1] for part in parts}) == 1 and ranks != sorted(ranks)
 
 
-def _claim_in_order(ledger: Ledger, columns: list[int], role: str) -> None:
+def claim_in_order(ledger: Ledger, columns: list[int], role: str) -> None:
     """One column for each qubit is read from left to right, whatever their names say."""
     table = ledger.table
     ledger.claim(columns, role)
@@ -180,7 +180,7 @@ def named_outcomes(ledger: Ledger, n: int) -> list[int]:
 
 
 def claim_outcomes(ledger: Ledger, columns: list[int]) -> list[str]:
-    _claim_in_order(ledger, columns, "outcomes")
+    claim_in_order(ledger, columns, "outcomes")
     if len(columns) == 1:
         return ledger.table.cells(columns[0])
     rows = zip(*map(ledger.table.cells, columns), strict=True)

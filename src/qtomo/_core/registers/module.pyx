@@ -1,0 +1,8 @@
+"""Single shots of many qubits: their bits, and the likelihood of a state of low rank."""
+
+include "planes.pxi"
+include "strings.pxi"
+include "cells.pxi"
+include "butterflies.pxi"
+include "outcomes.pxi"
+include "descent.pxi"

@@ -1,0 +1,335 @@
+"""The outcomes that were seen in each setting, as a Born map of kets plus white noise.
+
+Only they enter the likelihood, so nothing of the size settings * 2^n is held, and a block without
+any is skipped. Probabilities are in units of 2^-n. Each piece of the settings adds to a gradient of
+its own, and these are summed in order, whatever the number of threads.
+"""
+
+from libc.stdint cimport uint32_t
+
+from qtomo._core.runtime cimport Workspace, copy_out
+from qtomo._core.vectors.simd cimport (
+    FLANES,
+    PAD,
+    after,
+    load_some,
+    logarithm,
+    reciprocal,
+    vsum,
+)
+
+cdef enum Mode:
+    LIKELIHOOD  # weigh each outcome by its count over its probability
+    WEIGHTED  # or by its count alone
+    PROBABILITIES  # or only write that probability
+
+cdef enum:
+    ROWS_A_PIECE = 1024
+
+# It keeps the weight of an outcome that the state cannot give within the range of a float.
+cdef double LEAST_PROBABILITY = 1e-14
+
+cdef struct Piece:
+    char* gradient
+    char* blocks
+    char* dense
+    char* sparse
+    double logs, weights  # the sums of count * log p, and of count / p
+
+cdef struct Pass:
+    Mode mode
+    bint single
+    int qubits, rank  # with as many more qubits, in |0> and along Z, as fill a vector
+    Py_ssize_t dim, settings, pieces
+    Py_ssize_t offset, stride  # of the settings that are in use
+    const Setting* masks
+    const int64_t* firsts  # where each setting's outcomes begin
+    const uint32_t* places  # each outcome's, among the blocks of its setting laid end to end
+    const uint8_t* quarters
+    const double* readout
+    char* counts
+    char* kets
+    Piece* work
+    double noise
+    const double* source
+    double* target
+
+
+cdef inline void weigh(
+    const Pass* job, Piece* work, Py_ssize_t first, Py_ssize_t count, V* sparse
+) noexcept nogil:
+    """Replace these outcomes' probabilities by their weights."""
+    cdef const V* counts = after(<V*> job.counts, first)
+    cdef V logs = like(sparse, 0), weights = like(sparse, 0), n
+    cdef Py_ssize_t i, whole = count // width(sparse)
+    cdef int rest = <int> (count % width(sparse))
+    for i in range(count, (whole + 1) * width(sparse)):
+        put(sparse, i, 1)
+    for i in range(whole + (rest > 0)):
+        n = counts[i] if i < whole else load_some(counts + i, rest)
+        sparse[i] = sparse[i] + like(sparse, LEAST_PROBABILITY)
+        logs = logs + n * logarithm(sparse[i])
+        sparse[i] = n * reciprocal(sparse[i])
+        weights = weights + sparse[i]
+    work.logs += vsum(logs)
+    if job.readout == NULL:
+        work.weights += vsum(weights)
+
+
+cdef inline void through_outcomes(
+    const Pass* job, Piece* work, Setting setting, Py_ssize_t first, Py_ssize_t count,
+    Py_ssize_t size, V* blocks,
+) noexcept nogil:
+    """Multiply the amplitudes of each ket, `size` rows, by the weights of their outcomes."""
+    cdef V* dense = <V*> work.dense
+    cdef V* sparse = <V*> work.sparse
+    cdef const V* weights = after(<V*> job.counts, first)
+    cdef const uint32_t* places = job.places + first
+    cdef uint32_t within = <uint32_t> (size * width(blocks) - 1)
+    cdef V* a
+    cdef V total = like(blocks, 0), noise = like(blocks, job.noise)
+    cdef Py_ssize_t i, ket
+    if job.mode != WEIGHTED:
+        for ket in range(job.rank):
+            a = blocks + 2 * size * ket
+            for i in range(size):
+                dense[i] = (dense[i] if ket else noise) + a[2 * i] * a[2 * i] + (
+                    a[2 * i + 1] * a[2 * i + 1]
+                )
+        if job.readout != NULL:
+            misread(dense, job.qubits, setting, job.readout, False)
+        if job.mode == PROBABILITIES:
+            for i in range(count):
+                job.target[first + i] = get(dense, places[i] & within)
+            return
+        for i in range(count):
+            put(sparse, i, get(dense, places[i] & within))
+        weigh(job, work, first, count, sparse)
+        weights = sparse
+    memset(dense, 0, size * sizeof(V))
+    for i in range(count):
+        put(dense, places[i] & within, get(weights, i))
+    if job.readout != NULL:
+        misread(dense, job.qubits, setting, job.readout, True)
+        for i in range(size):
+            total = total + dense[i]
+        work.weights += vsum(total)
+    for ket in range(job.rank):
+        a = blocks + 2 * size * ket
+        for i in range(size):
+            a[2 * i], a[2 * i + 1] = a[2 * i] * dense[i], a[2 * i + 1] * dense[i]
+
+
+cdef inline void pass_setting(const Pass* job, Piece* work, Py_ssize_t s, V* blocks) noexcept nogil:
+    """Readout errors mix the blocks, which must then be held together. Else each goes alone."""
+    cdef Setting setting = job.masks[s]
+    cdef Py_ssize_t rows = (1 << job.qubits) // width(blocks), first = job.firsts[s]
+    cdef Py_ssize_t last, ket, block, row, lowest, end = job.firsts[s + 1]
+    cdef Walk walk = walk_of(setting, width(blocks), job.quarters)
+    cdef int bits = bits_in(walk.turned)
+    cdef Py_ssize_t size = 1 << bits, held = size if job.readout == NULL else rows
+    cdef V tables[8 + LANE_BITS]
+    lane_tables(setting, bits_in(job.dim - 1), tables, tables + 8)
+    while first < end:
+        lowest = job.places[first] // width(blocks) & -held
+        last = first + 1
+        while last + 16 < end and job.places[last + 16] < (lowest + held) * width(blocks):
+            last += 16
+        while last < end and job.places[last] < (lowest + held) * width(blocks):
+            last += 1
+        for block in range(held // size):
+            row = scattered(lowest // size + block, rows - 1 - walk.turned)
+            for ket in range(job.rank):
+                turn_block(
+                    <V*> job.kets + 2 * (ket * rows + row), &walk, tables,
+                    blocks + 2 * (ket * held + block * size), bits,
+                )
+        through_outcomes(job, work, setting, first, last - first, held, blocks)
+        for block in range(0 if job.mode == PROBABILITIES else held // size):
+            row = scattered(lowest // size + block, rows - 1 - walk.turned)
+            for ket in range(job.rank):
+                return_block(
+                    <V*> work.gradient + 2 * (ket * rows + row), &walk, tables,
+                    blocks + 2 * (ket * held + block * size), bits,
+                )
+        first = last
+
+
+cdef void pass_piece(void* context, Py_ssize_t piece) noexcept nogil:
+    cdef const Pass* job = <Pass*> context
+    cdef Piece work = job.work[piece]
+    cdef Py_ssize_t s = job.offset + job.stride * piece
+    work.logs = work.weights = 0
+    memset(work.gradient, 0, (<size_t> job.rank << job.qubits) * (8 if job.single else 16))
+    while s < job.settings:
+        if job.single:
+            pass_setting(job, &work, s, <fvec*> work.blocks)
+        else:
+            pass_setting(job, &work, s, <vec*> work.blocks)
+        s += job.stride * job.pieces
+    job.work[piece] = work
+
+
+cdef inline void exchange_rows(const Pass* job, Py_ssize_t piece, bint out, V* kets) noexcept nogil:
+    """From complex numbers to the kets' rows or, on the way `out`, from the gradients' to them."""
+    cdef Py_ssize_t lanes = width(kets), used = min(lanes, job.dim), row, i
+    cdef Py_ssize_t rows = job.rank * job.dim // used
+    cdef V sums[2]
+    for row in range(piece * ROWS_A_PIECE, min((piece + 1) * ROWS_A_PIECE, rows)):
+        if not out:
+            for i in range(used):
+                put(kets + 2 * row, i, job.source[2 * (row * used + i)])
+                put(kets + 2 * row + 1, i, job.source[2 * (row * used + i) + 1])
+            continue
+        sums[0] = sums[1] = like(kets, 0)
+        for i in range(job.pieces):
+            sums[0] = sums[0] + (<V*> job.work[i].gradient)[2 * row]
+            sums[1] = sums[1] + (<V*> job.work[i].gradient)[2 * row + 1]
+        for i in range(used):
+            job.target[2 * (row * used + i)] = get(sums, i)
+            job.target[2 * (row * used + i) + 1] = get(sums + 1, i)
+
+
+cdef void exchange_piece(void* context, Py_ssize_t piece) noexcept nogil:
+    cdef const Pass* job = <Pass*> context
+    if job.single:
+        exchange_rows(job, piece, job.source == NULL, <fvec*> job.kets)
+    else:
+        exchange_rows(job, piece, job.source == NULL, <vec*> job.kets)
+
+
+cdef class Outcomes(Workspace):
+    """From distinct cells, setting * 2^n + outcome, in rising order; for up to `rank` kets.
+
+    It keeps them in another order: its outcome i is cells[order[i]]. `readout` is (n, 2, 2).
+    """
+
+    cdef Pass job
+    cdef Team team
+    cdef readonly object order
+    cdef object firsts, totals  # of each setting
+    cdef int most_kets
+    cdef double shots
+
+    def __init__(
+        self, const int64_t[::1] cells, int n, int rank, readout, bint single, int pieces,
+        int threads,
+    ):
+        cdef Pass* job = &self.job
+        cdef Py_ssize_t i, count = cells.shape[0], lanes = FLANES if single else LANES
+        cdef Py_ssize_t size = 4 if single else 8
+        cdef uint8_t* quarters
+        job.single, job.dim, job.qubits = single, 1 << n, max(n, bits_in(lanes - 1))
+        job.settings = job.stride = 1
+        for i in range(1, count):
+            job.settings += cells[i] >> n != cells[i - 1] >> n
+        self.most_kets, job.pieces = rank, min(pieces, job.settings)
+        self.team = Team(min(threads, job.pieces))
+        self.arrange(cells, n, lanes)
+        job.quarters = quarters = <uint8_t*> self.take(1 << job.qubits)
+        for i in range(1, (1 << job.qubits) // lanes):
+            quarters[i] = (quarters[i >> 1] + 2 * (i & 1)) % 8
+        if readout is not None:
+            unread = np.broadcast_to(np.eye(2), (LANE_BITS, 2, 2))
+            job.readout = <double*> self.aligned(np.concatenate([readout[::-1], unread]))
+        job.counts = <char*> self.take((count + PAD) * size)
+        size <<= job.qubits
+        job.kets = <char*> self.take(2 * rank * size)
+        job.work = <Piece*> self.take(job.pieces * sizeof(Piece))
+        for i in range(job.pieces):
+            job.work[i].gradient = <char*> self.take(2 * rank * size)
+            job.work[i].blocks = <char*> self.take(2 * rank * size)
+            job.work[i].dense = <char*> self.take(size)
+            job.work[i].sparse = <char*> self.take(size + 8 * PAD)
+
+    cdef int arrange(self, const int64_t[::1] cells, int n, Py_ssize_t lanes) except -1:
+        """Sort each setting's outcomes by their blocks."""
+        cdef Py_ssize_t count = cells.shape[0], s, i = 0, e, turned, still, row, size, block
+        cdef Py_ssize_t rows = (1 << self.job.qubits) // lanes
+        cdef Setting* masks = <Setting*> self.take(self.job.settings * sizeof(Setting))
+        cdef int64_t* firsts = <int64_t*> self.take((self.job.settings + 1) * sizeof(int64_t))
+        cdef uint32_t* places = <uint32_t*> self.take(count * sizeof(uint32_t))
+        cdef uint32_t[::1] order = np.empty(count, np.uint32)
+        cdef uint32_t[::1] unsorted = np.empty(rows * lanes, np.uint32)
+        cdef int64_t[::1] ends = np.empty(rows + 1, np.int64)
+        cdef int64_t digits
+        cdef int bit, shift = bits_in(lanes - 1)
+        self.job.masks, self.job.firsts, self.job.places = masks, firsts, places
+        for s in range(self.job.settings):
+            digits = cells[i] >> n
+            for bit in range(n):
+                masks[s].turned |= <Py_ssize_t> (digits % 3 != 2) << bit
+                masks[s].phased |= <Py_ssize_t> (digits % 3 == 1) << bit
+                digits //= 3
+            turned = masks[s].turned >> shift
+            still, size = rows - 1 - turned, bits_in(turned) + shift
+            ends[: (1 << bits_in(still)) + 1] = 0
+            while i < count and cells[i] >> n == cells[firsts[s]] >> n:
+                e = cells[i] & (self.job.dim - 1)
+                row, block = gathered(e >> shift, turned), gathered(e >> shift, still)
+                unsorted[i - firsts[s]] = <uint32_t> (block << size | row << shift | e % lanes)
+                ends[block + 1] += 1
+                i += 1
+            firsts[s + 1] = i
+            for block in range(1 << bits_in(still)):
+                ends[block + 1] += ends[block]
+            for e in range(i - firsts[s]):
+                block = unsorted[e] >> size
+                places[firsts[s] + ends[block]] = unsorted[e]
+                order[firsts[s] + ends[block]] = <uint32_t> (firsts[s] + e)
+                ends[block] += 1
+        self.order, self.firsts = order.base, copy_out(firsts, np.int64, (self.job.settings,))
+        return 0
+
+    def load(self, const double[::1] counts):
+        """Take the count or the weight of each outcome, and use all the settings."""
+        cdef Py_ssize_t i
+        if counts.shape[0] != len(self.order):
+            raise ValueError("there must be one count for each outcome")
+        for i in range(counts.shape[0]):
+            if self.job.single:
+                put(<fvec*> self.job.counts, i, counts[i])
+            else:
+                put(<vec*> self.job.counts, i, counts[i])
+        self.totals = np.add.reduceat(counts, self.firsts)
+        self.thin(0, 1)
+
+    def thin(self, Py_ssize_t offset, Py_ssize_t stride):
+        """Use only the settings offset::stride. Returns the sum of their counts."""
+        self.job.offset, self.job.stride = offset, stride
+        self.shots = self.totals[offset::stride].sum()
+        return self.shots
+
+    cdef void run(
+        self, Mode mode, int rank, const double* kets, double noise, double* out
+    ) noexcept nogil:
+        cdef Pass* job = &self.job
+        cdef Py_ssize_t rows = rank * max(1, job.dim // (FLANES if job.single else LANES))
+        job.mode, job.rank, job.noise, job.source, job.target = mode, rank, noise, kets, out
+        self.team.run(exchange_piece, job, (rows - 1) // ROWS_A_PIECE + 1)
+        self.team.run(pass_piece, job, job.pieces)
+        job.source = NULL
+        if mode != PROBABILITIES:
+            self.team.run(exchange_piece, job, (rows - 1) // ROWS_A_PIECE + 1)
+
+    cdef int rank_of(self, const double complex[:, ::1] kets) except -1:
+        if kets.shape[1] != self.job.dim or not 1 <= kets.shape[0] <= self.most_kets:
+            raise ValueError("the kets do not belong to these outcomes")
+        return <int> kets.shape[0]
+
+    cdef object once(self, Mode mode, const double complex[:, ::1] kets, double noise, out):
+        cdef int rank = self.rank_of(kets)
+        cdef double[::1] flat = out.view(float).ravel()
+        with nogil:
+            self.team.start()
+            self.run(mode, rank, <const double*> &kets[0, 0], noise, &flat[0])
+            self.team.stop()
+        return out
+
+    def probabilities(self, kets, double noise):
+        """2^n times those of each outcome, for the sum of |ket><ket| and noise * I / 2^n."""
+        return self.once(PROBABILITIES, kets, noise, np.empty(len(self.order)))
+
+    def apply(self, kets):
+        """Each of the kets (r, 2^n), times 2^n times the sum of weight * operator."""
+        return self.once(WEIGHTED, kets, 0, np.empty(kets.shape, complex))

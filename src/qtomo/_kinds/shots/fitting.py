@@ -1,0 +1,122 @@
+"""A state of low rank plus white noise, fitted to the shots of a whole register."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..._core.registers import Descent
+from ..._core.runtime import Status, Watch
+from ..._engine.options import TimeLimit, plain_options
+from ..._util import ConvergenceWarning, DataWarning, IncompleteWarning, InputError, Seed, warn
+from ..._util.checks import MAX_KET_QUBITS, generator, instance, integer
+from ..._util.progress import Progress
+from ..._util.threads import single_threaded_blas, thread_count
+from . import diagnosis
+from .errors import Error, estimate_of
+from .likelihood import Likelihood
+from .record import Shots, planes_of
+from .result import LowRankFit
+from .starts import Search, overlap, principal
+
+_MOST_RANK, _FEWEST_SHOTS, _MOST_STEPS = 64, 20, 3000
+
+
+def fit_low_rank(
+    shots: Shots,
+    *,
+    rank: int = 1,
+    starts: int | None = None,
+    tol: float | None = None,
+    seed: Seed = 0,
+    threads: int | None = None,
+    max_iterations: int | None = None,
+    max_time: float | None = None,
+) -> LowRankFit:
+    """The likeliest ``kets`` (rank, 2ⁿ) plus white noise, for up to 24 qubits, without a matrix.
+
+    The problem is not convex. So several starts are fitted to nine tenths of the shots and judged
+    by the rest, and the best is then fitted to all. It warns if they disagree, if the shots are too
+    few, or if the rank is too low. The shots' readout errors are part of the model.
+
+    Args:
+        starts: By default two to eight, until the best is found twice. With one, nothing can show
+            that the settings leave something open.
+        tol: The stationarity to reach, in nats: by default rank · 2ⁿ / 1000, and at least 0.01.
+        seed: Of the starts, and of which shots are held out.
+        max_iterations, max_time: A budget for all the starts together, in steps or seconds.
+
+    >>> shots = qt.simulate_shots(qt.states.w(12), 2000, settings=200, noise=0.1, seed=1)
+    >>> fit = qt.fit_low_rank(shots)
+    >>> round(fit.noise, 1), round(qt.fidelity(fit, qt.states.w(12), squared=True), 1)
+    (0.1, 0.9)
+    """
+    shots = instance("shots", shots, Shots).with_readout(shots.readout)  # as it is now
+    planes, options = planes_of(shots), plain_options(tol, max_iterations, max_time)
+    if planes.n > MAX_KET_QUBITS or planes.count < _FEWEST_SHOTS:
+        raise InputError(
+            f"a fit of low rank takes up to {MAX_KET_QUBITS} qubits and needs {_FEWEST_SHOTS} shots "
+            f"at least, got {planes.count} shots of {planes.n}; select takes some of the qubits"
+        )
+    d, limit = 2**planes.n, TimeLimit(options.max_time)
+    rank = integer("rank", rank, 1, min(d - 1, _MOST_RANK, 2**MAX_KET_QUBITS // d))
+    starts = None if starts is None else integer("starts", starts, 1, 1000)
+    tol, rng = options.tol or max(0.01, rank * d / 1000), generator(seed)
+    with single_threaded_blas(), Progress("iterations") as progress:
+        data = Likelihood(planes, shots.readout, rank, tol, rng, thread_count(threads))
+        budget = -1 if options.max_iterations is None else options.max_iterations
+        watch = Watch(budget, limit.left() or 0)
+        watch.progress = progress
+        search = Search(data, Descent(data.outcomes, watch), rank, tol, rng)
+        search.run(starts, data.settings * d)
+        fit = _finished(search, shots)
+    _warn_of(fit, search)
+    return fit
+
+
+def _finished(search: Search, shots: Shots) -> LowRankFit:
+    """The best start, judged and then fitted to all the shots."""
+    data, best, descent = search.data, search.best, search.descent
+    undetermined = misfit = None
+    if not search.spent:
+        undetermined = diagnosis.too_few(data, best) or diagnosis.left_open(search)
+        misfit = diagnosis.rank_too_low(data, best, search.rng)
+    data.outcomes.load(data.counts)
+    kets, floor, status = descent.minimise(
+        best.kets, best.floor, not search.fits_noise, search.tol, _MOST_STEPS
+    )
+    assumed = floor / (floor + float(np.linalg.norm(kets)) ** 2)
+    noise, p = assumed if search.fits_noise else best.noise, data.probabilities(kets)
+    logs = np.log(p + noise * (data.white - p) + 1e-300)
+    white = np.log(data.white[data.held.places])
+    gain, error = data.held.mean(np.log(best.held) - white)
+    kets, weights = principal(kets)
+    return LowRankFit(
+        kets=kets, weights=weights, noise=noise, assumed_noise=assumed, data=shots,
+        stationarity=descent.stationarity, tol=search.tol, iterations=descent.total,
+        converged=status == Status.CONVERGED and not search.spent,
+        log_likelihood=float(data.counts @ logs - data.shots * math.log(data.dim)),
+        held_out=estimate_of(gain, Error(error**2, 0, 0), 0.95),
+        overlaps=np.array([overlap(end.kets, best.kets) for end in search.ends]),
+        scores=np.array([end.score - best.score + gain for end in search.ends]),
+        undetermined=undetermined, misfit=misfit,
+    )  # fmt: skip
+
+
+def _warn_of(fit: LowRankFit, search: Search) -> None:
+    if not fit.converged:
+        warn(
+            f"the fit stopped short, with a stationarity of {fit.stationarity:.2g} nats"
+            + (" and its checks not made, when its budget ran out" if search.spent else ""),
+            ConvergenceWarning,
+        )
+    elif len(search.ends) > 1 == sum(map(search.agrees, search.ends)) and not fit.undetermined:
+        warn(
+            f"only one of {len(search.ends)} starts reached this state, and the others ended "
+            "lower, so a better one may exist; try more starts, or more settings",
+            ConvergenceWarning,
+        )
+    for message, category in ((fit.undetermined, IncompleteWarning), (fit.misfit, DataWarning)):
+        if message:
+            warn(message, category)

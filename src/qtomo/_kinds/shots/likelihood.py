@@ -1,0 +1,97 @@
+"""The likelihood of all the qubits' outcomes, with a tenth of the shots held out of it."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._core.registers import Outcomes, shot_cells
+from ..._util import Complexes, Indices, Reals
+from .planes import Planes
+
+_HELD_OUT = 10  # one shot in so many
+# Of the likelihood in single precision: the rounding of one outcome's logarithm.
+_ROUNDING = 3e-7
+
+
+class Sample(NamedTuple):
+    """Some of the shots: the outcomes that they fell in, and how many in each."""
+
+    places: Indices
+    counts: Reals
+
+    def mean(self, values: Reals) -> tuple[float, float]:
+        """Of a value for each place, with its standard error."""
+        total = self.counts.sum()
+        mean = self.counts @ values / total
+        return float(mean), float(np.sqrt(self.counts @ (values - mean) ** 2) / total)
+
+    def loss(self, p: Reals, q: Reals) -> float:
+        """By how many standard errors the probabilities q suit these shots worse than p."""
+        mean, error = self.mean(np.log(p / q))
+        return mean / max(error, 1e-7)
+
+    def best_share(self, p: Reals, q: Reals) -> float:
+        """The w for which (1 − w) p + w q is likeliest. It is never 0, so nothing is impossible."""
+        low, high, share, change = 0.0, 1.0, 0.1, q - p
+        for _ in range(30):
+            ratio = change / (p + share * change + 1e-300)
+            slope, curvature = self.counts @ ratio, self.counts @ ratio**2 + 1e-12
+            low, high = (share, high) if slope > 0 else (low, share)
+            if slope**2 < 0.01 * curvature or high - low < 1e-6:
+                break
+            newton = share + slope / curvature
+            share = newton if low < newton < high else (low + high) / 2
+        return float(share)
+
+
+class Likelihood:
+    """``outcomes`` start with the counts that are not held out.
+
+    ``held`` are the others. Probabilities are in units of 2⁻ⁿ.
+    """
+
+    def __init__(
+        self,
+        planes: Planes,
+        readout: Reals | None,
+        rank: int,
+        tol: float,
+        rng: np.random.Generator,
+        threads: int,
+    ) -> None:
+        n, self.shots, self.dim = planes.n, planes.count, 2**planes.n
+        cells = shot_cells(planes.words, 0, planes.count, np.arange(n, dtype=np.int32))
+        cells.sort()
+        ends = np.flatnonzero(np.append(cells[1:] != cells[:-1], True))
+        cells, counts = cells[ends], np.diff(ends, prepend=-1.0)
+        single = bool(_ROUNDING * np.sqrt(counts @ counts) < tol / 30)
+        self.settings = 1 + int(np.count_nonzero(np.diff(cells >> n)))
+        # Each piece has a gradient to clear and to add, which many settings must repay.
+        pieces = int(np.clip(self.settings // 24, 2, 32))
+        self.outcomes = Outcomes(cells, n, rank, readout, single, pieces, threads)
+        out = rng.integers(_HELD_OUT, size=self.shots, dtype=np.uint8) == 0
+        out[rng.choice(self.shots, 2, replace=False)] = True, False  # so that no part is empty
+        held = np.diff(np.cumsum(out, dtype=np.int32)[ends], prepend=0)[self.outcomes.order]
+        self.held = Sample(places := np.flatnonzero(held > 0), held[places] * 1.0)
+        self.counts = counts[self.outcomes.order]
+        self.fitted = self.counts - held
+        self.outcomes.load(self.fitted)
+        self.white = np.broadcast_to(1.0, len(held))
+        if readout is not None:
+            self.white = self.outcomes.probabilities(np.zeros((1, self.dim), complex), 1)
+
+    def probabilities(self, kets: Complexes) -> Reals:
+        """Of the kets alone, scaled to trace 1."""
+        return self.outcomes.probabilities(kets / max(np.linalg.norm(kets), 1e-150), 0)
+
+    def apply(self, ket: Complexes) -> Complexes:
+        product: Complexes = self.outcomes.apply(ket[None])[0]
+        return product
+
+    def held_out(self, p: Reals) -> tuple[float, Reals]:
+        """The noise that suits the held-out shots best, and their probabilities with it."""
+        own, white = p[self.held.places], self.white[self.held.places]
+        noise = self.held.best_share(own, white)
+        return noise, own + noise * (white - own)

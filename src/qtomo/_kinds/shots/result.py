@@ -1,0 +1,86 @@
+"""A fit of low rank, with all that is known of it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..._quantum.low_rank import LowRank
+from ..._uncertainty.estimate import Estimate
+from ..._util import Immutable, Reals
+from ..._util.display import Summarised, Summary, gap_row, listed
+from .record import Shots
+
+FIELDS = (
+    "kets", "weights", "noise", "assumed_noise", "stationarity", "tol", "converged", "iterations",
+    "log_likelihood", "overlaps", "scores", "undetermined", "misfit", "data",
+)  # fmt: skip
+
+
+class LowRankFit(Immutable, LowRank, Summarised):
+    """The state (1 − noise) Σ weight |ket><ket| + noise · I/d, from ``fit_low_rank``.
+
+    ``fidelity`` with a ket, ``purity`` and ``partial_trace`` take it at any size. Up to ten qubits
+    it has ``rho``, and every measure takes it.
+
+    Attributes:
+        kets: (rank, d), orthonormal.
+        weights: (rank,), falling, with sum 1.
+        noise: The share of white noise.
+        assumed_noise: That at which the kets maximise the likelihood. It is ``noise`` if that was
+            fitted with them; if not, the held-out shots chose both.
+        stationarity: About the nats that are left to gain nearby. It is no bound.
+        converged: Whether that is at most ``tol``.
+        log_likelihood: Of all the shots, in nats.
+        held_out: An Estimate of the nats by which the state beats white noise on a new shot.
+        overlaps, scores: (starts,): the squared fidelity of each start's kets with those of the
+            best, and its own ``held_out``.
+        undetermined: Why the shots do not fix the state, or None.
+        misfit: Why the rank or the noise does not suit them, or None.
+        data: The shots.
+
+    >>> fit = qt.fit_low_rank(qt.simulate_shots(qt.states.w(4), 50_000, noise=0.2, seed=1))
+    >>> fit.kets.shape, fit.rho.shape, fit.converged, fit.undetermined
+    ((1, 16), (16, 16), True, None)
+    """
+
+    assumed_noise: float
+    stationarity: float
+    tol: float
+    converged: bool
+    iterations: int
+    log_likelihood: float
+    held_out: Estimate
+    overlaps: Reals
+    scores: Reals
+    undetermined: str | None
+    misfit: str | None
+    data: Shots
+
+    def __init__(self, **fields: Any) -> None:
+        self._set(**fields)
+
+    def _summary(self) -> Summary:
+        rank, n = len(self.kets), self.data.n_qubits
+        noise = f"{self.noise:.4f}"
+        if self.assumed_noise != self.noise:
+            noise += f", from the held-out shots; the kets assume {self.assumed_noise:.2g}"
+        rows = [("weights", listed([f"{x:.4f}" for x in self.weights], 8))] * (rank > 1)
+        rows += [
+            ("white noise", noise),
+            gap_row(self.stationarity, self.tol, self.converged, "stationarity"),
+            (
+                "starts",
+                f"squared fidelities with the best: {listed([f'{x:.3f}' for x in self.overlaps], 8)}",
+            ),
+            (
+                "held-out shots",
+                f"{self.held_out.value:.4f} ± {self.held_out.std:.4f} nats each, over white noise",
+            ),
+            ("note", "a fixed rank is not convex, so this may be a local optimum"),
+        ]
+        rows += [
+            (x, text)
+            for x, text in (("MISFIT", self.misfit), ("warning", self.undetermined))
+            if text
+        ]
+        return f"A state of {n} qubits and rank {rank}, from {len(self.data)} shots", None, rows

@@ -1,0 +1,147 @@
+"""Climbing from independent starts, and comparing where they end.
+
+Each start is random, and first fits as if half the shots were noise, which smooths the likelihood.
+Every second one first keeps away from the best state so far: if the settings leave something open,
+it then finds another state that explains the shots as well.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+
+import numpy as np
+
+from ..._core.registers import Descent
+from ..._core.runtime import Status
+from ..._util import Complexes, Reals
+from .likelihood import Likelihood
+
+MOST_STARTS = 8
+_SMOOTH = 0.5
+_ODDS = (3, 1)  # of the noise that later stages assume, over those of the noise that is seen
+_SETTINGS, _ENOUGH = 48, 12  # settings, and shots for each amplitude, to begin a climb with
+_PLENTY = 300  # shots for each amplitude
+_SMALL = 2**6  # a dimension whose noise is always fitted, since few shots may be held out
+_STEPS = 300  # of a stage before the last
+_CHEAP = 2**20  # settings times dimension, below which there are four starts at least
+
+
+@dataclasses.dataclass
+class End:
+    """Of a start, fitted without the held-out shots."""
+
+    smooth: Complexes  # the kets after the first stage
+    kets: Complexes
+    floor: float  # the noise that they were fitted with, on their scale
+    p: Reals  # the probabilities of all outcomes, without noise
+    noise: float  # as the held-out shots see it
+    held: Reals  # their probabilities with that
+    score: float  # the log-likelihood of one
+
+
+def overlap(a: Complexes, b: Complexes) -> float:
+    """The squared fidelity of two sums of |ket><ket|, each scaled to trace 1."""
+    root = np.linalg.svd(a.conj() @ b.T, compute_uv=False).sum()
+    return float(min(root / max(np.linalg.norm(a) * np.linalg.norm(b), 1e-300), 1) ** 2)
+
+
+def scaled(kets: Complexes, trace: float = 1) -> Complexes:
+    return kets * (trace**0.5 / max(float(np.linalg.norm(kets)), 1e-150))
+
+
+def principal(kets: Complexes) -> tuple[Complexes, Reals]:
+    """Orthonormal kets and their falling weights. The largest amplitude of each is positive."""
+    sizes, rows = np.linalg.svd(kets, full_matrices=False)[1:]
+    largest = np.take_along_axis(rows, abs(rows).argmax(1)[:, None], 1)
+    weights = sizes**2 + 1e-300
+    return np.ascontiguousarray(rows * (abs(largest) / largest)), weights / weights.sum()
+
+
+class Search:
+    def __init__(
+        self, data: Likelihood, descent: Descent, rank: int, tol: float, rng: np.random.Generator
+    ) -> None:
+        self.data, self.descent, self.rank, self.tol, self.rng = data, descent, rank, tol, rng
+        self.ends: list[End] = []  # a start that joins an earlier one repeats its end
+        self.spent, self._first_steps = False, _STEPS
+        self.fits_noise = data.dim <= _SMALL or data.shots >= _PLENTY * rank * data.dim
+        # Fits of the same shots that differ by less than this are one state, within their errors.
+        self.near = float(np.clip(3 * rank * data.dim / data.shots, 0.01, 0.2))
+
+    def _descend(
+        self, kets: Complexes, floor: float, slack: float, avoided: Complexes | None = None
+    ) -> tuple[Complexes, float]:
+        """To ``slack`` times the tolerance. Without any, the noise is fitted too."""
+        steps = _STEPS if avoided is None else self._first_steps
+        kets, floor, status = self.descent.minimise(
+            kets, floor, slack > 0, (slack or 1) * self.tol, steps, avoided
+        )
+        self.spent |= status == Status.OUT_OF_BUDGET
+        return kets, floor
+
+    def _rough(self) -> Complexes:
+        """A random start, after a climb on as few of the settings as usually show the way."""
+        data, index = self.data, len(self.ends)
+        kets = scaled(self.rng.standard_normal((self.rank, 2 * data.dim)).view(complex), 0.5)
+        least = _ENOUGH * self.rank * data.dim
+        stride = max(1, min(data.settings // _SETTINGS, data.shots // least, 4))
+        if data.outcomes.thin(index % stride, stride) < least / 2 or index > 3:
+            data.outcomes.thin(0, 1)
+        if index % 2:
+            avoided = principal(self.best.kets)[0][index // 2 % self.rank]
+            # The best such state may be a saddle, which the random part leads away from.
+            kets = self._descend(kets, _SMOOTH, 30, avoided)[0] + 0.1 * kets
+        kets = self._descend(kets, _SMOOTH, 30)[0]
+        if not index:
+            self._first_steps = max(self.descent.iterations * 2 // 3, 5)
+        data.outcomes.thin(0, 1)
+        return kets
+
+    def climb(self) -> None:
+        kets = self._descend(self._rough(), _SMOOTH, 30)[0]
+        joined = (x for x in self.ends if overlap(kets, x.smooth) > 1 - self.near / 10)
+        self.ends.append(next(joined, None) or self._sharpen(kets))
+
+    def _end(self, smooth: Complexes, kets: Complexes, floor: float) -> End:
+        noise, held = self.data.held_out(p := self.data.probabilities(kets))
+        return End(smooth, kets, floor, p, noise, held, self.data.held.mean(np.log(held))[0])
+
+    def _sharpen(self, smooth: Complexes) -> End:
+        """Assume less and less noise, and with plenty of shots fit it.
+
+        With fewer, the kets would take it up as random amplitudes, so the held-out shots choose.
+        """
+        best = last = self._end(smooth, smooth, _SMOOTH)
+        for odds in _ODDS:
+            seen = min(max(last.noise, 1e-4), 0.99)
+            floor = odds * seen / (odds * seen + 1 - seen)
+            last = self._end(smooth, *self._descend(last.kets, floor, 10))
+            if last.score > best.score:
+                best = last
+            elif not self.fits_noise and floor < best.floor:
+                break
+        return self._end(smooth, *self._descend(last.kets, floor, 0)) if self.fits_noise else best
+
+    @property
+    def best(self) -> End:
+        return max(self.ends, key=lambda end: end.score)
+
+    def agrees(self, end: End) -> bool:
+        return overlap(end.kets, self.best.kets) > 1 - self.near
+
+    @property
+    def rival(self) -> End | None:
+        """Another state than the best, which the held-out shots cannot tell from it."""
+        best = self.best
+        for end in sorted(self.ends, key=lambda x: overlap(x.kets, best.kets)):
+            if not self.agrees(end) and self.data.held.loss(best.held, end.held) < 4:
+                return end
+        return None
+
+    def run(self, starts: int | None, cost: int) -> None:
+        """So many starts or, by default, until the best is found twice or has a rival."""
+        least = starts or (4 if cost < _CHEAP else 2)
+        while len(self.ends) < (starts or MOST_STARTS) and not (self.ends and self.spent):
+            self.climb()
+            if len(self.ends) >= least and (sum(map(self.agrees, self.ends)) > 1 or self.rival):
+                return

@@ -1,0 +1,153 @@
+"""Text with one shot on each line, read in pieces, so that its size has no limit.
+
+One layout begins with the number of qubits, and its lines read ``Z 1 X -1 Y 1``, with eigenvalues.
+The other is a plain table of two columns, a setting and its bits. Any table that is less plain than
+that is left to ``tables/shots.py``.
+"""
+
+import re
+from collections.abc import Iterator
+from typing import BinaryIO
+
+import numpy as np
+
+from .._kinds.shots.inputs import AXES, bits_of
+from .._kinds.shots.planes import MAX_REGISTER, Bytes
+from .._kinds.shots.record import Shots
+from .._util import InputError
+from .._util.checks import MAX_QUBITS, integer
+from .._util.display import quoted
+from .options import Options
+from .tables.names import meaning
+from .tables.shots import ASKED
+
+_PIECE, _LONGEST_LINE = 2**22, 64 * MAX_REGISTER
+_ABOVE = rb"(?:\xef\xbb\xbf)?(?:[ \t\r]*+(?:#[^\n]*+)?\n)*+"
+_PAIR = rb"[ \t]*+[XYZxyz][ \t]++(?:[+-]|\xe2\x88\x92)?[01](?:\.0)?"
+_COUNTED = re.compile(
+    _ABOVE
+    + rb"[ \t]*+(\d{1,9})[ \t\r]*+\n(?="
+    + _ABOVE
+    + _PAIR
+    + rb"((?:"
+    + _PAIR
+    + rb")*+)(?:\s|$))"
+)
+_TABLE = re.compile(
+    _ABOVE + rb"(?:([A-Za-z_]+)[,;\t ]([A-Za-z_]+)\r?\n)??(?=([XYZ]+)[,;\t ]([01]+)\r?\n)"
+)
+_PLACES = np.full(256, 255, np.uint8)
+_PLACES[np.frombuffer(f"{AXES}{AXES.lower()}".encode(), np.uint8)] = [0, 1, 2] * 2
+
+
+def read_lines(file: BinaryIO, given: Options) -> Shots | None:
+    """The shots, or None if the file has neither layout."""
+    head = file.read(2 * _LONGEST_LINE)
+    if not (match := _COUNTED.match(head) or _TABLE.match(head)):
+        return None
+    above = head[: match.end()].decode("utf-8-sig", "replace").split("\n")
+    options = given.with_comments(list(enumerate(above, 1)))
+    file.seek(match.end())
+    if match.re is _COUNTED:
+        if not match[2] and given.kind != ASKED:  # one qubit's lines are also a table of Data
+            return None
+        given.allow("shots with eigenvalues", "label_order")
+        n = integer(f"line {len(above) - 1}: the number of qubits", int(match[1]), 1, MAX_REGISTER)
+        if options.bit_order not in (None, options.label_order or "big"):
+            raise InputError(
+                "here each outcome follows its basis, so only label_order has a meaning"
+            )
+        return _with_eigenvalues(file, n, len(above), options.step("label_order"))
+    n, names = len(match[3]), [x.decode() for x in match.group(1, 2) if x]
+    plain = Options(bit_order=given.bit_order, label_order=given.label_order, kind=given.kind)
+    if (
+        given != plain
+        or not (n <= MAX_REGISTER and (n > MAX_QUBITS or given.kind == ASKED))
+        or [*map(meaning, names)] not in ([], ["label", "outcome"])
+        or (shots := _two_columns(file, n, options)) is None
+    ):
+        return None
+    titles = [*map(quoted, names)] or ["column 0", "column 1"]
+    vars(shots)["columns"] = tuple(zip(titles, ("labels", "outcomes"), strict=True))
+    return shots
+
+
+def _pieces(file: BinaryIO) -> Iterator[bytes]:
+    """Whole lines, each with its end."""
+    while piece := file.read(_PIECE) + file.readline(_LONGEST_LINE):
+        yield piece if piece.endswith(b"\n") else piece + b"\n"
+
+
+def _rows(text: bytes, width: int) -> Bytes | None:
+    """Lines that all have so many characters, without their ends."""
+    if len(text) % (width + 1):
+        return None
+    rows = np.frombuffer(text, np.uint8).reshape(-1, width + 1)
+    return rows[:, :-1] if (rows[:, -1] == ord("\n")).all() else None
+
+
+def _no_shots(n: int) -> Shots:
+    return Shots(*np.zeros((2, 0, n), np.uint8))
+
+
+def _two_columns(file: BinaryIO, n: int, options: Options) -> Shots | None:
+    shots = _no_shots(n)
+    for piece in _pieces(file):
+        text = piece.replace(b"\r\n", b"\n").strip(b"\n")
+        if (rows := _rows(text and text + b"\n", 2 * n + 1)) is None:
+            return None
+        bases, bits = _PLACES.take(rows[:, :n]), rows[:, n + 1 :] - np.uint8(ord("0"))
+        if (bases > 2).any() or (bits > 1).any() or rows[:, n].tobytes().strip(b",;\t "):
+            return None
+        shots.extend(
+            bases[:, :: options.step("label_order")], bits[:, :: options.step("bit_order")]
+        )
+    return shots
+
+
+def _with_eigenvalues(file: BinaryIO, n: int, line: int, step: int) -> Shots:
+    shots = _no_shots(n)
+    for piece in _pieces(file):
+        found = _quickly(piece, n)
+        bases, bits = found or _line_by_line(piece, n, line)
+        shots.extend(bases[:, ::step], bits[:, ::step])
+        line += piece.count(b"\n")
+    return shots
+
+
+def _quickly(piece: bytes, n: int) -> tuple[Bytes, Bytes] | None:
+    """Of lines that hold nothing but letters, 1 and -1, between blanks."""
+    text = piece.replace(b"-1", b"0").translate(None, b" \t\r")
+    if b"0" in piece or (rows := _rows(text, 2 * n)) is None:
+        return None
+    bases, bits = _PLACES.take(rows[:, ::2]), np.uint8(ord("1")) - rows[:, 1::2]
+    return None if (bases > 2).any() or (bits > 1).any() else (bases, bits)
+
+
+def _line_by_line(piece: bytes, n: int, first: int) -> tuple[Bytes, Bytes]:
+    letters, outcomes = [], []
+    bit_of = {
+        f"{sign}1{end}": "01"[sign in ("-", "−")]
+        for sign in ("", "+", "-", "−")
+        for end in ("", ".0")
+    }
+    for number, line in enumerate(piece.decode("utf-8", "replace").split("\n"), first):
+        if not (cells := line.partition("#")[0].strip("\x1a").upper().split()):
+            continue
+        if len(cells) != 2 * n:
+            raise InputError(
+                f"line {number}: {n} qubits need {2 * n} cells, a basis and an eigenvalue for each; "
+                f"got {len(cells)}"
+            )
+        for what, found, known in (
+            ("basis", cells[::2], {*AXES}),
+            ("eigenvalue", cells[1::2], {*bit_of}),
+        ):
+            if not known.issuperset(found):
+                bad = quoted(next(x for x in found if x not in known))
+                allowed = "X, Y or Z" if what == "basis" else "1 or -1"
+                raise InputError(f"line {number}: each {what} must be {allowed}, got {bad}")
+        letters += cells[::2]
+        outcomes += map(bit_of.__getitem__, cells[1::2])
+    bases = _PLACES.take(np.frombuffer("".join(letters).encode(), np.uint8))
+    return bases.reshape(-1, n), bits_of(outcomes, n)
