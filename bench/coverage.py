@@ -15,12 +15,13 @@ import warnings
 import experiments
 import instruments
 import numpy as np
+import registers
 from experiments import Experiment
 
 import qtomo as qt
 
-EXPERIMENTS = experiments.EXPERIMENTS | instruments.EXPERIMENTS
-CONTROLS = experiments.CONTROLS | instruments.CONTROLS
+EXPERIMENTS = experiments.EXPERIMENTS | instruments.EXPERIMENTS | registers.EXPERIMENTS
+CONTROLS = experiments.CONTROLS | instruments.CONTROLS | registers.CONTROLS
 HEADER = "| Experiment | Measure | Covered | Flagged | Width | Bias | Corrected |\n|---|---|"
 
 

@@ -41,3 +41,10 @@ def test_calibration_raises_the_process_fidelity(run, shared_data):
     lines = run("calibrated_process.py", next((shared_data / "chalmers-qpt-3q").glob("*.npy")))
     values = np.loadtxt(lines, usecols=range(2, 7))
     assert values[:3].max() < 0.85 < values[3:].min()
+
+
+def test_many_qubits(run, tmp_path):
+    lines = run("many_qubits.py")
+    assert float(lines[1].split()[2]) == pytest.approx(sum(1.5 * (1 - np.arange(12) / 30)), abs=0.2)
+    assert float(lines[-1].split()[-1]) == pytest.approx(0.9, abs=0.02)
+    assert (tmp_path / "many_qubits.png").stat().st_size > 5000

@@ -22,6 +22,9 @@ KERNEL_TESTS = [
     "kinds/homodyne/test_fitting.py::test_the_gap_is_the_true_bound",
     "kinds/homodyne/test_fitting.py::test_coarse_bins_are_integrated_and_not_sampled_at_their_middles",
     "quantum/test_light.py::test_a_coherent_state_is_a_displaced_gaussian",
+    "kinds/shots/test_record.py::test_marginals_count_every_shot",
+    "kinds/shots/test_estimates.py::test_strings_are_means_over_the_shots_that_match",
+    "kinds/shots/test_low_rank.py::test_the_butterflies_are_the_born_map_and_its_adjoint",
     "kinds/process/test_fitting.py::test_fits_are_physical_and_reach_their_gap",
 ]
 

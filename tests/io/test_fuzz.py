@@ -29,6 +29,10 @@ SEEDS = {
     "shots": "1,XZ,01\n2,XZ,01\n3,XZ,10\n4,ZZ,00\n5,ZZ,00\n6,ZZ,00\n7,ZZ,00\n",
     "across": "input,X,Z,shots\n0,0.1,1,99\n+i,-0.5,0,99\n",
     "one outcome": "basis,n1,shots\nX,3,10\nZ,9,10\n",
+    "eigenvalues": "3\nZ 1 X -1 Y 1\nX -1 X 1 Z 1 \nY 1 Y 1 Z -1\n",
+    "long shots": "setting,outcome\nXYZXYZXYZXY,00101001110\nZZZXXXYYYZZ,10000000001\n",
+    "long counts": "run;basis;bits;count\n1;XYZXYZXYZXY;0x2f;3\n2;ZZZXXXYYYZZ;0x400;1\n",
+    "long json": '{"XYZXYZXYZXY": {"00101001110": 2, "0x3": 4}}',
     "samples": "phase,x\n0.1,-0.5\n1.5,0.25\n3.0,1e-1\n",
     "columns": "1+0i,9+0i,12+0i,1+0i,0+0i\n1+0i,8+0i,1+0i,0.7+0i,0-0.7i\n",
     "json": '{"XZ": {"01": 12, "0x3": 4}, "ZZ": [1, 2, 3, 4]}',
@@ -84,7 +88,8 @@ def test_damaged_text_loads_or_raises_an_input_error(rng, tmp_path, name):
 def test_damaged_binary_files_likewise(rng, tmp_path):
     np.save(tmp_path / "samples.npy", rng.random((5, 2)))
     qt.save(tmp_path / "fit", qt.fit(qt.Data(qt.Measurement.pauli(1), np.ones((3, 2)))))
-    for name in ("samples.npy", "fit"):
+    qt.save(tmp_path / "low", qt.fit_low_rank(qt.simulate_shots([0.6, 0.8j], 500, seed=1)))
+    for name in ("samples.npy", "fit", "low"):
         assert survivors(rng, tmp_path / "file", (tmp_path / name).read_bytes(), qt.load, 300) < 300
 
 

@@ -85,3 +85,15 @@ def test_the_wrong_kind_of_axes_is_refused():
 def test_results_render_in_notebooks():
     for result in (FIT, ENSEMBLE, qt.check_forms(FIT.data), qt.bayes_qubit(FIT.data)):
         assert "<table" in result._repr_html_()
+
+
+def test_the_map_of_pairs_shows_where_the_entanglement_is():
+    ket = np.kron(qt.states.bell("psi-"), [1, 0]).reshape(2, 2, 2).transpose(0, 2, 1).ravel()
+    shots = qt.simulate_shots(ket, 30_000, seed=1)
+    table = qt.plot.pairs(shots).images[0].get_array().filled(-1)
+    np.testing.assert_allclose(table, [[-1, 0, 1], [0, -1, 0], [1, 0, -1]], 0, 0.05)
+    signed = qt.plot.pairs(shots, lambda rho: qt.expectation(rho, "XX"), label="$XX").images[0]
+    assert signed.get_clim() == pytest.approx((-1, 1), abs=0.02)
+    signed.figure.canvas.draw()
+    with pytest.raises(qt.InputError, match="one number"):
+        qt.plot.pairs(shots, qt.correlators)

@@ -10,6 +10,7 @@ from .._util.checks import MAX_QUBITS, wrong
 from .._util.display import quoted
 
 LABEL = re.compile(r"[HVDARL]{1,10}|[IXYZ]{1,10}", re.IGNORECASE | re.ASCII)
+LONG_SETTING = re.compile(r"[XYZ]{11,}", re.IGNORECASE | re.ASCII)  # only single shots have one
 
 
 class Alphabet:

@@ -9,9 +9,9 @@ from .._kinds.counts.record import Data
 from .._kinds.process.record import ProcessData
 from .._kinds.shots.record import Shots
 from .._util import InputError
-from .._util.checks import MAX_QUBITS, MITIGATED, ROUNDING, number
+from .._util.checks import MITIGATED, ROUNDING, number
 from .._util.display import quoted
-from .alphabet import Alphabet
+from .alphabet import LONG_SETTING, Alphabet
 from .entries import Entry, assemble
 from .options import Options
 from .text import MAX_NESTING
@@ -48,7 +48,7 @@ def read_counts(document: Any, options: Options) -> Data | ProcessData | Shots:
     each input."""
     if not isinstance(document, Pairs):
         raise InputError(f"the JSON must map labels to counts, got {reprlib.repr(document)}")
-    long = document and re.fullmatch(f"[XYZxyz]{{{MAX_QUBITS + 1},}}", document[0][0])
+    long = document and LONG_SETTING.fullmatch(document[0][0])
     if long or options.kind == "shots":
         return _shots(document, options)
     entries, alphabet = [], Alphabet(options.aliases, options.circular_sign)

@@ -11,7 +11,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from .._kinds.shots.inputs import AXES, bits_of
+from .._kinds.shots.inputs import AXES, bits_of, places_in
 from .._kinds.shots.planes import MAX_REGISTER, Bytes
 from .._kinds.shots.record import Shots
 from .._util import InputError
@@ -36,8 +36,10 @@ _COUNTED = re.compile(
 _TABLE = re.compile(
     _ABOVE + rb"(?:([A-Za-z_]+)[,;\t ]([A-Za-z_]+)\r?\n)??(?=([XYZ]+)[,;\t ]([01]+)\r?\n)"
 )
-_PLACES = np.full(256, 255, np.uint8)
-_PLACES[np.frombuffer(f"{AXES}{AXES.lower()}".encode(), np.uint8)] = [0, 1, 2] * 2
+_BIT_OF = {
+    f"{sign}1{end}": "01"[sign in ("-", "−")] for sign in ("", "+", "-", "−") for end in ("", ".0")
+}
+_PLACES = places_in(AXES)
 
 
 def read_lines(file: BinaryIO, given: Options) -> Shots | None:
@@ -125,29 +127,25 @@ def _quickly(piece: bytes, n: int) -> tuple[Bytes, Bytes] | None:
 
 
 def _line_by_line(piece: bytes, n: int, first: int) -> tuple[Bytes, Bytes]:
-    letters, outcomes = [], []
-    bit_of = {
-        f"{sign}1{end}": "01"[sign in ("-", "−")]
-        for sign in ("", "+", "-", "−")
-        for end in ("", ".0")
-    }
+    letters: list[str] = []
+    outcomes: list[str] = []
     for number, line in enumerate(piece.decode("utf-8", "replace").split("\n"), first):
         if not (cells := line.partition("#")[0].strip("\x1a").upper().split()):
             continue
         if len(cells) != 2 * n:
             raise InputError(
-                f"line {number}: {n} qubits need {2 * n} cells, a basis and an eigenvalue for each; "
-                f"got {len(cells)}"
+                f"line {number}: {n} qubits need a basis and an eigenvalue each, so {2 * n} "
+                f"cells; got {len(cells)}"
             )
         for what, found, known in (
             ("basis", cells[::2], {*AXES}),
-            ("eigenvalue", cells[1::2], {*bit_of}),
+            ("eigenvalue", cells[1::2], {*_BIT_OF}),
         ):
             if not known.issuperset(found):
                 bad = quoted(next(x for x in found if x not in known))
                 allowed = "X, Y or Z" if what == "basis" else "1 or -1"
                 raise InputError(f"line {number}: each {what} must be {allowed}, got {bad}")
         letters += cells[::2]
-        outcomes += map(bit_of.__getitem__, cells[1::2])
+        outcomes += map(_BIT_OF.__getitem__, cells[1::2])
     bases = _PLACES.take(np.frombuffer("".join(letters).encode(), np.uint8))
     return bases.reshape(-1, n), bits_of(outcomes, n)

@@ -8,7 +8,7 @@ mix, and that are mostly small enough for the first cache.
 
 from libc.math cimport sqrt
 
-from qtomo._core.vectors.simd cimport V, fvec, get, like, partners, prefetch, put, vec, width
+from qtomo._core.vectors.simd cimport V, like, partners, prefetch, put, width
 
 cdef enum:
     LANE_BITS = 4  # at most
@@ -196,7 +196,7 @@ cdef inline void misread_lanes(
 cdef void misread(
     V* x, int qubits, Setting setting, const double* matrices, bint back
 ) noexcept nogil:
-    """Mix the probabilities of all blocks by each bit's [measured, true] matrix, or its transpose."""
+    """Mix all blocks' probabilities by each bit's [measured, true] matrix, or its transpose."""
     cdef Py_ssize_t size = (1 << qubits) // width(x), turned = setting.turned // width(x)
     cdef Py_ssize_t step, row, pair, i
     cdef const double* m

@@ -1,8 +1,8 @@
 """L-BFGS on kets x and the root t of their white noise.
 
-The cost of a shot is |x|^2 + t^2 - log p, whose minimum has trace 1 without a constraint. Near a pure
-state it curves by about 2 in every direction, so shots * |gradient|^2 / 4 is about the nats that are
-left to gain nearby. That is the stationarity. The problem is not convex, and it bounds nothing.
+The cost of a shot is |x|^2 + t^2 - log p, whose minimum has trace 1 without a constraint. Near a
+pure state it curves by about 2 in every direction, so shots * |gradient|^2 / 4 is about the nats
+that are left to gain nearby. That is the stationarity. It bounds nothing: the cost is not convex.
 """
 
 from libc.math cimport INFINITY, fabs
@@ -125,7 +125,7 @@ cdef class Descent(Workspace):
             self.stored, self.scale = 0, 2 * self.scale if curvature < 0 else self.scale
 
     cdef Status descend(self, double tol, long limit) noexcept nogil:
-        cdef double shots = self.outcomes.shots, slope, fall = INFINITY
+        cdef double shots = self.outcomes.shots, slope, left, fall = INFINITY
         cdef Status status
         self.stored, self.scale, self.iterations = 0, 0.5, 0
         self.evaluate(&self.here)
@@ -133,7 +133,8 @@ cdef class Descent(Workspace):
             self.stationarity = shots * dot(self.size, self.here.gradient, self.here.gradient) / 4
             slope = self.choose_direction()
             # Where the cost is flatter than that, the history knows of more to gain.
-            if max(self.stationarity, -shots * slope / 2) <= tol and (fall <= 5 * tol or slope == 0):
+            left = max(self.stationarity, -shots * slope / 2)
+            if left == 0 or (left <= tol and fall <= 5 * tol):
                 return CONVERGED
             status = self.watch.verdict(self.total, True)
             if status != CONVERGED or self.iterations >= limit:

@@ -12,9 +12,12 @@ from qtomo._core.vectors.simd cimport (
     FLANES,
     PAD,
     after,
+    fvec,
+    get,
     load_some,
     logarithm,
     reciprocal,
+    vec,
     vsum,
 )
 

@@ -4,14 +4,14 @@ A qubit's planes say where it was measured along X, Y and Z, and where it gave o
 work on one tile of shots at a time, which stays in the cache while every string or subset uses it.
 """
 
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
+from libc.stdint cimport uint8_t, uint64_t
 from libc.string cimport memset
 
 import numpy as np
 
 from qtomo._core.runtime cimport Task, Team
-from qtomo._core.vectors.simd cimport LANES, dot
-from qtomo._core.vectors.words cimport byte_counts, lowest_bit, no_bits, sum_bytes, words
+from qtomo._core.vectors.simd cimport LANES
+from qtomo._core.vectors.words cimport words
 
 cdef enum:
     OUTCOMES = 3  # the plane after those of the three axes

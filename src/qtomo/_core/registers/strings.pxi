@@ -1,5 +1,10 @@
 """Pauli strings. A shot matches one if its bases do, and then gives the product of its outcomes."""
 
+from libc.stdint cimport int32_t, int64_t
+
+from qtomo._core.vectors.simd cimport dot
+from qtomo._core.vectors.words cimport byte_counts, lowest_bit, no_bits, sum_bytes
+
 cdef enum:
     STRINGS_A_PIECE = 1024
     TILE_SHOTS = 64 * TILE * LANES
@@ -151,7 +156,7 @@ def residual_squares(
     planes, cuts, firsts, letters, values, const double[::1] weights, const double[::1] means,
     int threads,
 ):
-    """(segments,): over shots, the square of the sum of weight * (value - mean) of their strings."""
+    """(segments,): over shots, the squared sum of weight * (value - mean) of their strings."""
     cdef Strings job = strings_of(planes, cuts, firsts, letters, values)
     cdef double[::1] out = np.zeros(job.segments)
     job.weights, job.means, job.out = &weights[0], &means[0], &out[0]

@@ -5,26 +5,29 @@ from __future__ import annotations
 import numpy as np
 
 from ..._util import Complexes
-from .likelihood import Likelihood
-from .starts import End, Search, overlap, principal, scaled
+from .likelihood import Likelihood, scaled
+from .starts import End, Search, overlap, principal
 
 _LANCZOS_STEPS = 8
 _SIGNIFICANT = 4.0  # standard errors
 _LEAST_WEIGHT = 0.01  # of a further ket that is worth a warning
+_BEYOND_CHANCE = 12  # nats for each amplitude, far more than fitting noise gains
 _CARRIED_OVER = 0.7  # of the gain on the fitted shots, at least, to the others
 
 
 def too_few(data: Likelihood, end: End) -> str | None:
     """Whether the kets describe the shots that they were fitted to far better than any others."""
     gain, error = data.held.mean(np.log(end.held / data.white[data.held.places]))
+    every = slice(None, None, 1 + len(end.p) // 2**18)
+    ratio = end.noise + (1 - end.noise) * end.p[every] / data.white[every]
+    own = data.fitted[every] @ np.log(ratio) / data.fitted[every].sum()
+    if own * data.shots > _BEYOND_CHANCE * (end.kets.size + 2):
+        return None
     if gain < _SIGNIFICANT * error:
         return (
             "the held-out shots cannot tell this state from white noise, so its kets mean nothing: "
             f"the shots are too few for {end.kets.size} amplitudes, or the state is far from pure"
         )
-    every = slice(None, None, 1 + len(end.p) // 2**18)
-    ratio = end.noise + (1 - end.noise) * end.p[every] / data.white[every]
-    own = data.fitted[every] @ np.log(ratio) / data.fitted[every].sum()
     if gain + 2 * error < _CARRIED_OVER * own:
         return (
             f"the shots are too few for {end.kets.size} amplitudes: over white noise, the state "
@@ -33,23 +36,27 @@ def too_few(data: Likelihood, end: End) -> str | None:
     return None
 
 
-def left_open(search: Search) -> str | None:
+def left_open(search: Search, misfit: bool) -> str | None:
     if (rival := search.rival) is None:
         return None
+    cause = ", or the rank is too low" if misfit else ""
     return (
-        "the settings leave something open, such as a phase: another start gave a state that "
-        f"explains the held-out shots as well, though its squared fidelity with this one is "
+        f"the settings leave something open, such as a phase{cause}: another start gave a state "
+        "that explains the held-out shots as well, though its squared fidelity with this one is "
         f"{overlap(rival.kets, search.best.kets):.2f}; add settings that tell them apart"
     )
 
 
-def rank_too_low(data: Likelihood, end: End, rng: np.random.Generator) -> str | None:
+def rank_too_low(search: Search) -> str | None:
     """The fitted shots propose a further ket, and the held-out ones judge it."""
+    data, end = search.data, search.best
     rank, d = end.kets.shape
     if rank + 1 >= d:  # white noise then gives the last ket its weight
         return None
     data.outcomes.load(data.fitted / (end.p + max(end.noise, 0.02) * (data.white - end.p)))
-    further = data.probabilities(_top_ket(data, principal(end.kets)[0], rng)[None])
+    thorough = d <= 2**14 or not all(map(search.agrees, search.ends))  # cheap, or suspect
+    steps = min(_LANCZOS_STEPS * (3 if thorough else 1), d - rank)
+    further = data.probabilities(_top_ket(data, principal(end.kets)[0], steps, search.rng)[None])
     own, white, other = (x[data.held.places] for x in (end.p, data.white, further))
     # It takes its weight from the noise, and then the noise is chosen again.
     share = data.held.best_share(end.held, end.held + end.noise * (other - white))
@@ -64,10 +71,9 @@ def rank_too_low(data: Likelihood, end: End, rng: np.random.Generator) -> str | 
     )
 
 
-def _top_ket(data: Likelihood, known: Complexes, rng: np.random.Generator) -> Complexes:
+def _top_ket(data: Likelihood, known: Complexes, steps: int, rng: np.random.Generator) -> Complexes:
     """Lanczos's estimate of the leading eigenvector of ``data.apply``, beside the known kets."""
     rank, d = known.shape
-    steps = min(_LANCZOS_STEPS * (1 if d > 2**14 else 3), d - rank)
     basis, small = np.empty((rank + steps, d), complex), np.zeros((steps, steps), complex)
     basis[:rank], ket = known, rng.standard_normal(2 * d).view(complex)
     for i in range(steps):

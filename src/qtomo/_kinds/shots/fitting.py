@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from ..._core.registers import Descent
@@ -18,7 +16,7 @@ from .errors import Error, estimate_of
 from .likelihood import Likelihood
 from .record import Shots, planes_of
 from .result import LowRankFit
-from .starts import Search, overlap, principal
+from .starts import Search, noise_share, overlap, principal
 
 _MOST_RANK, _FEWEST_SHOTS, _MOST_STEPS = 64, 20, 3000
 
@@ -56,8 +54,8 @@ def fit_low_rank(
     planes, options = planes_of(shots), plain_options(tol, max_iterations, max_time)
     if planes.n > MAX_KET_QUBITS or planes.count < _FEWEST_SHOTS:
         raise InputError(
-            f"a fit of low rank takes up to {MAX_KET_QUBITS} qubits and needs {_FEWEST_SHOTS} shots "
-            f"at least, got {planes.count} shots of {planes.n}; select takes some of the qubits"
+            f"a fit of low rank takes up to {MAX_KET_QUBITS} qubits and {_FEWEST_SHOTS} shots "
+            f"or more, got {planes.count} shots of {planes.n}; select takes some of the qubits"
         )
     d, limit = 2**planes.n, TimeLimit(options.max_time)
     rank = integer("rank", rank, 1, min(d - 1, _MOST_RANK, 2**MAX_KET_QUBITS // d))
@@ -80,23 +78,25 @@ def _finished(search: Search, shots: Shots) -> LowRankFit:
     data, best, descent = search.data, search.best, search.descent
     undetermined = misfit = None
     if not search.spent:
-        undetermined = diagnosis.too_few(data, best) or diagnosis.left_open(search)
-        misfit = diagnosis.rank_too_low(data, best, search.rng)
+        misfit = diagnosis.rank_too_low(search)
+        undetermined = diagnosis.too_few(data, best) or diagnosis.left_open(search, bool(misfit))
     data.outcomes.load(data.counts)
     kets, floor, status = descent.minimise(
         best.kets, best.floor, not search.fits_noise, search.tol, _MOST_STEPS
     )
-    assumed = floor / (floor + float(np.linalg.norm(kets)) ** 2)
-    noise, p = assumed if search.fits_noise else best.noise, data.probabilities(kets)
-    logs = np.log(p + noise * (data.white - p) + 1e-300)
+    assumed = noise_share(kets, floor)
+    (kets, weights), noise = principal(kets), assumed if search.fits_noise else best.noise
+    if search.rank > 1 and not search.fits_noise:
+        weights, noise = data.held_out_weights(*principal(best.kets), noise)
+        kets, weights = kets[order := np.argsort(-weights)], weights[order]
+    p = data.probabilities(kets * np.sqrt(weights)[:, None])
     white = np.log(data.white[data.held.places])
     gain, error = data.held.mean(np.log(best.held) - white)
-    kets, weights = principal(kets)
     return LowRankFit(
         kets=kets, weights=weights, noise=noise, assumed_noise=assumed, data=shots,
         stationarity=descent.stationarity, tol=search.tol, iterations=descent.total,
         converged=status == Status.CONVERGED and not search.spent,
-        log_likelihood=float(data.counts @ logs - data.shots * math.log(data.dim)),
+        log_likelihood=data.log_likelihood(p, noise),
         held_out=estimate_of(gain, Error(error**2, 0, 0), 0.95),
         overlaps=np.array([overlap(end.kets, best.kets) for end in search.ends]),
         scores=np.array([end.score - best.score + gain for end in search.ends]),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import re
 from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple, TypeVar
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 
 from ..._experiment.labels import readout_matrices
 from ..._experiment.outcomes import by_outcome, outcome_indices
-from ..._util import InputError, Reals
+from ..._util import InputError, Reals, frozen
 from ..._util.checks import MAX_QUBITS, choice, integer, numeric_array, require_all, wrong
 from .planes import MAX_REGISTER, MAX_SHOTS, PART_BYTES, Bytes
 
@@ -30,6 +31,15 @@ class Arrivals(NamedTuple):
     parts: Iterable[tuple[Bytes, Bytes]]
 
 
+@functools.cache
+def places_in(alphabet: str) -> Bytes:
+    """The place of each of the 256 first characters, in either case, or 255."""
+    places = np.full(256, 255, np.uint8)
+    for i, letter in enumerate(alphabet):
+        places[[ord(letter), ord(letter.lower())]] = i
+    return frozen(places)
+
+
 def symbols(name: str, value: object, alphabet: str) -> NDArray[Any]:
     """An array of numbers as it is or, of strings, their letters' places along a new last axis."""
     array = value if type(value) is np.ndarray else _as_array(name, value)
@@ -39,15 +49,13 @@ def symbols(name: str, value: object, alphabet: str) -> NDArray[Any]:
         raise wrong(name, "a regular array of numbers or of strings", value)
     if array.dtype.kind in "biuf":
         return array
-    codes = np.ascontiguousarray(array).view(np.uint8 if array.dtype.kind == "S" else np.uint32)
+    letter = np.uint8 if array.dtype.kind == "S" else np.uint32
+    codes: NDArray[Any] = np.ascontiguousarray(array).view(letter)
     codes = codes.reshape(*array.shape, -1 if array.size else 0)
     codes = codes[..., : np.char.str_len(array).max(initial=0)]
-    places = np.full(128, 255, np.uint8)
-    for i, letter in enumerate(alphabet):
-        places[[ord(letter), ord(letter.lower())]] = i
-    found: Bytes = places.take(codes, mode="clip")
+    found: Bytes = places_in(alphabet).take(codes, mode="clip")
     demand = f"strings of one length, of the letters {alphabet}"
-    require_all(name, array, (found < 255).all(-1), demand)
+    require_all(name, array, np.asarray((found < 255).all(-1)), demand)
     return found[..., 0] if array.ndim > 1 and found.shape[-1] == 1 else found
 
 

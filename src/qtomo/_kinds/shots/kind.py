@@ -1,7 +1,7 @@
 """Single shots, for files and the command line."""
 
 from collections.abc import Iterator
-from functools import partial, reduce
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -119,10 +119,12 @@ class SingleShots(Kind):
         )
         if name in ("ghz", "w"):
             return (states.ghz if name == "ghz" else states.w)(n)
-        lettered = len(name) == n and not name.strip("hvdarl01+-")
-        given: Any = (
-            reduce(np.kron, map(ket, name)) if lettered else from_file(text, f"ghz, w, {n} letters")
-        )
+        given: Any = np.ones(1)
+        if len(name) == n and not name.strip("hvdarl01+-"):
+            for letter in name:
+                given = np.kron(given, ket(letter))
+        else:
+            given = from_file(text, f"ghz, w, {n} letters")
         given = given.kets[0] if isinstance(given, LowRankFit) and len(given.kets) == 1 else given
         target, pure = kets_or_matrices("--target", given)
         if not pure or target.shape != (2**n,):

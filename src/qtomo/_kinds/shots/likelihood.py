@@ -15,6 +15,11 @@ _HELD_OUT = 10  # one shot in so many
 _ROUNDING = 3e-7
 
 
+def scaled(kets: Complexes, trace: float = 1) -> Complexes:
+    factor: float = trace**0.5 / max(float(np.linalg.norm(kets)), 1e-150)
+    return kets * factor
+
+
 class Sample(NamedTuple):
     """Some of the shots: the outcomes that they fell in, and how many in each."""
 
@@ -41,7 +46,7 @@ class Sample(NamedTuple):
             low, high = (share, high) if slope > 0 else (low, share)
             if slope**2 < 0.01 * curvature or high - low < 1e-6:
                 break
-            newton = share + slope / curvature
+            newton = float(share + slope / curvature)
             share = newton if low < newton < high else (low + high) / 2
         return float(share)
 
@@ -84,14 +89,30 @@ class Likelihood:
 
     def probabilities(self, kets: Complexes) -> Reals:
         """Of the kets alone, scaled to trace 1."""
-        return self.outcomes.probabilities(kets / max(np.linalg.norm(kets), 1e-150), 0)
+        return self.outcomes.probabilities(scaled(kets), 0)
 
     def apply(self, ket: Complexes) -> Complexes:
         product: Complexes = self.outcomes.apply(ket[None])[0]
         return product
+
+    def log_likelihood(self, p: Reals, noise: float) -> float:
+        """Of all the shots, in nats."""
+        logs = np.log(p + noise * (self.white - p) + 1e-300)
+        return float(self.counts @ logs - self.shots * np.log(self.dim))
 
     def held_out(self, p: Reals) -> tuple[float, Reals]:
         """The noise that suits the held-out shots best, and their probabilities with it."""
         own, white = p[self.held.places], self.white[self.held.places]
         noise = self.held.best_share(own, white)
         return noise, own + noise * (white - own)
+
+    def held_out_weights(
+        self, kets: Complexes, weights: Reals, noise: float
+    ) -> tuple[Reals, float]:
+        """The weights and the noise that suit them best, by expectation maximisation from these."""
+        places, counts = self.held.places, self.held.counts / self.held.counts.sum()
+        table = np.array([*(self.probabilities(x[None])[places] for x in kets), self.white[places]])
+        shares = np.append((1 - noise) * weights, noise) + 1e-3
+        for _ in range(100):
+            shares *= table @ (counts / (shares @ table))
+        return shares[:-1] / shares[:-1].sum(), float(shares[-1])

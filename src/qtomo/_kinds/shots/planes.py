@@ -110,7 +110,7 @@ class Planes:
 
     @cached_property
     def cuts(self) -> NDArray[np.int64]:
-        """The ends of stretches of shots: of whole runs if settings repeat, and else for threads."""
+        """The ends of stretches of shots: whole runs if settings repeat, and else for threads."""
         if not self.repeats:
             return np.linspace(0, self.count, 2 + min(self.count >> 16, 15)).astype(np.int64)
         words = np.flatnonzero(self.firsts[: -(-self.count // 64)])

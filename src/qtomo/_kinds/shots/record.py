@@ -53,9 +53,9 @@ class Shots(Record):
         return self
 
     @classmethod
-    def _of(cls, planes: Planes, readout: object = None) -> Self:
+    def _of(cls, planes: Planes, readout: object = None, columns: object = ()) -> Self:
         self = cls.__new__(cls)
-        self._set(_planes=planes, readout=checked_readout(readout, planes.n))
+        self._set(_planes=planes, readout=checked_readout(readout, planes.n), columns=columns)
         return self
 
     @classmethod
@@ -111,9 +111,7 @@ class Shots(Record):
         >>> qt.Shots("Z", [[0]] * 9 + [[1]]).with_readout([[0.9, 0.1], [0.1, 0.9]]).readout.shape
         (1, 2, 2)
         """
-        other = self._of(self._planes, readout)
-        other._set(columns=self.columns)
-        return other
+        return self._of(self._planes, readout, self.columns)
 
     def select(self, qubits: int | Iterable[int]) -> Self:
         """The shots of these qubits alone, in this order, with their readout errors.
@@ -145,7 +143,7 @@ class Shots(Record):
 
         >>> shots = qt.Shots.from_dict({"ZZ": {"00": 480, "11": 470, "01": 50}})
         >>> shots.expectation({"Z0 Z1": 2, "ZI": 1})
-        1.860 ± 0.037, 95 % score interval [1.779, 1.933]
+        1.860 ± 0.037, 95 % score interval [1.781, 1.933]
         """
         level = number("level", level, 0, 1, strict=True)
         return expectations.expectation(

@@ -27,7 +27,7 @@ class LowRankFit(Immutable, LowRank, Summarised):
         weights: (rank,), falling, with sum 1.
         noise: The share of white noise.
         assumed_noise: That at which the kets maximise the likelihood. It is ``noise`` if that was
-            fitted with them; if not, the held-out shots chose both.
+            fitted with them; if not, the held-out shots chose both, and the weights.
         stationarity: About the nats that are left to gain nearby. It is no bound.
         converged: Whether that is at most ``tol``.
         log_likelihood: Of all the shots, in nats.
@@ -64,18 +64,13 @@ class LowRankFit(Immutable, LowRank, Summarised):
         noise = f"{self.noise:.4f}"
         if self.assumed_noise != self.noise:
             noise += f", from the held-out shots; the kets assume {self.assumed_noise:.2g}"
+        overlaps, gain = listed([f"{x:.3f}" for x in self.overlaps], 8), self.held_out
         rows = [("weights", listed([f"{x:.4f}" for x in self.weights], 8))] * (rank > 1)
         rows += [
             ("white noise", noise),
             gap_row(self.stationarity, self.tol, self.converged, "stationarity"),
-            (
-                "starts",
-                f"squared fidelities with the best: {listed([f'{x:.3f}' for x in self.overlaps], 8)}",
-            ),
-            (
-                "held-out shots",
-                f"{self.held_out.value:.4f} ± {self.held_out.std:.4f} nats each, over white noise",
-            ),
+            ("starts", f"squared fidelities with the best: {overlaps}"),
+            ("held-out shots", f"{gain.value:.4f} ± {gain.std:.4f} nats each, over white noise"),
             ("note", "a fixed rank is not convex, so this may be a local optimum"),
         ]
         rows += [

@@ -31,7 +31,7 @@ def simulate_shots(
     Args:
         shots: In all or, with ``settings``, in each of those.
         settings: How many to draw at random, or their bases (S, n). By default each shot has a
-            random one of its own.
+            random one of its own. Each different setting takes a time in proportion to 2ⁿ.
         noise: The share of white noise to mix in.
         readout: The errors to make, as for ``Shots``. The result knows them.
 

@@ -14,7 +14,7 @@ import numpy as np
 from ..._core.registers import Descent
 from ..._core.runtime import Status
 from ..._util import Complexes, Reals
-from .likelihood import Likelihood
+from .likelihood import Likelihood, scaled
 
 MOST_STARTS = 8
 _SMOOTH = 0.5
@@ -37,6 +37,7 @@ class End:
     noise: float  # as the held-out shots see it
     held: Reals  # their probabilities with that
     score: float  # the log-likelihood of one
+    merit: float  # by which starts are ranked, in nats
 
 
 def overlap(a: Complexes, b: Complexes) -> float:
@@ -45,8 +46,8 @@ def overlap(a: Complexes, b: Complexes) -> float:
     return float(min(root / max(np.linalg.norm(a) * np.linalg.norm(b), 1e-300), 1) ** 2)
 
 
-def scaled(kets: Complexes, trace: float = 1) -> Complexes:
-    return kets * (trace**0.5 / max(float(np.linalg.norm(kets)), 1e-150))
+def noise_share(kets: Complexes, floor: float) -> float:
+    return floor / (floor + float(np.linalg.norm(kets)) ** 2)
 
 
 def principal(kets: Complexes) -> tuple[Complexes, Reals]:
@@ -104,7 +105,11 @@ class Search:
 
     def _end(self, smooth: Complexes, kets: Complexes, floor: float) -> End:
         noise, held = self.data.held_out(p := self.data.probabilities(kets))
-        return End(smooth, kets, floor, p, noise, held, self.data.held.mean(np.log(held))[0])
+        score = self.data.held.mean(np.log(held))[0]
+        merit = score * self.data.shots
+        if self.fits_noise:
+            merit = self.data.log_likelihood(p, noise_share(kets, floor))
+        return End(smooth, kets, floor, p, noise, held, score, merit)
 
     def _sharpen(self, smooth: Complexes) -> End:
         """Assume less and less noise, and with plenty of shots fit it.
@@ -124,17 +129,22 @@ class Search:
 
     @property
     def best(self) -> End:
-        return max(self.ends, key=lambda end: end.score)
+        return max(self.ends, key=lambda end: end.merit)
 
     def agrees(self, end: End) -> bool:
         return overlap(end.kets, self.best.kets) > 1 - self.near
 
     @property
     def rival(self) -> End | None:
-        """Another state than the best, which the held-out shots cannot tell from it."""
+        """Another state than the best, which the held-out shots cannot tell from it.
+
+        Those may be few, so where little is overfitted all the shots have a say.
+        """
         best = self.best
+        least = best.merit - 10 - 2 * best.kets.size if self.fits_noise else -np.inf
         for end in sorted(self.ends, key=lambda x: overlap(x.kets, best.kets)):
-            if not self.agrees(end) and self.data.held.loss(best.held, end.held) < 4:
+            as_good = end.merit > least and self.data.held.loss(best.held, end.held) < 4
+            if as_good and not self.agrees(end):
                 return end
         return None
 

@@ -12,11 +12,10 @@ from numpy.typing import NDArray
 from ..._util import Flags, InputError
 from ..._util.checks import wrong
 from ..._util.display import listed, quoted
-from .inputs import AXES
+from .inputs import AXES, places_in
 from .planes import PART_BYTES
 
-_PLACES = np.full(256, 255, np.uint8)
-_PLACES[np.frombuffer(b"XYZIxyzi", np.uint8)] = [0, 1, 2, 3] * 2
+_PLACES = places_in(f"{AXES}I")
 _SHORT = re.compile(r"(?:[IXYZ]\d{1,4}[\s*]*)+", re.ASCII | re.IGNORECASE)
 
 
@@ -35,7 +34,7 @@ class Strings(NamedTuple):
             )
             axes = _PLACES.take(np.frombuffer("".join(whole).encode("ascii", "replace"), np.uint8))
             if axes.max() > 3:
-                raise _not_a_string(part[axes.argmax() // n], n)
+                raise _not_a_string(part[int(axes.argmax()) // n], n)
             places = np.flatnonzero(axes != 3)
             sizes.append(np.bincount(places // n, minlength=len(part)))
             letters.append(places % n * 4 + axes[places])

@@ -35,7 +35,7 @@ class Survey(Summarised):
 
     @property
     def misfit(self) -> str | None:
-        return self.low_rank and self.low_rank.misfit
+        return None if self.low_rank is None else self.low_rank.misfit
 
     @property
     def reported(self) -> dict[str, Any]:

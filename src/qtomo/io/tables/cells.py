@@ -6,7 +6,7 @@ from collections import Counter
 from typing import NamedTuple
 
 from ..._util import InputError
-from ..alphabet import LABEL
+from ..alphabet import LABEL, LONG_SETTING
 from .numbers import is_number
 
 MAX_ROWS = 2**22
@@ -106,7 +106,7 @@ def _tabs_suffice(lines: list[tuple[int, str]]) -> bool:
 
 
 def _is_value(cell: str) -> bool:
-    return is_number(cell) or bool(LABEL.fullmatch(cell))
+    return is_number(cell) or bool(LABEL.fullmatch(cell) or LONG_SETTING.fullmatch(cell))
 
 
 def _names(line: str, width: int) -> list[str] | None:

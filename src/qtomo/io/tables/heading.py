@@ -7,14 +7,13 @@ from typing import NamedTuple
 
 from ..._experiment.outcomes import outcome_indices
 from ..._util import DataWarning, warn
-from ..alphabet import LABEL, Alphabet
+from ..alphabet import LABEL, LONG_SETTING, Alphabet
 from .cells import SHEET_ERROR, Row, Sheet
 from .names import has_whole_name, meaning, outcome_spellings
 from .numbers import is_number
 
 # Pauli strings as pyQuil writes them: "Z0_0 * Z0_1→(1+0j)*X0Y1".
 TERM = re.compile(r"(?:(.*)\(1\+0j\)\*)?((?:[XYZ]\d ?)+)", re.IGNORECASE | re.ASCII)
-_LONG = re.compile(r"[XYZ]{11,}", re.IGNORECASE | re.ASCII)  # the setting of a single shot
 _NAME = re.compile(r"(?!(?:nan|inf|infinity|n/?a|none|null)$)[^\W\d]", re.IGNORECASE)
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[-#°1]?|[mnpuµμ]?[sV]|sec|min|[kM]?Hz|(?:[1#]|counts)/s|k?cps|deg|degrees|rad|a\.u\."
@@ -50,7 +49,8 @@ class Shape:
         if not cell or is_number(cell):
             return "n" if cell else "-"
         spelled = column in self._spelled and self.alphabet.is_label(cell)
-        return "l" if spelled or _is_label(cell) or (self._long and _LONG.fullmatch(cell)) else "t"
+        spelled = spelled or (self._long and bool(LONG_SETTING.fullmatch(cell)))
+        return "l" if spelled or _is_label(cell) else "t"
 
     def of(self, row: Row) -> str:
         return "".join(self.kind(*cell) for cell in enumerate(row.cells))

@@ -54,8 +54,10 @@ def read_shots(table: Table, options: Options) -> Shots:
     n, counts = len(labels[0]), np.ones(len(labels))
     counted = ledger.named("count") or ledger.meant("count")
     outcomes = _outcomes(ledger, n, counted)
-    if not counted and not table.header and len(rest := ledger.free("n")) == 1:
-        counted = [] if ledger.counts_up(rest[0]) else rest
+    if not table.header:
+        ledger.claim(filter(ledger.counts_up, ledger.free("n")), "left out, numbers the rows")
+        rest = [i for i in ledger.free("n") if i > max(ledger.roles)]
+        counted = counted or rest * (len(rest) == 1)
     if len(counted) > 1:
         raise InputError(f"choose among {table.names(counted)} with count_column=")
     if counted:

@@ -1,0 +1,78 @@
+"""Experiments with single shots of six qubits, for coverage.py."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from experiments import Experiment, Rng
+
+import qtomo as qt
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+import independent_shots as plain
+
+N = 6
+CHAIN = {
+    ("I" * q + letters).ljust(N, "I"): weight
+    for q in range(N - 1)
+    for letters, weight in (("ZZ", 1), ("XX", 0.7), ("YY", 0.7), ("Z", -0.5))
+}
+OBSERVABLES = {"Z0": "ZIIIII", "Z0 Z1": "ZZIIII", "X0 Y2 Z3": "XIYZII", "a chain's energy": CHAIN}
+CIRCUIT, GHZ = plain.circuit_ket(N, np.random.default_rng(1)), qt.states.ghz(N)
+ZEROS, READOUT = np.eye(2**N)[0], plain.readout_errors(N, np.random.default_rng(2))
+
+
+def register(
+    ket: np.ndarray,
+    noise: float,
+    settings: int,
+    each: int,
+    *,
+    sizes: tuple[int, ...] = (1, 2, 3),
+    readout: Any = None,
+    wander: float = 0,
+    shuffled: bool = False,
+) -> Experiment:
+    """The noise of each setting is uniform within ± ``wander``."""
+    rho = plain.density([ket], [1], noise)
+    truths = {name: qt.expectation(rho, x) for name, x in OBSERVABLES.items()}
+    truths |= {f"purity of {k}": qt.purity(qt.partial_trace(rho, range(k))) for k in sizes}
+
+    def trial(rng: Rng, replicates: int) -> dict[str, qt.Estimate]:
+        bases = rng.integers(3, size=(settings, N))
+        bits = plain.sample([ket], [1], 0, bases, each, rng)
+        lost = rng.random((settings, each, 1)) < noise + wander * rng.uniform(
+            -1, 1, (settings, 1, 1)
+        )
+        bits = np.where(lost, rng.integers(2, size=bits.shape), bits).reshape(-1, N)
+        if readout is not None:
+            bits = rng.random(bits.shape) < readout[np.arange(N), 1, bits]
+        order = rng.permutation(len(bits)) if shuffled else slice(None)
+        shots = qt.Shots(np.repeat(bases, each, 0)[order], bits[order], readout=readout)
+        found = {name: shots.expectation(x) for name, x in OBSERVABLES.items()}
+        return found | {f"purity of {k}": shots.purity(range(k)) for k in sizes}
+
+    return Experiment(trial, truths)
+
+
+EXPERIMENTS = {
+    "Shots: circuit, 5,000 single": register(CIRCUIT, 0.05, 5000, 1),
+    "Shots: circuit, 400 single": register(CIRCUIT, 0.05, 400, 1),
+    "Shots: circuit, 300 × 200": register(CIRCUIT, 0.05, 300, 200),
+    "Shots: circuit, readout errors": register(CIRCUIT, 0.05, 5000, 1, readout=READOUT),
+    "Shots: GHZ, 0.5 % noise": register(GHZ, 0.005, 3000, 1),
+    "Shots: zeros, 0.2 % noise": register(ZEROS, 0.002, 3000, 1),
+    "Shots: zeros, readout errors, 300 × 50": register(ZEROS, 0, 300, 50, readout=READOUT),
+    "Shots: white noise": register(GHZ, 1, 3000, 1),
+    "Shots: GHZ, noise of 20 ± 15 % by setting": register(GHZ, 0.2, 300, 200, wander=0.15),
+    "Shots: GHZ, noise of 20 ± 5 % by setting": register(GHZ, 0.2, 300, 200, wander=0.05),
+    "Shots: circuit, large parts": register(CIRCUIT, 0.05, 2000, 1, sizes=(5, 6)),
+    "Shots: circuit, large parts, 300 × 200": register(CIRCUIT, 0.05, 300, 200, sizes=(5, 6)),
+    "Shots: GHZ, large parts, 300 × 200": register(GHZ, 0.05, 300, 200, sizes=(5, 6)),
+}
+CONTROLS = {
+    "Shots: GHZ, noise of 20 ± 15 % by setting, shuffled": register(
+        GHZ, 0.2, 300, 200, wander=0.15, shuffled=True
+    ),
+}
