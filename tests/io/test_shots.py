@@ -161,6 +161,11 @@ def test_faulty_rows_are_named(load, last, cause):
         load("setting,outcome,count\n" + "XYZXYZXYZXY,00101001110,2\n" * 2 + last)
 
 
+def test_a_faulty_first_row_is_named_too(load):
+    with pytest.raises(qt.InputError, match="line 2: a setting must be letters of XYZ"):
+        load("setting,outcome\nXYZXYZXYZX?,00101001110\n" + "XYZXYZXYZXY,00101001110\n" * 4)
+
+
 def test_other_columns_are_accounted_for(written):
     bases, bits, settings, outcomes = record(11)
     rows = map("{},{},{}\n".format, np.arange(40) // 20, settings, outcomes)

@@ -64,7 +64,12 @@ def read_counts(document: Any, options: Options) -> Data | ProcessData | Shots:
 
 def _shots(document: Pairs, options: Options) -> Shots:
     options.allow("JSON shots", "bit_order", "label_order")
-    rows = [(key, x.unique() if isinstance(x, Pairs) else x) for key, x in document]
+    rows = [
+        (key, {bits: _count(f"key {quoted(key)}", count) for bits, count in x.unique().items()})
+        if isinstance(x, Pairs)
+        else (key, x)
+        for key, x in document
+    ]
     orders = {x: getattr(options, x) or "big" for x in ("bit_order", "label_order")}
     return Shots.from_dict(rows, **orders)
 

@@ -1,10 +1,13 @@
-"""What the starts and the held-out shots say against a fit."""
+"""What the starts and the held-out shots say against a fit.
+
+Throughout, ``p`` are the probabilities that the best start's kets give to all the outcomes.
+"""
 
 from __future__ import annotations
 
 import numpy as np
 
-from ..._util import Complexes
+from ..._util import Complexes, Reals
 from .likelihood import Likelihood, scaled
 from .starts import End, Search, overlap, principal
 
@@ -15,11 +18,11 @@ _BEYOND_CHANCE = 12  # nats for each amplitude, far more than fitting noise gain
 _CARRIED_OVER = 0.7  # of the gain on the fitted shots, at least, to the others
 
 
-def too_few(data: Likelihood, end: End) -> str | None:
+def too_few(data: Likelihood, end: End, p: Reals) -> str | None:
     """Whether the kets describe the shots that they were fitted to far better than any others."""
     gain, error = data.held.mean(np.log(end.held / data.white[data.held.places]))
-    every = slice(None, None, 1 + len(end.p) // 2**18)
-    ratio = end.noise + (1 - end.noise) * end.p[every] / data.white[every]
+    every = slice(None, None, 1 + len(p) // 2**18)
+    ratio = end.noise + (1 - end.noise) * p[every] / data.white[every]
     own = data.fitted[every] @ np.log(ratio) / data.fitted[every].sum()
     if own * data.shots > _BEYOND_CHANCE * (end.kets.size + 2):
         return None
@@ -47,17 +50,17 @@ def left_open(search: Search, misfit: bool) -> str | None:
     )
 
 
-def rank_too_low(search: Search) -> str | None:
+def rank_too_low(search: Search, p: Reals) -> str | None:
     """The fitted shots propose a further ket, and the held-out ones judge it."""
     data, end = search.data, search.best
     rank, d = end.kets.shape
     if rank + 1 >= d:  # white noise then gives the last ket its weight
         return None
-    data.outcomes.load(data.fitted / (end.p + max(end.noise, 0.02) * (data.white - end.p)))
+    data.outcomes.load(data.fitted / (p + max(end.noise, 0.02) * (data.white - p)))
     thorough = d <= 2**14 or not all(map(search.agrees, search.ends))  # cheap, or suspect
     steps = min(_LANCZOS_STEPS * (3 if thorough else 1), d - rank)
     further = data.probabilities(_top_ket(data, principal(end.kets)[0], steps, search.rng)[None])
-    own, white, other = (x[data.held.places] for x in (end.p, data.white, further))
+    own, white, other = (x[data.held.places] for x in (p, data.white, further))
     # It takes its weight from the noise, and then the noise is chosen again.
     share = data.held.best_share(end.held, end.held + end.noise * (other - white))
     rest = white + share * (other - white)

@@ -78,8 +78,8 @@ def _finished(search: Search, shots: Shots) -> LowRankFit:
     data, best, descent = search.data, search.best, search.descent
     undetermined = misfit = None
     if not search.spent:
-        misfit = diagnosis.rank_too_low(search)
-        undetermined = diagnosis.too_few(data, best) or diagnosis.left_open(search, bool(misfit))
+        misfit = diagnosis.rank_too_low(search, p := data.probabilities(best.kets))
+        undetermined = diagnosis.too_few(data, best, p) or diagnosis.left_open(search, bool(misfit))
     data.outcomes.load(data.counts)
     kets, floor, status = descent.minimise(
         best.kets, best.floor, not search.fits_noise, search.tol, _MOST_STEPS

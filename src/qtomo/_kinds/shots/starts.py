@@ -33,7 +33,6 @@ class End:
     smooth: Complexes  # the kets after the first stage
     kets: Complexes
     floor: float  # the noise that they were fitted with, on their scale
-    p: Reals  # the probabilities of all outcomes, without noise
     noise: float  # as the held-out shots see it
     held: Reals  # their probabilities with that
     score: float  # the log-likelihood of one
@@ -109,7 +108,7 @@ class Search:
         merit = score * self.data.shots
         if self.fits_noise:
             merit = self.data.log_likelihood(p, noise_share(kets, floor))
-        return End(smooth, kets, floor, p, noise, held, score, merit)
+        return End(smooth, kets, floor, noise, held, score, merit)
 
     def _sharpen(self, smooth: Complexes) -> End:
         """Assume less and less noise, and with plenty of shots fit it.

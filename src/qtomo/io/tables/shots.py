@@ -1,6 +1,7 @@
 """Tables with a setting and an outcome in each row, and perhaps how often they occurred."""
 
 import re
+import statistics
 
 import numpy as np
 
@@ -24,16 +25,16 @@ def _setting(table: Table, cell: str) -> str:
     return "" if text.upper().strip(AXES) else text.upper()
 
 
+def _width(table: Table, column: int) -> int:
+    """The letters of its usual setting, or 0 if most cells that it begins with are none."""
+    sizes = [len(_setting(table, cells[column])) for _, cells in table.rows[:9] if cells[column]]
+    return statistics.median_high(sizes or [0])
+
+
 def _setting_columns(ledger: Ledger) -> list[int]:
     """Those that are named so, or else all whose cells are mostly settings."""
-    table, sample = ledger.table, ledger.table.rows[:9]
-    found = [
-        i
-        for i in ledger.free()
-        if ledger.meaning(i) not in ("outcome", "count", "repeat")
-        and 2 * sum(bool(_setting(table, cells[i])) for _, cells in sample) > len(sample)
-    ]
-    return ledger.given.get("label") or found
+    free = (i for i in ledger.free() if ledger.meaning(i) not in ("outcome", "count", "repeat"))
+    return ledger.given.get("label") or [i for i in free if _width(ledger.table, i)]
 
 
 def holds_shots(table: Table, options: Options) -> bool:
@@ -42,8 +43,7 @@ def holds_shots(table: Table, options: Options) -> bool:
         return options.kind == ASKED
     given = options.label_column
     columns = table.columns("l") if given is None else table.find("label_column", given)
-    first = table.rows[0].cells
-    sizes = [len(_setting(table, first[i])) for i in columns or table.columns("t")]
+    sizes = [_width(table, i) for i in columns or table.columns("t")]
     short = bool(columns) and min(sizes) <= MAX_QUBITS
     return (max(sizes, default=0) > MAX_QUBITS and not short) or sizes.count(1) > MAX_QUBITS
 
@@ -76,8 +76,8 @@ def read_shots(table: Table, options: Options) -> Shots:
 
 def _settings(ledger: Ledger) -> list[str]:
     table, columns = ledger.table, _setting_columns(ledger)
-    widths = {len(_setting(table, table.rows[0].cells[i])) for i in columns}
-    if not columns or (len(columns) > 1 and widths - {0, 1} and "label" not in ledger.given):
+    widths = {_width(table, i) for i in columns}
+    if not columns or (len(columns) > 1 and widths != {1} and "label" not in ledger.given):
         raise InputError(
             f"line {table.rows[0].line}: single shots need one column of settings such as XZY, or "
             "one for each qubit; name them with label_column=, and other letters with aliases="
