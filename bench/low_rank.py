@@ -26,12 +26,16 @@ def ghz(n: int, rng: np.random.Generator) -> np.ndarray:
     return ket
 
 
+def twins(n: int, rng: np.random.Generator) -> np.ndarray:
+    return qt.states.ghz(n) * np.sign(0.5 - np.outer([0, 1], np.arange(2**n) > 0))
+
+
 def w(n: int, rng: np.random.Generator) -> np.ndarray:
     return qt.states.w(n)
 
 
 CIRCUIT, RANDOM = plain.circuit_ket, plain.random_ket
-# The kets, qubits, true weights, fitted rank, settings, and shots in each.
+# The kets, qubits, true weights, fitted rank, settings, shots in each, and any chance of a flip.
 CASES = {
     "Circuit, 6 qubits, 1,000 shots each": (CIRCUIT, 6, [1], 1, 200, 1000),
     "Circuit, 12 qubits, 2,000": (CIRCUIT, 12, [1], 1, 200, 2000),
@@ -43,18 +47,30 @@ CASES = {
     "Two circuits, 70 : 30, rank 1": (CIRCUIT, 12, [0.7, 0.3], 1, 200, 2000),
     "Two circuits, 90 : 10, rank 1": (CIRCUIT, 12, [0.9, 0.1], 1, 200, 2000),
     "Two circuits, 70 : 30, 16 qubits, 20,000, rank 1": (CIRCUIT, 16, [0.7, 0.3], 1, 200, 20_000),
+    "Three random kets, 60 : 30 : 10, 10 qubits, 1,000, rank 3": (
+        RANDOM,
+        10,
+        [0.6, 0.3, 0.1],
+        3,
+        200,
+        1000,
+    ),
     "GHZ, 6 qubits, 1,000": (ghz, 6, [1], 1, 200, 1000),
     "GHZ, 12 qubits, 2,000": (ghz, 12, [1], 1, 200, 2000),
     "GHZ, 16 qubits, 20,000": (ghz, 16, [1], 1, 200, 20_000),
+    "GHZ, 12 qubits, 2,000, its sign 70 : 30": (twins, 12, [0.7, 0.3], 1, 200, 2000),
+    "W, 12 qubits, 2,000, 1 % of bits flipped": (w, 12, [1], 1, 200, 2000, 0.01),
+    "Circuit, the same": (CIRCUIT, 12, [1], 1, 200, 2000, 0.01),
     "Random ket, 12 qubits, 50": (RANDOM, 12, [1], 1, 200, 50),
 }
 
 
 def trial(case: tuple, rng: np.random.Generator) -> list[float]:
-    make, n, weights, rank, settings, each = case
-    kets = np.array([make(n, rng) for _ in weights])
+    make, n, weights, rank, settings, each, *flip = case
+    flips = [[[1 - x, x], [x, 1 - x]] for x in flip * n] or None
+    kets = make(n, rng) if make is twins else np.array([make(n, rng) for _ in weights])
     bases = rng.integers(3, size=(settings, n), dtype=np.uint8)
-    shots = qt.Shots(bases, plain.sample(kets, weights, 0.05, bases, each, rng))
+    shots = qt.Shots(bases, plain.sample(kets, weights, 0.05, bases, each, rng, flips))
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         fit = qt.fit_low_rank(shots, rank=rank, seed=rng)
@@ -63,7 +79,7 @@ def trial(case: tuple, rng: np.random.Generator) -> list[float]:
         " ".join(str(x.message) for x in caught),
         abs(np.vdot(leading, fit.kets[0])) ** 2,
     )
-    words = ("further ket", "open", "too few", "reached this|stopped short")
+    words = ("further ket", "single qubits", "open", "too few", "reached this|stopped short")
     found = [any(x in said for x in word.split("|")) for word in words]
     return [overlap, fit.noise, *found, overlap < 0.9 and not said]
 
@@ -74,8 +90,8 @@ def main() -> None:
     for flag, default in (("trials", 20), ("seed", 0)):
         parser.add_argument(f"--{flag}", type=int, default=default)
     options = parser.parse_args()
-    print("| Case | F² | Lowest | Noise | Rank | Open | Few | Starts | F² < 0.9, silent |")
-    print("|---|" + "--:|" * 8)
+    print("| Case | F² | Lowest | Noise | Rank | Local | Open | Few | Starts | F² < 0.9, silent |")
+    print("|---|" + "--:|" * 9)
     for name, case in CASES.items():
         if any(word in name for word in options.words):
             rng = np.random.default_rng(options.seed)

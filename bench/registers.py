@@ -33,10 +33,12 @@ def register(
     readout: Any = None,
     wander: float = 0,
     shuffled: bool = False,
+    observed: bool = True,
 ) -> Experiment:
     """The noise of each setting is uniform within ± ``wander``."""
     rho = plain.density([ket], [1], noise)
-    truths = {name: qt.expectation(rho, x) for name, x in OBSERVABLES.items()}
+    observables = OBSERVABLES if observed else {}
+    truths = {name: qt.expectation(rho, x) for name, x in observables.items()}
     truths |= {f"purity of {k}": qt.purity(qt.partial_trace(rho, range(k))) for k in sizes}
 
     def trial(rng: Rng, replicates: int) -> dict[str, qt.Estimate]:
@@ -50,7 +52,7 @@ def register(
             bits = rng.random(bits.shape) < readout[np.arange(N), 1, bits]
         order = rng.permutation(len(bits)) if shuffled else slice(None)
         shots = qt.Shots(np.repeat(bases, each, 0)[order], bits[order], readout=readout)
-        found = {name: shots.expectation(x) for name, x in OBSERVABLES.items()}
+        found = {name: shots.expectation(x) for name, x in observables.items()}
         return found | {f"purity of {k}": shots.purity(range(k)) for k in sizes}
 
     return Experiment(trial, truths)
@@ -70,6 +72,8 @@ EXPERIMENTS = {
     "Shots: circuit, large parts": register(CIRCUIT, 0.05, 2000, 1, sizes=(5, 6)),
     "Shots: circuit, large parts, 300 × 200": register(CIRCUIT, 0.05, 300, 200, sizes=(5, 6)),
     "Shots: GHZ, large parts, 300 × 200": register(GHZ, 0.05, 300, 200, sizes=(5, 6)),
+    "Shots: GHZ, 50 × 100": register(GHZ, 0, 50, 100, sizes=(3, 4, 5), observed=False),
+    "Shots: zeros, 50 × 100": register(ZEROS, 0, 50, 100, sizes=(3, 4, 5), observed=False),
 }
 CONTROLS = {
     "Shots: GHZ, noise of 20 ± 15 % by setting, shuffled": register(

@@ -45,7 +45,7 @@ REWRITTEN = {
 @pytest.mark.parametrize("how", REWRITTEN)
 def test_the_layout_with_eigenvalues(load, n, how):
     bases, bits, text = with_eigenvalues(n)
-    assert same(load(REWRITTEN[how](text)), bases, bits)
+    assert same(load(REWRITTEN[how](text), kind="shots" if n < 11 else None), bases, bits)
 
 
 def test_it_is_read_in_pieces_beyond_the_limit_on_text(load, monkeypatch):
@@ -73,13 +73,27 @@ def test_it_is_read_in_pieces_beyond_the_limit_on_text(load, monkeypatch):
 )
 def test_faulty_lines_are_named(load, text, cause):
     with pytest.raises(qt.InputError, match=cause):
-        load(text)
+        load(text, kind="shots")
+
+
+def test_few_qubits_with_eigenvalues_are_shots_only_if_they_are_no_table_of_data(load):
+    assert isinstance(load("2\n" + "Z 1 X -1\nY -1 X 1\n" * 9), qt.Data)
+    assert load("2\nX 1 X 1 62\nX 1 X -1 3\nX -1 X 1 7\nZ -1 X -1 8\n").counts.sum() == 80
+    bases, bits, text = with_eigenvalues(10)
+    assert same(load(text), bases, bits)
+    assert isinstance(
+        load(
+            with_eigenvalues(12)[2], label_column=0, outcome_column=1, ignore_column=[*range(2, 24)]
+        ),
+        qt.Data,
+    )
 
 
 @pytest.mark.parametrize(
     "text",
     [
         "1\nZ 1\nX -1\nY 1\nZ 1\n",
+        "2\n" + "Z 1 X -1\nX -1 Y 1\nY 1 Y -1\n" * 4,
         "setting,outcome\nXZ,01\nZZ,11\nXZ,00\n",
         "setting,outcome,count\nXXXXXXXXXX,0000000001,5\nXXXXXXXXXZ,1000000001,2\n",
         '{"XZ": {"01": 12}}',
@@ -108,6 +122,8 @@ TABLES = {
     "numbered, no header": ("", lambda i, s, b: f"{i},{s},{b}"),
     "hex": ("setting\toutcome", lambda i, s, b: f"{s}\t{hex(int(b, 2))}"),
     "registers": ("setting,outcome", lambda i, s, b: f"{s},{b[:3]} {b[3:]}"),
+    "spaced": ("setting,outcome", lambda i, s, b: f"{' '.join(s)},{' '.join(b)}"),
+    "truths": ("", lambda i, s, b: ",".join([*s, *(str(x == "1") for x in b)])),
     "signs": ("setting,outcome", lambda i, s, b: f"{s},{b.replace('0', '+').replace('1', '-')}"),
     "a column a qubit": ("", lambda i, s, b: ",".join(s + b)),
     "eigenvalues in columns": ("", lambda i, s, b: ",".join([*s, *signs(b)])),
@@ -131,6 +147,47 @@ def test_a_row_may_have_a_count(load, header):
     shots = load(header + "".join(map("{},{},{}\n".format, settings, outcomes, counts)))
     assert same(shots, np.repeat(bases, counts, 0), np.repeat(bits, counts, 0))
     assert [role for _, role in shots.columns] == ["labels", "outcomes", "counts"]
+
+
+def tally(header, third):
+    """Four outcomes of each of ten settings, sorted by outcome."""
+    settings, outcomes = record(12)[2:]
+    return header + "".join(map("\n{},{},{}".format, settings[:10] * 4, outcomes, third))
+
+
+def test_a_tally_is_grouped_by_setting_in_any_order(load):
+    shots = load(tally("setting,outcome,shots", np.arange(40) * 7 % 11 + 1))
+    assert f"{sum(np.arange(40) * 7 % 11 + 1)} shots of 12 qubits, in 10 runs" in repr(shots)
+
+
+@pytest.mark.parametrize("name", ["weight", "times", "freq", "0", "proportion"])
+def test_numbers_that_could_be_counts_are_not_left_out(load, name):
+    text = tally(f"setting,outcome,{name}", np.arange(40) * 7 % 11 + 1)
+    with pytest.raises(qt.InputError, match="how often each row occurred"):
+        load(text)
+    assert len(load(text, count_column=name)) > len(load(text, ignore_column=name)) == 40
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (tally("", np.arange(40) // 7), "how often each row occurred"),
+        ("setting,shots\nXZZZZZZZZZZZ,1000\nZZZZZZZZZZZZ,2000", "name it with outcome_column="),
+        ("XZZZZZZZZZZZ,1000\nZZZZZZZZZZZZ,100", "name it with outcome_column="),
+        ("basis,bits\n" + "\n".join(f"XZZZZZZZZZZZ,{x}" for x in (101, 11, 102)), "line 4"),
+        ("XIZZZZZZZZZZ,010101010101\n" + "XZZZZZZZZZZZ,010101010101\n" * 5, "line 1"),
+        ("basis,bits\n" + "XZZZZZZZZZZZ,110101010101\n" * 30 + "XZZZZZZZZZZZ,1101", "line 32"),
+    ],
+)
+def test_doubtful_outcomes_and_counts_are_refused(load, text, cause):
+    with pytest.raises(qt.InputError, match=cause):
+        load(text)
+
+
+def test_a_comment_among_the_rows_may_begin_another_experiment(load):
+    rows = "XZZZZZZZZZZZ,010101010101\n" * 3
+    with pytest.warns(qt.DataWarning, match="state: W"):
+        load(f"{rows}# state: W\n{rows}")
 
 
 def test_leading_zeros_come_back_only_where_a_number_keeps_every_digit(load):

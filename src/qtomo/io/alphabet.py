@@ -10,7 +10,8 @@ from .._util.checks import MAX_QUBITS, wrong
 from .._util.display import quoted
 
 LABEL = re.compile(r"[HVDARL]{1,10}|[IXYZ]{1,10}", re.IGNORECASE | re.ASCII)
-LONG_SETTING = re.compile(r"[XYZ]{11,}", re.IGNORECASE | re.ASCII)  # only single shots have one
+# Only single shots have one.
+LONG_SETTING = re.compile(r"[XYZ](?: ?[XYZ]){10,}+", re.IGNORECASE | re.ASCII)
 
 
 class Alphabet:

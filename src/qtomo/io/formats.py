@@ -5,7 +5,10 @@ from typing import BinaryIO
 
 from .._util import InputError
 
-BY_HAND = "qt.Data(measurement, counts), qt.ProcessData or qt.HomodyneData(phases, quadratures)"
+BY_HAND = (
+    "qt.Data(measurement, counts), qt.ProcessData, qt.Shots(bases, bits) or "
+    "qt.HomodyneData(phases, quadratures)"
+)
 
 _SAVE_AS = "save it as .xlsx or CSV"
 

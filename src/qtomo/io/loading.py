@@ -154,15 +154,25 @@ def read(path: Any, options: Options) -> Any:
                 file.seek(0)
                 if not options.encoding and (shots := read_lines(file, options)) is not None:
                     return shots
-        content = _content(path, options)
-        if isinstance(content, str):
-            return _read_text(content, options)
-        if len(content) > 1:
-            raise InputError(
-                f"{len(content)} sheets hold numbers; choose one of "
-                f"{listed([*map(quoted, content)])} with sheet=, or load them all with load_series"
-            )
-        return _read_sheet(content.popitem()[1], options)
+        try:
+            return _read_content(_content(path, options), options)
+        except InputError:
+            if os.path.isfile(path):
+                with open(path, "rb") as file:
+                    if (shots := read_lines(file, options, refused=True)) is not None:
+                        return shots
+            raise
+
+
+def _read_content(content: str | dict[str, Sheet], options: Options) -> Any:
+    if isinstance(content, str):
+        return _read_text(content, options)
+    if len(content) > 1:
+        raise InputError(
+            f"{len(content)} sheets hold numbers; choose one of "
+            f"{listed([*map(quoted, content)])} with sheet=, or load them all with load_series"
+        )
+    return _read_sheet(content.popitem()[1], options)
 
 
 def _content(path: Path, options: Options) -> str | dict[str, Sheet]:

@@ -24,15 +24,8 @@ from .tables.shots import ASKED
 _PIECE, _LONGEST_LINE = 2**22, 64 * MAX_REGISTER
 _ABOVE = rb"(?:\xef\xbb\xbf)?(?:[ \t\r]*+(?:#[^\n]*+)?\n)*+"
 _PAIR = rb"[ \t]*+[XYZxyz][ \t]++(?:[+-]|\xe2\x88\x92)?[01](?:\.0)?"
-_COUNTED = re.compile(
-    _ABOVE
-    + rb"[ \t]*+(\d{1,9})[ \t\r]*+\n(?="
-    + _ABOVE
-    + _PAIR
-    + rb"((?:"
-    + _PAIR
-    + rb")*+)(?:\s|$))"
-)
+_FIRST_SHOT = rb"(?=" + _ABOVE + rb"((?:" + _PAIR + rb")++)[ \t\r]*+(?:[#\n]|$))"
+_COUNTED = re.compile(_ABOVE + rb"[ \t]*+(\d{1,9})[ \t\r]*+\n" + _FIRST_SHOT)
 _TABLE = re.compile(
     _ABOVE + rb"(?:([A-Za-z_]+)[,;\t ]([A-Za-z_]+)\r?\n)??(?=([XYZ]+)[,;\t ]([01]+)\r?\n)"
 )
@@ -42,32 +35,33 @@ _BIT_OF = {
 _PLACES = places_in(AXES)
 
 
-def read_lines(file: BinaryIO, given: Options) -> Shots | None:
-    """The shots, or None if the file has neither layout."""
-    head = file.read(2 * _LONGEST_LINE)
-    if not (match := _COUNTED.match(head) or _TABLE.match(head)):
+def read_lines(file: BinaryIO, given: Options, refused: bool = False) -> Shots | None:
+    """The shots, or None if the file has neither layout or the options are those of a table.
+
+    Few enough qubits for Data are left to that too, unless it has ``refused`` them.
+    """
+    kept = ("bit_order", "label_order", "kind", "encoding")
+    head, plain = file.read(2 * _LONGEST_LINE), Options(**{x: vars(given)[x] for x in kept})
+    match = _COUNTED.match(head) or (None if refused else _TABLE.match(head))
+    if not match or given != plain:
+        return None
+    n = len(match[2].split()) // 2 if match.re is _COUNTED else len(match[3])
+    if n <= MAX_QUBITS and given.kind != ASKED and not refused:
         return None
     above = head[: match.end()].decode("utf-8-sig", "replace").split("\n")
     options = given.with_comments(list(enumerate(above, 1)))
     file.seek(match.end())
     if match.re is _COUNTED:
-        if not match[2] and given.kind != ASKED:  # one qubit's lines are also a table of Data
-            return None
-        given.allow("shots with eigenvalues", "label_order")
         n = integer(f"line {len(above) - 1}: the number of qubits", int(match[1]), 1, MAX_REGISTER)
         if options.bit_order not in (None, options.label_order or "big"):
             raise InputError(
                 "here each outcome follows its basis, so only label_order has a meaning"
             )
         return _with_eigenvalues(file, n, len(above), options.step("label_order"))
-    n, names = len(match[3]), [x.decode() for x in match.group(1, 2) if x]
-    plain = Options(bit_order=given.bit_order, label_order=given.label_order, kind=given.kind)
-    if (
-        given != plain
-        or not (n <= MAX_REGISTER and (n > MAX_QUBITS or given.kind == ASKED))
-        or [*map(meaning, names)] not in ([], ["label", "outcome"])
-        or (shots := _two_columns(file, n, options)) is None
-    ):
+    names = [x.decode() for x in match.group(1, 2) if x]
+    if n > MAX_REGISTER or [*map(meaning, names)] not in ([], ["label", "outcome"]):
+        return None
+    if (shots := _two_columns(file, n, options)) is None:
         return None
     titles = [*map(quoted, names)] or ["column 0", "column 1"]
     vars(shots)["columns"] = tuple(zip(titles, ("labels", "outcomes"), strict=True))

@@ -13,7 +13,7 @@ from .._kinds.shots.record import Shots
 from .._quantum.measures import concurrence
 from .._quantum.stacks import OF_STATES
 from .._util import InputError
-from .._util.checks import instance, real_array
+from .._util.checks import instance, real_array, wrong
 from . import common
 
 _MOST_QUBITS = 1024
@@ -36,6 +36,8 @@ def pairs(
     n = instance("shots", shots, Shots).n_qubits
     if not 2 <= n <= _MOST_QUBITS:
         raise InputError(f"pairs draws 2 to {_MOST_QUBITS} qubits, got {n}; select takes some")
+    if not callable(measure):
+        raise wrong("measure", "a function of a state, such as qt.negativity", measure)
     chosen = np.array([*itertools.combinations(range(n), 2)])
     rho = shots.fit_marginals(chosen).rho
     values = real_array("measure", measure(rho) if measure in OF_STATES else [*map(measure, rho)])

@@ -143,6 +143,14 @@ def test_purity_has_no_bias_even_where_strings_lack_shots(rng, settings, each):
     assert (np.mean([x.reliable for x in found]) > 0.9) == (settings == 300)
 
 
+def test_purity_allows_for_a_large_string_that_is_missing():
+    found = [
+        qt.simulate_shots(qt.states.ghz(5), 100, settings=50, seed=seed).purity(range(4))
+        for seed in range(100)
+    ]
+    assert sum(x.low <= 0.5 <= x.high for x in found) >= 90
+
+
 def test_purity_names_what_chosen_settings_leave_out():
     counts = {"00": 50, "11": 50}
     with pytest.raises(qt.InputError, match="fewer than two shots measured X0 Y1"):

@@ -187,6 +187,31 @@ def test_it_warns_of_a_ghz_phase_until_settings_show_it(seed):
     assert overlap(qt.fit_low_rank(shots).kets[0], ket) > 0.98
 
 
+def test_a_phase_that_one_setting_sees_is_climbed_to():
+    ket = qt.states.ghz(12)
+    for seed in (2, 6, 9):
+        bases = [*np.random.default_rng(seed).integers(3, size=(200, 12)), [0] * 12, [1] + [0] * 11]
+        fit = qt.fit_low_rank(qt.simulate_shots(ket, 1100, settings=bases, noise=0.05, seed=seed))
+        assert overlap(fit.kets[0], ket) > 0.98
+
+
+@pytest.mark.parametrize("ket", [qt.states.w(10), qt.states.ket("DHRVADHLHD"), qt.states.ghz(5)])
+def test_it_warns_of_errors_of_single_qubits(rng, ket):
+    flips = np.tile([[0.99, 0.01], [0.01, 0.99]], (len(ket).bit_length() - 1, 1, 1))
+    shots = measured([ket], [1], 0, 200, 500, rng, flips)[0]
+    with pytest.warns(qt.DataWarning, match="errors of single qubits"):
+        qt.fit_low_rank(shots.with_readout(None))
+    assert qt.fit_low_rank(shots).misfit is None
+
+
+def test_it_warns_of_a_dephased_ghz_state(rng):
+    kets = qt.states.ghz(10) * np.array([[1] * 1024, [1] * 1023 + [-1]])
+    bases = np.array([*rng.integers(3, size=(200, 10)), *[[0] * 10, [1] + [0] * 9] * 2])
+    shots = qt.Shots(bases, plain.sample(kets, [0.7, 0.3], 0.05, bases, 1000, rng))
+    with pytest.warns(qt.DataWarning, match="rank 1 is too low"):
+        qt.fit_low_rank(shots)
+
+
 def test_it_warns_if_one_basis_was_measured_alone(rng):
     shots = qt.simulate_shots(plain.random_ket(5, rng), 50_000, settings=["ZZZZZ"], seed=1)
     with pytest.warns(qt.IncompleteWarning, match="leave something open"):

@@ -204,7 +204,7 @@ cdef void exchange_piece(void* context, Py_ssize_t piece) noexcept nogil:
 cdef class Outcomes(Workspace):
     """From distinct cells, setting * 2^n + outcome, in rising order; for up to `rank` kets.
 
-    It keeps them in another order: its outcome i is cells[order[i]]. `readout` is (n, 2, 2).
+    It keeps them in another order: its outcome i is cells[order[i]].
     """
 
     cdef Pass job
@@ -232,9 +232,7 @@ cdef class Outcomes(Workspace):
         job.quarters = quarters = <uint8_t*> self.take(1 << job.qubits)
         for i in range(1, (1 << job.qubits) // lanes):
             quarters[i] = (quarters[i >> 1] + 2 * (i & 1)) % 8
-        if readout is not None:
-            unread = np.broadcast_to(np.eye(2), (LANE_BITS, 2, 2))
-            job.readout = <double*> self.aligned(np.concatenate([readout[::-1], unread]))
+        self.misread(readout)
         job.counts = <char*> self.take((count + PAD) * size)
         size <<= job.qubits
         job.kets = <char*> self.take(2 * rank * size)
@@ -283,6 +281,15 @@ cdef class Outcomes(Workspace):
                 ends[block] += 1
         self.order, self.firsts = order.base, copy_out(firsts, np.int64, (self.job.settings,))
         return 0
+
+    def misread(self, readout):
+        """Take these readout errors (n, 2, 2), or None, from now on."""
+        self.job.readout = NULL
+        if readout is not None:
+            unread = np.broadcast_to(np.eye(2), (LANE_BITS, 2, 2))
+            matrices = np.concatenate([readout[::-1], unread])
+            size = 4 * (bits_in(self.job.dim - 1) + LANE_BITS)
+            self.job.readout = <double*> self.require(matrices, float, size)
 
     def load(self, const double[::1] counts):
         """Take the count or the weight of each outcome, and use all the settings."""

@@ -13,7 +13,9 @@ from .starts import End, Search, overlap, principal
 
 _LANCZOS_STEPS = 8
 _SIGNIFICANT = 4.0  # standard errors
-_LEAST_WEIGHT = 0.01  # of a further ket that is worth a warning
+_LEAST_WEIGHT = 0.01  # of a further ket or of local errors, to be worth a warning
+_LEAST_TWIN = 0.1  # less could only be averaging the errors of two fits
+_FLIPS = 0.5  # in a shot, of the local errors that are tried
 _BEYOND_CHANCE = 12  # nats for each amplitude, far more than fitting noise gains
 _CARRIED_OVER = 0.7  # of the gain on the fitted shots, at least, to the others
 
@@ -50,28 +52,66 @@ def left_open(search: Search, misfit: bool) -> str | None:
     )
 
 
+def _admixed(data: Likelihood, end: End, p: Reals, other: Reals) -> tuple[float, float]:
+    """The best share of other probabilities in the kets' place, and its gain in standard errors."""
+    own, white, noise = p[data.held.places], data.white[data.held.places], end.noise
+    change = other[data.held.places] - own
+    for _ in range(3):
+        plain = own + noise * (white - own)
+        share = data.held.best_share(plain, plain + (1 - noise) * change)
+        noise = data.held.best_share(mixed := own + share * change, white)
+        if share < 1e-3:
+            break
+    return share, data.held.loss(mixed + noise * (white - mixed), end.held)
+
+
+def local_errors(data: Likelihood, end: End, p: Reals) -> str | None:
+    """Errors of single qubits leave most of a shot intact, so white noise takes up few of them."""
+    if data.dim == 2:
+        return None
+    share, gain = _admixed(data, end, p, data.depolarised(end.kets, _FLIPS))
+    # The kets' own errors, of about one shot's worth for each amplitude, look much the same.
+    if gain < _SIGNIFICANT or share * _FLIPS < _LEAST_WEIGHT + end.kets.size / data.shots:
+        return None
+    return (
+        f"the noise is not white: the held-out shots favour errors of single qubits by {gain:.0f} "
+        "standard errors, so this state's fidelity and purity are above the register's"
+    )
+
+
 def rank_too_low(search: Search, p: Reals) -> str | None:
     """The fitted shots propose a further ket, and the held-out ones judge it."""
-    data, end = search.data, search.best
-    rank, d = end.kets.shape
+    rank, d = search.best.kets.shape
     if rank + 1 >= d:  # white noise then gives the last ket its weight
         return None
+    weight, gain = _from_noise(search, p)
+    found = gain > _SIGNIFICANT and weight > _LEAST_WEIGHT
+    # A ket that few settings tell from the best, as in a dephased GHZ state, leaves no mark there.
+    if not found and search.away is not None and search.rival is None:
+        data = search.data
+        weight, gain = _admixed(data, search.best, p, data.probabilities(search.away))
+        found = gain > _SIGNIFICANT and weight > _LEAST_TWIN
+    if not found:
+        return None
+    return (
+        f"rank {rank} is too low, or the noise is not white: the held-out shots favour a further "
+        f"ket, of weight {weight:.2f} at least, by {gain:.0f} standard errors"
+    )
+
+
+def _from_noise(search: Search, p: Reals) -> tuple[float, float]:
+    """As ``_admixed``, for the ket that gains most in the noise's place."""
+    data, end = search.data, search.best
+    rank, d = end.kets.shape
     data.outcomes.load(data.fitted / (p + max(end.noise, 0.02) * (data.white - p)))
     thorough = d <= 2**14 or not all(map(search.agrees, search.ends))  # cheap, or suspect
     steps = min(_LANCZOS_STEPS * (3 if thorough else 1), d - rank)
     further = data.probabilities(_top_ket(data, principal(end.kets)[0], steps, search.rng)[None])
     own, white, other = (x[data.held.places] for x in (p, data.white, further))
-    # It takes its weight from the noise, and then the noise is chosen again.
     share = data.held.best_share(end.held, end.held + end.noise * (other - white))
     rest = white + share * (other - white)
     weight = data.held.best_share(own, rest)
-    gain = data.held.loss(own + weight * (rest - own), end.held)
-    if gain < _SIGNIFICANT or weight * share < _LEAST_WEIGHT:
-        return None
-    return (
-        f"rank {rank} is too low, or the noise is not white: the held-out shots favour a further "
-        f"ket, of weight {weight * share:.2f} at least, by {gain:.0f} standard errors"
-    )
+    return weight * share, data.held.loss(own + weight * (rest - own), end.held)
 
 
 def _top_ket(data: Likelihood, known: Complexes, steps: int, rng: np.random.Generator) -> Complexes:

@@ -106,9 +106,7 @@ def expectation(
 ) -> Estimate:
     tally = Tally(planes, texts_of(observable), readout, threads)
     if isinstance(observable, Mapping):
-        weights = (
-            number(f"the weight of {k!r:.40}", x, -1e100, 1e100) for k, x in observable.items()
-        )
+        weights = (_weight(*term) for term in observable.items())
         return _of_sum(tally, np.fromiter(weights, float), level)
     numbers = np.empty((6, len(tally.texts)))
     for part, means, shares, residuals in tally.means():
@@ -118,6 +116,11 @@ def expectation(
         numbers[:, part] = means.mean, variance, means.grain, lean, *widening
     value, *error = numbers[:, 0] if isinstance(observable, str) else numbers
     return estimate_of(value, Error(*error), level, 1 if readout is None else np.inf)
+
+
+def _weight(string: object, given: object) -> float:
+    real = given.real if isinstance(given, complex) and not given.imag else given
+    return number(f"the weight of {string!r:.40}", real, -1e100, 1e100)
 
 
 def _of_sum(tally: Tally, weights: Reals, level: float) -> Estimate:

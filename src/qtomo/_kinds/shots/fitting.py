@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from ..._core.registers import Descent
-from ..._core.runtime import Status, Watch
+from ..._core.runtime import Watch
 from ..._engine.options import TimeLimit, plain_options
+from ..._uncertainty.estimate import joined
 from ..._util import ConvergenceWarning, DataWarning, IncompleteWarning, InputError, Seed, warn
 from ..._util.checks import MAX_KET_QUBITS, generator, instance, integer
 from ..._util.progress import Progress
@@ -18,7 +19,7 @@ from .record import Shots, planes_of
 from .result import LowRankFit
 from .starts import Search, noise_share, overlap, principal
 
-_MOST_RANK, _FEWEST_SHOTS, _MOST_STEPS = 64, 20, 3000
+_MOST_RANK, _FEWEST_SHOTS = 64, 20
 
 
 def fit_low_rank(
@@ -36,7 +37,7 @@ def fit_low_rank(
 
     The problem is not convex. So several starts are fitted to nine tenths of the shots and judged
     by the rest, and the best is then fitted to all. It warns if they disagree, if the shots are too
-    few, or if the rank is too low. The shots' readout errors are part of the model.
+    few, or if the rank is too low or the noise not white. Readout errors are part of the model.
 
     Args:
         starts: By default two to eight, until the best is found twice. With one, nothing can show
@@ -78,12 +79,10 @@ def _finished(search: Search, shots: Shots) -> LowRankFit:
     data, best, descent = search.data, search.best, search.descent
     undetermined = misfit = None
     if not search.spent:
-        misfit = diagnosis.rank_too_low(search, p := data.probabilities(best.kets))
+        p = data.probabilities(best.kets)
+        misfit = joined(diagnosis.rank_too_low(search, p), diagnosis.local_errors(data, best, p))
         undetermined = diagnosis.too_few(data, best, p) or diagnosis.left_open(search, bool(misfit))
-    data.outcomes.load(data.counts)
-    kets, floor, status = descent.minimise(
-        best.kets, best.floor, not search.fits_noise, search.tol, _MOST_STEPS
-    )
+    kets, floor, converged = search.finish()
     assumed = noise_share(kets, floor)
     (kets, weights), noise = principal(kets), assumed if search.fits_noise else best.noise
     if search.rank > 1 and not search.fits_noise:
@@ -95,7 +94,7 @@ def _finished(search: Search, shots: Shots) -> LowRankFit:
     return LowRankFit(
         kets=kets, weights=weights, noise=noise, assumed_noise=assumed, data=shots,
         stationarity=descent.stationarity, tol=search.tol, iterations=descent.total,
-        converged=status == Status.CONVERGED and not search.spent,
+        converged=converged,
         log_likelihood=data.log_likelihood(p, noise),
         held_out=estimate_of(gain, Error(error**2, 0, 0), 0.95),
         overlaps=np.array([overlap(end.kets, best.kets) for end in search.ends]),

@@ -134,7 +134,7 @@ def from_mapping(mapping: object, bit_order: str, label_order: str) -> Arrivals:
     paired = isinstance(pairs, list | tuple) and all(isinstance(x, list | tuple) for x in pairs)
     if not paired or {*map(len, pairs)} != {2}:
         raise wrong("mapping", "a dictionary of settings, or a list of (setting, counts)", mapping)
-    labels = ["".join(map(str, x)) if isinstance(x, tuple) else str(x).strip() for x, _ in pairs]
+    labels = [_letters(setting) for setting, _ in pairs]
     axes = symbols("the settings", labels, AXES)[:, ::label_step]
     n = integer("the number of qubits", axes.shape[1], 1, MAX_REGISTER)
     rows = [by_outcome(label, entry, n) for label, entry in pairs]
@@ -154,6 +154,12 @@ def from_mapping(mapping: object, bit_order: str, label_order: str) -> Arrivals:
     return from_rows(along, bits_of(texts, n)[:, ::bit_step], np.array(counts, np.int64))
 
 
+def _letters(setting: object) -> str:
+    if not isinstance(setting, tuple | list | np.ndarray):
+        return str(setting).strip()
+    return "".join(map(str, setting)).translate(str.maketrans("012", AXES))
+
+
 def bits_of(texts: Iterable[str], n: int) -> Bytes:
     return np.frombuffer("".join(texts).encode(), np.uint8).reshape(-1, n) & np.uint8(1)
 
@@ -168,7 +174,7 @@ def bit_strings(keys: Collection[_Key], n: int) -> dict[_Key, str]:
     digits = [x for x in texts.values() if x.isascii() and x.isdecimal()]
     # Bit strings that were taken for numbers have lost their leading zeros, every one of them.
     as_numbers = all(len(x) <= _EXACT_DIGITS and (x == "0" or x[0] != "0") for x in digits)
-    numbered = as_numbers and any(x.strip(BITS) for x in digits)
+    numbered = as_numbers and 2 * sum(bool(x.strip(BITS)) for x in digits) > len(digits)
     signed = any(re.search("[+-]1", x) for x in texts.values())
     found = {}
     for key, text in texts.items():
@@ -190,7 +196,8 @@ def _text(key: object) -> str:
         return hex(key) if key >= 0 else ""
     if isinstance(key, tuple):
         key = "".join(str(int(x) if isinstance(x, bool | np.bool_) else x) for x in key)
-    return re.sub(r"^0b|[\s_,;|>⟩()\[\]']", "", str(key).lower().replace("−", "-"))
+    text = re.sub(r"^(\d+)\.0$", r"\1", str(key).lower().replace("−", "-"))
+    return re.sub(r"^0b|[\s_,;|>⟩()\[\]']", "", text)
 
 
 def checked_readout(readout: object, n: int) -> Reals | None:
@@ -198,8 +205,8 @@ def checked_readout(readout: object, n: int) -> Reals | None:
         return None
     if (shape := numeric_array("readout", readout).shape) not in ((2, 2), (n, 2, 2)):
         raise InputError(
-            f"readout must have shape (2, 2) or ({n}, 2, 2), got {shape}; errors that are "
-            "correlated between qubits cannot be undone shot by shot"
+            f"readout must have shape (2, 2) or ({n}, 2, 2), got {shape}: each qubit's "
+            "probabilities [measured, true], since correlated errors cannot be undone shot by shot"
         )
     matrices = np.array(readout_matrices(readout, n))
     contrast = abs(matrices[:, 0, 0] - matrices[:, 0, 1])

@@ -1,7 +1,7 @@
 """Single shots, for files and the command line."""
 
+import warnings
 from collections.abc import Iterator
-from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from ..._experiment.labels import ket
 from ..._quantum import states
 from ..._quantum.inputs import kets_or_matrices
-from ..._quantum.measures import fidelity
+from ..._quantum.measures import concurrence, fidelity
 from ..._util import Complexes, InputError
 from ..._util.checks import (
     MAX_KET_QUBITS,
@@ -20,12 +20,13 @@ from ..._util.checks import (
     number,
     real_array,
 )
+from ..._util.errors import TomographyWarning
 from ..kind import Fields, Figure, FromFile, Kind, Picture, Saved
 from .errors import Error, estimate_of
 from .planes import MAX_REGISTER, MAX_SHOTS, Planes
 from .record import Shots, shots_on, stored_planes
 from .result import FIELDS, LowRankFit
-from .survey import Survey, numbers_in, survey
+from .survey import Survey, numbers_in, survey, wants_pairs
 
 _PLANES = ("along_y", "along_z", "ones")
 
@@ -66,6 +67,10 @@ def _fit(held_out: Any, held_out_std: Any, **fields: Any) -> LowRankFit:
 
 def _held_out(fit: LowRankFit) -> Fields:
     return {"held_out": fit.held_out.value, "held_out_std": fit.held_out.std}
+
+
+def _most_entangled(found: Survey, level: float) -> float:
+    return float(concurrence(found.fits).max())
 
 
 class SingleShots(Kind):
@@ -145,13 +150,19 @@ class SingleShots(Kind):
         for text in flags.get("purity", ()):
             measure = of_shots(Shots.purity, numbers_in("purity", text, int))
             figures.append(Figure(f"purity_{text}", f"purity of {text}", measure))
+        if wants_pairs(data.n_qubits, flags.get("pairs"), figures or flags.get("rank")):
+            figures.append(Figure("largest_concurrence", "largest concurrence", _most_entangled))
         return figures + self.fidelities(
             lambda found, level, **rest: fidelity(found.low_rank, **rest), target
         )
 
     def pictures(self, plot: Any, fit: Survey, shown: object, target: object) -> Iterator[Picture]:
+        def draw(ax: Any) -> None:
+            with warnings.catch_warnings(action="ignore", category=TomographyWarning):  # said once
+                plot.pairs(fit.data, ax=ax)
+
         if fit.fits is not None:
-            yield "The concurrence of each pair", False, partial(plot.pairs, fit.data)
+            yield "The concurrence of each pair", False, draw
 
     def conventions(self, data: Shots) -> str:
         return "Qubit 0 is the first letter of a setting, and outcome 0 is the eigenvalue +1."

@@ -40,6 +40,8 @@ class Sample(NamedTuple):
     def best_share(self, p: Reals, q: Reals) -> float:
         """The w for which (1 − w) p + w q is likeliest. It is never 0, so nothing is impossible."""
         low, high, share, change = 0.0, 1.0, 0.1, q - p
+        if self.counts @ (change / (p + 1e-6 * change + 1e-300)) <= 0:
+            return 1e-6
         for _ in range(30):
             ratio = change / (p + share * change + 1e-300)
             slope, curvature = self.counts @ ratio, self.counts @ ratio**2 + 1e-12
@@ -83,13 +85,22 @@ class Likelihood:
         self.counts = counts[self.outcomes.order]
         self.fitted = self.counts - held
         self.outcomes.load(self.fitted)
-        self.white = np.broadcast_to(1.0, len(held))
+        self.white, self.readout = np.broadcast_to(1.0, len(held)), readout
         if readout is not None:
             self.white = self.outcomes.probabilities(np.zeros((1, self.dim), complex), 1)
 
     def probabilities(self, kets: Complexes) -> Reals:
         """Of the kets alone, scaled to trace 1."""
         return self.outcomes.probabilities(scaled(kets), 0)
+
+    def depolarised(self, kets: Complexes, flips: float) -> Reals:
+        """The probabilities if so many of a shot's qubits, on average, gave the other outcome."""
+        n = self.dim.bit_length() - 1
+        each = np.full((n, 2, 2), flips / n) + (1 - 2 * flips / n) * np.eye(2)
+        self.outcomes.misread(each if self.readout is None else self.readout @ each)
+        p = self.probabilities(kets)
+        self.outcomes.misread(self.readout)
+        return p
 
     def apply(self, ket: Complexes) -> Complexes:
         product: Complexes = self.outcomes.apply(ket[None])[0]

@@ -72,8 +72,13 @@ def purity(planes: Planes, readout: Reals | None, subset: Subsets, level: float)
     variance = max(counts @ pull**2 - second, second)
     variance += ((weight**2 - weight / 2**k) * (squared**2 - 2 * noise**2 / pairs).clip(0)).sum()
     grain = (abs(slope) * np.sqrt(square))[:-1].max()
+    lean, unseen = 1, (weight.max() - 2**-k) / 2  # a string that is missing may be one of few large
+    if unseen > grain:
+        variance, grain, lean = variance + unseen**2, unseen, 0
     widening = excess(*_by_stretch(planes, qubits, pull)) if planes.repeats else ()
-    return estimate_of(weight @ squared, Error(variance, grain, 1, *widening), level, caveat=caveat)
+    return estimate_of(
+        weight @ squared, Error(variance, grain, lean, *widening), level, caveat=caveat
+    )
 
 
 def _by_stretch(planes: Planes, qubits: NDArray[np.int32], pull: Reals) -> tuple[Reals, Reals]:

@@ -72,6 +72,7 @@ class LowRankFit(Immutable, LowRank, Summarised):
             ("starts", f"squared fidelities with the best: {overlaps}"),
             ("held-out shots", f"{gain.value:.4f} ± {gain.std:.4f} nats each, over white noise"),
             ("note", "a fixed rank is not convex, so this may be a local optimum"),
+            ("note", "noise that is not white can make it purer than the register"),
         ]
         rows += [
             (x, text)

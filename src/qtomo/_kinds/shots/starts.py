@@ -2,7 +2,8 @@
 
 Each start is random, and first fits as if half the shots were noise, which smooths the likelihood.
 Every second one first keeps away from the best state so far: if the settings leave something open,
-it then finds another state that explains the shots as well.
+it then finds another state that explains the shots as well. Starts that end apart may also have stopped
+early, in a direction that few settings see, so from then on all climb much further.
 """
 
 from __future__ import annotations
@@ -22,7 +23,8 @@ _ODDS = (3, 1)  # of the noise that later stages assume, over those of the noise
 _SETTINGS, _ENOUGH = 48, 12  # settings, and shots for each amplitude, to begin a climb with
 _PLENTY = 300  # shots for each amplitude
 _SMALL = 2**6  # a dimension whose noise is always fitted, since few shots may be held out
-_STEPS = 300  # of a stage before the last
+_STEPS, _LAST_STEPS = 300, 3000  # of a stage
+_CAREFUL = 3e-8  # nats a shot, which fixes a phase that one setting in 200 sees to 0.1 rad
 _CHEAP = 2**20  # settings times dimension, below which there are four starts at least
 
 
@@ -64,43 +66,57 @@ class Search:
         self.data, self.descent, self.rank, self.tol, self.rng = data, descent, rank, tol, rng
         self.ends: list[End] = []  # a start that joins an earlier one repeats its end
         self.spent, self._first_steps = False, _STEPS
+        self.away: Complexes | None = None  # the first start that kept away, at its best
+        self._most_tol = np.inf  # until starts end apart
         self.fits_noise = data.dim <= _SMALL or data.shots >= _PLENTY * rank * data.dim
         # Fits of the same shots that differ by less than this are one state, within their errors.
         self.near = float(np.clip(3 * rank * data.dim / data.shots, 0.01, 0.2))
 
     def _descend(
-        self, kets: Complexes, floor: float, slack: float, avoided: Complexes | None = None
+        self,
+        kets: Complexes,
+        floor: float,
+        slack: float,
+        avoided: Complexes | None = None,
+        *,
+        rough: bool = False,
     ) -> tuple[Complexes, float]:
         """To ``slack`` times the tolerance. Without any, the noise is fitted too."""
         steps = _STEPS if avoided is None else self._first_steps
-        kets, floor, status = self.descent.minimise(
-            kets, floor, slack > 0, (slack or 1) * self.tol, steps, avoided
-        )
+        tol = min((slack or 1) * self.tol, np.inf if rough else self._most_tol)
+        kets, floor, status = self.descent.minimise(kets, floor, slack > 0, tol, steps, avoided)
         self.spent |= status == Status.OUT_OF_BUDGET
         return kets, floor
 
     def _rough(self) -> Complexes:
         """A random start, after a climb on as few of the settings as usually show the way."""
         data, index = self.data, len(self.ends)
-        kets = scaled(self.rng.standard_normal((self.rank, 2 * data.dim)).view(complex), 0.5)
+        kets = self._random(0.5)
         least = _ENOUGH * self.rank * data.dim
         stride = max(1, min(data.settings // _SETTINGS, data.shots // least, 4))
         if data.outcomes.thin(index % stride, stride) < least / 2 or index > 3:
             data.outcomes.thin(0, 1)
         if index % 2:
             avoided = principal(self.best.kets)[0][index // 2 % self.rank]
-            # The best such state may be a saddle, which the random part leads away from.
-            kets = self._descend(kets, _SMOOTH, 30, avoided)[0] + 0.1 * kets
-        kets = self._descend(kets, _SMOOTH, 30)[0]
+            away = self._descend(kets, _SMOOTH, 30, avoided, rough=True)[0]
+            self.away = away if self.away is None else self.away
+            kets = away + 0.1 * kets  # that may be a saddle, which the random part leads off
+        kets = self._descend(kets, _SMOOTH, 30, rough=True)[0]
         if not index:
             self._first_steps = max(self.descent.iterations * 2 // 3, 5)
         data.outcomes.thin(0, 1)
         return kets
 
-    def climb(self) -> None:
-        kets = self._descend(self._rough(), _SMOOTH, 30)[0]
+    def climb(self, kets: Complexes) -> None:
+        kets = self._descend(kets, _SMOOTH, 30)[0]
         joined = (x for x in self.ends if overlap(kets, x.smooth) > 1 - self.near / 10)
-        self.ends.append(next(joined, None) or self._sharpen(kets))
+        if (end := next(joined, None)) or not self.ends or self._most_tol < np.inf:
+            self.ends.append(end or self._sharpen(kets))
+            return
+        earlier, self.ends = self.ends, []
+        self._most_tol = min(self.tol, _CAREFUL * self.data.shots)
+        for again in (*(end.smooth for end in earlier), kets):
+            self.climb(again)
 
     def _end(self, smooth: Complexes, kets: Complexes, floor: float) -> End:
         noise, held = self.data.held_out(p := self.data.probabilities(kets))
@@ -119,12 +135,21 @@ class Search:
         for odds in _ODDS:
             seen = min(max(last.noise, 1e-4), 0.99)
             floor = odds * seen / (odds * seen + 1 - seen)
-            last = self._end(smooth, *self._descend(last.kets, floor, 10))
+            last = self._end(smooth, *self._descend(self._stirred(last.kets), floor, 10))
             if last.score > best.score:
                 best = last
             elif not self.fits_noise and floor < best.floor:
                 break
-        return self._end(smooth, *self._descend(last.kets, floor, 0)) if self.fits_noise else best
+        if self.fits_noise:
+            return self._end(smooth, *self._descend(self._stirred(last.kets), floor, 0))
+        return best
+
+    def _random(self, trace: float) -> Complexes:
+        return scaled(self.rng.standard_normal((self.rank, 2 * self.data.dim)).view(complex), trace)
+
+    def _stirred(self, kets: Complexes) -> Complexes:
+        """Amplitudes and weak kets that more noise has pressed to zero have no gradient."""
+        return kets + self._random(0.003) if self.fits_noise or self.rank > 1 else kets
 
     @property
     def best(self) -> End:
@@ -151,6 +176,16 @@ class Search:
         """So many starts or, by default, until the best is found twice or has a rival."""
         least = starts or (4 if cost < _CHEAP else 2)
         while len(self.ends) < (starts or MOST_STARTS) and not (self.ends and self.spent):
-            self.climb()
+            self.climb(self._rough())
             if len(self.ends) >= least and (sum(map(self.agrees, self.ends)) > 1 or self.rival):
                 return
+
+    def finish(self) -> tuple[Complexes, float, bool]:
+        """The best start fitted to all the shots: its kets and noise, and whether it converged."""
+        self.data.outcomes.load(self.data.counts)
+        fixed = not self.fits_noise
+        kets, floor = self._descend(self.best.kets, self.best.floor, fixed)
+        if self.descent.stationarity > self.tol:
+            kets, floor, status = self.descent.minimise(kets, floor, fixed, self.tol, _LAST_STEPS)
+            self.spent |= status == Status.OUT_OF_BUDGET
+        return kets, floor, self.descent.stationarity <= self.tol and not self.spent

@@ -18,7 +18,7 @@ from .fitting import fit_low_rank
 from .record import Shots
 from .result import LowRankFit
 
-MOST_PAIRED = 256  # qubits whose pairs are fitted without being asked for
+_MOST_PAIRED = 256  # qubits whose pairs are fitted without being asked for
 
 
 @dataclasses.dataclass(repr=False)
@@ -76,6 +76,11 @@ def _readout(text: str, n: int) -> Reals:
     return np.array([[1 - up, down], [up, 1 - down]]).transpose(2, 0, 1)
 
 
+def wants_pairs(n: int, pairs: object, others: object) -> bool:
+    """They are fitted if they are asked for, or if nothing is."""
+    return n > 1 and bool(pairs or (not others and n <= _MOST_PAIRED))
+
+
 def survey(
     data: Shots,
     *,
@@ -88,13 +93,11 @@ def survey(
     seed: int = 0,
     **fitting: Any,
 ) -> Survey:
-    """The pairs are fitted if they are asked for, or if nothing is."""
     if starts is not None and rank is None:
         raise InputError("--starts has no meaning without --rank")
     if readout is not None:
         data = data.with_readout(_readout(readout, data.n_qubits))
-    asked = observable or purity or rank is not None
-    paired = pairs or (not asked and data.n_qubits <= MOST_PAIRED)
+    paired = wants_pairs(data.n_qubits, pairs, observable or purity or rank)
     chosen = [*itertools.combinations(range(data.n_qubits * paired), 2)]
     tol, threads = fitting.get("tol"), fitting.get("threads")
     fits = data.fit_marginals(chosen, tol=tol, threads=threads) if chosen else None

@@ -14,6 +14,7 @@ MAX_COLUMNS = 4096
 
 # What a spreadsheet writes for a failed formula. It begins like a comment, but is a faulty cell.
 SHEET_ERROR = re.compile(r"#(N/A|NV|[A-ZÄÖÜ¡¿/0]+[!?])")
+_SPACED = re.compile(r"(?:[+-]?[01] ){10,}+[+-]?[01]")  # the outcome of a long setting
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _PLAIN = str.maketrans(
     {"−": "-", "–": "-", "’": "'", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u200b": None}
@@ -90,7 +91,7 @@ def _plausibility(lines: list[tuple[int, str]], delimiter: str) -> float:
         except InputError:
             continue
         if len(cells) > 1:
-            score += sum(map(_is_value, cells)) / len(cells)
+            score += sum(_is_value(x) or bool(_SPACED.fullmatch(x)) for x in cells) / len(cells)
     return score
 
 

@@ -130,7 +130,7 @@ class Ledger:
                 continue
             elif self._may_bear(column, cells):
                 unknown.append(column)
-        self._check_sections(keys)
+        self.check_sections(keys)
         if unknown:
             uses = "time_column=, background_column= or count_column=" if keys else "its option"
             self.doubt(
@@ -141,7 +141,7 @@ class Ledger:
         vars(record)["columns"] = pairs
         return record
 
-    def _check_sections(self, keys: Sequence[Hashable] | None) -> None:
+    def check_sections(self, keys: Sequence[Hashable] | None) -> None:
         """A comment among the rows may begin another experiment."""
         lines = [row.line for row in self.table.rows]
         for line, text in self.table.comments:

@@ -1,9 +1,11 @@
 """Tables with a setting and an outcome in each row, and perhaps how often they occurred."""
 
+import itertools
 import re
 import statistics
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._kinds.shots.inputs import AXES, bit_strings, bits_of, from_rows, symbols
 from ..._kinds.shots.planes import MAX_REGISTER, MAX_SHOTS
@@ -17,6 +19,8 @@ from .ledger import Ledger
 from .table import Table
 
 ASKED = "shots"  # as ``load(kind=)`` names it
+_BITS = {"False": "0", "True": "1", "FALSE": "0", "TRUE": "1"}
+_LIKE_COUNTS = ("", "shots", "probability", "total", "rate", "time")  # as ``meaning`` gives them
 
 
 def _setting(table: Table, cell: str) -> str:
@@ -51,27 +55,64 @@ def holds_shots(table: Table, options: Options) -> bool:
 def read_shots(table: Table, options: Options) -> Shots:
     ledger = Ledger(table, options)
     labels = _settings(ledger)
-    n, counts = len(labels[0]), np.ones(len(labels))
-    counted = ledger.named("count") or ledger.meant("count")
+    n, counted = len(labels[0]), ledger.named("count") or ledger.meant("count")
     outcomes = _outcomes(ledger, n, counted)
+    counted = counted or _unnamed_counts(ledger, labels, outcomes)
+    bases = symbols("the settings", labels, AXES)[:, :: options.step("label_order")]
+    bits, counts = bits_of(outcomes, n)[:, :: options.step("bit_order")], np.ones(len(labels), int)
+    if counted:
+        # A tally has no order in time, and one that is sorted by count would look like a drift.
+        firsts: dict[str, int] = {}
+        rows = np.argsort([firsts.setdefault(x, len(firsts)) for x in labels], kind="stable")
+        bases, bits, counts = bases[rows], bits[rows], _counts(ledger, counted)[rows]
+    ledger.check_sections([0] * len(labels))
+    return ledger.close(shots_from(from_rows(bases, bits, counts)), None)
+
+
+def _counts(ledger: Ledger, columns: list[int]) -> NDArray[np.int64]:
+    table = ledger.table
+    if len(columns) > 1:
+        raise InputError(f"choose among {table.names(columns)} with count_column=")
+    ledger.claim(columns, "counts")
+    counts = np.array(table.reals(columns[0], table.mark(columns), "count"))
+    if (bad := (counts % 1 != 0) | (counts < 0) | (counts > MAX_SHOTS)).any():
+        line, cells = table.rows[bad.argmax()]
+        raise InputError(
+            f"line {line}: a count of shots must be whole, from 0 to {MAX_SHOTS}; "
+            f"got {quoted(cells[columns[0]])}"
+        )
+    return counts.astype(np.int64)
+
+
+def _unnamed_counts(ledger: Ledger, labels: list[str], outcomes: list[str]) -> list[int]:
+    """Rows that all differ may be a tally, so no numbers that could be its counts are left out."""
+    table, found = ledger.table, []
     if not table.header:
         ledger.claim(filter(ledger.counts_up, ledger.free("n")), "left out, numbers the rows")
-        rest = [i for i in ledger.free("n") if i > max(ledger.roles)]
-        counted = counted or rest * (len(rest) == 1)
-    if len(counted) > 1:
-        raise InputError(f"choose among {table.names(counted)} with count_column=")
-    if counted:
-        ledger.claim(counted, "counts")
-        counts = np.array(table.reals(counted[0], table.mark(counted), "count"))
-        if (bad := (counts % 1 != 0) | (counts < 0) | (counts > MAX_SHOTS)).any():
-            line, cells = table.rows[bad.argmax()]
-            raise InputError(
-                f"line {line}: a count of shots must be whole, from 0 to {MAX_SHOTS}; "
-                f"got {quoted(cells[counted[0]])}"
-            )
-    bases = symbols("the settings", labels, AXES)[:, :: options.step("label_order")]
-    bits = bits_of(outcomes, n)[:, :: options.step("bit_order")]
-    return ledger.close(shots_from(from_rows(bases, bits, counts.astype(np.int64))), None)
+    if len({*zip(labels, outcomes, strict=True)}) < len(labels):
+        return []
+    for i in ledger.free("n"):
+        cells, kind = table.cells(i), ledger.meaning(i)
+        rising = all((len(a), a) <= (len(b), b) for a, b in itertools.pairwise(cells))
+        if kind in _LIKE_COUNTS and len({*cells}) > 1 and not ledger.numbers_rows(i):
+            if kind == "time" and rising:
+                continue
+            if rising or (table.header and kind != "shots"):
+                raise InputError(
+                    f"{table.name(i)} could be how often each row occurred; name a column of whole "
+                    f"counts with count_column=, or leave it out with ignore_column={table.key(i)}"
+                )
+            found.append(i)
+    if (
+        table.header
+        and found
+        and len({*zip(labels, table.cells(found[0]), strict=True)}) == len({*labels})
+    ):
+        raise InputError(
+            f"{table.name(found[0])} could be the shots of a setting or of a row; name it with "
+            "count_column=, or leave it out with ignore_column="
+        )
+    return found
 
 
 def _settings(ledger: Ledger) -> list[str]:
@@ -101,11 +142,11 @@ def _settings(ledger: Ledger) -> list[str]:
 def _outcomes(ledger: Ledger, n: int, counted: list[int]) -> list[str]:
     """As strings of bits."""
     table = ledger.table
-    columns = ledger.given.get("outcome") or ledger.meant("outcome")
+    named = columns = ledger.given.get("outcome") or ledger.meant("outcome")
     if not columns:
         free = [i for i in ledger.free() if i not in counted and any(table.cells(i))]
         free = [i for i in free if not table.header or not ledger.numbers_rows(i)]
-        single = [i for i in free if {*table.cells(i)} <= {"0", "1", "-1", "+1"}]
+        single = [i for i in free if {*table.cells(i)} <= {*_BITS, "0", "1", "-1", "+1"}]
         after = [i for i in free if i > max(i for i, x in ledger.roles.items() if x == "labels")]
         columns = single if len(single) == n else after[:1] if not table.header else free
     if len(columns) not in (1, n):
@@ -118,7 +159,16 @@ def _outcomes(ledger: Ledger, n: int, counted: list[int]) -> list[str]:
     if len(columns) > 1:
         rows = zip(*map(table.cells, columns), strict=True)
         cells = [f"({' '.join(map(_one_outcome, row))})" for row in rows]
+    elif not named and (short := [x for x in cells if x.isdecimal() and len(x) != n]):
+        raise InputError(
+            f"line {table.rows[cells.index(short[0])].line}: {quoted(short[0])} is not {n} bits; if "
+            f"{table.name(columns[0])} holds outcomes as numbers, name it with outcome_column="
+        )
+    if len(head := table.title(columns[0])) == n > 1 and not head.strip("01"):
+        raise InputError(f"line {table.header_line}: this shot has a faulty setting")
     known = bit_strings({*cells}, n)
+    if len(cells) > 20 and len(cells[-1]) < min(map(len, cells[:-1])) == n:
+        known.pop(cells[-1], None)  # it is cut short, and has not just lost its zeros
     for row, cell in zip(table.rows, cells, strict=True):
         if cell not in known:
             raise InputError(
@@ -129,4 +179,5 @@ def _outcomes(ledger: Ledger, n: int, counted: list[int]) -> list[str]:
 
 
 def _one_outcome(cell: str) -> str:
-    return bare if len((bare := cell.removesuffix(".0")).lstrip("+-") or bare) == 1 else "?"
+    bare = _BITS.get(cell, cell.removesuffix(".0"))
+    return bare if len(bare.lstrip("+-") or bare) == 1 else "?"
