@@ -47,14 +47,7 @@ CASES = {
     "Two circuits, 70 : 30, rank 1": (CIRCUIT, 12, [0.7, 0.3], 1, 200, 2000),
     "Two circuits, 90 : 10, rank 1": (CIRCUIT, 12, [0.9, 0.1], 1, 200, 2000),
     "Two circuits, 70 : 30, 16 qubits, 20,000, rank 1": (CIRCUIT, 16, [0.7, 0.3], 1, 200, 20_000),
-    "Three random kets, 60 : 30 : 10, 10 qubits, 1,000, rank 3": (
-        RANDOM,
-        10,
-        [0.6, 0.3, 0.1],
-        3,
-        200,
-        1000,
-    ),
+    "Three, 60 : 30 : 10, 10 qubits, 1,000, rank 3": (CIRCUIT, 10, [0.6, 0.3, 0.1], 3, 200, 1000),
     "GHZ, 6 qubits, 1,000": (ghz, 6, [1], 1, 200, 1000),
     "GHZ, 12 qubits, 2,000": (ghz, 12, [1], 1, 200, 2000),
     "GHZ, 16 qubits, 20,000": (ghz, 16, [1], 1, 200, 20_000),
@@ -67,7 +60,7 @@ CASES = {
 
 def trial(case: tuple, rng: np.random.Generator) -> list[float]:
     make, n, weights, rank, settings, each, *flip = case
-    flips = [[[1 - x, x], [x, 1 - x]] for x in flip * n] or None
+    flips = [np.array([[1 - x, x], [x, 1 - x]]) for x in flip * n] or None
     kets = make(n, rng) if make is twins else np.array([make(n, rng) for _ in weights])
     bases = rng.integers(3, size=(settings, n), dtype=np.uint8)
     shots = qt.Shots(bases, plain.sample(kets, weights, 0.05, bases, each, rng, flips))
@@ -75,11 +68,15 @@ def trial(case: tuple, rng: np.random.Generator) -> list[float]:
         warnings.simplefilter("always")
         fit = qt.fit_low_rank(shots, rank=rank, seed=rng)
     leading = np.linalg.svd(kets * np.sqrt(weights)[:, None], full_matrices=False)[2][0]
-    said, overlap = (
-        " ".join(str(x.message) for x in caught),
-        abs(np.vdot(leading, fit.kets[0])) ** 2,
+    said = " ".join(str(x.message) for x in caught)
+    overlap = abs(np.vdot(leading, fit.kets[0])) ** 2
+    words = (
+        "further ket|far more noise",
+        "single qubits",
+        "open",
+        "too few",
+        "reached this|stopped short",
     )
-    words = ("further ket", "single qubits", "open", "too few", "reached this|stopped short")
     found = [any(x in said for x in word.split("|")) for word in words]
     return [overlap, fit.noise, *found, overlap < 0.9 and not said]
 

@@ -102,10 +102,8 @@ def _numpy_ket(bases: np.ndarray, bits: np.ndarray, noises: tuple[float, ...]) -
 
 
 def _ket(n: int, each: int, with_peer: bool) -> Iterator[Row]:
-    case, ket = (
-        f"A ket of {n}, 200 × {each:,} shots",
-        plain.circuit_ket(n, np.random.default_rng(0)),
-    )
+    case = f"A ket of {n}, 200 × {each:,} shots"
+    ket = plain.circuit_ket(n, np.random.default_rng(0))
     shots = qt.simulate_shots(ket, each, settings=200, noise=0.05, seed=0)
     fit, seconds, memory = measure(lambda: qt.fit_low_rank(shots))
     note = f"F² {abs(np.vdot(ket, fit.kets[0])) ** 2:.4f}"

@@ -204,12 +204,23 @@ def test_it_warns_of_errors_of_single_qubits(rng, ket):
     assert qt.fit_low_rank(shots).misfit is None
 
 
+@pytest.mark.parametrize("phase", [0.6, 0.8, 2.3])
+def test_it_warns_if_only_the_sign_of_a_phase_is_open(rng, phase):
+    ket = qt.states.ghz(11)
+    ket[-1] *= np.exp(1j * phase)
+    bases = rng.integers(3, size=(200, 11))
+    bases = np.array([*bases[(bases == 2).any(1)], [0] * 11])
+    with pytest.warns(qt.IncompleteWarning, match="leave something open"):
+        fit = qt.fit_low_rank(qt.Shots(bases, plain.sample([ket], [1], 0.05, bases, 1500, rng)))
+    assert abs(np.angle(fit.kets[0, -1] / fit.kets[0, 0])) == pytest.approx(phase, abs=0.25)
+
+
 def test_it_warns_of_a_dephased_ghz_state(rng):
     kets = qt.states.ghz(10) * np.array([[1] * 1024, [1] * 1023 + [-1]])
     bases = np.array([*rng.integers(3, size=(200, 10)), *[[0] * 10, [1] + [0] * 9] * 2])
     shots = qt.Shots(bases, plain.sample(kets, [0.7, 0.3], 0.05, bases, 1000, rng))
-    with pytest.warns(qt.DataWarning, match="rank 1 is too low"):
-        qt.fit_low_rank(shots)
+    with pytest.warns(qt.TomographyWarning):
+        assert "rank 1 is too low" in qt.fit_low_rank(shots).misfit
 
 
 def test_it_warns_if_one_basis_was_measured_alone(rng):

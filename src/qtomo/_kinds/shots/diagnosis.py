@@ -7,14 +7,16 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..._uncertainty.estimate import joined
 from ..._util import Complexes, Reals
+from .inputs import AXES
 from .likelihood import Likelihood, scaled
 from .starts import End, Search, overlap, principal
 
 _LANCZOS_STEPS = 8
 _SIGNIFICANT = 4.0  # standard errors
 _LEAST_WEIGHT = 0.01  # of a further ket or of local errors, to be worth a warning
-_LEAST_TWIN = 0.1  # less could only be averaging the errors of two fits
+_MORE_NOISE = 0.3  # that is tried for each setting alone
 _FLIPS = 0.5  # in a shot, of the local errors that are tried
 _BEYOND_CHANCE = 12  # nats for each amplitude, far more than fitting noise gains
 _CARRIED_OVER = 0.7  # of the gain on the fitted shots, at least, to the others
@@ -41,10 +43,10 @@ def too_few(data: Likelihood, end: End, p: Reals) -> str | None:
     return None
 
 
-def left_open(search: Search, misfit: bool) -> str | None:
+def left_open(search: Search, misfits: bool) -> str | None:
     if (rival := search.rival) is None:
         return None
-    cause = ", or the rank is too low" if misfit else ""
+    cause = ", or the rank is too low" if misfits else ""
     return (
         f"the settings leave something open, such as a phase{cause}: another start gave a state "
         "that explains the held-out shots as well, though its squared fidelity with this one is "
@@ -52,66 +54,67 @@ def left_open(search: Search, misfit: bool) -> str | None:
     )
 
 
-def _admixed(data: Likelihood, end: End, p: Reals, other: Reals) -> tuple[float, float]:
-    """The best share of other probabilities in the kets' place, and its gain in standard errors."""
-    own, white, noise = p[data.held.places], data.white[data.held.places], end.noise
-    change = other[data.held.places] - own
-    for _ in range(3):
-        plain = own + noise * (white - own)
-        share = data.held.best_share(plain, plain + (1 - noise) * change)
-        noise = data.held.best_share(mixed := own + share * change, white)
-        if share < 1e-3:
-            break
-    return share, data.held.loss(mixed + noise * (white - mixed), end.held)
+def misfit(search: Search, p: Reals) -> str | None:
+    data, end = search.data, search.best
+    found = joined(_further_ket(search, p), _local_errors(data, end, p))
+    if not (found := found or _noisy_setting(data, end)):
+        return None
+    return (
+        f"rank {len(end.kets)} is too low, or the noise is not white, so this state may be purer "
+        f"than the register: the held-out shots favour {found}"
+    )
 
 
-def local_errors(data: Likelihood, end: End, p: Reals) -> str | None:
+def _noisy_setting(data: Likelihood, end: End) -> str | None:
+    """What only a few settings see, such as a GHZ state's dephasing, is lost in a sum over all."""
+    noisier = end.held + _MORE_NOISE * (data.white[data.held.places] - end.held)
+    firsts = np.flatnonzero(np.diff(data.held_settings, prepend=-1))
+    gains = np.add.reduceat(data.held.counts * np.log(noisier / end.held), firsts)
+    # Under the model, a gain of g nats has a chance of at most exp(−g).
+    if gains.max() < _SIGNIFICANT**2 / 2 + 2 + np.log(len(gains)):
+        return None
+    axes = np.unravel_index(data.held_settings[firsts[gains.argmax()]], [3] * data.qubits)
+    return f"far more noise in the setting {''.join(AXES[i] for i in axes)} than in the others"
+
+
+def _local_errors(data: Likelihood, end: End, p: Reals) -> str | None:
     """Errors of single qubits leave most of a shot intact, so white noise takes up few of them."""
     if data.dim == 2:
         return None
-    share, gain = _admixed(data, end, p, data.depolarised(end.kets, _FLIPS))
+    own, white, noise = p[data.held.places], data.white[data.held.places], end.noise
+    change = data.depolarised(end.kets, _FLIPS)[data.held.places] - own
+    for _ in range(3):
+        plain = own + noise * (white - own)
+        share = data.held.best_share(plain, plain + (1 - noise) * change)
+        if share * _FLIPS < _LEAST_WEIGHT / 10:
+            return None
+        noise = data.held.best_share(mixed := own + share * change, white)
+    gain = data.held.loss(mixed + noise * (white - mixed), end.held)
     # The kets' own errors, of about one shot's worth for each amplitude, look much the same.
-    if gain < _SIGNIFICANT or share * _FLIPS < _LEAST_WEIGHT + end.kets.size / data.shots:
+    if gain < _SIGNIFICANT or share * _FLIPS < _LEAST_WEIGHT + 2 * end.kets.size / data.shots:
         return None
-    return (
-        f"the noise is not white: the held-out shots favour errors of single qubits by {gain:.0f} "
-        "standard errors, so this state's fidelity and purity are above the register's"
-    )
+    return f"errors of single qubits, by {gain:.0f} standard errors"
 
 
-def rank_too_low(search: Search, p: Reals) -> str | None:
+def _further_ket(search: Search, p: Reals) -> str | None:
     """The fitted shots propose a further ket, and the held-out ones judge it."""
-    rank, d = search.best.kets.shape
-    if rank + 1 >= d:  # white noise then gives the last ket its weight
-        return None
-    weight, gain = _from_noise(search, p)
-    found = gain > _SIGNIFICANT and weight > _LEAST_WEIGHT
-    # A ket that few settings tell from the best, as in a dephased GHZ state, leaves no mark there.
-    if not found and search.away is not None and search.rival is None:
-        data = search.data
-        weight, gain = _admixed(data, search.best, p, data.probabilities(search.away))
-        found = gain > _SIGNIFICANT and weight > _LEAST_TWIN
-    if not found:
-        return None
-    return (
-        f"rank {rank} is too low, or the noise is not white: the held-out shots favour a further "
-        f"ket, of weight {weight:.2f} at least, by {gain:.0f} standard errors"
-    )
-
-
-def _from_noise(search: Search, p: Reals) -> tuple[float, float]:
-    """As ``_admixed``, for the ket that gains most in the noise's place."""
     data, end = search.data, search.best
     rank, d = end.kets.shape
+    if rank + 1 >= d:  # white noise then gives the last ket its weight
+        return None
     data.outcomes.load(data.fitted / (p + max(end.noise, 0.02) * (data.white - p)))
     thorough = d <= 2**14 or not all(map(search.agrees, search.ends))  # cheap, or suspect
     steps = min(_LANCZOS_STEPS * (3 if thorough else 1), d - rank)
     further = data.probabilities(_top_ket(data, principal(end.kets)[0], steps, search.rng)[None])
     own, white, other = (x[data.held.places] for x in (p, data.white, further))
+    # It takes its weight from the noise, and then the noise is chosen again.
     share = data.held.best_share(end.held, end.held + end.noise * (other - white))
     rest = white + share * (other - white)
     weight = data.held.best_share(own, rest)
-    return weight * share, data.held.loss(own + weight * (rest - own), end.held)
+    gain = data.held.loss(own + weight * (rest - own), end.held)
+    if gain < _SIGNIFICANT or weight * share < _LEAST_WEIGHT:
+        return None
+    return f"a further ket of weight {weight * share:.2f} or more, by {gain:.0f} standard errors"
 
 
 def _top_ket(data: Likelihood, known: Complexes, steps: int, rng: np.random.Generator) -> Complexes:

@@ -7,7 +7,6 @@ import numpy as np
 from ..._core.registers import Descent
 from ..._core.runtime import Watch
 from ..._engine.options import TimeLimit, plain_options
-from ..._uncertainty.estimate import joined
 from ..._util import ConvergenceWarning, DataWarning, IncompleteWarning, InputError, Seed, warn
 from ..._util.checks import MAX_KET_QUBITS, generator, instance, integer
 from ..._util.progress import Progress
@@ -40,7 +39,7 @@ def fit_low_rank(
     few, or if the rank is too low or the noise not white. Readout errors are part of the model.
 
     Args:
-        starts: By default two to eight, until the best is found twice. With one, nothing can show
+        starts: By default two to eight, as the earlier ones suggest. With one, nothing can show
             that the settings leave something open.
         tol: The stationarity to reach, in nats: by default rank · 2ⁿ / 1000, and at least 0.01.
         seed: Of the starts, and of which shots are held out.
@@ -79,8 +78,7 @@ def _finished(search: Search, shots: Shots) -> LowRankFit:
     data, best, descent = search.data, search.best, search.descent
     undetermined = misfit = None
     if not search.spent:
-        p = data.probabilities(best.kets)
-        misfit = joined(diagnosis.rank_too_low(search, p), diagnosis.local_errors(data, best, p))
+        misfit = diagnosis.misfit(search, p := data.probabilities(best.kets))
         undetermined = diagnosis.too_few(data, best, p) or diagnosis.left_open(search, bool(misfit))
     kets, floor, converged = search.finish()
     assumed = noise_share(kets, floor)

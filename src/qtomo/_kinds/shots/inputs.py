@@ -121,15 +121,12 @@ def from_rows(bases: Bytes, bits: Bytes, counts: NDArray[Any]) -> Arrivals:
     return Arrivals(n, total, parts())
 
 
-def order_step(name: str, order: str) -> int:
+def _step(name: str, order: str) -> int:
     return 1 if choice(name, order, ("big", "little")) == "big" else -1
 
 
 def from_mapping(mapping: object, bit_order: str, label_order: str) -> Arrivals:
-    bit_step, label_step = (
-        order_step("bit_order", bit_order),
-        order_step("label_order", label_order),
-    )
+    bit_step, label_step = _step("bit_order", bit_order), _step("label_order", label_order)
     pairs: Any = list(mapping.items()) if isinstance(mapping, Mapping) else mapping
     paired = isinstance(pairs, list | tuple) and all(isinstance(x, list | tuple) for x in pairs)
     if not paired or {*map(len, pairs)} != {2}:

@@ -28,6 +28,7 @@ from .record import Shots, shots_on, stored_planes
 from .result import FIELDS, LowRankFit
 from .survey import Survey, numbers_in, survey, wants_pairs
 
+_ROLES = ("label", "outcome", "count")
 _PLANES = ("along_y", "along_z", "ones")
 
 
@@ -103,14 +104,7 @@ class SingleShots(Kind):
         "rank": {"type": int, "help": "fit the whole register, with this rank and white noise"},
         "starts": {"type": int, "metavar": "N", "help": "of that fit (default: 2 to 8)"},
     }
-    reads = (
-        "bit_order",
-        "label_order",
-        "aliases",
-        "label_column",
-        "outcome_column",
-        "count_column",
-    )
+    reads = ("bit_order", "label_order", "aliases", *(f"{x}_column" for x in _ROLES))
     asks = True
     resampled = False
 
@@ -118,10 +112,8 @@ class SingleShots(Kind):
         return {"rank": len(fit.kets)}
 
     def target(self, text: str, data: Shots, from_file: FromFile) -> Complexes:
-        name, n = (
-            text.strip().lower(),
-            integer("--target's qubits", data.n_qubits, 1, MAX_KET_QUBITS),
-        )
+        name = text.strip().lower()
+        n = integer("the qubits of a --target", data.n_qubits, 1, MAX_KET_QUBITS)
         if name in ("ghz", "w"):
             return (states.ghz if name == "ghz" else states.w)(n)
         given: Any = np.ones(1)

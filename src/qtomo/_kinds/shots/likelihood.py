@@ -68,7 +68,8 @@ class Likelihood:
         rng: np.random.Generator,
         threads: int,
     ) -> None:
-        n, self.shots, self.dim = planes.n, planes.count, 2**planes.n
+        n = self.qubits = planes.n
+        self.shots, self.dim = planes.count, 2**n
         cells = shot_cells(planes.words, 0, planes.count, np.arange(n, dtype=np.int32))
         cells.sort()
         ends = np.flatnonzero(np.append(cells[1:] != cells[:-1], True))
@@ -82,6 +83,7 @@ class Likelihood:
         out[rng.choice(self.shots, 2, replace=False)] = True, False  # so that no part is empty
         held = np.diff(np.cumsum(out, dtype=np.int32)[ends], prepend=0)[self.outcomes.order]
         self.held = Sample(places := np.flatnonzero(held > 0), held[places] * 1.0)
+        self.held_settings = cells[places] >> n  # outcomes are reordered only within a setting
         self.counts = counts[self.outcomes.order]
         self.fitted = self.counts - held
         self.outcomes.load(self.fitted)
@@ -95,7 +97,7 @@ class Likelihood:
 
     def depolarised(self, kets: Complexes, flips: float) -> Reals:
         """The probabilities if so many of a shot's qubits, on average, gave the other outcome."""
-        n = self.dim.bit_length() - 1
+        n = self.qubits
         each = np.full((n, 2, 2), flips / n) + (1 - 2 * flips / n) * np.eye(2)
         self.outcomes.misread(each if self.readout is None else self.readout @ each)
         p = self.probabilities(kets)

@@ -50,10 +50,7 @@ def purity(planes: Planes, readout: Reals | None, subset: Subsets, level: float)
     sites = [[_site(pair**power) for pair in values] for power in range(3)]
     shots, sums, squares = (_by_site(counts, matrices) for matrices in sites)
     paired, caveat = shots > 1, None
-    present, possible = (
-        _by_site(paired.astype(float), [_ACTS] * k),
-        _by_site(np.ones(4**k), [_ACTS] * k),
-    )
+    present, possible = (_by_site(x, [_ACTS] * k) for x in (paired.astype(float), np.ones(4**k)))
     if not paired.all():
         caveat = _about_missing(qubits, paired, table.any(1), bool(present.all()))
     weight = paired * _by_site(possible / present, [_ACTS.T] * k) / 2**k

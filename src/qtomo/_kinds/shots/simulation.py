@@ -40,11 +40,8 @@ def simulate_shots(
     """
     (kets, floor), noise = _factors(state), number("noise", noise, 0, 1)
     n = integer("the number of qubits", qubit_count("state", kets.shape[1]), 1, MAX_KET_QUBITS)
-    shots, rng, errors = (
-        integer("shots", shots, 1, MAX_SHOTS),
-        generator(seed),
-        checked_readout(readout, n),
-    )
+    shots = integer("shots", shots, 1, MAX_SHOTS)
+    rng, errors = generator(seed), checked_readout(readout, n)
     each = 1 if settings is None else shots
     bases = _bases(shots if settings is None else settings, n, rng)
     integer("the number of shots", each * len(bases), 1, MAX_SHOTS)

@@ -2,8 +2,11 @@
 
 Each start is random, and first fits as if half the shots were noise, which smooths the likelihood.
 Every second one first keeps away from the best state so far: if the settings leave something open,
-it then finds another state that explains the shots as well. Starts that end apart may also have stopped
-early, in a direction that few settings see, so from then on all climb much further.
+it then finds another state that explains the shots as well.
+
+If it finds one that comes close, or if starts end apart, something is seen by few settings. Then
+the search turns wary: all starts climb much further, there are more of them, and they assume less
+noise, which would merge a phase with its mirror image.
 """
 
 from __future__ import annotations
@@ -17,14 +20,15 @@ from ..._core.runtime import Status
 from ..._util import Complexes, Reals
 from .likelihood import Likelihood, scaled
 
-MOST_STARTS = 8
+_WARY_STARTS, _MOST_STARTS = 6, 8
 _SMOOTH = 0.5
 _ODDS = (3, 1)  # of the noise that later stages assume, over those of the noise that is seen
 _SETTINGS, _ENOUGH = 48, 12  # settings, and shots for each amplitude, to begin a climb with
 _PLENTY = 300  # shots for each amplitude
 _SMALL = 2**6  # a dimension whose noise is always fitted, since few shots may be held out
 _STEPS, _LAST_STEPS = 300, 3000  # of a stage
-_CAREFUL = 3e-8  # nats a shot, which fixes a phase that one setting in 200 sees to 0.1 rad
+_WARY_TOL = 3e-8  # nats a shot, which fixes a phase that one setting in 200 sees to 0.1 rad
+_TWIN = 0.1  # the share of the gain over white noise that an orthogonal twin may lack
 _CHEAP = 2**20  # settings times dimension, below which there are four starts at least
 
 
@@ -59,6 +63,11 @@ def principal(kets: Complexes) -> tuple[Complexes, Reals]:
     return np.ascontiguousarray(rows * (abs(largest) / largest)), weights / weights.sum()
 
 
+def _assumed(seen: float, odds: float) -> float:
+    seen = min(max(seen, 1e-4), 0.99)
+    return odds * seen / (odds * seen + 1 - seen)
+
+
 class Search:
     def __init__(
         self, data: Likelihood, descent: Descent, rank: int, tol: float, rng: np.random.Generator
@@ -66,8 +75,7 @@ class Search:
         self.data, self.descent, self.rank, self.tol, self.rng = data, descent, rank, tol, rng
         self.ends: list[End] = []  # a start that joins an earlier one repeats its end
         self.spent, self._first_steps = False, _STEPS
-        self.away: Complexes | None = None  # the first start that kept away, at its best
-        self._most_tol = np.inf  # until starts end apart
+        self._smooth, self._wary, self._has_twin = _SMOOTH, False, False
         self.fits_noise = data.dim <= _SMALL or data.shots >= _PLENTY * rank * data.dim
         # Fits of the same shots that differ by less than this are one state, within their errors.
         self.near = float(np.clip(3 * rank * data.dim / data.shots, 0.01, 0.2))
@@ -83,7 +91,9 @@ class Search:
     ) -> tuple[Complexes, float]:
         """To ``slack`` times the tolerance. Without any, the noise is fitted too."""
         steps = _STEPS if avoided is None else self._first_steps
-        tol = min((slack or 1) * self.tol, np.inf if rough else self._most_tol)
+        tol = (slack or 1) * self.tol
+        if self._wary and not rough:
+            tol = min(self.tol, _WARY_TOL * self.data.shots)
         kets, floor, status = self.descent.minimise(kets, floor, slack > 0, tol, steps, avoided)
         self.spent |= status == Status.OUT_OF_BUDGET
         return kets, floor
@@ -99,22 +109,25 @@ class Search:
         if index % 2:
             avoided = principal(self.best.kets)[0][index // 2 % self.rank]
             away = self._descend(kets, _SMOOTH, 30, avoided, rough=True)[0]
-            self.away = away if self.away is None else self.away
             kets = away + 0.1 * kets  # that may be a saddle, which the random part leads off
-        kets = self._descend(kets, _SMOOTH, 30, rough=True)[0]
+        before = self.descent.cost
+        kets = self._descend(kets, self._smooth if index % 2 else _SMOOTH, 30, rough=True)[0]
+        if index == 1:  # white noise costs 1
+            self._has_twin = before - self.descent.cost < _TWIN * (1 - self.descent.cost)
         if not index:
             self._first_steps = max(self.descent.iterations * 2 // 3, 5)
         data.outcomes.thin(0, 1)
         return kets
 
     def climb(self, kets: Complexes) -> None:
-        kets = self._descend(kets, _SMOOTH, 30)[0]
+        kets = self._descend(kets, self._smooth, 30)[0]
         joined = (x for x in self.ends if overlap(kets, x.smooth) > 1 - self.near / 10)
-        if (end := next(joined, None)) or not self.ends or self._most_tol < np.inf:
+        end = next(joined, None)
+        if self._wary or not self.ends or (end and not self._has_twin):
             self.ends.append(end or self._sharpen(kets))
             return
+        self._wary, self._smooth = True, max(_assumed(self.best.noise, _ODDS[0]), 0.1)
         earlier, self.ends = self.ends, []
-        self._most_tol = min(self.tol, _CAREFUL * self.data.shots)
         for again in (*(end.smooth for end in earlier), kets):
             self.climb(again)
 
@@ -131,10 +144,9 @@ class Search:
 
         With fewer, the kets would take it up as random amplitudes, so the held-out shots choose.
         """
-        best = last = self._end(smooth, smooth, _SMOOTH)
+        best = last = self._end(smooth, smooth, self._smooth)
         for odds in _ODDS:
-            seen = min(max(last.noise, 1e-4), 0.99)
-            floor = odds * seen / (odds * seen + 1 - seen)
+            floor = _assumed(last.noise, odds)
             last = self._end(smooth, *self._descend(self._stirred(last.kets), floor, 10))
             if last.score > best.score:
                 best = last
@@ -173,11 +185,13 @@ class Search:
         return None
 
     def run(self, starts: int | None, cost: int) -> None:
-        """So many starts or, by default, until the best is found twice or has a rival."""
+        """So many starts or, by default, until the best has a rival or is found twice."""
         least = starts or (4 if cost < _CHEAP else 2)
-        while len(self.ends) < (starts or MOST_STARTS) and not (self.ends and self.spent):
+        while len(self.ends) < (starts or _MOST_STARTS) and not (self.ends and self.spent):
             self.climb(self._rough())
-            if len(self.ends) >= least and (sum(map(self.agrees, self.ends)) > 1 or self.rival):
+            enough = not self._wary or len(self.ends) >= _WARY_STARTS
+            confirmed = enough and sum(map(self.agrees, self.ends)) > 1
+            if len(self.ends) >= least and (confirmed or self.rival):
                 return
 
     def finish(self) -> tuple[Complexes, float, bool]:

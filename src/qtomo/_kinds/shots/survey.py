@@ -15,6 +15,7 @@ from ..._quantum.measures import concurrence
 from ..._util import InputError, Reals
 from ..._util.display import Rows, Summarised, Summary, quoted, summary_of
 from .fitting import fit_low_rank
+from .marginals import one_subset
 from .record import Shots
 from .result import LowRankFit
 
@@ -101,7 +102,11 @@ def survey(
     chosen = [*itertools.combinations(range(data.n_qubits * paired), 2)]
     tol, threads = fitting.get("tol"), fitting.get("threads")
     fits = data.fit_marginals(chosen, tol=tol, threads=threads) if chosen else None
-    low = (
-        None if rank is None else fit_low_rank(data, rank=rank, starts=starts, seed=seed, **fitting)
-    )
-    return Survey(data, chosen, fits, low)
+    if rank is None:
+        return Survey(data, chosen, fits, None)
+    # A faulty flag should not cost a long fit.
+    data.expectation([*observable])
+    for text in purity:
+        one_subset(numbers_in("purity", text, int), data.n_qubits)
+    low_rank = fit_low_rank(data, rank=rank, starts=starts, seed=seed, **fitting)
+    return Survey(data, chosen, fits, low_rank)

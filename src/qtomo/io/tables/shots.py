@@ -160,9 +160,10 @@ def _outcomes(ledger: Ledger, n: int, counted: list[int]) -> list[str]:
         rows = zip(*map(table.cells, columns), strict=True)
         cells = [f"({' '.join(map(_one_outcome, row))})" for row in rows]
     elif not named and (short := [x for x in cells if x.isdecimal() and len(x) != n]):
+        line = table.rows[cells.index(short[0])].line
         raise InputError(
-            f"line {table.rows[cells.index(short[0])].line}: {quoted(short[0])} is not {n} bits; if "
-            f"{table.name(columns[0])} holds outcomes as numbers, name it with outcome_column="
+            f"line {line}: {quoted(short[0])} is not {n} bits; if {table.name(columns[0])} holds "
+            "outcomes as numbers, name it with outcome_column="
         )
     if len(head := table.title(columns[0])) == n > 1 and not head.strip("01"):
         raise InputError(f"line {table.header_line}: this shot has a faulty setting")
