@@ -35,7 +35,7 @@ REWRITTEN = {
     "old Mac": lambda text: text.replace("\n", "\r"),
     "UTF-16": lambda text: text.encode("utf-16"),
     "no last end": lambda text: text.strip(),
-    "comments": lambda text: "# run 7\n\n" + text.replace("\n", "\n# é\n\n", 3),
+    "comments": lambda text: "# run 7\n\n" + text.replace("\n", "\n# run 8\n\n", 3) + "# é",
     "tabs": lambda text: text.replace(" ", "\t").lower(),
     "signs": lambda text: text.replace(" 1", " +1.0").replace("-", "−"),
 }
@@ -188,6 +188,17 @@ def test_a_comment_among_the_rows_may_begin_another_experiment(load):
     rows = "XZZZZZZZZZZZ,010101010101\n" * 3
     with pytest.warns(qt.DataWarning, match="state: W"):
         load(f"{rows}# state: W\n{rows}")
+    text = with_eigenvalues(12)[2]
+    with pytest.warns(qt.DataWarning, match="below line 42, 'state: W'"):
+        load(f"{text}# state: W\n{text[3:]}")
+
+
+@pytest.mark.parametrize("line", [0, 1, 41])
+def test_an_order_may_be_stated_above_or_below_the_eigenvalues(load, line):
+    bases, bits, text = with_eigenvalues(12)
+    lines = text.split("\n")
+    lines.insert(line, "# label_order: little")
+    assert same(load("\n".join(lines)), bases[:, ::-1], bits[:, ::-1])
 
 
 def test_leading_zeros_come_back_only_where_a_number_keeps_every_digit(load):

@@ -24,8 +24,9 @@ _Choice = TypeVar("_Choice")
 
 
 def wrong(name: str, demand: str, value: object) -> InputError:
-    """The error for a value that is not what was asked for."""
-    return InputError(f"{name} must be {demand}, got {reprlib.repr(value)}")
+    """The error for a value that is not what was asked for, with any ``_advice`` of its class."""
+    advice = getattr(type(value), "_advice", "")
+    return InputError(f"{name} must be {demand}, got {reprlib.repr(value)}{advice}")
 
 
 def instance(name: str, value: object, kind: type[_Choice]) -> _Choice:

@@ -6,7 +6,7 @@ that is left to ``tables/shots.py``.
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import BinaryIO
 
 import numpy as np
@@ -14,12 +14,16 @@ import numpy as np
 from .._kinds.shots.inputs import AXES, bits_of, places_in
 from .._kinds.shots.planes import MAX_REGISTER, Bytes
 from .._kinds.shots.record import Shots
-from .._util import InputError
+from .._util import DataWarning, InputError, warn
 from .._util.checks import MAX_QUBITS, integer
 from .._util.display import quoted
 from .options import Options
+from .tables.ledger import section_title
 from .tables.names import meaning
 from .tables.shots import ASKED
+
+_Lines = list[tuple[int, str]]
+_Read = tuple[Bytes, Bytes, Sequence[int]]  # the bases, the bits, and the line of each shot
 
 _PIECE, _LONGEST_LINE = 2**22, 64 * MAX_REGISTER
 _ABOVE = rb"(?:\xef\xbb\xbf)?(?:[ \t\r]*+(?:#[^\n]*+)?\n)*+"
@@ -49,19 +53,15 @@ def read_lines(file: BinaryIO, given: Options, refused: bool = False) -> Shots |
     if n <= MAX_QUBITS and given.kind != ASKED and not refused:
         return None
     above = head[: match.end()].decode("utf-8-sig", "replace").split("\n")
-    options = given.with_comments(list(enumerate(above, 1)))
+    comments = list(enumerate(above, 1))
     file.seek(match.end())
     if match.re is _COUNTED:
         n = integer(f"line {len(above) - 1}: the number of qubits", int(match[1]), 1, MAX_REGISTER)
-        if options.bit_order not in (None, options.label_order or "big"):
-            raise InputError(
-                "here each outcome follows its basis, so only label_order has a meaning"
-            )
-        return _with_eigenvalues(file, n, len(above), options.step("label_order"))
+        return _with_eigenvalues(file, n, comments, given)
     names = [x.decode() for x in match.group(1, 2) if x]
     if n > MAX_REGISTER or [*map(meaning, names)] not in ([], ["label", "outcome"]):
         return None
-    if (shots := _two_columns(file, n, options)) is None:
+    if (shots := _two_columns(file, n, given.with_comments(comments))) is None:
         return None
     titles = [*map(quoted, names)] or ["column 0", "column 1"]
     vars(shots)["columns"] = tuple(zip(titles, ("labels", "outcomes"), strict=True))
@@ -101,30 +101,48 @@ def _two_columns(file: BinaryIO, n: int, options: Options) -> Shots | None:
     return shots
 
 
-def _with_eigenvalues(file: BinaryIO, n: int, line: int, step: int) -> Shots:
-    shots = _no_shots(n)
+def _with_eigenvalues(file: BinaryIO, n: int, comments: _Lines, given: Options) -> Shots:
+    """``comments`` come with all the lines above, and gain those that are read."""
+    shots, line, first, last = _no_shots(n), len(comments), 0, 0
     for piece in _pieces(file):
-        found = _quickly(piece, n)
-        bases, bits = found or _line_by_line(piece, n, line)
-        shots.extend(bases[:, ::step], bits[:, ::step])
+        bases, bits, lines = _quickly(piece, n, line) or _line_by_line(piece, n, line, comments)
+        shots.extend(bases, bits)
         line += piece.count(b"\n")
-    return shots
+        if lines:
+            first, last = first or lines[0], lines[-1]
+    options = given.with_comments(comments)
+    if options.bit_order not in (None, options.label_order or "big"):
+        raise InputError("here each outcome follows its basis, so only label_order has a meaning")
+    for line, text in comments:
+        if first < line < last and (title := section_title(text)):
+            warn(
+                f"the shots below line {line}, {quoted(title)}, are joined to those above it; "
+                "if they are another experiment, give them a file of their own",
+                DataWarning,
+            )
+            break
+    return shots if options.step("label_order") == 1 else shots.select(range(n)[::-1])
 
 
-def _quickly(piece: bytes, n: int) -> tuple[Bytes, Bytes] | None:
+def _quickly(piece: bytes, n: int, first: int) -> _Read | None:
     """Of lines that hold nothing but letters, 1 and -1, between blanks."""
     text = piece.replace(b"-1", b"0").translate(None, b" \t\r")
     if b"0" in piece or (rows := _rows(text, 2 * n)) is None:
         return None
     bases, bits = _PLACES.take(rows[:, ::2]), np.uint8(ord("1")) - rows[:, 1::2]
-    return None if (bases > 2).any() or (bits > 1).any() else (bases, bits)
+    if (bases > 2).any() or (bits > 1).any():
+        return None
+    return bases, bits, range(first, first + len(rows))
 
 
-def _line_by_line(piece: bytes, n: int, first: int) -> tuple[Bytes, Bytes]:
+def _line_by_line(piece: bytes, n: int, first: int, comments: _Lines) -> _Read:
     letters: list[str] = []
     outcomes: list[str] = []
+    numbers = []
     for number, line in enumerate(piece.decode("utf-8", "replace").split("\n"), first):
         if not (cells := line.partition("#")[0].strip("\x1a").upper().split()):
+            if "#" in line:
+                comments.append((number, line.strip()))
             continue
         if len(cells) != 2 * n:
             raise InputError(
@@ -139,7 +157,8 @@ def _line_by_line(piece: bytes, n: int, first: int) -> tuple[Bytes, Bytes]:
                 bad = quoted(next(x for x in found if x not in known))
                 allowed = "X, Y or Z" if what == "basis" else "1 or -1"
                 raise InputError(f"line {number}: each {what} must be {allowed}, got {bad}")
+        numbers.append(number)
         letters += cells[::2]
         outcomes += map(_BIT_OF.__getitem__, cells[1::2])
     bases = _PLACES.take(np.frombuffer("".join(letters).encode(), np.uint8))
-    return bases.reshape(-1, n), bits_of(outcomes, n)
+    return bases.reshape(-1, n), bits_of(outcomes, n), numbers

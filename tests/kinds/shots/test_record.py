@@ -222,6 +222,11 @@ def test_bad_readout_is_refused(readout, cause):
         qt.Shots("XZ", "01", readout=readout)
 
 
+def test_a_dense_fit_of_shots_names_the_two_ways():
+    with pytest.raises(qt.InputError, match=r"must be a Data.*marginal.*fit_low_rank"):
+        qt.fit(qt.Shots("XZ", ["01"]))
+
+
 def test_simulated_shots_follow_borns_rule(rng):
     kets, readout = [plain.random_ket(3, rng) for _ in range(2)], plain.readout_errors(3, rng)
     rho = plain.density(kets, [0.8, 0.2], 0)

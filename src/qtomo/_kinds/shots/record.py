@@ -43,6 +43,7 @@ class Shots(Record):
     n_qubits: int = forwarded("_planes.n")
     _planes: Planes
     _owned = False  # whether the room behind the shots is this object's to write in
+    _advice = "; shots.marginal(qubits) gives Data, and fit_low_rank fits the whole register"
 
     def __init__(self, bases: object, bits: object, *, readout: ArrayLike | None = None) -> None:
         self._begin(from_arrays(bases, bits), readout)

@@ -28,6 +28,12 @@ STAMP = re.compile(
 _READINGS = ("reading", "error", "total", "shots", "probability", "value")
 
 
+def section_title(comment: str) -> str:
+    """Its text, or "" if it only numbers or dates the rows below."""
+    title = comment.strip("#% \t,;")
+    return "" if meaning(title) in ("repeat", "stamp") or STAMP.match(title[:200]) else title
+
+
 class Ledger:
     def __init__(self, table: Table, options: Options) -> None:
         self.table, self.options, self.roles = table, options, dict(table.aside)
@@ -145,9 +151,8 @@ class Ledger:
         """A comment among the rows may begin another experiment."""
         lines = [row.line for row in self.table.rows]
         for line, text in self.table.comments:
-            cut, title = bisect.bisect(lines, line), text.strip("#% \t,;")
-            dated = meaning(title) in ("repeat", "stamp") or STAMP.match(title[:200])
-            if keys and 0 < cut < len(lines) and title and not dated and keys[cut] in keys[:cut]:
+            cut, title = bisect.bisect(lines, line), section_title(text)
+            if keys and 0 < cut < len(lines) and title and keys[cut] in keys[:cut]:
                 self.doubt(
                     f"the rows below line {line}, {quoted(title)}, are summed with those above it; "
                     "if they are another experiment, tell them apart by a column for load_series"
