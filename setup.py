@@ -36,7 +36,7 @@ GENERATED = Path("build", "cython-checked" if SANITIZE else "cython")
 FEATURES = {
     "portable": [],
     "avx2": ["avx2", "fma"],
-    "avx512": ["avx512f", "avx512dq", "avx512vl", "fma"],
+    "avx512": ["avx512f", "avx512bw", "avx512dq", "avx512vl", "fma"],
 }
 
 

@@ -170,7 +170,7 @@ def test_one_thread_may_read_while_another_extends():
 
 
 @pytest.mark.parametrize("k", [1, 2, 3, 5])
-@pytest.mark.parametrize("count", [1, 63, 7000])
+@pytest.mark.parametrize("count", [1, 63, 7000, 30_001])
 def test_marginals_count_every_shot(rng, k, count):
     bases, bits = record(rng, count, 9)
     shots, subsets = qt.Shots(bases, bits), [rng.permutation(9)[:k] for _ in range(40)]
@@ -178,6 +178,15 @@ def test_marginals_count_every_shot(rng, k, count):
     for threads in (1, 3):
         assert (shots.marginal_counts(iter(subsets), threads=threads) == wanted).all()
     assert (shots.marginal(subsets[0]).counts == wanted[0]).all()
+
+
+@pytest.mark.parametrize("bit", [0, 1])
+@pytest.mark.parametrize("axis", range(3))
+def test_shots_that_are_all_alike_overflow_no_counter(axis, bit):
+    bases, bits = np.full((30_001, 3), axis), np.full((30_001, 3), bit)
+    for subsets in ([(2,)], [(0, 2), (0, 1), (1, 0)]):
+        wanted = [plain.marginal(x, bases, bits) for x in subsets]
+        assert (qt.Shots(bases, bits).marginal_counts(subsets) == wanted).all()
 
 
 @pytest.mark.parametrize(

@@ -34,7 +34,8 @@ QT_INLINE int qt_runs_avx2(void) {
 }
 QT_INLINE int qt_runs_avx512(void) {
     return qt_runs_avx2() && __builtin_cpu_supports("avx512f") &&
-           __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl");
+           __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512dq") &&
+           __builtin_cpu_supports("avx512vl");
 }
 #else
 QT_INLINE int qt_runs_avx2(void) { return 0; }
