@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import minimize
 
 import qtomo as qt
-from qtomo._core.registers import Outcomes
+from qtomo._core.registers import Outcomes, census
 
 
 def measured(kets, weights, noise, settings, each, rng, readout=None):
@@ -29,17 +29,23 @@ def test_the_butterflies_are_the_born_map_and_its_adjoint(rng, n, misread, singl
     seen = rng.random((len(bases), 2**n)) < rng.choice([0.9, 4 / 2**n], (len(bases), 1))
     seen[:, -1] = True
     cells = np.add.outer(bases @ 3 ** np.arange(n)[::-1] << n, np.arange(2**n))[seen]
-    outcomes, error = Outcomes(cells, n, 2, readout, single, 3, 2), 3e-5 if single else 1e-12
+    repeats = rng.integers(1, 4, len(cells))
+    shots, error = np.repeat(cells, repeats), 3e-5 if single else 1e-12
+    outcomes = Outcomes(shots, n, 2, readout, single, 3, 2)
+    order = np.searchsorted(cells, shots[outcomes.order])
+    assert (np.sort(order) == np.arange(len(cells))).all()
+    assert (outcomes.repeats == repeats[order]).all()
+    assert census(shots, n) == (len(bases), repeats @ repeats)
     p = np.array([plain.distribution(kets, [1, 1], 0.3, x, readout) for x in bases])
     found = outcomes.probabilities(kets * 0.7**0.5, 0.3)
-    np.testing.assert_allclose(found, 2**n * p[seen][outcomes.order], error)
+    np.testing.assert_allclose(found, 2**n * p[seen][order], error)
     weights, wanted = seen * rng.normal(size=seen.shape), np.zeros_like(kets)
     for setting, row in zip(bases, weights, strict=True):
         row = plain.by_qubit(readout.swapaxes(1, 2), row) if misread else row
         for total, ket in zip(wanted, kets, strict=True):
             turned = row * plain.by_qubit(plain.BRAS[setting], ket)
             total += 2**n * plain.by_qubit(plain.BRAS[setting].conj().swapaxes(1, 2), turned)
-    outcomes.load(weights[seen][outcomes.order])
+    outcomes.load(weights[seen][order])
     np.testing.assert_allclose(outcomes.apply(kets), wanted, 0, error * abs(wanted).max())
 
 

@@ -3,7 +3,7 @@
 cdef enum:
     SUBSETS_A_PIECE = 32
     RESULTS = 6  # of a qubit
-    MANY_SHOTS = 1000000  # which repay threads for counting single qubits
+    MANY_SHOTS = 1000000  # which repay threads even for light work
 
 cdef struct Subsets:
     Planes planes
@@ -12,6 +12,13 @@ cdef struct Subsets:
     const int32_t* qubits
     const double* singles  # for pairs, the counts of each qubit
     double* out
+
+cdef struct Listing:
+    Planes planes
+    const int32_t* qubits
+    int k
+    Py_ssize_t first, size, pieces  # of the words
+    int64_t* cells
 
 
 cdef void cells_of_word(
@@ -148,12 +155,20 @@ def subset_counts(planes, Py_ssize_t shots, const int32_t[:, ::1] subsets, doubl
     share_out(count_subsets, &job, (job.count - 1) // job.each + 1, threads)
 
 
-def shot_cells(planes, Py_ssize_t start, Py_ssize_t stop, const int32_t[::1] qubits):
+cdef void list_cells(void* context, Py_ssize_t piece) noexcept nogil:
+    cdef const Listing* job = <Listing*> context
+    cdef Py_ssize_t word
+    for word in range(job.size * piece // job.pieces, job.size * (piece + 1) // job.pieces):
+        cells_of_word(&job.planes, job.qubits, job.k, job.first + word, job.cells + 64 * word)
+
+
+def shot_cells(planes, Py_ssize_t start, Py_ssize_t stop, const int32_t[::1] qubits, int threads=1):
     """The cell of each of these shots, for at most 24 qubits."""
-    cdef Planes held = planes_of(planes, stop)
-    cdef Py_ssize_t word, first = start // 64
-    cdef int64_t[:, ::1] cells = np.empty(((stop + 63) // 64 - first, 64), np.int64)
-    with nogil:
-        for word in range(cells.shape[0]):
-            cells_of_word(&held, &qubits[0], <int> qubits.shape[0], first + word, &cells[word, 0])
-    return cells.base.ravel()[start - 64 * first : stop - 64 * first]
+    cdef Py_ssize_t first = start // 64, size = (stop + 63) // 64 - first
+    cdef int64_t[::1] cells = np.empty(64 * size, np.int64)
+    cdef Listing job = Listing(
+        planes_of(planes, stop), &qubits[0], <int> qubits.shape[0], first, size,
+        threads if stop - start > MANY_SHOTS else 1, &cells[0],
+    )
+    share_out(list_cells, &job, job.pieces, threads)
+    return cells.base[start - 64 * first : stop - 64 * first]

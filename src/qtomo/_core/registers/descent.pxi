@@ -8,7 +8,7 @@ that are left to gain nearby. That is the stationarity. It bounds nothing: the c
 from libc.math cimport INFINITY, fabs
 from libc.string cimport memcpy
 
-from qtomo._core.runtime cimport CONVERGED, UNFINISHED, Status, Watch
+from qtomo._core.runtime cimport CONVERGED, UNFINISHED, Status, Watch, copy_out
 from qtomo._core.vectors.simd cimport add_multiple, combine, rescale
 
 cdef enum:

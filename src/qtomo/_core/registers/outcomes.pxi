@@ -5,9 +5,7 @@ any is skipped. Probabilities are in units of 2^-n. Each piece of the settings a
 its own, and these are summed in order, whatever the number of threads.
 """
 
-from libc.stdint cimport uint32_t
-
-from qtomo._core.runtime cimport Workspace, copy_out
+from qtomo._core.runtime cimport Workspace
 from qtomo._core.vectors.simd cimport (
     FLANES,
     PAD,
@@ -20,6 +18,10 @@ from qtomo._core.vectors.simd cimport (
     vec,
     vsum,
 )
+
+ctypedef fused Count:
+    uint32_t
+    double
 
 cdef enum Mode:
     LIKELIHOOD  # weigh each outcome by its count over its probability
@@ -202,15 +204,15 @@ cdef void exchange_piece(void* context, Py_ssize_t piece) noexcept nogil:
 
 
 cdef class Outcomes(Workspace):
-    """From distinct cells, setting * 2^n + outcome, in rising order; for up to `rank` kets.
+    """From the sorted cells of some shots; for up to `rank` kets.
 
-    It keeps them in another order: its outcome i is cells[order[i]].
+    Its outcome i is cells[order[i]], which occurs repeats[i] times. The settings keep their order.
     """
 
     cdef Pass job
     cdef Team team
-    cdef readonly object order
-    cdef object firsts, totals  # of each setting
+    cdef readonly object order, repeats
+    cdef object totals  # of each setting
     cdef int most_kets
     cdef double shots
 
@@ -219,21 +221,18 @@ cdef class Outcomes(Workspace):
         int threads,
     ):
         cdef Pass* job = &self.job
-        cdef Py_ssize_t i, count = cells.shape[0], lanes = FLANES if single else LANES
+        cdef Py_ssize_t i, lanes = FLANES if single else LANES
         cdef Py_ssize_t size = 4 if single else 8
         cdef uint8_t* quarters
         job.single, job.dim, job.qubits = single, 1 << n, max(n, bits_in(lanes - 1))
-        job.settings = job.stride = 1
-        for i in range(1, count):
-            job.settings += cells[i] >> n != cells[i - 1] >> n
-        self.most_kets, job.pieces = rank, min(pieces, job.settings)
+        self.arrange(cells, n, <int> lanes, min(threads, pieces))
+        self.most_kets, job.pieces, job.stride = rank, min(pieces, job.settings), 1
         self.team = Team(min(threads, job.pieces))
-        self.arrange(cells, n, lanes)
         job.quarters = quarters = <uint8_t*> self.take(1 << job.qubits)
         for i in range(1, (1 << job.qubits) // lanes):
             quarters[i] = (quarters[i >> 1] + 2 * (i & 1)) % 8
         self.misread(readout)
-        job.counts = <char*> self.take((count + PAD) * size)
+        job.counts = <char*> self.take((len(self.order) + PAD) * size)
         size <<= job.qubits
         job.kets = <char*> self.take(2 * rank * size)
         job.work = <Piece*> self.take(job.pieces * sizeof(Piece))
@@ -243,43 +242,22 @@ cdef class Outcomes(Workspace):
             job.work[i].dense = <char*> self.take(size)
             job.work[i].sparse = <char*> self.take(size + 8 * PAD)
 
-    cdef int arrange(self, const int64_t[::1] cells, int n, Py_ssize_t lanes) except -1:
-        """Sort each setting's outcomes by their blocks."""
-        cdef Py_ssize_t count = cells.shape[0], s, i = 0, e, turned, still, row, size, block
-        cdef Py_ssize_t rows = (1 << self.job.qubits) // lanes
-        cdef Setting* masks = <Setting*> self.take(self.job.settings * sizeof(Setting))
-        cdef int64_t* firsts = <int64_t*> self.take((self.job.settings + 1) * sizeof(int64_t))
-        cdef uint32_t* places = <uint32_t*> self.take(count * sizeof(uint32_t))
-        cdef uint32_t[::1] order = np.empty(count, np.uint32)
-        cdef uint32_t[::1] unsorted = np.empty(rows * lanes, np.uint32)
-        cdef int64_t[::1] ends = np.empty(rows + 1, np.int64)
-        cdef int64_t digits
-        cdef int bit, shift = bits_in(lanes - 1)
-        self.job.masks, self.job.firsts, self.job.places = masks, firsts, places
-        for s in range(self.job.settings):
-            digits = cells[i] >> n
-            for bit in range(n):
-                masks[s].turned |= <Py_ssize_t> (digits % 3 != 2) << bit
-                masks[s].phased |= <Py_ssize_t> (digits % 3 == 1) << bit
-                digits //= 3
-            turned = masks[s].turned >> shift
-            still, size = rows - 1 - turned, bits_in(turned) + shift
-            ends[: (1 << bits_in(still)) + 1] = 0
-            while i < count and cells[i] >> n == cells[firsts[s]] >> n:
-                e = cells[i] & (self.job.dim - 1)
-                row, block = gathered(e >> shift, turned), gathered(e >> shift, still)
-                unsorted[i - firsts[s]] = <uint32_t> (block << size | row << shift | e % lanes)
-                ends[block + 1] += 1
-                i += 1
-            firsts[s + 1] = i
-            for block in range(1 << bits_in(still)):
-                ends[block + 1] += ends[block]
-            for e in range(i - firsts[s]):
-                block = unsorted[e] >> size
-                places[firsts[s] + ends[block]] = unsorted[e]
-                order[firsts[s] + ends[block]] = <uint32_t> (firsts[s] + e)
-                ends[block] += 1
-        self.order, self.firsts = order.base, copy_out(firsts, np.int64, (self.job.settings,))
+    cdef int arrange(self, const int64_t[::1] cells, int n, int lanes, int threads) except -1:
+        cdef int64_t[:, ::1] bounds = setting_bounds(cells, n)
+        cdef Py_ssize_t settings = bounds.shape[1] - 1, count = bounds[1, settings]
+        cdef Py_ssize_t rows = (1 << self.job.qubits) // lanes, pieces = min(threads, settings)
+        cdef uint32_t[::1] order = np.empty(count, np.uint32), repeats = np.empty(count, np.uint32)
+        cdef Py_ssize_t each = 2 * np.diff(bounds.base[1]).max() + rows + 2
+        cdef uint32_t[::1] room = np.empty(pieces * each, np.uint32)
+        cdef Arranging job = Arranging(
+            &cells[0], n, bits_in(lanes - 1), rows, settings, pieces, &bounds[0, 0], &bounds[1, 0],
+            &room[0], each, <Setting*> self.take(settings * sizeof(Setting)),
+            <uint32_t*> self.take(count * sizeof(uint32_t)), &order[0], &repeats[0],
+        )
+        share_out(arrange_piece, &job, pieces, threads)
+        self.order, self.repeats = order.base, repeats.base
+        self.job.settings, self.job.masks, self.job.places = settings, job.masks, job.places
+        self.job.firsts = <int64_t*> self.require(bounds.base[1], np.int64, settings + 1)
         return 0
 
     def misread(self, readout):
@@ -291,17 +269,23 @@ cdef class Outcomes(Workspace):
             size = 4 * (bits_in(self.job.dim - 1) + LANE_BITS)
             self.job.readout = <double*> self.require(matrices, float, size)
 
-    def load(self, const double[::1] counts):
+    def load(self, const Count[::1] counts):
         """Take the count or the weight of each outcome, and use all the settings."""
-        cdef Py_ssize_t i
+        cdef Py_ssize_t s, i
+        cdef double[::1] totals = np.empty(self.job.settings)
+        cdef double total
         if counts.shape[0] != len(self.order):
             raise ValueError("there must be one count for each outcome")
-        for i in range(counts.shape[0]):
-            if self.job.single:
-                put(<fvec*> self.job.counts, i, counts[i])
-            else:
-                put(<vec*> self.job.counts, i, counts[i])
-        self.totals = np.add.reduceat(counts, self.firsts)
+        for s in range(self.job.settings):
+            total = 0
+            for i in range(self.job.firsts[s], self.job.firsts[s + 1]):
+                total += counts[i]
+                if self.job.single:
+                    put(<fvec*> self.job.counts, i, counts[i])
+                else:
+                    put(<vec*> self.job.counts, i, counts[i])
+            totals[s] = total
+        self.totals = totals.base
         self.thin(0, 1)
 
     def thin(self, Py_ssize_t offset, Py_ssize_t stride):

@@ -102,7 +102,9 @@ def _further_ket(search: Search, p: Reals) -> str | None:
     rank, d = end.kets.shape
     if rank + 1 >= d:  # white noise then gives the last ket its weight
         return None
-    data.outcomes.load(data.fitted / (p + max(end.noise, 0.02) * (data.white - p)))
+    weights = p + max(end.noise, 0.02) * (data.white - p)
+    data.outcomes.load(np.divide(data.fitted, weights, out=weights))
+    del weights
     thorough = d <= 2**14 or not all(map(search.agrees, search.ends))  # cheap, or suspect
     steps = min(_LANCZOS_STEPS * (3 if thorough else 1), d - rank)
     further = data.probabilities(_top_ket(data, principal(end.kets)[0], steps, search.rng)[None])

@@ -69,7 +69,8 @@ def fit_low_rank(
         search = Search(data, Descent(data.outcomes, watch), rank, tol, rng)
         search.run(starts, data.settings * d)
         fit = _finished(search, shots)
-    _warn_of(fit, search)
+        reached = sum(map(search.agrees, search.ends))
+    _warn_of(fit, reached, search.spent)
     return fit
 
 
@@ -101,16 +102,16 @@ def _finished(search: Search, shots: Shots) -> LowRankFit:
     )  # fmt: skip
 
 
-def _warn_of(fit: LowRankFit, search: Search) -> None:
+def _warn_of(fit: LowRankFit, reached: int, spent: bool) -> None:
     if not fit.converged:
         warn(
             f"the fit stopped short, with a stationarity of {fit.stationarity:.2g} nats"
-            + (" and its checks not made, when its budget ran out" if search.spent else ""),
+            + (" and its checks not made, when its budget ran out" if spent else ""),
             ConvergenceWarning,
         )
-    elif len(search.ends) > 1 == sum(map(search.agrees, search.ends)) and not fit.undetermined:
+    elif len(fit.overlaps) > 1 == reached and not fit.undetermined:
         warn(
-            f"only one of {len(search.ends)} starts reached this state, and the others ended "
+            f"only one of {len(fit.overlaps)} starts reached this state, and the others ended "
             "lower, so a better one may exist; try more starts, or more settings",
             ConvergenceWarning,
         )

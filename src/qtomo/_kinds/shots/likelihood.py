@@ -5,12 +5,14 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..._core.registers import Outcomes, shot_cells
+from ..._core.registers import Outcomes, census, shot_cells
 from ..._util import Complexes, Indices, Reals
 from .planes import Planes
 
 _HELD_OUT = 10  # one shot in so many
+_CACHED = 2**15  # outcomes
 # Of the likelihood in single precision: the rounding of one outcome's logarithm.
 _ROUNDING = 3e-7
 
@@ -53,6 +55,13 @@ class Sample(NamedTuple):
         return float(share)
 
 
+def _held_shots(shots: int, rng: np.random.Generator) -> NDArray[np.uint32]:
+    """Each by chance, in rising order. They are never none, and never all."""
+    out = rng.integers(_HELD_OUT, size=shots, dtype=np.uint8) == 0
+    out[rng.choice(shots, 2, replace=False)] = True, False
+    return np.flatnonzero(out).astype(np.uint32)
+
+
 class Likelihood:
     """``outcomes`` start with the counts that are not held out.
 
@@ -70,24 +79,24 @@ class Likelihood:
     ) -> None:
         n = self.qubits = planes.n
         self.shots, self.dim = planes.count, 2**n
-        cells = shot_cells(planes.words, 0, planes.count, np.arange(n, dtype=np.int32))
+        cells = shot_cells(planes.words, 0, planes.count, np.arange(n, dtype=np.int32), threads)
         cells.sort()
-        ends = np.flatnonzero(np.append(cells[1:] != cells[:-1], True))
-        cells, counts = cells[ends], np.diff(ends, prepend=-1.0)
-        single = bool(_ROUNDING * np.sqrt(counts @ counts) < tol / 30)
-        self.settings = 1 + int(np.count_nonzero(np.diff(cells >> n)))
+        self.settings, squares = census(cells, n)
+        single = _ROUNDING * squares**0.5 < tol / 30
         # Each piece has a gradient to clear and to add, which many settings must repay.
         pieces = int(np.clip(self.settings // 24, 2, 32))
         self.outcomes = Outcomes(cells, n, rank, readout, single, pieces, threads)
-        out = rng.integers(_HELD_OUT, size=self.shots, dtype=np.uint8) == 0
-        out[rng.choice(self.shots, 2, replace=False)] = True, False  # so that no part is empty
-        held = np.diff(np.cumsum(out, dtype=np.int32)[ends], prepend=0)[self.outcomes.order]
-        self.held = Sample(places := np.flatnonzero(held > 0), held[places] * 1.0)
-        self.held_settings = cells[places] >> n  # outcomes are reordered only within a setting
-        self.counts = counts[self.outcomes.order]
-        self.fitted = self.counts - held
+        self.counts = self.outcomes.repeats
+        self.fitted = np.cumsum(self.counts, dtype=np.uint32)  # its memory serves twice
+        places = np.searchsorted(self.fitted, _held_shots(self.shots, rng), "right")
+        firsts = np.flatnonzero(np.append(True, places[1:] != places[:-1]))
+        places, held = places[firsts], np.diff(firsts, append=len(places))
+        self.held = Sample(places, held * 1.0)
+        self.held_settings = cells[self.outcomes.order[places]] >> n
+        self.fitted[:] = self.counts
+        self.fitted[places] -= held.astype(np.uint32)
         self.outcomes.load(self.fitted)
-        self.white, self.readout = np.broadcast_to(1.0, len(held)), readout
+        self.white, self.readout = np.broadcast_to(1.0, len(self.counts)), readout
         if readout is not None:
             self.white = self.outcomes.probabilities(np.zeros((1, self.dim), complex), 1)
 
@@ -110,8 +119,11 @@ class Likelihood:
 
     def log_likelihood(self, p: Reals, noise: float) -> float:
         """Of all the shots, in nats."""
-        logs = np.log(p + noise * (self.white - p) + 1e-300)
-        return float(self.counts @ logs - self.shots * np.log(self.dim))
+        total = -self.shots * np.log(self.dim)
+        for part in (slice(i, i + _CACHED) for i in range(0, len(p), _CACHED)):
+            mixed = p[part] + noise * (self.white[part] - p[part])
+            total += self.counts[part] @ np.log(mixed + 1e-300)
+        return float(total)
 
     def held_out(self, p: Reals) -> tuple[float, Reals]:
         """The noise that suits the held-out shots best, and their probabilities with it."""

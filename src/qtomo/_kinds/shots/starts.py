@@ -148,7 +148,8 @@ class Search:
         for odds in _ODDS:
             floor = _assumed(last.noise, odds)
             last = self._end(smooth, *self._descend(self._stirred(last.kets), floor, 10))
-            if last.score > best.score:
+            # Fitting the noise can lead along a phase that nothing sees, and so hide a rival.
+            if last.score > best.score and not (self._wary and self._are_rivals(last, best)):
                 best = last
             elif not self.fits_noise and floor < best.floor:
                 break
@@ -170,17 +171,18 @@ class Search:
     def agrees(self, end: End) -> bool:
         return overlap(end.kets, self.best.kets) > 1 - self.near
 
+    def _are_rivals(self, better: End, other: End) -> bool:
+        """They are different states, which the held-out shots cannot tell apart."""
+        apart = overlap(other.kets, better.kets) <= 1 - self.near
+        return apart and self.data.held.loss(better.held, other.held) < 4
+
     @property
     def rival(self) -> End | None:
-        """Another state than the best, which the held-out shots cannot tell from it.
-
-        Those may be few, so where little is overfitted all the shots have a say.
-        """
+        """Of the best. Few shots may be held out, so where little is overfitted all have a say."""
         best = self.best
         least = best.merit - 10 - 2 * best.kets.size if self.fits_noise else -np.inf
         for end in sorted(self.ends, key=lambda x: overlap(x.kets, best.kets)):
-            as_good = end.merit > least and self.data.held.loss(best.held, end.held) < 4
-            if as_good and not self.agrees(end):
+            if end.merit > least and self._are_rivals(best, end):
                 return end
         return None
 
