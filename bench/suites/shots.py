@@ -56,7 +56,8 @@ def _strings(count: int, total: int, with_peer: bool) -> Iterator[Row]:
 
     shadow = qml.ClassicalShadow(bits.astype(np.int8), bases.astype(np.int8))
     words = [qml.pauli.string_to_pauli_word(name) for name in names]
-    means, seconds, memory = measure(lambda: shadow.expval(words))
+    # All at once they take 10 GiB, and longer.
+    means, seconds, memory = measure(lambda: np.hstack([shadow.expval(word) for word in words]))
     share = shots.matches(names) * 3.0 ** np.array([*map(len, terms)]) / count
     note = f"differs by {abs(found.value * share - means).max():.0e}, on its scale"
     yield Row(case, "PennyLane", seconds, memory=memory, note=note)
