@@ -22,10 +22,12 @@ MITIGATED = "give raw counts, with readout= for mitigation or background= for ac
 
 _Choice = TypeVar("_Choice")
 
+ADVICE: dict[type, str] = {}  # what to add when an object of this class is given in a wrong place
+
 
 def wrong(name: str, demand: str, value: object) -> InputError:
-    """The error for a value that is not what was asked for, with any ``_advice`` of its class."""
-    advice = getattr(type(value), "_advice", "")
+    """The error for a value that is not what was asked for."""
+    advice = ADVICE.get(type(value), "")
     return InputError(f"{name} must be {demand}, got {reprlib.repr(value)}{advice}")
 
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ..._engine.batch_result import Fits
 from ..._uncertainty.estimate import Estimate
 from ..._util import ArrayLike, DataWarning, InputError, Reals, Record, warn
-from ..._util.checks import distinct_indices, integer, number
+from ..._util.checks import ADVICE, distinct_indices, integer, number
 from ..._util.immutable import forwarded
 from ..._util.threads import thread_count
 from ..counts.record import Data
@@ -43,7 +43,6 @@ class Shots(Record):
     n_qubits: int = forwarded("_planes.n")
     _planes: Planes
     _owned = False  # whether the room behind the shots is this object's to write in
-    _advice = "; shots.marginal(qubits) gives Data, and fit_low_rank fits the whole register"
 
     def __init__(self, bases: object, bits: object, *, readout: ArrayLike | None = None) -> None:
         self._begin(from_arrays(bases, bits), readout)
@@ -206,7 +205,7 @@ class Shots(Record):
     ) -> Fits:
         """The proved fits of subsets (B, k), each with the readout errors of its own qubits.
 
-        >>> shots = qt.simulate_shots(qt.states.w(3), 20_000, seed=1)
+        >>> shots = qt.simulate_shots(qt.states.w(3), 200_000, seed=1)
         >>> qt.concurrence(shots.fit_marginals([(0, 1), (1, 2)])).round(1)
         array([0.7, 0.7])
         """
@@ -237,6 +236,8 @@ def planes_of(shots: Shots) -> Planes:
         raise InputError("there are no shots yet")
     return planes
 
+
+ADVICE[Shots] = "; shots.marginal(qubits) gives Data, and fit_low_rank fits the whole register"
 
 # For the rest of the package. As members, these would be public.
 shots_on, shots_from = Shots._of, Shots._arrived
