@@ -31,10 +31,12 @@ def test_the_butterflies_are_the_born_map_and_its_adjoint(rng, n, misread, singl
     cells = np.add.outer(bases @ 3 ** np.arange(n)[::-1] << n, np.arange(2**n))[seen]
     repeats = rng.integers(1, 4, len(cells))
     shots, error = np.repeat(cells, repeats), 3e-5 if single else 1e-12
-    outcomes = Outcomes(shots, n, 2, readout, single, 3, 2)
+    marks = rng.integers(2, size=len(shots), dtype=np.uint8)
+    outcomes = Outcomes(shots, n, 2, readout, single, 3, 2, marks)
     order = np.searchsorted(cells, shots[outcomes.order])
     assert (np.sort(order) == np.arange(len(cells))).all()
     assert (outcomes.repeats == repeats[order]).all()
+    assert (outcomes.marked == np.bincount(np.searchsorted(cells, shots), marks)[order]).all()
     assert census(shots, n) == (len(bases), repeats @ repeats)
     p = np.array([plain.distribution(kets, [1, 1], 0.3, x, readout) for x in bases])
     found = outcomes.probabilities(kets * 0.7**0.5, 0.3)

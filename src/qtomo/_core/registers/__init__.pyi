@@ -36,6 +36,7 @@ def census(cells: _Longs, n: int) -> tuple[int, int]: ...
 class Outcomes:
     order: NDArray[np.uint32]
     repeats: NDArray[np.uint32]
+    marked: NDArray[np.uint32]
     def __init__(
         self,
         cells: _Longs,
@@ -45,6 +46,7 @@ class Outcomes:
         single: bool,
         pieces: int,
         threads: int,
+        marks: _Bytes | None = None,
     ) -> None: ...
     def misread(self, readout: Reals | None) -> None: ...
     def load(self, counts: Reals | NDArray[np.uint32]) -> None: ...

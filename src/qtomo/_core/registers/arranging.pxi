@@ -4,6 +4,7 @@ from libc.stdint cimport uint32_t
 
 cdef struct Arranging:
     const int64_t* cells
+    const uint8_t* marks  # 0 or 1 for each cell, or NULL
     int n, lane_bits
     Py_ssize_t rows, settings, pieces
     const int64_t* starts  # where each setting's cells begin
@@ -14,6 +15,7 @@ cdef struct Arranging:
     uint32_t* places
     uint32_t* order
     uint32_t* repeats
+    uint32_t* marked
 
 
 def census(const int64_t[::1] cells, int n):
@@ -52,13 +54,17 @@ cdef void arrange_setting(const Arranging* job, Py_ssize_t s, uint32_t* room) no
     cdef Py_ssize_t turned = job.masks[s].turned >> shift, still = job.rows - 1 - turned
     cdef int size = bits_in(turned) + shift
     cdef uint32_t* begins = room  # of each outcome, among the cells
-    cdef uint32_t* unsorted = begins + count + 1
+    cdef uint32_t* earlier = begins + count + 1  # the marks before that
+    cdef uint32_t* unsorted = earlier + count + 1
     cdef uint32_t* ends = unsorted + count
-    begins[0] = <uint32_t> job.starts[s]
+    cdef uint32_t marks = 0
+    begins[0], earlier[0] = <uint32_t> job.starts[s], 0
     for i in range(job.starts[s] + 1, job.starts[s + 1]):
-        begins[e] = <uint32_t> i
+        marks += job.marks[i - 1] if job.marks else 0
+        begins[e], earlier[e] = <uint32_t> i, marks
         e += job.cells[i] != job.cells[i - 1]
     begins[count] = <uint32_t> job.starts[s + 1]
+    earlier[count] = marks + (job.marks[begins[count] - 1] if job.marks else 0)
     memset(ends, 0, ((1 << bits_in(still)) + 1) * sizeof(uint32_t))
     for e in range(count):
         outcome = job.cells[begins[e]] & ((1 << job.n) - 1)
@@ -72,6 +78,7 @@ cdef void arrange_setting(const Arranging* job, Py_ssize_t s, uint32_t* room) no
         slot = first + ends[block]
         job.places[slot], job.order[slot] = unsorted[e], begins[e]
         job.repeats[slot] = begins[e + 1] - begins[e]
+        job.marked[slot] = earlier[e + 1] - earlier[e]
         ends[block] += 1
 
 

@@ -206,26 +206,27 @@ cdef void exchange_piece(void* context, Py_ssize_t piece) noexcept nogil:
 cdef class Outcomes(Workspace):
     """From the sorted cells of some shots; for up to `rank` kets.
 
-    Its outcome i is cells[order[i]], which occurs repeats[i] times. The settings keep their order.
+    Its outcome i is cells[order[i]], which occurs repeats[i] times, and marked[i] of them with
+    a 1 in `marks`. The settings keep their order.
     """
 
     cdef Pass job
     cdef Team team
-    cdef readonly object order, repeats
+    cdef readonly object order, repeats, marked
     cdef object totals  # of each setting
     cdef int most_kets
     cdef double shots
 
     def __init__(
         self, const int64_t[::1] cells, int n, int rank, readout, bint single, int pieces,
-        int threads,
+        int threads, const uint8_t[::1] marks=None,
     ):
         cdef Pass* job = &self.job
         cdef Py_ssize_t i, lanes = FLANES if single else LANES
         cdef Py_ssize_t size = 4 if single else 8
         cdef uint8_t* quarters
         job.single, job.dim, job.qubits = single, 1 << n, max(n, bits_in(lanes - 1))
-        self.arrange(cells, n, <int> lanes, min(threads, pieces))
+        self.arrange(cells, marks, n, <int> lanes, min(threads, pieces))
         self.most_kets, job.pieces, job.stride = rank, min(pieces, job.settings), 1
         self.team = Team(min(threads, job.pieces))
         job.quarters = quarters = <uint8_t*> self.take(1 << job.qubits)
@@ -242,20 +243,27 @@ cdef class Outcomes(Workspace):
             job.work[i].dense = <char*> self.take(size)
             job.work[i].sparse = <char*> self.take(size + 8 * PAD)
 
-    cdef int arrange(self, const int64_t[::1] cells, int n, int lanes, int threads) except -1:
+    cdef int arrange(
+        self, const int64_t[::1] cells, const uint8_t[::1] marks, int n, int lanes, int threads
+    ) except -1:
+        if marks is not None and marks.shape[0] != cells.shape[0]:
+            raise ValueError("there must be one mark for each cell")
         cdef int64_t[:, ::1] bounds = setting_bounds(cells, n)
         cdef Py_ssize_t settings = bounds.shape[1] - 1, count = bounds[1, settings]
         cdef Py_ssize_t rows = (1 << self.job.qubits) // lanes, pieces = min(threads, settings)
-        cdef uint32_t[::1] order = np.empty(count, np.uint32), repeats = np.empty(count, np.uint32)
-        cdef Py_ssize_t each = 2 * np.diff(bounds.base[1]).max() + rows + 2
+        cdef uint32_t[:, ::1] found = np.empty((3, count), np.uint32)
+        cdef Py_ssize_t each = 3 * np.diff(bounds.base[1]).max() + rows + 3
         cdef uint32_t[::1] room = np.empty(pieces * each, np.uint32)
         cdef Arranging job = Arranging(
-            &cells[0], n, bits_in(lanes - 1), rows, settings, pieces, &bounds[0, 0], &bounds[1, 0],
-            &room[0], each, <Setting*> self.take(settings * sizeof(Setting)),
-            <uint32_t*> self.take(count * sizeof(uint32_t)), &order[0], &repeats[0],
+            &cells[0], NULL, n, bits_in(lanes - 1), rows, settings, pieces, &bounds[0, 0],
+            &bounds[1, 0], &room[0], each, <Setting*> self.take(settings * sizeof(Setting)),
+            <uint32_t*> self.take(count * sizeof(uint32_t)),
+            &found[0, 0], &found[1, 0], &found[2, 0],
         )
+        if marks is not None:
+            job.marks = &marks[0]
         share_out(arrange_piece, &job, pieces, threads)
-        self.order, self.repeats = order.base, repeats.base
+        self.order, self.repeats, self.marked = found.base
         self.job.settings, self.job.masks, self.job.places = settings, job.masks, job.places
         self.job.firsts = <int64_t*> self.require(bounds.base[1], np.int64, settings + 1)
         return 0

@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..._core.registers import Outcomes, census, shot_cells
 from ..._util import Complexes, Indices, Reals
@@ -55,13 +54,6 @@ class Sample(NamedTuple):
         return float(share)
 
 
-def _held_shots(shots: int, rng: np.random.Generator) -> NDArray[np.uint32]:
-    """Each by chance, in rising order. They are never none, and never all."""
-    out = rng.integers(_HELD_OUT, size=shots, dtype=np.uint8) == 0
-    out[rng.choice(shots, 2, replace=False)] = True, False
-    return np.flatnonzero(out).astype(np.uint32)
-
-
 class Likelihood:
     """``outcomes`` start with the counts that are not held out.
 
@@ -85,16 +77,13 @@ class Likelihood:
         single = _ROUNDING * squares**0.5 < tol / 30
         # Each piece has a gradient to clear and to add, which many settings must repay.
         pieces = int(np.clip(self.settings // 24, 2, 32))
-        self.outcomes = Outcomes(cells, n, rank, readout, single, pieces, threads)
-        self.counts = self.outcomes.repeats
-        self.fitted = np.cumsum(self.counts, dtype=np.uint32)  # its memory serves twice
-        places = np.searchsorted(self.fitted, _held_shots(self.shots, rng), "right")
-        firsts = np.flatnonzero(np.append(True, places[1:] != places[:-1]))
-        places, held = places[firsts], np.diff(firsts, append=len(places))
-        self.held = Sample(places, held * 1.0)
+        out = (rng.integers(_HELD_OUT, size=self.shots, dtype=np.uint8) == 0).view(np.uint8)
+        out[rng.choice(self.shots, 2, replace=False)] = 1, 0  # so that no part is empty
+        self.outcomes = Outcomes(cells, n, rank, readout, single, pieces, threads, out)
+        self.counts, held = self.outcomes.repeats, self.outcomes.marked
+        self.held = Sample(places := np.flatnonzero(held > 0), held[places] * 1.0)
         self.held_settings = cells[self.outcomes.order[places]] >> n
-        self.fitted[:] = self.counts
-        self.fitted[places] -= held.astype(np.uint32)
+        self.fitted = np.subtract(self.counts, held, out=held)
         self.outcomes.load(self.fitted)
         self.white, self.readout = np.broadcast_to(1.0, len(self.counts)), readout
         if readout is not None:
