@@ -81,7 +81,7 @@ class Likelihood:
         out[rng.choice(self.shots, 2, replace=False)] = 1, 0  # so that no part is empty
         self.outcomes = Outcomes(cells, n, rank, readout, single, pieces, threads, out)
         self.counts, held = self.outcomes.repeats, self.outcomes.marked
-        self.held = Sample(places := np.flatnonzero(held > 0), held[places] * 1.0)
+        self.held = Sample(places := np.flatnonzero(held > 0), held[places].astype(np.float64))
         self.held_settings = cells[self.outcomes.order[places]] >> n
         self.fitted = np.subtract(self.counts, held, out=held)
         self.outcomes.load(self.fitted)
