@@ -24,7 +24,7 @@ _CARRIED_OVER = 0.7  # of the gain on the fitted shots, at least, to the others
 
 def too_few(data: Likelihood, end: End, p: Reals) -> str | None:
     """Whether the kets describe the shots that they were fitted to far better than any others."""
-    gain, error = data.held.mean(np.log(end.held / data.white[data.held.places]))
+    gain, error = data.held.mean(np.log(end.held / data.held_white))
     every = slice(None, None, 1 + len(p) // 2**18)
     ratio = end.noise + (1 - end.noise) * p[every] / data.white[every]
     own = data.fitted[every] @ np.log(ratio) / data.fitted[every].sum()
@@ -67,7 +67,7 @@ def misfit(search: Search, p: Reals) -> str | None:
 
 def _noisy_setting(data: Likelihood, end: End) -> str | None:
     """What only a few settings see, such as a GHZ state's dephasing, is lost in a sum over all."""
-    noisier = end.held + _MORE_NOISE * (data.white[data.held.places] - end.held)
+    noisier = end.held + _MORE_NOISE * (data.held_white - end.held)
     firsts = np.flatnonzero(np.diff(data.held_settings, prepend=-1))
     gains = np.add.reduceat(data.held.counts * np.log(noisier / end.held), firsts)
     # Under the model, a gain of g nats has a chance of at most exp(−g).
@@ -81,7 +81,7 @@ def _local_errors(data: Likelihood, end: End, p: Reals) -> str | None:
     """Errors of single qubits leave most of a shot intact, so white noise takes up few of them."""
     if data.dim == 2:
         return None
-    own, white, noise = p[data.held.places], data.white[data.held.places], end.noise
+    own, white, noise = p[data.held.places], data.held_white, end.noise
     change = data.depolarised(end.kets, _FLIPS)[data.held.places] - own
     for _ in range(3):
         plain = own + noise * (white - own)
@@ -108,7 +108,7 @@ def _further_ket(search: Search, p: Reals) -> str | None:
     thorough = d <= 2**14 or not all(map(search.agrees, search.ends))  # cheap, or suspect
     steps = min(_LANCZOS_STEPS * (3 if thorough else 1), d - rank)
     further = data.probabilities(_top_ket(data, principal(end.kets)[0], steps, search.rng)[None])
-    own, white, other = (x[data.held.places] for x in (p, data.white, further))
+    own, white, other = p[data.held.places], data.held_white, further[data.held.places]
     # It takes its weight from the noise, and then the noise is chosen again.
     share = data.held.best_share(end.held, end.held + end.noise * (other - white))
     rest = white + share * (other - white)

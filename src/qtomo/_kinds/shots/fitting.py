@@ -88,8 +88,7 @@ def _finished(search: Search, shots: Shots) -> LowRankFit:
         weights, noise = data.held_out_weights(*principal(best.kets), noise)
         kets, weights = kets[order := np.argsort(-weights)], weights[order]
     p = data.probabilities(kets * np.sqrt(weights)[:, None])
-    white = np.log(data.white[data.held.places])
-    gain, error = data.held.mean(np.log(best.held) - white)
+    gain, error = data.held.mean(np.log(best.held) - np.log(data.held_white))
     return LowRankFit(
         kets=kets, weights=weights, noise=noise, assumed_noise=assumed, data=shots,
         stationarity=descent.stationarity, tol=search.tol, iterations=descent.total,

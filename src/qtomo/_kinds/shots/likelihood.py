@@ -88,6 +88,7 @@ class Likelihood:
         self.white, self.readout = np.broadcast_to(1.0, len(self.counts)), readout
         if readout is not None:
             self.white = self.outcomes.probabilities(np.zeros((1, self.dim), complex), 1)
+        self.held_white = self.white[places]
 
     def probabilities(self, kets: Complexes) -> Reals:
         """Of the kets alone, scaled to trace 1."""
@@ -116,7 +117,7 @@ class Likelihood:
 
     def held_out(self, p: Reals) -> tuple[float, Reals]:
         """The noise that suits the held-out shots best, and their probabilities with it."""
-        own, white = p[self.held.places], self.white[self.held.places]
+        own, white = p[self.held.places], self.held_white
         noise = self.held.best_share(own, white)
         return noise, own + noise * (white - own)
 
@@ -125,7 +126,7 @@ class Likelihood:
     ) -> tuple[Reals, float]:
         """The weights and the noise that suit them best, by expectation maximisation from these."""
         places, counts = self.held.places, self.held.counts / self.held.counts.sum()
-        table = np.array([*(self.probabilities(x[None])[places] for x in kets), self.white[places]])
+        table = np.array([*(self.probabilities(x[None])[places] for x in kets), self.held_white])
         shares = np.append((1 - noise) * weights, noise) + 1e-3
         for _ in range(100):
             shares *= table @ (counts / (shares @ table))

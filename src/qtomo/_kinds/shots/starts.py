@@ -94,7 +94,18 @@ class Search:
         tol = (slack or 1) * self.tol
         if self._wary and not rough:
             tol = min(self.tol, _WARY_TOL * self.data.shots)
-        kets, floor, status = self.descent.minimise(kets, floor, slack > 0, tol, steps, avoided)
+        return self._minimise(kets, floor, slack > 0, tol, steps, avoided)
+
+    def _minimise(
+        self,
+        kets: Complexes,
+        floor: float,
+        fixed: bool,
+        tol: float,
+        steps: int,
+        avoided: Complexes | None = None,
+    ) -> tuple[Complexes, float]:
+        kets, floor, status = self.descent.minimise(kets, floor, fixed, tol, steps, avoided)
         self.spent |= status == Status.OUT_OF_BUDGET
         return kets, floor
 
@@ -202,6 +213,5 @@ class Search:
         fixed = not self.fits_noise
         kets, floor = self._descend(self.best.kets, self.best.floor, fixed)
         if self.descent.stationarity > self.tol:
-            kets, floor, status = self.descent.minimise(kets, floor, fixed, self.tol, _LAST_STEPS)
-            self.spent |= status == Status.OUT_OF_BUDGET
+            kets, floor = self._minimise(kets, floor, fixed, self.tol, _LAST_STEPS)
         return kets, floor, self.descent.stationarity <= self.tol and not self.spent
