@@ -80,6 +80,7 @@ from ._quantum.measures import negativity as negativity
 from ._quantum.measures import purity as purity
 from ._quantum.measures import sqrtm as sqrtm
 from ._quantum.measures import trace_distance as trace_distance
+from ._quantum.mutual_information import mutual_information as mutual_information
 from ._quantum.observables import expectation as expectation
 from ._quantum.paulis import bloch as bloch
 from ._quantum.paulis import correlators as correlators

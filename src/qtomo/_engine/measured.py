@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,12 +10,13 @@ from .._core.born import Born
 from .._core.newton import Tables
 from .._core.solving import Cost, Inversion
 from .._experiment.completeness import describe_undetermined
+from .._experiment.indexed import axes_of, in_order
 from .._experiment.measurement import Measurement, cache_of, grid_of, unchecked_probabilities
 from .._experiment.repeats import signatures
 from .._quantum.traits import qudit_traits
 from .._util import ArrayLike, Complexes, DataWarning, Flags, InputError, Reals, frozen, warn
 from .._util.checks import instance, real_array, require_all
-from .._util.immutable import forwarded
+from .._util.immutable import cached_property, forwarded
 from .arrays import per_outcome
 from .constraints import UNIT_TRACE
 from .engine import Engine, unchecked_fit
@@ -43,6 +43,12 @@ def in_place_of(nominal: Measurement, given: object) -> Measurement:
             "the data with its own measurement, such as that of detector.after()"
         )
     return true
+
+
+def _per_count(name: str, value: ArrayLike, measurement: Measurement) -> Reals:
+    if type(value) is not np.ndarray:
+        value = in_order(name, value, axes_of(measurement))
+    return per_outcome(name, value, measurement.shape)
 
 
 def counting_noise(
@@ -81,7 +87,7 @@ class MeasurementModel(LinearModel):
         return grid_of(self.measurement).newton_tables(whitening, measured)
 
     def work(self) -> int:
-        return math.prod(self.shape) if len(self.measurement.dims) > 1 else super().work()
+        return math.prod(self.shape) if len(grid_of(self.measurement).sites) > 1 else super().work()
 
     def probabilities(self, rho: Complexes) -> Reals:
         return unchecked_probabilities(self.measurement, rho)
@@ -152,9 +158,9 @@ class CountProblem(Problem):
     def checked(
         measurement: Measurement, exposure: ArrayLike | None, background: ArrayLike | None
     ) -> "CountProblem":
-        shape = instance("measurement", measurement, Measurement).shape
-        times = None if exposure is None else per_outcome("exposure", exposure, shape)
-        extra = None if background is None else per_outcome("background", background, shape)
+        instance("measurement", measurement, Measurement)
+        times = None if exposure is None else _per_count("exposure", exposure, measurement)
+        extra = None if background is None else _per_count("background", background, measurement)
         if times is not None and not times.max() > 1e-30:
             raise InputError(
                 f"exposure must be above 1e-30 somewhere, but is at most {times.max()}"
@@ -165,6 +171,8 @@ class CountProblem(Problem):
     def checked_counts(self, counts: ArrayLike) -> Reals:
         """Return the counts as a new read-only array, or raise an InputError on what is wrong."""
         noise, shape = self.noise, self.model.shape
+        if type(counts) is not np.ndarray:
+            counts = in_order("counts", counts, axes_of(self.measurement))
         array = real_array("counts", counts, nonnegative=noise.nonnegative)
         if shape == (1, *array.shape):  # the only setting
             array = array.reshape(shape)

@@ -11,7 +11,6 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
@@ -21,6 +20,7 @@ from .._core.photon_counter import ResponseSolver
 from .._core.runtime import Team, Watch
 from .._core.solving import Solver
 from .._util import Caveat, Complexes, Flags, Immutable, InputError, Reals, frozen
+from .._util.immutable import cached_property
 from .constraints import UNIT_TRACE, Constraint
 from .noise.base import Noise
 from .options import FitOptions

@@ -1,7 +1,6 @@
 """What the results of all kinds share."""
 
 from collections.abc import Iterator
-from functools import cached_property
 from types import SimpleNamespace
 from typing import Any
 
@@ -10,6 +9,7 @@ import numpy as np
 from .._util import Caveat, Complexes, Reals
 from .._util.caveats import Checked, caveat_rows
 from .._util.display import Rows, Summarised, Summary, gap_row
+from .._util.immutable import cached_property
 from .options import FitOptions
 from .problem import Optimum, Problem
 

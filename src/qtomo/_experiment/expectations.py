@@ -1,18 +1,29 @@
 """Observables as a measurement, and the standard errors of their means."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._quantum.inputs import plain_array, require_hermitian
-from .._quantum.observables import observable_matrix, pauli_strings, qubits_needed
+from .._quantum.observables import bare_string, observable_matrix, pauli_strings, qubits_needed
+from .._quantum.pauli_sums import sdk_terms
 from .._quantum.paulis import LETTERS, PAULIS
 from .._util import Complexes, InputError, Reals, require_shape
-from .._util.checks import MAX_QUBITS, integer, real_array, require_all, require_size, wrong
+from .._util.checks import (
+    MAX_QUBITS,
+    integer,
+    real_array,
+    require_all,
+    require_size,
+    shape_before_reading,
+    wrong,
+)
 from .grid import Grid, require_limits
+from .indexed import in_order
 from .labels import letter_indices, order_step
-from .measurement import Measurement, measurement_on
+from .measurement import Measurement, measurement_on, with_dims
+from .sdk_results import estimator_values, is_qiskit_result, is_result_list
 
 _MAX_MEAN = 1e6  # the largest mean or error that is accepted, in units of its observable's scale
 # A standard error below this, relative to its observable, counts as zero. If all of them are zero,
@@ -41,13 +52,23 @@ class Observables(NamedTuple):
         both = real_array("exposure", scales, nonnegative=True), real_array("background", offsets)
         return cls(measurement, *(x.reshape(-1, size)[0] for x in both))
 
-    def checked(self, name: str, means: object, errors: object, *lead: int) -> tuple[Reals, Reals]:
-        """Return the means and their standard errors, each of shape (*lead, observables).
-
-        ``lead`` is the number of inputs of a process, and is left out for a state.
-        """
-        values, shape = real_array(name, means), (*lead, *self.measurement.shape)
-        sigmas = real_array("errors", errors, nonnegative=True)
+    def checked(
+        self, name: str, means: object, errors: object, inputs: Measurement | None = None
+    ) -> tuple[Reals, Reals]:
+        """Return the means and their standard errors, (observables,) or (inputs, observables)."""
+        if is_qiskit_result(means) or is_result_list(means):
+            means, stated = estimator_values(name, means)
+            errors = stated if errors is None else errors
+        elif errors is None:
+            raise InputError(f"errors must be given, unless {name} is an estimator's result")
+        lead: tuple[int, ...] = ()
+        axes = [self.measurement.labels]
+        if inputs is not None:
+            lead, axes = inputs.shape, [inputs.labels, *axes]
+        shape = (*lead, *self.measurement.shape)
+        values = real_array(name, in_order(name, means, axes))
+        along = axes[1:] if lead and getattr(errors, "shape", ()) == shape[1:] != lead else axes
+        sigmas = real_array("errors", in_order("errors", errors, along), nonnegative=True)
         require_shape(name, values, shape)
         if lead and sigmas.shape == lead:
             if lead == shape[1:] and sigmas.min() < sigmas.max():
@@ -68,13 +89,21 @@ class Observables(NamedTuple):
         return values, without_zeros(sigmas, unit)
 
 
-def checked_observables(observables: Any) -> Observables:
+def checked_observables(observables: Any, dims: Sequence[int] | None = None) -> Observables:
     """Read a stack of matrices, or a list whose entries are anything that ``expectation`` takes."""
     if isinstance(observables, str | Mapping) or not isinstance(observables, Iterable):
         raise wrong("observables", "a list of matrices or of Pauli strings", observables)
     if isinstance(observables, np.ndarray) and observables.dtype.kind in "biufc":
-        return _standardised(plain_array("observables", observables))
-    if not (given := list(observables)):
+        require_size("the observables", observables.shape)
+        held = _standardised(plain_array("observables", observables))
+    else:
+        held = _of_list(observables := [sdk_terms("an observable", x) for x in observables])
+    with_dims(held.measurement, dims, observables)
+    return held
+
+
+def _of_list(given: list[Any]) -> Observables:
+    if not given:
         raise InputError("observables is empty")
     require_limits(d := _dimension(given), len(given))
     if all(isinstance(x, str) for x in given):
@@ -90,6 +119,8 @@ def _dimension(observables: list[Any]) -> int:
     """Return the dimension of the first matrix or, without one, what the Pauli strings need."""
     for i, observable in enumerate(observables):
         if not isinstance(observable, str | Mapping):
+            if len(shape := shape_before_reading(observable)) == 2 and shape[1] > 1:
+                return shape[1]
             return len(np.atleast_1d(plain_array(f"observables[{i}]", observable)))
     strings = (key for x in observables for key in ([x] if isinstance(x, str) else x))
     return 1 << integer(
@@ -106,7 +137,7 @@ def pauli_keys(mapping: object, label_order: str) -> list[str]:
         raise wrong("mapping", "a dictionary, such as dict(zip(strings, values))", mapping)
     step = order_step("label_order", label_order)
     keys = ("".join(map(str, key)) if isinstance(key, tuple) else str(key) for key in mapping)
-    return [key[::step] if key.strip().isalpha() else key for key in keys]
+    return [text[::step] if (text := bare_string(key)).isalpha() else key for key in keys]
 
 
 def _norms(stack: Complexes) -> Reals:

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from .._quantum.rounding import last_digit
 from .._util import Complexes, InputError, Reals, require_shape
 from .._util.checks import MAX_QUBITS, choice, real_array, require_all, wrong
 
@@ -19,6 +20,7 @@ ALIASES = str.maketrans("01+-", "HVDA")
 DIAGONALS = str.maketrans("PM+-", "DADA")
 _KETS = np.array([[1, 1], [1, -1], [1, 1j], [1, -1j], [1, 0], [0, 1]])
 _NORMS = np.array([2, 2, 2, 2, 1, 1])
+_MOST_ROUNDING = 0.02  # by which a column of a typed readout matrix may miss 1; a rule of thumb
 
 
 def order_step(name: str, order: str) -> int:
@@ -61,7 +63,10 @@ def readout_matrices(readout: object, n: int) -> Reals:
     array = confusion_matrices("readout", readout, n)
     sums = array.sum(-2)
     demand = "1, as a column holds the probabilities of the measured outcomes for one true outcome"
-    require_all("readout.sum(-2)", sums, abs(sums - 1) < 1e-6, demand)
+    # Each typed entry errs by up to half a digit. Exact sums of the rows show a transposed matrix.
+    rounding = min(array.shape[-1] * last_digit(array) / 2, _MOST_ROUNDING)
+    slack = 1e-6 + rounding * (abs(array.sum(-1) - 1).max() > 1e-9)
+    require_all("readout.sum(-2)", sums, abs(sums - 1) < slack, demand)
     array /= sums[..., None, :]
     if array.shape[-1] == 2:
         return np.broadcast_to(array, (n, 2, 2))

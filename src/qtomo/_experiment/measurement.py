@@ -12,14 +12,22 @@ from typing import Any, Self
 import numpy as np
 
 from .._quantum.inputs import matrices, plain_array, require_hermitian, unit_kets
+from .._quantum.subsystems import subsystem_sizes
+from .._quantum.traits import qudit_traits, traits_of
 from .._util import ArrayLike, Complexes, Immutable, InputError, Reals, require_shape
-from .._util.checks import MAX_QUBITS, complex_array, integer, numeric_array, require_size, wrong
+from .._util.checks import (
+    MAX_QUBITS,
+    integer,
+    numeric_array,
+    require_all,
+    require_size,
+    shape_before_reading,
+    wrong,
+)
 from . import labels as letters
 from .grid import Grid, require_limits
+from .rounding import are_identities, unrounded_effects, unrounded_kets, without_negative_rounding
 
-# A setting is complete if its operators sum to the identity within this tolerance, which admits
-# kets that were typed to four decimals.
-_COMPLETE = 5e-4
 # Memory limits, both rules of thumb: a product gets labels up to this many settings, and a Born map
 # is cached up to this many outcomes.
 _MAX_LABELS, _MAX_CACHED_OUTCOMES = 2**18, 2**16
@@ -31,7 +39,7 @@ class Measurement(Immutable):
     Attributes:
         shape: The shape of the counts: (outcomes,) or (settings, outcomes).
         dim: The dimension of the state.
-        dims: The dimension of each factor of a product measurement.
+        dims: The dimension of each subsystem, such as the factors of a product measurement.
         complete_rows: Whether the counts have rows, and the operators of each sum to the identity.
         labels: The name of each setting or projection, or None.
         r_sign: The sign in R = (H ± iV)/√2 under which the labels were read.
@@ -143,30 +151,48 @@ class Measurement(Immutable):
         return self._with_grid(Grid.single(mixed.reshape(-1, d, d), self.shape), names)
 
     @classmethod
-    def from_kets(cls, kets: ArrayLike) -> Self:
-        """Return the projectors on kets of shape (K, d) or (S, O, d). Each ket is normalised."""
-        array = plain_array("kets", kets)
-        if array.ndim > 2 and array.shape[-1] == 1:  # columns, as QuTiP gives them
-            array = array[..., 0]
-        require_shape("kets", array, ("K", "d"), ("S", "O", "d"))
-        require_limits(array.shape[-1], math.prod(array.shape[:-1]))
-        array = unit_kets("kets", array)
+    def from_kets(cls, kets: ArrayLike, *, dims: Sequence[int] | None = None) -> Self:
+        """Return the projectors on kets of shape (K, d) or (S, O, d). Each ket is normalised.
+
+        Bases that were typed to three to five decimals are made exactly orthonormal. ``dims`` are
+        the dimensions of the subsystems; by default those of QuTiP's or Qiskit's kets.
+        """
+        require_size("kets", shape_before_reading(kets))
+        given = plain_array("kets", kets)
+        if given.ndim > 2 and given.shape[-1] == 1:  # columns, as QuTiP gives them
+            given = given[..., 0]
+        require_shape("kets", given, ("K", "d"), ("S", "O", "d"))
+        require_limits(given.shape[-1], math.prod(given.shape[:-1]))
+        array = unrounded_kets(given, unit_kets("kets", given))
         complete = array.ndim == 3 and array.shape[1] == array.shape[2]
-        complete = complete and _are_identities(array.swapaxes(1, 2) @ array.conj())
+        complete = complete and are_identities(array.swapaxes(1, 2) @ array.conj())
         grid = Grid.single(array.reshape(-1, array.shape[-1]), array.shape[:-1])
-        return cls._make(grid, flat=array.ndim == 2, complete_rows=complete)
+        return cls._make(grid, flat=array.ndim == 2, complete_rows=complete)._divided(dims, kets)
 
     @classmethod
-    def from_operators(cls, operators: ArrayLike) -> Self:
-        """Return a measurement of positive operators (K, d, d) or (S, O, d, d), taken as given."""
-        array = complex_array("operators", plain_array("operators", operators))
-        require_shape("operators", array, ("K", "d", "d"), ("S", "O", "d", "d"))
-        require_limits(array.shape[-1], math.prod(array.shape[:-2]))
-        _require_positive(array)
+    def from_operators(cls, operators: ArrayLike, *, dims: Sequence[int] | None = None) -> Self:
+        """Return a measurement of positive operators (K, d, d) or (S, O, d, d), of any scale.
+
+        Rounded decimals and ``dims`` are taken as by ``from_kets``.
+        """
+        require_size("operators", shape_before_reading(operators))
+        given = plain_array("operators", operators)
+        require_shape("operators", given, ("K", "d", "d"), ("S", "O", "d", "d"))
+        require_limits(given.shape[-1], math.prod(given.shape[:-2]))
+        array = unrounded_effects(given, _positive(given))
         array = (array + array.conj().swapaxes(-2, -1)) / 2
-        complete = array.ndim == 4 and _are_identities(array.sum(1))
+        complete = array.ndim == 4 and are_identities(array.sum(1))
         grid = Grid.single(array.reshape(-1, *array.shape[-2:]), array.shape[:-2])
-        return cls._make(grid, flat=array.ndim == 3, complete_rows=complete)
+        made = cls._make(grid, flat=array.ndim == 3, complete_rows=complete)
+        return made._divided(dims, operators)
+
+    def _divided(self, dims: Sequence[int] | None, source: object = None) -> Self:
+        """Set ``dims``, or else any qudits of ``source``, in a measurement that is being made."""
+        if dims is None and qudit_traits(carried := traits_of(source).dims or ()):
+            dims = carried
+        if dims is not None:
+            self._set(dims=tuple(subsystem_sizes(dims, self.dim)))
+        return self
 
     @classmethod
     def product(cls, measurements: Iterable[Measurement]) -> Self:
@@ -192,12 +218,14 @@ class Measurement(Immutable):
             names = tuple(map("".join, itertools.product(*(part.labels or () for part in parts))))
         complete = not flat and all(part._sums_to_identity() for part in parts)
         r_sign = parts[0].r_sign
-        return cls._make(grid, flat=flat, complete_rows=complete, labels=names, r_sign=r_sign)
+        made = cls._make(grid, flat=flat, complete_rows=complete, labels=names, r_sign=r_sign)
+        made._set(dims=tuple(size for part in parts for size in part.dims))
+        return made
 
     def _sums_to_identity(self) -> bool:
         if len(self.shape) == 2:
             return self.complete_rows
-        return _are_identities(self._grid.born().apply_adjoint(np.ones(self.shape)))
+        return are_identities(self._grid.born().apply_adjoint(np.ones(self.shape)))
 
     def select(self, rows: Sequence[int] | ArrayLike) -> Self:
         """Return these settings, or these outcomes of a flat measurement, in this order.
@@ -211,7 +239,9 @@ class Measurement(Immutable):
             integer("rows", end, 0, count - 1)
         require_limits(self.dim, len(picks) * math.prod(self.shape[1:]))
         grid = Grid(self._grid.sites, self._grid.rows[picks], self._grid.columns)
-        return self._with_grid(grid, self.labels and tuple(self.labels[i] for i in picks))
+        other = self._with_grid(grid, self.labels and tuple(self.labels[i] for i in picks))
+        other._set(dims=self.dims)
+        return other
 
     def operators(self) -> Complexes:
         """Return every operator as a dense matrix: an array (*shape, dim, dim) of at most 2 GiB."""
@@ -258,26 +288,27 @@ def _all_settings(n: int, readout: ArrayLike | None = None) -> Measurement:
 _ideal_pauli = functools.cache(_all_settings)
 
 
-def _are_identities(sums: Complexes) -> bool:
-    return bool(abs(sums - np.eye(sums.shape[-1])).max() <= _COMPLETE)
-
-
-def _require_positive(operators: Complexes) -> None:
-    """Each operator must be Hermitian and positive, to six digits of its own size."""
+def _positive(operators: Complexes) -> Complexes:
+    """Return operators that must be Hermitian and positive, to six digits or to those typed."""
+    require_all("operators", operators, np.isfinite(operators), "finite")
     largest = abs(operators).max()
     if not 1e-50 < largest < 1e50:
         raise InputError(f"the largest entry of operators must be 1e-50 to 1e50, got {largest:g}")
     require_hermitian("operators", operators, 1e-6)
     values = np.linalg.eigvalsh(operators)
     lowest, highest = values[..., 0], values[..., -1].clip(1e-9 * largest)
-    if (negative := lowest < -1e-6 * highest).any():
+    if not (negative := lowest < -1e-6 * highest).any():
+        return operators
+    if (repaired := without_negative_rounding(operators)) is operators:
         raise InputError(
             f"operators must be positive, but operators{np.argwhere(negative)[0].tolist()} "
             f"has the eigenvalue {lowest[negative][0]:.6g}"
         )
+    return repaired
 
 
 # For the rest of the package. As members, these would be public.
+with_dims = Measurement._divided
 measurement_on, unchecked_probabilities = Measurement._make, Measurement._probabilities
 grid_of: Callable[[Measurement], Grid] = operator.attrgetter("_grid")
 cache_of: Callable[[Measurement], dict[Any, Any]] = operator.attrgetter("_cache")

@@ -1,18 +1,20 @@
-"""The parser of outcomes and of dictionaries of counts, for any number of qubits.
+"""The parser of outcomes, for any number of qubits.
 
 Programs and spreadsheets spell the outcome 011 in many ways: "011", "0 11", "|011>", "0b11", "0x3",
 3, "3", "11", (0, 1, 1), (1, -1, -1), "+--", "gee" or "up down down". ``Data``, ``Shots`` and the
 file readers all convert these to bit strings here.
 """
 
+import functools
+import operator
 import re
-from collections.abc import Collection, Hashable, Mapping
-from typing import Any, TypeVar
+from collections.abc import Collection, Hashable, Sequence
+from typing import TypeVar
 
 import numpy as np
 
-from .._util.checks import MAX_QUBITS, numeric_array, wrong
-from .labels import SETTINGS, order_step
+from .._util import InputError
+from .._util.checks import MAX_QUBITS, distinct_indices
 
 _Key = TypeVar("_Key", bound=Hashable)
 
@@ -35,10 +37,13 @@ _EXACT_NUMBER = re.compile("0|[1-9][0-9]{0,14}")
 # Decimal indices are recognised even if this fraction of them is too large, so that the error
 # names one of those and not a valid one. It is a rule of thumb, and only selects the error.
 _MOST_TOO_LARGE = 0.1
+_WIDEST_REGISTER = 2**16  # a higher place is taken for a mistake
 _BOOLEANS, _INTEGERS = (bool, np.bool_), (int, np.integer)
 
 
-def bit_strings(keys: Collection[_Key], n: int) -> dict[_Key, str]:
+def bit_strings(
+    keys: Collection[_Key], n: int, places: Sequence[int] | None = None
+) -> dict[_Key, str]:
     """Return the bit string of each key that is an outcome of n qubits. Other keys are left out.
 
     The keys are interpreted together. "10" is two among bit strings but ten among "0", "1", "2",
@@ -47,12 +52,18 @@ def bit_strings(keys: Collection[_Key], n: int) -> dict[_Key, str]:
     The meaning of a key does not depend on n. But beyond ten qubits, where records are written by
     programs, two mixtures are refused as signs of damage: a short bit string among others that have
     their leading zeros, and a few keys with digits above 1 among what otherwise are bit strings.
+
+    Of a wider register, the bits at ``places`` are taken, or else those that are not always 0.
     """
+    if places is not None:
+        return _of_register({key: _SEPARATORS.sub("", _text(key)) for key in keys}, n, places)
     if all(isinstance(key, str) and len(key) == n and not key.strip("01") for key in keys):
         return {key: str(key) for key in keys}
     indices, binary = _integer_indices(keys, n), f"0{n}b"
     others = [key for key in keys if not (indices and isinstance(key, _INTEGERS))]
     texts = _without_separators({key: _text(key) for key in others}, n)
+    if not indices and (narrowed := _of_register(texts, n)):
+        return narrowed
     digits = [text for text in texts.values() if text.isascii() and text.isdecimal()]
     signed = any("-1" in text or "+1" in text for text in texts.values())
     numbers = all(map(_EXACT_NUMBER.fullmatch, digits))
@@ -73,9 +84,59 @@ def bit_strings(keys: Collection[_Key], n: int) -> dict[_Key, str]:
     return found | {key: format(index, binary) for key, index in indices.items()}
 
 
-def outcome_indices(keys: Collection[_Key], n: int, step: int = 1) -> dict[_Key, int]:
+def outcome_indices(
+    keys: Collection[_Key], n: int, step: int = 1, places: Sequence[int] | None = None
+) -> dict[_Key, int]:
     """Return ``bit_strings`` as indices from 0 to 2ⁿ − 1. A ``step`` of −1 reverses the bits."""
-    return {key: int(bits[::step], 2) for key, bits in bit_strings(keys, n).items()}
+    return {key: int(bits[::step], 2) for key, bits in bit_strings(keys, n, places).items()}
+
+
+def register_places(use_bits: object, step: int) -> list[int] | None:
+    """Return the option ``use_bits`` as indices into a bit string, in its own direction."""
+    if use_bits is None:
+        return None
+    places = distinct_indices("use_bits", use_bits, _WIDEST_REGISTER)
+    return places if step == 1 else [-1 - place for place in reversed(places)]
+
+
+def width_advice(key: object, n: int) -> str:
+    """Return the end of the error for an outcome that is refused, if it has more than n bits."""
+    text = _SEPARATORS.sub("", _text(key))
+    if len(text) <= n or text.strip("01"):
+        return ""
+    return (
+        "; in a wider register, use_bits= names the bit of each qubit, and the rest are summed out"
+    )
+
+
+def _of_register(
+    texts: dict[_Key, str], n: int, places: Sequence[int] | None = None
+) -> dict[_Key, str]:
+    """Return n bits of each bit string, if all have one width that is larger. See ``bit_strings``."""
+    strings = {key: text for key, text in texts.items() if text and not text.strip("01")}
+    if len(widths := {*map(len, strings.values())}) != 1:
+        return {}
+    width = widths.pop()
+    if places is None:
+        places = _places_in_use(strings.values(), n, width) if width > n else ()
+    elif len(places) != n or max(places) >= width or min(places) < -width:
+        raise InputError(f"use_bits must name {n} bits, one for each qubit, from 0 to {width - 1}")
+    return {key: "".join(text[i] for i in places) for key, text in strings.items() if places}
+
+
+def _places_in_use(strings: Collection[str], n: int, width: int) -> Sequence[int]:
+    """Return the n places outside which all bits are 0, or () if they are not clear.
+
+    If fewer than n bits are ever 1, they must all lie at one end, and not also fit the other.
+    """
+    if all(text[0] == "1" for text in strings):  # numbers such as 1000 are no register
+        return ()
+    ones = functools.reduce(operator.or_, (int(text, 2) for text in strings))
+    used = [i for i, bit in enumerate(format(ones, f"0{width}b")) if bit == "1"]
+    if len(used) == n or not used:
+        return used or range(n)
+    ends = [x for x in (range(n), range(width - n, width)) if {*used} <= {*x}]
+    return ends[0] if len(ends) == 1 else ()
 
 
 def _is_bit_string(text: str, n: int) -> bool:
@@ -130,46 +191,3 @@ def _without_separators(texts: dict[_Key, str], n: int) -> dict[_Key, str]:
             if whole := _WHOLE.fullmatch(text):
                 bare[key] = f"{float(text):g}" if "e" in text else text.removesuffix(whole[1] or "")
     return bare
-
-
-def labelled_entries(mapping: object, label_order: str) -> tuple[list[str], list[Any]]:
-    """Return the labels of a dictionary of counts, and its (key, counts) pairs as they were given.
-
-    A list of pairs serves as a dictionary whose keys may repeat. The labels are in upper case,
-    without separators, and with the first qubit first. Their letters are not checked.
-    """
-    step = order_step("label_order", label_order)
-    pairs: Any = list(mapping.items()) if isinstance(mapping, Mapping) else mapping
-    paired = isinstance(pairs, list | tuple) and all(isinstance(x, list | tuple) for x in pairs)
-    if not paired or {*map(len, pairs)} != {2}:
-        raise wrong("mapping", "a dictionary of settings, or a list of (setting, counts)", mapping)
-    return [_label(key)[::step] for key, _ in pairs], pairs
-
-
-def _label(key: object) -> str:
-    """Return a label as letters. In a sequence, 0, 1 and 2 stand for X, Y and Z."""
-    if isinstance(key, tuple | list | np.ndarray):
-        key = "".join(map(str, key)).translate(str.maketrans("012", SETTINGS))
-    text = str(key).upper()
-    return text if text.isalpha() else _SEPARATORS.sub("", text).replace("−", "-")
-
-
-def outcome_counts(pairs: list[Any], n: int) -> tuple[list[Mapping[Any, Any]], dict[Any, str]]:
-    """Return each setting's counts by outcome, and the bit string of every outcome among them.
-
-    The counts of a setting may also be a list of all 2ⁿ, in order. Their values are not checked.
-    """
-    rows = [row if isinstance(row, Mapping) else _listed(label, row, n) for label, row in pairs]
-    keys = {key for row in rows for key in row}
-    if len(known := bit_strings(keys, n)) < len(keys):
-        i, key = next((i, key) for i, row in enumerate(rows) for key in row if key not in known)
-        demand = f"strings of {n} bits" + ", with any other register summed out" * (" " in str(key))
-        raise wrong(f"the outcomes of mapping[{pairs[i][0]!r:.42}]", demand, key)
-    return rows, known
-
-
-def _listed(label: object, row: object, n: int) -> dict[str, Any]:
-    if not isinstance(row, list | tuple | np.ndarray) or numeric_array("a row", row).size != 2**n:
-        size = 2**n if n <= MAX_QUBITS else f"2^{n}"
-        raise wrong(f"mapping[{label!r:.42}]", f"a dictionary of outcomes or {size} counts", row)
-    return {hex(i): count for i, count in enumerate(np.ravel(row))}

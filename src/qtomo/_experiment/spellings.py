@@ -1,11 +1,11 @@
-"""Labels as people write them: with marks between their letters, and with reversed axes."""
+"""Pauli settings as people write them: with marks between the letters, and reversed axes."""
 
 import re
 from collections.abc import Collection
 from typing import NamedTuple
 
-# A slash is not among these, since "H/V" usually names one qubit's basis and not two qubits.
-_MARKS = re.compile(r"""[\s_,;:|*⊗>⟩()\[\]'"]""")
+from .._util.marks import without_marks
+
 _SIGNED = re.compile("(?:[+-]?[XYZ])+")
 _HYPHENATED = re.compile("[XYZ](?:-[XYZ])+")
 _AXIS = re.compile("([+-]?)([XYZ])")
@@ -16,12 +16,6 @@ class Setting(NamedTuple):
 
     letters: str
     flips: str  # "1" for each qubit whose axis is reversed, so that its outcomes are exchanged
-
-
-def without_marks(label: str) -> str:
-    """Return a label in upper case, without the marks in "H,V", "x_z" or "(X ⊗ Z)"."""
-    text = label.upper()
-    return text if text.isalpha() else _MARKS.sub("", text).replace("−", "-")
 
 
 def pauli_settings(labels: Collection[str]) -> dict[str, Setting]:

@@ -14,7 +14,7 @@ from .._engine.options import FitOptions
 from .._engine.problem import Problem
 from .._engine.result import SHARED, optimum_of
 from .._experiment.grid import Grid, require_limits
-from .._experiment.measurement import Measurement, grid_of, measurement_on
+from .._experiment.measurement import Measurement, grid_of, measurement_on, with_dims
 from .._quantum.inputs import matrices, require_hermitian
 from .._uncertainty.ensemble import Ensemble, ensemble_fields, restored_ensemble
 from .._uncertainty.goodness import TestedResult
@@ -26,7 +26,7 @@ RESULT_FIELDS = ("rho", *SHARED, "data")
 
 
 def _measurement(
-    sites: Any, rows: Any, columns: Any, shape: Any, labels: Any, **rest: Any
+    sites: Any, rows: Any, columns: Any, shape: Any, labels: Any, dims: Any = None, **rest: Any
 ) -> Measurement:
     factors = tuple(complex_array("a site", site) for site in sites)
     for site in factors:
@@ -46,7 +46,13 @@ def _measurement(
         raise InputError("a measurement must have one label for each row")
     choice("r_sign", rest["r_sign"], (1, -1))
     choice("complete_rows", rest["complete_rows"], (True, False))
-    return measurement_on(grid, flat=len(shape) == 1, labels=labels, **rest)
+    return with_dims(measurement_on(grid, flat=len(shape) == 1, labels=labels, **rest), dims)
+
+
+def _measurement_fields(measurement: Measurement) -> Fields:
+    """Save ``dims`` only if the sites do not show them, so that older releases open the others."""
+    grid = grid_of(measurement)
+    return vars(grid) | ({} if measurement.dims == grid.dims else {"dims": measurement.dims})
 
 
 def _options(**fields: Any) -> FitOptions:
@@ -139,7 +145,7 @@ BATCH_FIELDS = ("gap", "converged", "valid")
 _ENSEMBLE = ("std", "failed", "caveat")
 _MEASUREMENT = ("shape", "complete_rows", "labels", "r_sign")
 SHARED_SAVED = (
-    Saved("Measurement", Measurement, _MEASUREMENT, _measurement, lambda m: vars(grid_of(m))),
+    Saved("Measurement", Measurement, _MEASUREMENT, _measurement, _measurement_fields),
     Saved("FitOptions", FitOptions, tuple(vars(FitOptions())), _options),
     Saved("Ensemble", Ensemble, _ENSEMBLE, restored_ensemble, ensemble_fields),
 )

@@ -8,6 +8,8 @@ from .._core.algebra import TOLERANCE
 from .._core.measures import first_invalid
 from .._util import Complexes, InputError
 from .._util.checks import numeric_array, require_all, require_size
+from .rounding import last_digit
+from .traits import unvectorised
 
 # A matrix copied from a paper misses trace 1 and positivity by its rounding. These limits on what
 # is forgiven are rules of thumb: a trace may always miss by the first, and never by the second.
@@ -22,12 +24,17 @@ def plain_array(name: str, value: Any) -> Complexes:
     if hasattr(value, "rho"):
         value = value.rho
     elif hasattr(value, "isbra") and hasattr(value, "full"):
+        require_size(name, (value := unvectorised(value)).shape)
         value = value.full().conj().T if value.isbra else value.full()
     elif isinstance(value, list | tuple) and value:
         first = value[0]
-        if hasattr(first, "rho") or hasattr(first, "isbra"):
+        if hasattr(first, "rho") or hasattr(first, "isbra") or _holds_qutip(first):
             value = [plain_array(name, item) for item in value]
     return np.require(numeric_array(name, value), np.complex128, ["C", "A"])
+
+
+def _holds_qutip(value: object) -> bool:
+    return isinstance(value, list | tuple) and bool(value) and hasattr(value[0], "isbra")
 
 
 def unit_kets(name: str, kets: Complexes) -> Complexes:
@@ -88,21 +95,11 @@ def kets_or_matrices(name: str, value: object) -> tuple[Complexes, bool]:
     return array, False
 
 
-def _last_digit(matrices: Complexes) -> float:
-    """Return 10⁻ᵏ if all entries are rounded to k = 3, 4 or 5 decimals, and otherwise 0.
-
-    Entries with fewer decimals, such as 0.25, are taken to be exact.
-    """
-    parts = np.ascontiguousarray(matrices).view(float).clip(-2, 2)
-    typed = (k for k in range(2, 6) if abs(parts - parts.round(k)).max() < 1e-12)
-    return 10.0**-k if (k := next(typed, 2)) > 2 else 0
-
-
 def _with_unit_trace(stack: Complexes) -> Complexes:
     """Divide each matrix by its trace, if rounded entries can explain why that is not 1."""
     with np.errstate(over="ignore", invalid="ignore"):
         traces = stack.trace(0, 1, 2).real
-    rounding = stack.shape[-1] * _last_digit(stack) / 2  # half a unit in each diagonal entry
+    rounding = stack.shape[-1] * last_digit(stack) / 2  # half a unit in each diagonal entry
     slack = 1e-9 + min(max(_MIN_TRACE_ERROR, rounding), _MAX_TRACE_ERROR)
     scaled: Complexes = stack / np.where(abs(traces - 1) <= slack, traces, 1)[:, None, None]
     return scaled
@@ -113,7 +110,7 @@ def clip_rounding(value: object, rho: Complexes) -> Complexes:
 
     ``value`` is the state as the user gave it, which shows how many decimals it has.
     """
-    if rho.ndim != 2 or not (digit := _last_digit(plain_array("state", value))):
+    if rho.ndim != 2 or not (digit := last_digit(plain_array("state", value))):
         return rho
     values, vectors = np.linalg.eigh(rho)
     # Independent errors of one size in the entries move an eigenvalue by about √d times as much.

@@ -12,6 +12,7 @@ from .._util.checks import qubit_count
 from .descriptions import Description
 from .inputs import density_matrix, matrices
 from .measures import float_or_array
+from .subsystems import require_qubits
 
 
 @Description(range=(0, 1))
@@ -29,6 +30,8 @@ def local_phase_fidelity(state: object, target: object, *, squared: bool = False
     d = rho.shape[-1]
     qubit_count("state", d)
     b = _factor(density_matrix("target", target, d))
+    require_qubits("state", state, d)
+    require_qubits("target", target, d)
     if not rho.size:
         raise InputError("state is an empty stack")
     factors = (_factor(density_matrix("state", x)) for x in rho.reshape(-1, d, d))

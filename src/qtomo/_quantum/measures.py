@@ -28,7 +28,7 @@ from .inputs import (
 )
 from .low_rank import LowRank, overlap_with, purity_of
 from .paulis import pauli_components
-from .subsystems import subsystem_sizes
+from .subsystems import known_dims, require_qubits, subsystem_sizes
 from .traits import traits_of
 
 
@@ -192,6 +192,7 @@ def _two_qubits(state: object) -> Complexes:
     rho = matrices("state", state)
     if rho.shape[-1] != 4:
         raise InputError(f"state must be of two qubits, but its dimension is {rho.shape[-1]}")
+    require_qubits("state", state, 4)
     return rho
 
 
@@ -243,7 +244,7 @@ def negativity(state: object, *, dims: Sequence[int] | None = None) -> Any:
 def _bipartition(state: object, d: int, dims: Sequence[int] | None) -> list[int]:
     """Return the dimensions of parts A and B, with the defaults that ``negativity`` describes."""
     if dims is None:
-        carried = traits_of(state).dims
+        carried = known_dims("state", state, d)
         first = carried[0] if carried else math.isqrt(d) if d & (d - 1) else 2
         dims = (first, d // first if carried or not d & (d - 1) else first)
     if len(parts := subsystem_sizes(dims, d)) != 2 or 1 in parts:

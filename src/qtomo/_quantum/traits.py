@@ -1,6 +1,7 @@
 """What a state's matrix does not tell: its subsystems, or that it describes a mode of light."""
 
 import dataclasses
+import sys
 from typing import Any
 
 import numpy as np
@@ -47,13 +48,21 @@ def qudit_traits(dims: tuple[int, ...]) -> Traits | None:
     return Traits(dims) if len(dims) > 1 and set(dims) != {2} else None
 
 
+def unvectorised(state: Any) -> Any:
+    """Return QuTiP's operator-ket or operator-bra as its matrix, and any other Qobj as it is."""
+    if state.isoperket or state.isoperbra:
+        return sys.modules["qutip"].vector_to_operator(state if state.isoperket else state.dag())
+    return state
+
+
 def traits_of(state: Any) -> Traits:
     """Return the traits of a fit, a Carrier, a QuTiP or Qiskit object, or a list of these."""
     if isinstance(state, list | tuple) and state:
         return traits_of(state[0])
     dims, variance = getattr(state, "dims", None), getattr(state, "vacuum_variance", None)
     if hasattr(state, "isbra"):  # QuTiP, where one system of over two levels is taken for a mode
-        dims = [size for size in np.ravel(state.dims[bool(state.isbra)]).tolist() if size > 1]
+        sizes = unvectorised(state).dims[bool(state.isbra)]
+        dims = [size for size in np.ravel(sizes).tolist() if size > 1]
         variance = MODE.vacuum_variance if len(dims) == 1 and dims[0] > 2 else None
     elif callable(dims):
         dims = dims()[::-1]  # Qiskit lists the rightmost factor first

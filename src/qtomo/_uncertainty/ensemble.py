@@ -92,6 +92,16 @@ class Ensemble(ErrorBars, Summarised):
         return self._mean if self._wrap is None else self._wrap(self._mean)
 
     @property
+    def dims(self) -> tuple[int, ...] | None:
+        """The dimensions of the members' subsystems, if any of those is no qubit."""
+        return traits_of(self.mean).dims
+
+    @property
+    def vacuum_variance(self) -> float | None:
+        """The vacuum's variance of x, if the members are states of one mode of light."""
+        return traits_of(self.mean).vacuum_variance
+
+    @property
     def r_hat(self) -> float | None:
         """For a posterior, the largest split R-hat among the elements and the purity."""
         return self.diagnostics.get("r_hat")

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from .._util import ArrayLike, Caveat, InputError, Reals, frozen
 from .._util.caveats import caveat_rows
 from .._util.checks import real_array
 from .._util.display import Rows
+from .._util.immutable import cached_property
 from .freedom import degrees_of_freedom
 from .misfit import FitTest, assess, best_fit, beyond_apparatus, runs_for, simulated_dof
 from .replicates import Repeats

@@ -5,6 +5,7 @@ import math
 import numbers
 import reprlib
 from collections.abc import Collection, Iterable
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import numpy as np
@@ -22,6 +23,9 @@ MAX_ARRAY_BYTES = 2**31
 # beside it. It is a rule of thumb: some thousands of times the precision of a double.
 ROUNDING = 1e-12
 MITIGATED = "give raw counts, with readout= for mitigation or background= for accidentals"
+
+_MOST_AXES = 32  # as in NumPy 1
+_SCALARS = (int, float, complex, str, np.generic)
 
 _Choice = TypeVar("_Choice")
 _Shape = tuple[int | str, ...]
@@ -85,19 +89,51 @@ def require_all(name: str, array: NDArray[Any], good: Flags, demand: str) -> Non
         raise InputError(f"{name} must be {demand}, but {entry} is {array[where]}")
 
 
+def shape_before_reading(value: Any) -> tuple[int, ...]:
+    """Return the shape that ``value`` will have as an array, judged by the first entry of each list.
+
+    Lists that repeat one matrix, and sparse matrices, can stand for far more than they hold.
+    """
+    shape: tuple[int, ...] = ()
+    while isinstance(value, list | tuple) and value and len(shape) < _MOST_AXES:
+        shape, value = (*shape, len(value)), value[0]
+    own = getattr(value, "shape", getattr(value, "dim", ()))  # Qiskit's operators have only dim
+    return shape + (own if isinstance(own, tuple) else ())
+
+
+def has_masks(value: object) -> bool:
+    """Return whether an array, or any array in nested lists, has masked entries."""
+    if not isinstance(value, list | tuple):
+        return type(value) is not np.ndarray and bool(np.ma.is_masked(value))
+    return bool(value) and not isinstance(value[0], _SCALARS) and any(map(has_masks, value))
+
+
 def numeric_array(name: str, value: object) -> NDArray[Any]:
     """View ``value`` as an array of numbers, of any numeric type, without checking the values."""
-    if type(value) is not np.ndarray and np.ma.is_masked(value):
-        raise InputError(f"{name} has masked entries; fill them or leave them out")
     try:
         array = np.asarray(value)
-        if array.dtype == object and all(isinstance(x, numbers.Number) for x in array.flat):
-            array = array.astype(np.complex128)
+        if array.dtype == object and array.ndim:
+            array = np.asarray(array.tolist())
     except (TypeError, ValueError, OverflowError):
         array = np.asarray(None)
+    if array is not value and array.size and array.dtype != object and has_masks(value):
+        raise InputError(f"{name} has masked entries; fill them or leave them out")
+    if array.dtype == object:
+        array = _from_objects(name, array)
     if array.dtype.kind not in "biufc":
         raise wrong(name, "a regular array of numbers", value)
     require_size(name, array.shape, 16 if array.dtype.kind == "c" else 8)
+    return array
+
+
+def _from_objects(name: str, array: NDArray[Any]) -> NDArray[Any]:
+    """Convert numbers for which NumPy has no type, such as fractions. Others stay as they are."""
+    known = np.reshape([isinstance(x, numbers.Number) for x in array.flat], array.shape)
+    if known.any():
+        require_all(name, array, known, "numbers")
+        with suppress(OverflowError):
+            values = array.astype(np.complex128)
+            return values if values.imag.any() else values.real
     return array
 
 
@@ -129,8 +165,15 @@ def complex_array(name: str, value: object) -> Complexes:
     return np.array(array, dtype=np.complex128, order="C")
 
 
+def _without_axes(array: NDArray[Any]) -> object:
+    """Return the number in an array that has no axes, and any other array as it is."""
+    return array if array.ndim else array[()]
+
+
 def integer(name: str, value: object, low: int = 1, high: int | None = None) -> int:
     """Return a whole number from ``low`` to ``high``. Whole floats such as 1e6 are accepted."""
+    if isinstance(value, np.ndarray):
+        value = _without_axes(value)
     if isinstance(value, float | np.floating) and float(value).is_integer():
         value = int(value)
     if isinstance(value, int | np.integer) and not isinstance(value, bool):
@@ -160,6 +203,8 @@ def number(
     strict: bool = False,
 ) -> float:
     """Return a finite real number from ``low`` to ``high``. ``strict`` excludes both ends."""
+    if isinstance(value, np.ndarray):
+        value = _without_axes(value)
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         real = math.nan if isinstance(value, int) and abs(value) > 1e308 else float(value)
         if low < real < high or (not strict and math.isfinite(real) and real in (low, high)):

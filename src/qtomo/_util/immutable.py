@@ -1,7 +1,8 @@
 """The base of objects that cannot change once made."""
 
+import functools
 import operator
-from typing import Any, NoReturn, TypeVar
+from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,10 +23,27 @@ def forwarded(path: str) -> Any:
     return property(operator.attrgetter(path), doc=f"Its ``{path.rpartition('.')[2]}``, read-only.")
 
 
+if TYPE_CHECKING:
+    cached_property = functools.cached_property
+else:
+
+    class cached_property(functools.cached_property):
+        """Python's cached property, without the lock that it has before Python 3.12.
+
+        All instances share that lock, so a child that is forked while any thread holds it would
+        wait for ever. Two threads may now both compute the value, and then both get the first.
+        """
+
+        def __get__(self, instance, owner=None):
+            if instance is None:
+                return self
+            return vars(instance).setdefault(self.attrname, self.func(instance))
+
+
 class Immutable:
     """Fields are set once, through ``vars(self)``. Arrays among them are read-only.
 
-    ``functools.cached_property`` works on subclasses. A field named ``_cache`` is not pickled.
+    ``cached_property`` works on subclasses. A field named ``_cache`` is not pickled.
     """
 
     def __setattr__(self, name: str, value: object) -> NoReturn:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any, Self, TypeAlias
@@ -15,6 +14,7 @@ from .._kinds.reading import Layout
 from .._util import InputError
 from .._util.checks import choice
 from .._util.display import quoted
+from .._util.immutable import cached_property
 from .text import Path
 
 Column: TypeAlias = str | int
@@ -81,7 +81,7 @@ class Options:
             self, **{name: value for name, value in stated.items() if getattr(self, name) is None}
         )
 
-    @functools.cached_property
+    @cached_property
     def asked(self) -> Kind | None:
         """The kind that ``kind=`` names, by its name, its folder or its command."""
         if self.kind is None:

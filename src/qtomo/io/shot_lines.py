@@ -11,9 +11,10 @@ from typing import BinaryIO
 
 import numpy as np
 
-from .._kinds.shots.inputs import AXES, bits_of, places_in
+from .._kinds.shots.inputs import AXES, bits_of
 from .._kinds.shots.planes import MAX_REGISTER, Bytes
 from .._kinds.shots.record import Shots
+from .._uncertainty.string_means import places_in
 from .._util import DataWarning, InputError, warn
 from .._util.checks import MAX_QUBITS, integer
 from .._util.display import quoted

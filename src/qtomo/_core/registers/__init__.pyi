@@ -27,6 +27,9 @@ def residual_squares(
     means: Reals,
     threads: int,
 ) -> Reals: ...
+def compare_blocks(
+    table: Reals, totals: Reals, weights: Reals | None
+) -> tuple[Reals, Reals, Reals]: ...
 def subset_counts(planes: _Words, shots: int, subsets: _Ints, out: Reals, threads: int) -> None: ...
 def shot_cells(
     planes: _Words, start: int, stop: int, qubits: _Ints, threads: int = 1

@@ -2,6 +2,7 @@
 
 include "planes.pxi"
 include "strings.pxi"
+include "blocks.pxi"
 include "cells.pxi"
 include "butterflies.pxi"
 include "arranging.pxi"

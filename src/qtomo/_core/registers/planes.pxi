@@ -28,6 +28,7 @@ cdef struct Planes:
 cdef struct Tile:
     Py_ssize_t word  # the index of its first word in a plane
     int vectors
+    int first, last  # the words from first up to last hold the wanted shots
     words valid[TILE]  # a bit for each shot that lies in the wanted range
 
 
@@ -50,8 +51,12 @@ cdef inline uint64_t low_bits(Py_ssize_t count) noexcept nogil:
 cdef Py_ssize_t next_tile(Tile* tile, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
     """Put the tile over the first of the shots start:stop, and return where the next starts."""
     cdef Py_ssize_t i, shot, size = 64 * GROUP * LANES
-    tile.word = start // size * GROUP * LANES
-    tile.vectors = <int> min(<Py_ssize_t> TILE, GROUP * ((stop - 1) // size - start // size + 1))
+    cdef Py_ssize_t vector = start // (64 * LANES), end = GROUP * ((stop - 1) // size + 1)
+    cdef Py_ssize_t groups = ((stop - 1) // (64 * LANES) - vector) // GROUP + 1
+    tile.vectors = <int> min(<Py_ssize_t> TILE, GROUP * groups)
+    tile.word = LANES * min(vector, end - tile.vectors)  # a plane may end with the last group
+    tile.first = <int> (start // 64 - tile.word)
+    tile.last = <int> min((stop + 63) // 64 - tile.word, tile.vectors * LANES)
     for i in range(tile.vectors * LANES):
         shot = 64 * (tile.word + i)
         (<uint64_t*> tile.valid)[i] = low_bits(stop - shot) & ~low_bits(start - shot)

@@ -89,7 +89,7 @@ cdef int list_values(
     cdef int i, shot, count = 0
     for i in range(tile.vectors // GROUP):
         match_group(job, string, tile, GROUP * i, match + GROUP * i, odd + GROUP * i)
-    for i in range(tile.vectors * LANES):
+    for i in range(tile.first, tile.last):
         remaining = (<uint64_t*> match)[i]
         while remaining:
             shot = lowest_bit(remaining)
@@ -136,17 +136,19 @@ cdef void sum_residuals(void* context, Py_ssize_t segment) noexcept nogil:
     cdef int32_t shots[TILE_SHOTS]
     cdef double values[TILE_SHOTS]
     cdef double residuals[TILE_SHOTS]
+    cdef double* used
     cdef double weight, mean
     cdef Tile tile
-    cdef int i
+    cdef int i, size
     while start < job.cuts[segment + 1]:
         start = next_tile(&tile, start, job.cuts[segment + 1])
-        memset(residuals, 0, sizeof(residuals))
+        used, size = residuals + 64 * tile.first, 64 * (tile.last - tile.first)
+        memset(used, 0, size * sizeof(double))
         for string in range(job.count):
             weight, mean = job.weights[string], job.means[string]
             for i in range(list_values(job, string, &tile, shots, values)):
                 residuals[shots[i]] += weight * (values[i] - mean)
-        job.out[segment] += dot(64 * tile.vectors * LANES, residuals, residuals)
+        job.out[segment] += dot(size, used, used)
 
 
 cdef Strings strings_of(

@@ -4,7 +4,6 @@ import copy
 import math
 from abc import abstractmethod
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -16,6 +15,7 @@ from ..._core.solving import Cost, Loss
 from ..._experiment.repeats import signatures
 from ..._util import ArrayLike, Caveat, Complexes, Flags, Reals, Seed
 from ..._util.checks import generator, require_all
+from ..._util.immutable import cached_property
 from ..arrays import per_outcome
 from .base import Noise, Sample, Truth
 from .profile import merged, outcome_weights, profile_interval

@@ -16,6 +16,7 @@ from ..._engine.batch_result import Fits
 from ..._engine.engine import Engine, check_status, long_fit
 from ..._engine.measured import CountProblem
 from ..._engine.options import FitOptions
+from ..._experiment.indexed import axes_of, in_order
 from ..._experiment.measurement import Measurement
 from ..._util import ArrayLike, Complexes, InputError
 from ..._util.immutable import forwarded
@@ -117,6 +118,7 @@ class Fitter:
 
         A row that cannot be fitted is NaN in the result, with one warning, and spoils no other.
         """
+        counts = in_order("counts", counts, (None, *axes_of(self.measurement)))
         return self._engine.solve_many(checked_stack(counts, self.measurement.shape), fit_of_row)
 
 
@@ -129,6 +131,8 @@ def _require_output(out: Any, d: int) -> None:
     array = isinstance(out, np.ndarray)
     if array and (out.shape, out.dtype.char, out.flags.writeable) == ((d, d), "D", True):
         return
+    if array and not out.flags.writeable:
+        raise InputError("out is read-only, as a fit's rho is; give a writeable array or a copy")
     found = f"{out.dtype} {out.shape}" if array else reprlib.repr(out)
     raise InputError(f"out must be a writeable complex128 array ({d}, {d}), got {found}")
 

@@ -20,7 +20,7 @@ def marginal(problem: CountProblem, counts: Reals, qubits: object) -> tuple[Coun
     whole = problem.measurement
     grid, flat = grid_of(whole), len(whole.shape) == 1
     unlabelled_means = problem.errors is not None and not whole.labels
-    if len(grid.sites) == 1 and (whole.dim > 2 or unlabelled_means):
+    if whole.dims != grid.dims or (len(grid.sites) == 1 and (whole.dim > 2 or unlabelled_means)):
         raise InputError(f"this measurement is no product over its qubits; {_ADVICE}")
     kept = distinct_indices("qubits", qubits, len(grid.sites))
     others = [q for q in range(len(grid.sites)) if q not in kept]

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 
 from ..._engine.arrays import per_outcome
 from ..._experiment.apparatus import analyser_measurement, channel_products
+from ..._experiment.indexed import axes_of, in_order
 from ..._util import ArrayLike, InputError, require_shape
-from ..._util.checks import real_array, require_all
+from ..._util.checks import numeric_array, real_array, require_all
 from .record import Data
 
 # The formula for accidentals needs a window far shorter than the integration time. A larger ratio
@@ -48,10 +49,14 @@ def photon_data(
     >>> qt.fit(data).rho.diagonal().real.round(3)
     array([0.9, 0.1])
     """
-    counts = real_array("coincidences", coincidences, nonnegative=True)
-    detectors = 2 if counts.ndim == 2 else 1
+    detectors = 2 if numeric_array("coincidences", coincidences).ndim == 2 else 1
     measurement = analyser_measurement(
         analysers, detectors=detectors, crosstalk=crosstalk, r_sign=r_sign
+    )
+    axes, given = axes_of(measurement), {"times": times, "drift": drift, "singles": singles}
+    times, drift, singles = (in_order(name, x, axes[:1]) for name, x in given.items())
+    counts = real_array(
+        "coincidences", in_order("coincidences", coincidences, axes), nonnegative=True
     )
     require_shape("coincidences", counts, shape := measurement.shape)
     settings, n = len(counts), measurement.dim.bit_length() - 1

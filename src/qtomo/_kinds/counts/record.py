@@ -9,13 +9,15 @@ import numpy as np
 
 from ..._engine.measured import CountProblem, counting_noise
 from ..._experiment import labels as letters
+from ..._experiment.dictionaries import labelled_entries, outcome_counts
 from ..._experiment.expectations import checked_observables, pauli_keys
 from ..._experiment.measurement import Measurement
-from ..._experiment.outcomes import labelled_entries, outcome_counts
 from ..._quantum.inputs import density_matrix
+from ..._uncertainty.estimate import Estimate
 from ..._util import ArrayLike, InputError, Reals, Record, Seed
 from ..._util.checks import instance, number
 from ..._util.immutable import forwarded
+from ..._util.sdks import is_a
 from .marginal import marginal
 
 
@@ -34,7 +36,8 @@ class Data(Record):
     ``exposure`` and ``background`` may be one number, one for each setting, or one for each count.
     As attributes they have the shape of the counts, or are None. ``errors`` are the standard errors
     of expectation values, or None. ``statistics`` is "multinomial", "poisson" or "normal".
-    ``columns`` pairs each column of a loaded table with what it was taken for.
+    ``dims`` are the measurement's. ``columns`` pairs each column of a loaded table with what it was
+    taken for.
 
     >>> qt.Data(qt.Measurement.from_labels(list("HVDR")), [9, 1, 10, 5], exposure=[1, 1, 2, 1])
     <Data: 25 Poisson counts of shape (4,), dimension 2>
@@ -45,6 +48,7 @@ class Data(Record):
     exposure: Reals | None = forwarded("_problem.exposure")
     background: Reals | None = forwarded("_problem.background")
     errors: Reals | None = forwarded("_problem.errors")
+    dims: tuple[int, ...] = forwarded("_problem.measurement.dims")
     statistics: str = forwarded("_problem.noise.name")
     _problem: CountProblem
 
@@ -78,52 +82,68 @@ class Data(Record):
         label_order: str = "big",
         r_sign: int = 1,
         readout: ArrayLike | None = None,
+        use_bits: Sequence[int] | None = None,
     ) -> Self:
         """Read {"HV": 324, ...} or {"XZ": {"01": 12, ...}, ...}. Outcomes left out count zero.
 
         Labels and outcomes may be spelled as for ``load``, or be tuples: the outcome "011" is also
-        "11", 3, "0x3" and (0, 1, 1). A setting may have a list of its 2ⁿ counts.
+        "11", 3, "0x3" and (0, 1, 1). A setting may instead have a list of its 2ⁿ counts, its single
+        shots as strings or as bits (shots, n), or a result of Qiskit, Cirq, Braket or pytket.
+        Settings that differ only by reversed axes, as in "-XZ", are added up.
+
         ``bit_order="little"`` reads bit strings with the first qubit last, as Qiskit writes them,
         and ``label_order="little"`` does the same for labels. ``readout`` is first qubit first.
+        In a register that holds other results too, ``use_bits`` numbers the bit of each qubit.
 
         >>> qt.Data.from_dict({"XZ": {"01": 12}}, bit_order="little").counts
         array([[ 0.,  0., 12.,  0.]])
         """
-        labels, pairs = labelled_entries(mapping, label_order)
-        step = letters.order_step("bit_order", bit_order)
+        pairs, labels, flips = labelled_entries(mapping, label_order, readout)
+        letters.order_step("bit_order", bit_order)
         names = [label.translate(letters.DIAGONALS) for label in labels]
-        measurement = Measurement.from_labels(names, r_sign=r_sign, readout=readout)
+        places = {name: i for i, name in enumerate(dict.fromkeys(names))} if flips else {}
+        measurement = Measurement.from_labels(places or names, r_sign=r_sign, readout=readout)
         if len(measurement.shape) == 1:
             return cls(measurement, [number(f"mapping[{key!r}]", x) for key, x in pairs])
-        (rows, bits), counts = outcome_counts(pairs, len(names[0])), np.zeros(measurement.shape)
-        outcomes = {key: int(text[::step], 2) for key, text in bits.items()}
+        rows, bits = outcome_counts(pairs, len(names[0]), bit_order, use_bits)
+        outcomes, counts = {key: int(x, 2) for key, x in bits.items()}, np.zeros(measurement.shape)
         for i, ((label, _), row) in enumerate(zip(pairs, rows, strict=True)):
+            place, flip = (places[names[i]], int(flips[i], 2)) if flips else (i, 0)
             for key, count in row.items():
-                counts[i, outcomes[key]] += number(f"mapping[{label!r}][{key!r}]", count)
+                counts[place, outcomes[key] ^ flip] += number(f"mapping[{label!r}][{key!r}]", count)
         return cls(measurement, counts)
 
     @classmethod
-    def from_observables(cls, observables: object, means: ArrayLike, errors: ArrayLike) -> Self:
+    def from_observables(
+        cls,
+        observables: object,
+        means: object,
+        errors: ArrayLike | None = None,
+        *,
+        dims: Sequence[int] | None = None,
+    ) -> Self:
         """Take the means (K,) of any observables, with one standard error or one for each.
 
         The observables are Hermitian matrices (K, d, d) of any sign and unit, or a list of what
-        ``expectation`` takes. The means are taken as independent and normal, so the likelihood is
-        weighted least squares, and ``counts`` holds them. Each observable is kept as
-        exposure · E + background, where E is traceless and in ``measurement``.
+        ``expectation`` takes. ``dims`` are the dimensions of their subsystems. The means may be the
+        result of a Qiskit estimator, which has its own errors. They are taken as independent and
+        normal, so the likelihood is weighted least squares, and ``counts`` holds them. Each
+        observable is kept as exposure · E + background, where E is traceless and in
+        ``measurement``.
 
         >>> signals = [{"X": 3, "I": 10}, {"Y": 1, "Z": 1}, {"Y": 1, "Z": -1}]
         >>> qt.bloch(qt.fit(qt.Data.from_observables(signals, [11.5, 0.6, -0.2], 0.01))).round(3)
         array([0.5, 0.2, 0.4])
         """
-        operators = checked_observables(observables)
+        operators = checked_observables(observables, dims)
         values, sigmas = operators.checked("means", means, errors)
         return cls._of(CountProblem(*operators, sigmas), values)
 
     @classmethod
     def from_expectations(
         cls,
-        mapping: Mapping[str, float],
-        errors: Mapping[str, float] | float,
+        mapping: Any,
+        errors: Any,
         *,
         label_order: str = "big",
     ) -> Self:
@@ -136,6 +156,9 @@ class Data(Record):
         >>> qt.Data.from_expectations({"X": 1.01, "Y": 0.02, "Z": -0.05}, errors=0.02)
         <Data: 3 expectation values, dimension 2>
         """
+        mapping, errors = (
+            x.to_dict() if is_a(x, "pandas", "Series") else x for x in (mapping, errors)
+        )
         names = pauli_keys(mapping, label_order)
         if isinstance(errors, Mapping) and errors.keys() != mapping.keys():
             odd = sorted(map(repr, errors.keys() ^ mapping.keys()))
@@ -144,6 +167,21 @@ class Data(Record):
         each = errors if isinstance(errors, Mapping) else dict.fromkeys(mapping, errors)
         sigmas = [number(f"errors[{key!r}]", each[key], 0, 1e6) for key in mapping]
         return cls.from_observables(names, values, sigmas)
+
+    def expectation(self, observable: object, *, level: float = 0.95) -> Estimate:
+        """Estimate the mean of a Pauli string, of each in a list (K,), or of a sum, without a fit.
+
+        The counts must be of Pauli settings, which need not be complete. The observable, the value
+        and its error bar are as for ``Shots.expectation``, with each row of counts as one job.
+
+        >>> data = qt.Data.from_dict({"ZZ": {"00": 480, "11": 470, "01": 50}})
+        >>> data.expectation("ZZ").value
+        0.9
+        """
+        from .expectation import string_means  # deferred: a fit does not need it
+
+        level = number("level", level, 0, 1, strict=True)
+        return string_means(self._problem, self.counts, observable).estimate(level)
 
     def marginal(self, qubits: int | Sequence[int]) -> Self:
         """Return the data of these qubits, in this order, summed over the outcomes of the others.

@@ -11,9 +11,11 @@ import numpy as np
 
 from ..._engine.measured import CountProblem
 from ..._engine.problem import Optimum
+from ..._experiment.indexed import Axis, axes_of, in_order
 from ..._experiment.measurement import Measurement
 from ..._util import ArrayLike, Caveat, Complexes, InputError, Reals, warn_of
 from ..._util.checks import integer, number, real_array
+from ..._util.immutable import cached_property
 from .fitting import Fitter, engine_of, fitter_of
 from .record import Data, data_of, problem_of
 from .result import Fit, fit_of
@@ -65,6 +67,10 @@ class StreamingFitter:
         self._places = {label: i for i, label in enumerate(measurement.labels or ())}
         self.reset()
 
+    @cached_property
+    def _axes(self) -> tuple[Axis, ...]:
+        return axes_of(self._base.measurement)
+
     def __copy__(self) -> Self:
         """Return a stream that holds the same counts, and goes on by itself."""
         other = object.__new__(type(self))
@@ -87,6 +93,8 @@ class StreamingFitter:
         ``time`` is how long they took. It matters for Poisson counts, and with a background.
         """
         place = () if setting is None else (self._row(setting),)
+        if type(counts) is not np.ndarray:
+            counts = in_order("counts", counts, self._axes[len(place) :])
         array = real_array("counts", counts, nonnegative=True)
         if array.shape != (shape := self._counts.shape[len(place) :]):
             raise InputError(f"counts must have shape {shape}, got {array.shape}")
@@ -136,6 +144,11 @@ class StreamingFitter:
         self._counts[place] += counts
         if self._timed:
             self._times[where] += time
+
+    @property
+    def dims(self) -> tuple[int, ...]:
+        """The dimensions of the subsystems, which measures use if they are given the stream."""
+        return self._base.measurement.dims
 
     @property
     def data(self) -> Data | None:

@@ -1,7 +1,6 @@
 """A photon counter as a Problem. Its estimate is the response, P(outcome | photons)."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from ..._engine.problem import Model, Problem, Whitening
 from ..._quantum.light.fock_basis import log_factorials
 from ..._util import Caveat, Complexes, Flags, Reals
 from ..._util.checks import require_size
+from ..._util.immutable import cached_property
 
 MAX_LEVELS = 2048  # The solver factorises matrices of this size at every step.
 _TAIL_SIGMAS = 6  # A probe's levels reach so many standard deviations, and so many more levels.

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._engine.noise.counting import Multinomial
+from ..._experiment.indexed import in_order
 from ..._experiment.measurement import Measurement
 from ..._experiment.preparations import preparations
 from ..._quantum.effects import checked_effects
@@ -62,7 +63,8 @@ class DetectorData(Record):
         means = _mean_photons(probes)
         states = preparations(probes, r_sign, "probes") if means is None else None
         size = states.shape[0] if states else len(np.asarray(means))
-        tally = real_array("counts", counts, nonnegative=True)
+        ordered = in_order("counts", counts, [states.labels if states else None])
+        tally = real_array("counts", ordered, nonnegative=True)
         if tally.ndim != 2 or len(tally) != size or tally.shape[1] < 2:
             raise InputError(
                 f"counts must have a row for each of the {size} probes, and two or more "

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import zlib
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from ..._uncertainty.goodness import TestedResult
 from ..._util import Caveat, Complexes, InputError, Reals, frozen
 from ..._util.checks import require_size
 from ..._util.display import Summary
+from ..._util.immutable import cached_property
 from .counter import counter_problem
 from .figures import figures_of
 from .problem import DetectorProblem

@@ -6,7 +6,6 @@ lose 0.2 % of what they say and take the same time for any record.
 
 import copy
 import math
-from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -19,6 +18,7 @@ from ..._engine.problem import Optimum, Problem
 from ..._quantum.light.plane import bin_functions, lattice_born, points_born
 from ..._quantum.traits import MODE
 from ..._util import Caveat, Complexes, Flags, Indices, Reals
+from ..._util.immutable import cached_property
 from ..cutoff import cutoff_caveat, noticeable
 from .record import HeterodyneData, receiver_of
 from .vacuum import Receiver

@@ -1,7 +1,7 @@
 """A record's points in the order of their Born map, which is faster if they are a lattice."""
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from ..._core.born import Born
 from ..._quantum.light.plane import axis_functions, lattice_born, points_born
 from ..._util import Indices, Reals
 from ..._util.checks import require_size
+from ..._util.immutable import cached_property
 from .record import ParityData
 
 _FEW_POINTS = 200  # a lattice of no more gains less than its tables cost

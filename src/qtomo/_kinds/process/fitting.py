@@ -74,7 +74,8 @@ class ProcessFitter:
     def fit_many(self, counts: ArrayLike) -> ProcessFits:
         """Fit a stack (B, inputs, *measurement.shape). A bad row is NaN, and spoils no other."""
         design, d = self._design, self._design.inputs.dim
-        fits = self._engine.solve_many(design.joint_counts(checked_stack(counts, design.shape)))
+        stack = checked_stack(design.in_order("counts", counts, None), design.shape)
+        fits = self._engine.solve_many(design.joint_counts(stack))
         return ProcessFits(d * fits.rho, d, fits)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from ..._engine.batch_result import source_of
 from ..._engine.result import SHARED, Solution, optimum_of
 from ..._experiment.expectations import Observables
-from ..._quantum.channels.channel import Channel, as_channel
+from ..._quantum.channels.channel import Channel, as_channel, channel_of_choi
 from ..._quantum.channels.measures import average_gate_fidelity, process_fidelity, unitarity
 from ..._quantum.paulis import PAULIS
 from ..._util import Complexes, InputError, Reals
@@ -85,7 +85,7 @@ class Process(LabelledKind):
     record = ProcessData
     holds = "the counts of a process"
     saved = (
-        Saved("Channel", Channel, ("choi", "input_dim"), Channel.from_choi),
+        Saved("Channel", Channel, ("choi", "input_dim"), channel_of_choi),
         Saved("ProcessData", ProcessData, _DATA, _data, _inputs),
         Saved("ProcessFit", ProcessFit, (*SHARED, "data", "lossy"), _fit, _choi_fields),
         Saved(

@@ -5,7 +5,7 @@ measurements keep the product Born map.
 """
 
 import functools
-from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -14,11 +14,13 @@ from ..._engine.constraints import TracePreserving
 from ..._engine.measured import CountProblem, MeasurementModel, in_place_of
 from ..._experiment.expectations import Observables
 from ..._experiment.grid import Grid
+from ..._experiment.indexed import axes_of, in_order
 from ..._experiment.measurement import Measurement, measurement_on
 from ..._experiment.preparations import joint_measurement, preparations, unspanned
 from ..._quantum.channels.channel import channel_of_state
 from ..._util import ArrayLike, Complexes, Flags, Immutable, InputError, Reals
 from ..._util.checks import MAX_DIMENSION, instance, real_array, require_all, require_size
+from ..._util.immutable import cached_property
 
 _TYPED_ROUNDING = 1e-3  # by which typed operators may sum to more than I: a rule of thumb
 
@@ -58,7 +60,12 @@ class Design(Immutable):
         require_size("the counts", shape, 32)
         for name, given in (("exposure", exposure), ("background", background), ("sent", sent)):
             full, axes = shape[:2] if name == "sent" else shape, ("input", "setting")
+            given = self.in_order(name, given)
             self._set(**{name: None if given is None else per_outcome(name, given, full, axes)})
+
+    def in_order(self, name: str, value: Any, *lead: None) -> Any:
+        """Return an indexed array in the order of the inputs and settings, after any other axes."""
+        return in_order(name, value, (*lead, self.inputs.labels, *axes_of(self.measurement)))
 
     @classmethod
     def of_means(
@@ -66,7 +73,7 @@ class Design(Immutable):
     ) -> tuple["Design", Reals]:
         """Return the design of these expectation values, and the checked values."""
         self = cls(inputs, held.measurement, r_sign=r_sign)
-        values, sigmas = held.checked("means", means, errors, self.shape[0])
+        values, sigmas = held.checked("means", means, errors, self.inputs)
         self._set(errors=sigmas)
         for name, each in (("exposure", held.scales), ("background", held.offsets)):
             self._set(**{name: None if each is None else np.tile(each, (self.shape[0], 1))})
@@ -112,7 +119,9 @@ class Design(Immutable):
         return counts.reshape(*lead, *self.joint.shape)
 
     def checked_counts(self, counts: ArrayLike) -> Reals:
-        array = real_array("counts", counts, nonnegative=self.errors is None)
+        array = real_array(
+            "counts", self.in_order("counts", counts), nonnegative=self.errors is None
+        )
         if array.shape != self.shape:
             raise InputError(f"counts must have shape {self.shape}, got {array.shape}")
         if not array.any() and self.errors is None:

@@ -67,8 +67,8 @@ class ProcessData(Record):
         cls,
         inputs: object,
         observables: object,
-        means: ArrayLike,
-        errors: ArrayLike,
+        means: object,
+        errors: ArrayLike | None = None,
         *,
         r_sign: int = 1,
     ) -> Self:

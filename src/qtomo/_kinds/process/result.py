@@ -8,7 +8,7 @@ from ..._engine.batch_result import Batch, Fits, source_of
 from ..._engine.engine import row_solution
 from ..._engine.problem import Optimum
 from ..._engine.result import Solution, not_physical, shared_fields
-from ..._quantum.channels.channel import Channel, channel_of_state
+from ..._quantum.channels.channel import Channel, channel_of_choi, channel_of_state
 from ..._quantum.channels.measures import unitarity
 from ..._uncertainty.goodness import TestedResult
 from ..._util import Caveat, Complexes
@@ -90,7 +90,7 @@ class ProcessFits(Batch):
 
     def channel(self, index: int) -> Channel:
         """Return the channel of one row, which must be valid."""
-        return Channel.from_choi(self.choi[index], input_dim=self._inputs)
+        return channel_of_choi(self.choi[index], self._inputs)
 
     def _summary(self) -> Summary:
         return f"{len(self)} fits of channels", None, self._health()

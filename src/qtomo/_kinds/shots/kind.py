@@ -12,7 +12,15 @@ from ..._quantum import states
 from ..._quantum.inputs import kets_or_matrices
 from ..._quantum.measures import concurrence, fidelity
 from ..._util import Complexes, InputError
-from ..._util.checks import MAX_KET_QUBITS, complex_array, instance, integer, number, real_array
+from ..._util.checks import (
+    MAX_KET_QUBITS,
+    complex_array,
+    instance,
+    integer,
+    number,
+    real_array,
+    require_all,
+)
 from ..kind import Fields, Figure, FromFile, Kind, Picture, Saved
 from ..reading import LABEL_OPTIONS, Reading, column_options
 from ..saving import checked_note, checked_shared
@@ -31,16 +39,24 @@ def _shots_fields(shots: Shots) -> Fields:
     """Return the bit planes that a saved file holds of a record."""
     planes = planes_of(shots, allow_empty=True)
     along_y, along_z, ones = planes.as_bytes().swapaxes(0, 1)
-    return {"count": planes.count, "along_y": along_y, "along_z": along_z, "ones": ones}
+    fields = {"count": planes.count, "along_y": along_y, "along_z": along_z, "ones": ones}
+    # Older releases can open a record only if it lacks this field.
+    return fields | ({"jobs": jobs} if len(jobs := planes.hidden_jobs()) else {})
 
 
-def _shots(count: Any, readout: Any, along_y: Any, along_z: Any, ones: Any) -> Shots:
+def _shots(
+    count: Any, readout: Any, along_y: Any, along_z: Any, ones: Any, jobs: Any = None
+) -> Shots:
     """Return the record that these saved fields describe, after checking them."""
     count, planes = integer("count", count, 0, MAX_SHOTS), [along_y, along_z, ones]
     shape = (integer("the number of qubits", len(along_y), 1, MAX_REGISTER), -(-count // 8))
     if {(x.shape, x.dtype.char) for x in planes} != {(shape, "B")} or (along_y & along_z).any():
         raise InputError("the saved bits are not those of its shots")
-    return shots_on(Planes.from_bytes(np.stack(planes, 1), count), readout)
+    starts = (
+        np.zeros(0, np.int64) if jobs is None else jobs.astype(np.int64, casting="safe").ravel()
+    )
+    require_all("the saved jobs", starts, (starts >= 0) & (starts < count), "among its shots")
+    return shots_on(Planes.from_bytes(np.stack(planes, 1), count).with_jobs(starts), readout)
 
 
 def _fit(held_out: Any, held_out_std: Any, options: Any = None, **fields: Any) -> LowRankFit:

@@ -1,20 +1,24 @@
 """The storage of shots as bit planes, with one bit for each shot.
 
 Each qubit has four planes, which say whether it was measured along X, along Y or along Z, and
-whether it gave the outcome 1. A *run* is a series of consecutive shots with the same setting.
+whether it gave the outcome 1. A *run* is a series of consecutive shots with the same setting,
+that came in one job.
 """
 
 from __future__ import annotations
 
 import dataclasses
 from collections.abc import Iterable
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._core.registers import ROW_WORDS, pack
+from ..._uncertainty.mean_errors import are_jobs, jobs_by_setting
+from ..._util import Indices
+from ..._util.checks import MAX_QUBITS
+from ..._util.immutable import cached_property
 
 Bytes = NDArray[np.uint8]
 Words = NDArray[np.uint64]
@@ -22,12 +26,10 @@ Words = NDArray[np.uint64]
 MAX_REGISTER = 4096
 MAX_SHOTS = 10**8
 PART_BYTES = 2**24  # the most that is held unpacked at a time, which bounds the temporary memory
-# Settings count as repeated if there are fewer runs than this for each shot. Independent random
-# settings give at least 2/3, which is the value for one qubit.
-_RUNS_PER_SHOT = 0.6
-# If settings repeat, the shots are cut into up to this many blocks, whose scatter tests the error
-# bars. More blocks would give that test more degrees of freedom, and cost more time and memory.
-_MOST_BLOCKS = 128
+# If settings repeat, each run is a block, and the blocks' scatter tests the error bars. Beyond the
+# first number of runs, neighbours share a block, since each block costs time for each string. The
+# second is for random settings of a large register, whose order has no pattern that could matter.
+_MOST_BLOCKS, _MOST_RANDOM_BLOCKS = 1024, 128
 # Otherwise the blocks only divide the work among threads. Their size and number are rules of thumb.
 _SHOTS_PER_THREAD, _MOST_THREAD_BLOCKS = 2**16, 16
 
@@ -38,6 +40,7 @@ class UnpackedShots(NamedTuple):
     n: int
     shots: int
     parts: Iterable[tuple[Bytes, Bytes]]
+    jobs: NDArray[np.int64] = np.zeros(0, np.int64)  # the first shot of each job, if known
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -45,7 +48,7 @@ class Planes:
     """The first ``count`` shots of ``words`` (n, 4, size). Shot i is bit i % 64 of word i // 64.
 
     Later shots may be written into the spare capacity, which changes nothing here. ``run_starts``
-    has a bit set for each shot whose setting differs from that of the shot before it.
+    has a bit set for the first shot of each run.
     """
 
     words: Words
@@ -84,7 +87,7 @@ class Planes:
         for bases, bits in new.parts:
             pack(planes.words, planes.count, bases, bits)
             planes = planes._grown_to(planes.count + len(bits))
-        return planes
+        return planes.with_jobs(self.count + new.jobs[new.jobs < new.shots])
 
     def _grown_to(self, count: int) -> Planes:
         """Return the first ``count`` shots, after marking where runs start among the new ones."""
@@ -94,7 +97,10 @@ class Planes:
             axes = self.words[:, :3, start:stop]
             before = axes << one  # the axes of each shot's predecessor
             before[..., start == 0 :] |= self.words[:, :3, max(start - 1, 0) : stop - 1] >> top
-            self.run_starts[start:stop] = np.bitwise_or.reduce(axes & ~before, (0, 1))
+            changes = np.bitwise_or.reduce(axes & ~before, (0, 1))
+            if start == self.count // 64:  # the earlier shots in this word keep their marks
+                changes[0] |= self.run_starts[start] & np.uint64(2 ** (self.count % 64) - 1)
+            self.run_starts[start:stop] = changes
         return Planes(self.words, self.run_starts, count)
 
     def select(self, qubits: list[int]) -> Planes:
@@ -102,7 +108,7 @@ class Planes:
         chosen, used = self.empty(len(qubits), self.count), self._used_words
         for row, qubit in zip(chosen.words, qubits, strict=True):
             row[:, :used] = self.words[qubit, :, :used]
-        return chosen._grown_to(self.count)
+        return chosen._grown_to(self.count).with_jobs(self.jobs())
 
     def as_bytes(self) -> Bytes:
         """Return the planes of Y, Z and the outcomes, (n, 3, bytes), without spare capacity."""
@@ -129,7 +135,7 @@ class Planes:
         """Return all the shots, to be unpacked a part at a time."""
         starts = range(0, self.count, step := max(1, PART_BYTES // self.n))
         parts = (self.unpacked(start, min(start + step, self.count)) for start in starts)
-        return UnpackedShots(self.n, self.count, parts)
+        return UnpackedShots(self.n, self.count, parts, self.jobs())
 
     @cached_property
     def runs(self) -> int:
@@ -139,7 +145,31 @@ class Planes:
     @property
     def repeats(self) -> bool:
         """Whether settings are held for several shots, more often than happens by chance."""
-        return self.runs < _RUNS_PER_SHOT * self.count
+        return are_jobs(self.runs, self.count)
+
+    def jobs(self) -> NDArray[np.int64]:
+        """Return the first shot of each run if settings repeat, and otherwise nothing."""
+        return self._starts(self.run_starts[: self._used_words * self.repeats])
+
+    def hidden_jobs(self) -> NDArray[np.int64]:
+        """Return the first shot of each run that has the setting of the run before it."""
+        changes = Planes(self.words, np.zeros_like(self.run_starts), 0)._grown_to(self.count)
+        return self._starts((self.run_starts & ~changes.run_starts)[: self._used_words])
+
+    def with_jobs(self, starts: NDArray[np.int64]) -> Planes:
+        """Return these planes, which are still being made, with runs that start at these shots."""
+        if len(starts):
+            bits = np.uint64(1) << (starts % 64).astype(np.uint64)
+            np.bitwise_or.at(self.run_starts, starts // 64, bits)
+        return Planes(self.words, self.run_starts, self.count)
+
+    def _starts(self, marks: Words, most_words: int | None = None) -> NDArray[np.int64]:
+        """Return the shots whose bits are set, or those in an even sample of the words."""
+        words = np.flatnonzero(marks)
+        words = words[:: max(1, len(words) // most_words) if most_words else 1]
+        rows, places = np.nonzero(_bits(marks[words]).reshape(-1, 64))
+        starts = (64 * words[rows] + places).astype(np.int64)
+        return starts[starts < self.count]
 
     @cached_property
     def block_edges(self) -> NDArray[np.int64]:
@@ -147,13 +177,30 @@ class Planes:
         if not self.repeats:
             blocks = min(1 + self.count // _SHOTS_PER_THREAD, _MOST_THREAD_BLOCKS)
             return np.linspace(0, self.count, blocks + 1).astype(np.int64)
-        words = np.flatnonzero(self.run_starts[: self._used_words])
-        words = words[:: max(1, len(words) // (8 * _MOST_BLOCKS))]  # only a sample is unpacked
-        rows, places = np.nonzero(_bits(self.run_starts[words]).reshape(-1, 64))
-        starts = 64 * words[rows] + places
-        starts = starts[starts < self.count]
-        chosen = np.linspace(0, len(starts), min(len(starts), _MOST_BLOCKS), endpoint=False)
-        return np.append(starts[chosen.astype(int)], self.count).astype(np.int64)
+        starts = self._starts(self.run_starts[: self._used_words], _MOST_BLOCKS)
+        starts = _evenly(starts, _MOST_BLOCKS)
+        if self.n > MAX_QUBITS and len({*map(bytes, self._settings_at(starts))}) == len(starts):
+            starts = _evenly(starts, _MOST_RANDOM_BLOCKS)
+        return np.append(starts, self.count)
+
+    @cached_property
+    def groupings(self) -> list[Indices | None]:
+        """The ways in which blocks are compared. See ``jobs_by_setting``."""
+        starts = self.block_edges[:-1]
+        are_runs = self.repeats and len(starts) == self.runs
+        return jobs_by_setting(
+            self._settings_at(starts) if are_runs else None, self.runs, self.count
+        )
+
+    def _settings_at(self, shots: NDArray[np.int64]) -> Bytes:
+        """Return a row for each of these shots, which is the same if and only if the setting is."""
+        along = self.words.view(np.uint8)[:, 1:3, shots // 8] >> (shots % 8).astype(np.uint8)
+        return np.ascontiguousarray((along & 1).reshape(-1, len(shots)).T)
+
+
+def _evenly(starts: NDArray[np.int64], most: int) -> NDArray[np.int64]:
+    chosen = np.linspace(0, len(starts), min(len(starts), most), endpoint=False)
+    return starts[chosen.astype(int)]
 
 
 def _bits(words: Words) -> Bytes:

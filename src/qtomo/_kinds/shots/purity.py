@@ -8,19 +8,17 @@ A string may have fewer than two shots. Under uniformly random settings that is 
 all strings that act on the same qubits, so the mean of the others replaces it, again without bias.
 """
 
-import itertools
-
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._core.registers import shot_cells
 from ..._uncertainty.estimate import Estimate
+from ..._uncertainty.mean_errors import Error, block_scatter, estimate_of, grouped, overdispersion
+from ..._uncertainty.string_means import numbered_name, outcome_values
 from ..._util import Flags, InputError, Reals
 from ..._util.display import listed
-from .errors import Error, estimate_of, overdispersion
-from .inputs import numbered_name, outcome_values
 from .marginals import Subsets, counts_of
-from .planes import PART_BYTES, Planes
+from .planes import Planes
 
 # Row 0 adds up the letters X, Y and Z, which act on a qubit, and row 1 selects I.
 _SUPPORT = np.array([[1.0, 1, 1, 0], [0, 0, 0, 1]])
@@ -28,6 +26,7 @@ _SUPPORT = np.array([[1.0, 1, 1, 0], [0, 0, 0, 1]])
 # standard errors, and if more than half of all settings occur, or this many. Both are rules of
 # thumb, which are meant to refuse only settings that were plainly chosen.
 _UNEVEN, _ENOUGH_SETTINGS = 5, 10
+_SHOTS_AT_ONCE = 2**15  # so that their influences stay in the cache
 
 
 def _kron_apply(tensor: Reals | Flags, matrices: list[Reals]) -> Reals:
@@ -83,19 +82,23 @@ def purity(planes: Planes, readout: Reals | None, subset: Subsets, level: float)
     # ones give no hint of it. So half of the weight that stands in for missing strings is an error.
     if (unseen := (weight.max() - 2**-k) / 2) > resolution:
         variance, resolution, agreement = variance + unseen**2, unseen, 0
-    widening = overdispersion(*_block_sums(planes, qubits, influence)) if planes.repeats else ()
-    error = Error(variance, resolution, agreement, *widening)
+    sums = _block_sums(planes, qubits, influence) if planes.repeats else np.zeros((0, 2))
+    scatters = (block_scatter(*grouped(sums, groups).T) for groups in planes.groupings)
+    error = Error(variance, resolution, agreement, *overdispersion(scatters))
     return estimate_of(weight @ squared, error, level, few_shots=caveat)
 
 
 def _block_sums(planes: Planes, qubits: NDArray[np.int32], influence: Reals) -> Reals:
-    """Return the sums (2, blocks) of the shots' influences and of their squares."""
-    k, sums = len(qubits), np.zeros((2, len(planes.block_edges) - 1))
+    """Return the sums (blocks, 2) of the shots' influences and of their squares."""
+    k, edges = len(qubits), planes.block_edges
     by_cell = influence.reshape((3, 2) * k).transpose(np.argsort(_interleaved(k))).ravel()
-    for i, (start, stop) in enumerate(itertools.pairwise(planes.block_edges)):
-        for first in range(start, stop, step := PART_BYTES // 16):
-            of_shots = by_cell[shot_cells(planes.words, first, min(first + step, stop), qubits)]
-            sums[:, i] += of_shots.sum(), (of_shots**2).sum()
+    sums = np.zeros((len(edges) - 1, 2))
+    for start in range(0, planes.count, _SHOTS_AT_ONCE):
+        stop = min(start + _SHOTS_AT_ONCE, planes.count)
+        of_shots = by_cell[shot_cells(planes.words, start, stop, qubits)]
+        blocks = slice(edges.searchsorted(start, "right") - 1, edges.searchsorted(stop))
+        firsts = (edges[blocks] - start).clip(0)
+        sums[blocks] += np.transpose([np.add.reduceat(x, firsts) for x in (of_shots, of_shots**2)])
     return sums
 
 

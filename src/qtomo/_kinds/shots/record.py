@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+import threading
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self
 
@@ -10,16 +12,17 @@ from numpy.typing import NDArray
 
 from ..._engine.batch_result import Fits
 from ..._uncertainty.estimate import Estimate
+from ..._uncertainty.string_means import StringMeans, checked_readout
 from ..._util import ArrayLike, DataWarning, InputError, Reals, Record, warn
 from ..._util.checks import ADVICE, distinct_indices, integer, number
 from ..._util.immutable import forwarded
 from ..._util.threads import thread_count
 from ..counts.record import Data
 from . import marginals
-from .expectations import StringSums
-from .inputs import checked_readout, from_arrays, from_mapping
+from .inputs import from_given, from_mapping
 from .planes import MAX_SHOTS, Planes, UnpackedShots
 from .purity import purity
+from .sums import PlaneSums
 
 
 class Shots(Record):
@@ -29,7 +32,9 @@ class Shots(Record):
         bases: 0, 1, 2 or the letters X, Y, Z. PennyLane calls them recipes.
         bits: 0 for the eigenvalue +1, and 1 for −1. Both arrays are (shots, n); or the bases are
             (settings, n) and the bits (settings, shots, n); or the bases are one setting (n,). A
-            string such as "XZY" or "010" stands for a last axis.
+            string such as "XZY" or "010" stands for a last axis. The bits of a setting may be a
+            result of Qiskit, Cirq, Braket or pytket. PennyLane's ClassicalShadow is given alone.
+        bit_order: "little" if the bits have the first qubit last, as Qiskit's strings do.
         readout: The probabilities [measured, true]: (2, 2) for every qubit, or (n, 2, 2).
 
     It has the attributes ``n_qubits`` and ``readout``, and its ``len`` is the number of shots.
@@ -45,8 +50,15 @@ class Shots(Record):
     _planes: Planes
     _owned = False  # whether this object may write into the spare capacity of its planes
 
-    def __init__(self, bases: object, bits: object, *, readout: ArrayLike | None = None) -> None:
-        new = from_arrays(bases, bits)
+    def __init__(
+        self,
+        bases: object,
+        bits: object = None,
+        *,
+        bit_order: str = "big",
+        readout: ArrayLike | None = None,
+    ) -> None:
+        new = from_given(bases, bits, bit_order)
         self._set(_planes=Planes.empty(new.n), readout=checked_readout(readout, new.n))
         self._append(new)
 
@@ -70,22 +82,25 @@ class Shots(Record):
         bit_order: str = "big",
         label_order: str = "big",
         readout: ArrayLike | None = None,
+        use_bits: Sequence[int] | None = None,
     ) -> Self:
         """Make a record from counts such as {"XZ": {"01": 12, ...}, ...}.
 
-        If settings repeat, give a list of (setting, counts). The spellings and orders are those of
-        ``Data.from_dict``, for any number of qubits. Counts must be whole.
+        If settings repeat, give a list of (setting, counts), with one for each job. The spellings
+        and options are those of ``Data.from_dict``, for any number of qubits. Counts must be whole.
 
         >>> qt.Shots.from_dict({"XZ": {"01": 12}}, bit_order="little").expectation("XI").value
         -1.0
         """
-        return cls._packed(from_mapping(mapping, bit_order, label_order), readout)
+        return cls._packed(
+            from_mapping(mapping, bit_order, label_order, readout, use_bits), readout
+        )
 
-    def extend(self, bases: object, bits: object = None) -> None:
+    def extend(self, bases: object, bits: object = None, *, bit_order: str = "big") -> None:
         """Add shots, given as to the constructor or as another ``Shots``.
 
         If it raises an error, no shots are added. On average it takes a time in proportion to the
-        number of new shots. Other threads may read the record meanwhile.
+        number of new shots. Other threads may read or extend the record meanwhile.
 
         >>> shots = qt.Shots("XZ", ["01", "00"])
         >>> shots.extend("ZZ", ["11"])
@@ -93,7 +108,9 @@ class Shots(Record):
         3
         """
         if not isinstance(bases, Shots) or bits is not None:
-            return self._append(from_arrays(bases, bits))
+            return self._append(from_given(bases, bits, bit_order))
+        if bit_order != "big":
+            raise InputError("a Shots has its first qubit first already, so it takes no bit_order")
         if bases.readout is not None and not np.array_equal(bases.readout, self.readout):  # type: ignore[arg-type]
             raise InputError("these shots have other readout errors, and one record holds one set")
         return self._append(bases._planes.in_parts())
@@ -101,8 +118,10 @@ class Shots(Record):
     def _append(self, new: UnpackedShots) -> None:
         if new.n != self.n_qubits:
             raise InputError(f"the shots must be of {self.n_qubits} qubits, got {new.n}")
-        integer("the number of shots", len(self) + new.shots, 0, MAX_SHOTS)
-        self._set(_planes=self._planes.extended(new, self._owned), _owned=True)
+        # Each process has its own lock, since a forked child could inherit one that is held.
+        with vars(self).setdefault(f"_lock_{os.getpid()}", threading.Lock()):
+            integer("the number of shots", len(self) + new.shots, 0, MAX_SHOTS)
+            self._set(_planes=self._planes.extended(new, self._owned), _owned=True)
 
     def with_readout(self, readout: ArrayLike | None) -> Self:
         """Return the same shots with these readout errors [measured, true]: (2, 2) or (n, 2, 2).
@@ -135,17 +154,17 @@ class Shots(Record):
     ) -> Estimate:
         """Estimate the mean of a Pauli string, of each in a list (K,), or of a weighted sum.
 
-        A string is "XIZ" or "X0 Z2", and a sum is {"XIZ": 0.5, ...}. A string's value is its mean
-        over the shots whose bases match it, with readout errors undone. If no shot matches a
-        string, an InputError names it.
+        A string is "XIZ" or "X0 Z2", and a sum is {"XIZ": 0.5, ...} or a Pauli sum of Qiskit, Cirq or
+        PennyLane, whose qubit 0 is the first. A string's value is its mean over the shots whose
+        bases match it, with readout errors undone. If no shot matches it, an InputError says so.
 
         >>> shots = qt.Shots.from_dict({"ZZ": {"00": 480, "11": 470, "01": 50}})
         >>> shots.expectation({"Z0 Z1": 2, "ZI": 1})
         1.860 ± 0.037, 95 % score interval [1.781, 1.933]
         """
         level = number("level", level, 0, 1, strict=True)
-        sums = StringSums(planes_of(self), observable, self.readout, thread_count(threads))
-        return sums.estimate(level)
+        source = PlaneSums(planes_of(self), thread_count(threads))
+        return StringMeans(source, observable, self.readout).estimate(level)
 
     def matches(self, observable: object, *, threads: int | None = None) -> Any:
         """Return how many shots measure a Pauli string, or each string of a list or a sum, (K,).
@@ -153,8 +172,8 @@ class Shots(Record):
         >>> qt.Shots(["XZ", "XX"], ["01", "00"]).matches(["XI", "XZ", "YI"])
         array([2, 1, 0])
         """
-        counts = StringSums(self._planes, observable, None, thread_count(threads)).matches()
-        return int(counts[0]) if isinstance(observable, str) else counts
+        source = PlaneSums(self._planes, thread_count(threads))
+        return StringMeans(source, observable, None).matches()
 
     def purity(self, qubits: int | Iterable[int], *, level: float = 0.95) -> Estimate:
         """Estimate Tr ρ² of up to ten qubits, with readout errors undone.
@@ -216,10 +235,11 @@ class Shots(Record):
 
     def __getstate__(self) -> dict[str, Any]:
         packed = (planes := self._planes).as_bytes(), planes.count
-        return {"packed": packed, "readout": self.readout, "columns": self.columns}
+        jobs = planes.hidden_jobs()
+        return {"packed": packed, "jobs": jobs, "readout": self.readout, "columns": self.columns}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        planes = Planes.from_bytes(*state["packed"])
+        planes = Planes.from_bytes(*state["packed"]).with_jobs(state.get("jobs", ()))
         self._set(_planes=planes, readout=state["readout"], columns=state["columns"])
 
     def _headline(self) -> str:

@@ -8,10 +8,10 @@ from ..._engine.problem import Optimum
 from ..._engine.result import Result
 from ..._quantum.low_rank import LowRank
 from ..._uncertainty.estimate import Estimate
+from ..._uncertainty.mean_errors import Error, estimate_of
 from ..._util import Caveat, InputError, Reals
 from ..._util.display import Rows, Summary, listed
 from ..._util.immutable import forwarded
-from .errors import Error, estimate_of
 from .record import Shots
 
 _LISTED = 8  # the most weights or starts that a printed fit lists

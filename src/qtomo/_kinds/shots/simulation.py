@@ -7,10 +7,11 @@ import numpy as np
 from ..._core.registers import Outcomes
 from ..._quantum.inputs import density_matrix, kets_or_matrices
 from ..._quantum.low_rank import LowRank
+from ..._uncertainty.string_means import checked_readout
 from ..._util import ArrayLike, Complexes, InputError, Seed
 from ..._util.checks import MAX_KET_QUBITS, generator, integer, number, qubit_count
 from ..._util.threads import thread_count
-from .inputs import AXES, checked_codes, checked_readout, symbols
+from .inputs import AXES, checked_codes, symbols
 from .planes import MAX_SHOTS, Bytes
 from .record import Shots
 

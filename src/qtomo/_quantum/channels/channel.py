@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from ..._util import ArrayLike, Complexes, DataWarning, Immutable, InputError, Reals, frozen, warn
 from ..._util.checks import MAX_DIMENSION, complex_array, integer, number, real_array, wrong
+from ..._util.immutable import cached_property
 from ..inputs import matrices, plain_array, require_hermitian
 from .bases import as_columns, operator_basis
+from .conventions import choi_of_chi, choi_of_ptm, choi_of_superop, convention_hint
 from .foreign import foreign_choi, is_operator
 
 # How far from 1 the singular values of a unitary may be. It is a rule of thumb for a matrix that
@@ -70,7 +71,7 @@ class Channel(Immutable):
             return cls._unchecked(value.choi, value.input_dim)
         if (found := foreign_choi(name, value)) is None:
             return None
-        return cls.from_choi(found[0], input_dim=found[1])
+        return cls._of_choi(*found)
 
     @classmethod
     def from_unitary(cls, unitary: ArrayLike) -> Self:
@@ -104,18 +105,21 @@ class Channel(Immutable):
     def from_choi(cls, choi: ArrayLike, *, input_dim: int | None = None) -> Self:
         """Return the map with this Choi matrix (D, D), ordered input ⊗ output.
 
-        Give ``input_dim`` if the input and output dimensions differ.
+        Give ``input_dim`` if the input and output dimensions differ. Like ``from_chi`` and
+        ``from_ptm``, it warns if the map preserves the trace only in another convention.
         """
         if (known := cls._from_object("choi", choi)) is not None:
             if input_dim not in (None, known.input_dim):
                 raise InputError(f"input_dim is {input_dim!r}, but choi has {known.input_dim}")
             return known
-        matrix = _square_matrix("choi", choi)
-        given = _root_dim("choi", matrix) if input_dim is None else input_dim
-        inputs = integer("input_dim", given, 2)
-        if len(matrix) % inputs:
-            raise InputError(f"input_dim must divide the size {len(matrix)}, got {inputs}")
-        _require_dims(inputs, len(matrix) // inputs)
+        matrix, inputs = _checked_choi(choi, input_dim)
+        _check_convention("choi", matrix, matrix, inputs)
+        return cls._of_choi(matrix, inputs)
+
+    @classmethod
+    def _of_choi(cls, choi: ArrayLike, input_dim: int | None) -> Self:
+        """Return the map of a Choi matrix that is known to be in qtomo's convention."""
+        matrix, inputs = _checked_choi(choi, input_dim)
         require_hermitian("choi", matrix)
         return cls._unchecked((matrix + matrix.conj().T) / 2, inputs)
 
@@ -125,19 +129,12 @@ class Channel(Immutable):
         if (known := cls._from_object("chi", chi)) is not None:
             return known
         matrix = _square_matrix("chi", chi)
-        require_hermitian("chi", matrix)
         d = _root_dim("chi", matrix)
         _require_dims(d, d)
-        columns = as_columns(operator_basis(basis, d, d))
-        channel = cls.from_choi(columns @ matrix @ columns.conj().T)
-        for gain, package in ((d, "Qiskit"), (d * d, "QuTiP")):
-            if abs(channel.transmission - gain * np.eye(d)).max() < 1e-3:
-                warn(
-                    f"this chi multiplies traces by {gain}, as the numbers of {package}'s do; "
-                    "pass that object itself, or scale chi to trace 1",
-                    DataWarning,
-                )
-        return channel
+        choi = choi_of_chi(matrix, operator_basis(basis, d, d))
+        _check_convention("chi", matrix, choi, d)
+        require_hermitian("chi", matrix)
+        return cls._of_choi(choi, d)
 
     @classmethod
     def from_ptm(cls, ptm: ArrayLike) -> Self:
@@ -147,14 +144,10 @@ class Channel(Immutable):
         matrix = _square_matrix("ptm", ptm)
         d = _root_dim("ptm", matrix)
         _require_dims(d, d)
+        choi = choi_of_ptm(matrix.real.astype(complex), d)
+        _check_convention("ptm", matrix, choi, d)
         real_array("ptm", np.where(abs(matrix.imag) < 1e-12, matrix.real, matrix))
-        paulis = operator_basis("pauli", d, d).reshape(d * d, -1)
-        return cls._from_superop(paulis.T @ matrix.real @ paulis.conj() / d, d, d)
-
-    @classmethod
-    def _from_superop(cls, matrix: Complexes, inputs: int, outputs: int) -> Self:
-        blocks = matrix.reshape(outputs, outputs, inputs, inputs).transpose(2, 0, 3, 1)
-        return cls.from_choi(blocks.reshape(inputs * outputs, -1), input_dim=inputs)
+        return cls._of_choi(choi, d)
 
     @property
     def _blocks(self) -> Complexes:
@@ -227,7 +220,8 @@ class Channel(Immutable):
                 f"the second channel must take dimension {self.output_dim}, not {other.input_dim}"
             )
         _require_dims(self.input_dim, other.output_dim)
-        return self._from_superop(other._superop @ self._superop, self.input_dim, other.output_dim)
+        choi = choi_of_superop(other._superop @ self._superop, self.input_dim, other.output_dim)
+        return self._of_choi(choi, self.input_dim)
 
     def __matmul__(self, first: object) -> Channel:
         return as_channel("the right operand", first).then(self)
@@ -246,6 +240,10 @@ class Channel(Immutable):
         return (
             f"<Channel: dimension {self.input_dim} to {self.output_dim}, {positive}, {preserving}>"
         )
+
+
+# For the rest of the package. As a member, this would be public.
+channel_of_choi = Channel._of_choi
 
 
 def channel_of_state(inputs: int, state: Complexes) -> Channel:
@@ -283,6 +281,22 @@ def _square_matrix(name: str, value: object) -> Complexes:
     if abs(matrix).max() > 1e50:
         raise InputError(f"{name} must have entries below 1e50, got {abs(matrix).max():g}")
     return matrix
+
+
+def _checked_choi(choi: object, input_dim: int | None) -> tuple[Complexes, int]:
+    """Return a square matrix, and an input dimension that suits its size."""
+    matrix = _square_matrix("choi", choi)
+    inputs = integer("input_dim", _root_dim("choi", matrix) if input_dim is None else input_dim, 2)
+    if len(matrix) % inputs:
+        raise InputError(f"input_dim must divide the size {len(matrix)}, got {inputs}")
+    _require_dims(inputs, len(matrix) // inputs)
+    return matrix, inputs
+
+
+def _check_convention(name: str, matrix: Complexes, choi: Complexes, inputs: int) -> None:
+    """Warn if a matrix, which was read as this Choi matrix, looks like another convention."""
+    if hint := convention_hint(matrix, choi, inputs):
+        warn(f"as read, {name} does not preserve the trace; it would as {hint}", DataWarning)
 
 
 def _root_dim(name: str, matrix: Complexes) -> int:

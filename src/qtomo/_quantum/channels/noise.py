@@ -90,13 +90,14 @@ def thermal_relaxation(t1: float, t2: float, time: float, excited: float = 0) ->
     """Return the channel of a qubit's relaxation over this ``time``, on states (2, 2).
 
     Populations relax as exp(−time / t1), toward the population ``excited`` of |1>. Coherences decay
-    as exp(−time / t2).
+    as exp(−time / t2). Either time may be infinite.
 
     >>> np.log(qt.channels.thermal_relaxation(50, 20, 10).ptm.diagonal()[1:])
     array([-0.5, -0.5, -0.2])
     """
-    t1, time = number("t1", t1, 0, strict=True), number("time", time, 0)
-    rate = 2 / number("t2", t2, 1e-300, 2 * t1) - 1 / t1
+    t1 = t1 if np.array_equal(t1, math.inf) else number("t1", t1, 0, strict=True)
+    t2 = t2 if t1 == math.inf and np.array_equal(t2, t1) else number("t2", t2, 1e-300, 2 * t1)
+    time, rate = number("time", time, 0), 2 / t2 - 1 / t1
     return amplitude_damping(-math.expm1(-time / t1), excited).then(
         phase_damping(-math.expm1(-time * max(rate, 0)))
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._core.solving import project_on_channels
 from ..._util import Complexes, InputError
-from .channel import Channel, as_channel
+from .channel import Channel, as_channel, channel_of_choi
 
 
 def trace_preserving_part(choi: Complexes, inputs: int) -> Complexes:
@@ -37,4 +37,4 @@ def nearest_channel(channel: object) -> Channel:
     array([ 1.   ,  0.333, -0.333,  0.333])
     """
     given = as_channel("channel", channel)
-    return Channel.from_choi(nearest_choi(given.choi, given.input_dim), input_dim=given.input_dim)
+    return channel_of_choi(nearest_choi(given.choi, given.input_dim), given.input_dim)

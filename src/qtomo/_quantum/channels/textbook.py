@@ -18,7 +18,7 @@ from ..._util import ArrayLike, Complexes, InputError
 from ..._util.checks import complex_array, integer
 from ..inputs import plain_array, require_hermitian
 from .bases import operator_basis
-from .channel import Channel
+from .channel import Channel, channel_of_choi
 
 
 def standard_inputs(dim: int) -> Complexes:
@@ -87,7 +87,7 @@ def channel_from_outputs(outputs: ArrayLike) -> Channel:
     """
     images = _images(outputs)
     size = len(images) * images.shape[2]
-    return Channel.from_choi(images.swapaxes(1, 2).reshape(size, size), input_dim=len(images))
+    return channel_of_choi(images.swapaxes(1, 2).reshape(size, size), len(images))
 
 
 def qubit_chi(outputs: ArrayLike) -> Complexes:

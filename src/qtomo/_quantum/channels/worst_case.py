@@ -9,7 +9,7 @@ import numpy as np
 from ..._core.channels import lowest_fidelities
 from ..._util import Complexes, InputError, Reals, frozen
 from ..descriptions import Description
-from .channel import Channel
+from .channel import channel_of_choi
 from .measures import are_unitary, choi_states, second_channel
 from .stack import ChannelStack
 
@@ -65,7 +65,7 @@ def _worst_cases(maps: ChannelStack, target: object) -> tuple[Reals, Complexes]:
         raise InputError("target must be a unitary channel")
     # Asking for the Kraus operators of the least positive map raises if it has none.
     lowest = np.linalg.eigvalsh(maps.chois)[:, 0]
-    Channel.from_choi(maps.chois[lowest.argmin()], input_dim=d).kraus  # noqa: B018
+    channel_of_choi(maps.chois[lowest.argmin()], d).kraus  # noqa: B018
     undo_target = np.kron(np.eye(d), ideal.kraus[0].conj().T)
     errors = undo_target @ choi_states(maps.chois) @ undo_target.conj().T
     values, kets = lowest_fidelities(errors, d)

@@ -1,12 +1,12 @@
 """A sheet: the rows of cells that a text file, a workbook or a DataFrame holds."""
 
-import functools
 import itertools
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from ..._util import InputError, Reals
+from ..._util.immutable import cached_property
 
 MAX_ROWS = 2**22
 MAX_COLUMNS = 4096
@@ -64,7 +64,7 @@ class Sheet:
         self.delimiter, self.numbers, self._rest = delimiter, numbers, _tidy_rows(rows)
         self.sample = list(itertools.islice(self._rest, SAMPLE_ROWS))
 
-    @functools.cached_property
+    @cached_property
     def rows(self) -> list[Row]:
         return [*self.sample, *self._rest]
 

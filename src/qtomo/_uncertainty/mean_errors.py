@@ -1,23 +1,31 @@
 """The error of a mean over shots, and its interval.
 
 Given their settings, shots of one state are independent, however many share a setting. But a state
-may differ from one setting to the next, and then the shots of a setting err together. So where
-settings repeat, blocks of whole settings are compared, and their scatter is used if it is more
-than counting explains.
+may differ from one job to the next, or from one setting to the next, and then those shots err
+together. So the jobs are compared, and also the settings. Their scatter is used if it is more than
+counting explains.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..._uncertainty.estimate import Estimate
-from ..._uncertainty.intervals import quantile
-from ..._util import Caveat, Reals
+from .._util import Caveat, Indices, Reals
+from .estimate import Estimate
+from .intervals import quantile
+
+# Σ residual², Σ variance and Σ variance² over blocks of shots: numbers, or arrays of one shape.
+Scatter: TypeAlias = tuple[Any, Any, Any]
 
 _FALSE_ALARM = 0.01  # the probability of widening a correct error bar, as in any test of a fit
 # A scatter with fewer degrees of freedom gets a caveat. Student's t at 95 % is then over 1.4 times
 # the normal quantile.
 _FEWEST_DOF = 4
+# Settings count as repeated if there are fewer runs than this for each shot. Independent random
+# settings give at least 2/3, which is the value for one qubit.
+_RUNS_PER_SHOT = 0.6
 
 
 class Error(NamedTuple):
@@ -30,20 +38,53 @@ class Error(NamedTuple):
     dof: Any = np.inf  # the degrees of freedom of that factor
 
 
-def overdispersion(residuals: Reals, variances: Reals) -> tuple[Reals, Reals]:
-    """Return ``Error.widening`` and ``Error.dof``, from residuals and variances (blocks, ...).
+def are_jobs(runs: int, shots: float) -> bool:
+    """Return whether settings are held for several shots, more often than happens by chance."""
+    return runs < _RUNS_PER_SHOT * shots
+
+
+def jobs_by_setting(axes: NDArray[Any] | None, runs: int, shots: float) -> list[Indices | None]:
+    """Return the ways to group blocks of shots for comparison, as each block's group.
+
+    None leaves each block by itself. If the blocks are single jobs, ``axes`` (jobs, n) has their
+    settings, and jobs that share one are also compared as a group.
+    """
+    if not are_jobs(runs, shots):
+        return []
+    seen: dict[bytes, int] = {}
+    groups = [seen.setdefault(row.tobytes(), len(seen)) for row in (() if axes is None else axes)]
+    return [None, np.array(groups)] if 1 < len(seen) < len(groups) else [None]
+
+
+def grouped(array: Reals, groups: Indices | None) -> Reals:
+    """Return an array (blocks, ...) summed over the blocks of each group."""
+    if groups is None:
+        return array
+    order = np.argsort(groups, kind="stable")
+    return np.add.reduceat(array[order], np.flatnonzero(np.diff(groups[order], prepend=-1)))
+
+
+def block_scatter(residuals: Reals, variances: Reals) -> Scatter:
+    """Return the ``Scatter`` of the blocks' residuals and their variances, (blocks,) each."""
+    return residuals @ residuals, variances.sum(), variances @ variances
+
+
+def overdispersion(scatters: Iterable[Scatter]) -> tuple[Any, Any]:
+    """Return ``Error.widening`` and ``Error.dof``, from the grouping that scatters most.
 
     The widening is Σ residual² / Σ variance if a χ² test finds that significant, and otherwise 1.
     Its degrees of freedom are Satterthwaite's for unequal variances, less one for the mean.
     """
     from scipy.special import chdtrc  # deferred: it adds a tenth of a second to the import
 
-    with np.errstate(divide="ignore", invalid="ignore"):
-        total = variances.sum(0)
-        ratio, dof = (residuals**2).sum(0) / total, total**2 / (variances**2).sum(0) - 1
-        dof = np.maximum(dof, 1)
-        wider = (total > 0) & (chdtrc(dof, ratio * dof) < _FALSE_ALARM)
-    return np.where(wider, ratio, 1), np.where(wider, dof, np.inf)
+    widening: Any = 1.0
+    chosen: Any = np.inf
+    for squares, total, squared_variances in scatters:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratio, dof = squares / total, np.maximum(total**2 / squared_variances - 1, 1)
+            wider = (total > 0) & (ratio > widening) & (chdtrc(dof, ratio * dof) < _FALSE_ALARM)
+        widening, chosen = np.where(wider, ratio, widening), np.where(wider, dof, chosen)
+    return widening, chosen
 
 
 def estimate_of(
