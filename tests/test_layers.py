@@ -19,8 +19,9 @@ SOURCES = {
     ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): path.read_text("utf-8")
     for path in sorted(PACKAGE.rglob("*.py"))
 }
-# NamedTuple's members, Python's frame, and Qiskit's bases.
+# NamedTuple's members, Python's frame, Qiskit's bases, and what openpyxl offers in no other way.
 FOREIGN = {"_asdict", "_fields", "_replace", "_getframe", "_qubit_povms", "_qubit_states"}
+FOREIGN |= {"_cell_styles", "_date_formats", "_worksheet_path"}
 
 
 def imports(module, source):

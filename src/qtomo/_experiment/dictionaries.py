@@ -7,14 +7,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._util import InputError
+from .._util import DataWarning, InputError, Reals, warn
 from .._util.checks import MAX_QUBITS, numeric_array, wrong
 from .._util.marks import without_marks
 from .._util.sdks import is_a
 from .labels import SETTINGS, order_step
 from .outcomes import bit_strings, register_places, width_advice
 from .sdk_results import is_result, result_bits
-from .spellings import pauli_settings
+from .spellings import pauli_setting, without_hyphens
+
+# Rules of thumb that tell values and their errors from probabilities: the largest expectation value
+# and the largest usual error; the fraction within which sums are equal, and the ratio beyond which
+# they are clearly not.
+_LARGEST_VALUE, _LARGEST_ERROR, _EQUAL, _UNEQUAL = 1.2, 0.1, 0.05, 1.5
 
 
 class Labelled(NamedTuple):
@@ -35,13 +40,13 @@ def labelled_entries(mapping: Any, label_order: str, readout: object = None) -> 
     paired = isinstance(pairs, list | tuple) and all(isinstance(x, list | tuple) for x in pairs)
     if not paired or {*map(len, pairs)} != {2}:
         raise wrong("mapping", "a dictionary of settings, or a list of (setting, counts)", mapping)
-    texts = [label_text(key) for key, _ in pairs]
-    settings = {} if all(map(str.isalpha, texts)) else pauli_settings(texts)
-    if len(settings) < len({*texts}):
+    texts = [_label_text(key) for key, _ in pairs]
+    if all(map(str.isalpha, texts)):
+        return Labelled(pairs, [text.upper()[::step] for text in texts], None)
+    texts = without_hyphens(texts)
+    if len(settings := [*filter(None, map(pauli_setting, texts))]) < len(texts):
         return Labelled(pairs, [without_marks(text)[::step] for text in texts], None)
-    labels, flips = (
-        [x[::step] for x in part] for part in zip(*map(settings.get, texts), strict=True)
-    )
+    labels, flips = ([x[::step] for x in part] for part in zip(*settings, strict=True))
     if not any("1" in x for x in flips):
         return Labelled(pairs, labels, None)
     if readout is not None:
@@ -52,7 +57,7 @@ def labelled_entries(mapping: Any, label_order: str, readout: object = None) -> 
     return Labelled(pairs, labels, flips)
 
 
-def label_text(key: object) -> str:
+def _label_text(key: object) -> str:
     """Return a label as text. In a sequence, 0, 1 and 2 stand for X, Y and Z."""
     if isinstance(key, tuple | list | np.ndarray):
         return ",".join(map(str, key)).translate(str.maketrans("012", SETTINGS))
@@ -68,7 +73,7 @@ def outcome_counts(
     """
     step, rows = order_step("bit_order", bit_order), [row for _, row in pairs]
     if not all(isinstance(row, Mapping) for row in rows):
-        rows = _tallies([f"mapping[{label!r:.42}]" for label, _ in pairs], rows, n, step)
+        rows = tallies([f"mapping[{label!r:.42}]" for label, _ in pairs], rows, n, step)
     keys = {key for row in rows for key in row}
     if len(known := bit_strings(keys, n, register_places(use_bits, step))) < len(keys):
         i, key = next((i, key) for i, row in enumerate(rows) for key in row if key not in known)
@@ -77,10 +82,18 @@ def outcome_counts(
     return rows, known if step == 1 else {key: bits[::-1] for key, bits in known.items()}
 
 
-def _tallies(names: list[str], rows: list[Any], n: int, step: int) -> list[Mapping[Any, Any]]:
+def tallies(names: list[str], rows: list[Any], n: int, step: int) -> list[Mapping[Any, Any]]:
     """Return the rows as dictionaries of outcomes. Their arrays of numbers are judged together."""
     read = [_read(name, row, step) for name, row in zip(names, rows, strict=True)]
     tables = [x for x in read if isinstance(x, np.ndarray) and x.ndim > 1]
+    pairs = np.array([x for x in read if isinstance(x, np.ndarray) and x.shape == (2,)])
+    if n == 1 and pairs.dtype.kind == "f" and pairs.size and are_values_and_errors(*pairs.T):
+        warn(
+            f"{names[0]} and the others are taken as the counts of two outcomes, but look like "
+            "values and their errors. Give expectation values to from_expectations, or as "
+            '{"expectation": ..., "error": ...} in a file; or confirm with {"0": ..., "1": ...}',
+            DataWarning,
+        )
     are_shots = all(x.ndim == 2 and x.shape[1] >= n and _are_bits(x) for x in tables)
     if are_shots and tables and all(x.size == 2**n and len(x) <= 2 for x in tables):
         raise InputError(
@@ -91,6 +104,20 @@ def _tallies(names: list[str], rows: list[Any], n: int, step: int) -> list[Mappi
         row if isinstance(row, Mapping) else _of_array(name, row, n, are_shots)
         for name, row in zip(names, read, strict=True)
     ]
+
+
+def are_values_and_errors(first: Reals, second: Reals) -> bool:
+    """Return whether pairs of numbers are more like values and errors than like two counts.
+
+    A qubit's probabilities have equal sums. Counts are not the squares of their neighbours.
+    """
+    if len(first) > 2 and first.min() > _LARGEST_VALUE:
+        return bool(np.allclose(second**2, first, _EQUAL))
+    sums = first + second
+    if max(abs(first).max(), second.max()) > _LARGEST_VALUE or abs(sums - 1).max() < _EQUAL:
+        return False
+    uneven = sums.max() > (1 + _EQUAL if second.max() <= _LARGEST_ERROR else _UNEQUAL) * sums.min()
+    return bool(first.min() < -_EQUAL or (uneven and (np.stack([first, second]) % 1).any()))
 
 
 def _read(name: str, row: Any, step: int) -> Mapping[Any, Any] | NDArray[Any]:

@@ -13,6 +13,7 @@ from .._util.sdks import is_a
 from .labels import ALIASES, DIAGONALS
 from .measurement import Measurement
 from .outcomes import outcome_indices
+from .spellings import without_hyphens
 
 # What lies along an axis: these labels, the outcomes of so many qubits, or something unnamed.
 Axis: TypeAlias = tuple[str, ...] | int | None
@@ -68,7 +69,7 @@ def _order(name: str, keys: list[Any], axis: tuple[str, ...] | int) -> list[int]
         if all(isinstance(key, int | np.integer) for key in keys):
             return None  # row numbers
         texts = ("".join(map(str, key)) if isinstance(key, tuple) else str(key) for key in keys)
-        found, wanted = [_letters(text) for text in texts], [*axis]
+        found, wanted = [*map(_letters, without_hyphens([*texts]))], [*axis]
     if len(found) != len(wanted):
         return None  # the caller names the shape
     places: dict[Any, list[int]] = {}

@@ -1,14 +1,14 @@
-"""Pauli settings as people write them: with marks between the letters, and reversed axes."""
+"""Labels as people write them: with hyphens between the letters, and with reversed axes."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from .._util.marks import without_marks
 
-_SIGNED = re.compile("(?:[+-]?[XYZ])+")
-_HYPHENATED = re.compile("[XYZ](?:-[XYZ])+")
-_AXIS = re.compile("([+-]?)([XYZ])")
+SIGNED = re.compile("(?:[+-]?[IXYZ])++")
+_HYPHENATED = re.compile("[A-Z](?:-[A-Z])++", re.IGNORECASE | re.ASCII)
+_AXIS = re.compile("([+-]?)([IXYZ])")
 
 
 class Setting(NamedTuple):
@@ -18,20 +18,20 @@ class Setting(NamedTuple):
     flips: str  # "1" for each qubit whose axis is reversed, so that its outcomes are exchanged
 
 
-def pauli_settings(labels: Collection[str]) -> dict[str, Setting]:
-    """Return the setting of each label that is one. Other labels are left out.
+def without_hyphens(labels: Sequence[str]) -> list[str]:
+    """Return the labels, without their hyphens if every one is like "X-Z-Y" or "H-V".
 
-    A sign belongs to the letter after it. The labels are interpreted together: if every one is
-    like "X-Z-Y", with no other mark, then the hyphens only separate the letters.
+    In any other set of labels a hyphen is a minus sign: a reversed axis, or the state A.
     """
-    texts = {label: without_marks(label) for label in labels}
-    texts = {label: text for label, text in texts.items() if _SIGNED.fullmatch(text)}
-    if all(_HYPHENATED.fullmatch(label.strip().upper()) for label in texts):
-        texts = {label: text.replace("-", "") for label, text in texts.items()}
-    return {label: _setting(text) for label, text in texts.items()}
+    if all(_HYPHENATED.fullmatch(label.strip()) for label in labels if label):
+        return [label.replace("-", "") for label in labels]
+    return list(labels)
 
 
-def _setting(text: str) -> Setting:
+def pauli_setting(label: str) -> Setting | None:
+    """Return the setting of a label, or None if it is none. A sign belongs to the next letter."""
+    if not SIGNED.fullmatch(text := without_marks(label)):
+        return None
     if text.isalpha():
         return Setting(text, "0" * len(text))
     signs, letters = zip(*_AXIS.findall(text), strict=True)

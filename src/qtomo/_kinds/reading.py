@@ -24,6 +24,7 @@ def column_options(*roles: str) -> tuple[str, ...]:
 LABELLED_OPTIONS = (
     "r_sign",
     *LABEL_OPTIONS,
+    "use_bits",
     *column_options("label", "count", "outcome", "time", "background", "error", "shots"),
 )
 
@@ -43,6 +44,7 @@ class Reading:
         keys: The roles in which two rows agree if they repeat one measurement.
         matrix_values: If the table may be written as a matrix over phase space, a header for the
             values in its cells.
+        has_optional_points: Whether a point of that matrix may be left out, as not measured.
         build: Returns the record, given the arrays (``columns``, then ``optional``, with None for
             a missing one), their headings, and the options of ``load``. The options also say
             whether the order of the columns was "guessed", and hold a function "other_file" that
@@ -57,6 +59,7 @@ class Reading:
     more_headers: Callable[[list[str]], Headers] | None = None
     keys: tuple[str, ...] = ()
     matrix_values: str | None = None
+    has_optional_points: bool = False
     build: Callable[[list[Any], list[str], dict[str, Any]], Any] | None = None
 
     def headers(self, names: list[str]) -> Headers:

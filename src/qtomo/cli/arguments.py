@@ -26,6 +26,10 @@ def _column(text: str) -> str | int:
     return int(text) if text.isascii() and text.isdigit() else text
 
 
+def _numbers(text: str) -> tuple[int, ...]:
+    return tuple(map(int, text.split(",")))
+
+
 def _aliases(text: str) -> dict[str, str]:
     """Return text such as "P45=D,M45=A" as a dictionary."""
     pairs = (pair.rpartition("=") for pair in text.split(","))
@@ -90,11 +94,17 @@ _READING: dict[str, Fields] = {
     "aliases": {"type": _aliases, "metavar": "WORD=LETTER,...", "help": "such as P45=D,M45=A"},
     "conf": {"metavar": "FILE", "help": "the configuration of a Kwiat data file"},
     "sheet": {"help": "of a workbook"},
+    "key": {"help": "of one data set among several in JSON"},
+    "use_bits": {
+        "type": _numbers,
+        "metavar": "0,1",
+        "help": "each qubit's bit in a wider register",
+    },
     "encoding": {"help": "such as cp1251"},
     "delimiter": {"metavar": "CHAR", "help": "between the cells"},
     "decimal": {"choices": (".", ","), "metavar": "MARK", "help": "a point or a comma"},
 }
-_ANY_TABLE = ("ignore_column", "sheet", "encoding", "delimiter", "decimal")
+_ANY_TABLE = ("ignore_column", "sheet", "key", "encoding", "delimiter", "decimal")
 
 
 def _add(group: Any, flags: Mapping[str, Fields]) -> None:

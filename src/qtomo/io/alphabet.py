@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from .._experiment.labels import ALIASES, DIAGONALS
+from .._experiment.spellings import SIGNED, pauli_setting
 from .._util import InputError
 from .._util.checks import MAX_QUBITS, wrong
 from .._util.display import quoted
@@ -12,7 +13,13 @@ from .._util.display import quoted
 LABEL = re.compile(r"[HVDARL]{1,10}|[IXYZ]{1,10}", re.IGNORECASE | re.ASCII)
 # A setting of more than ten qubits, which only single shots have.
 LONG_SETTING = re.compile(r"[XYZ](?: ?[XYZ]){10,}+", re.IGNORECASE | re.ASCII)
-_SEPARATORS = re.compile(r"[\s,_|>⟩]")
+# A label with marks between its letters or with reversed axes, such as H_V, X,-Z or ('X', 'Z').
+MARKED_LABEL = re.compile(
+    r"""(?:[(\[](?=.*,))?['"]?(?:[HVDARL](?:[-'" ,_;:*⊗]*+[HVDARL]){1,9}"""
+    r"""|[+-]?[IXYZ](?:['" ,_;:*⊗]*+[+-]?[IXYZ])*+)['"]?[)\]]?""",
+    re.IGNORECASE,
+)
+_SEPARATORS = re.compile(r"""[\s,_|>⟩;:*⊗'"]|^[(\[](?=.*,)|(?<=[A-Za-z'"])[)\]]$""")
 
 
 class Alphabet:
@@ -37,11 +44,26 @@ class Alphabet:
         return bool(self._exact)
 
     def translated(self, text: str) -> str:
-        """Return the text in upper case, with aliases replaced and separators removed."""
-        text = text[:200].replace("−", "-")
+        """Return the text in upper case, with aliases replaced and separators removed.
+
+        A setting also loses the signs of its axes, which ``flips`` gives.
+        """
+        text = self._with_signs(text[:200])
+        if not text.isalpha() and SIGNED.fullmatch(text) and text.strip("+-I"):  # −i is an input
+            return text.replace("+", "").replace("-", "")
+        return text.translate(DIAGONALS)
+
+    def flips(self, parts: Sequence[str]) -> str:
+        """Return a "1" for each reversed axis of a setting and a "0" for each other, or ""."""
+        signed = any("-" in x or "−" in x for x in parts)
+        setting = pauli_setting("".join(map(self._with_signs, parts))) if signed else None
+        return setting.flips if setting and "1" in setting.flips else ""
+
+    def _with_signs(self, text: str) -> str:
+        text = text.replace("−", "-")
         if self._exact:
             text = self._words.sub(self._letters, text.removesuffix(".0"))
-        return _SEPARATORS.sub("", text).upper().translate(DIAGONALS)
+        return _SEPARATORS.sub("", text).upper()
 
     def _letters(self, word: re.Match[str]) -> str:
         return self._exact.get(word[0]) or self._any_case.get(word[0].lower(), word[0])
@@ -51,8 +73,8 @@ class Alphabet:
 
     def setting(self, text: str) -> str:
         """Return the text as any number of the letters X, Y and Z, or "" if it has others."""
-        letters = self.translated(text) if len(text) <= 200 else re.sub(r"[\s,_]", "", text).upper()
-        return "" if letters.strip("XYZ") else letters
+        found = pauli_setting(self._with_signs(text))
+        return found.letters if found and "I" not in found.letters else ""
 
     def _as_input(self, label: str) -> str:
         """Replace the inputs 0, 1, +i and −i. ``translated`` has made the last two DI and AI."""

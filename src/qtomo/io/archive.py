@@ -15,7 +15,7 @@ from .._util import InputError
 from .._util.checks import MAX_ARRAY_BYTES
 from .._version import __version__
 from . import saved_fields
-from .json_counts import parse_json
+from .json_text import parse_json
 from .npy import read_array
 from .text import Path
 from .writing import write_atomically

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._experiment.measurement import Measurement
-from .._experiment.outcomes import outcome_indices
+from .._experiment.outcomes import outcome_indices, width_advice
 from .._kinds.counts.record import Data
 from .._kinds.process.record import ProcessData
 from .._util import DataWarning, InputError, warn
@@ -25,6 +25,7 @@ class Entry(NamedTuple):
     label: str
     outcome: str | None
     input: str | None
+    flips: str = ""  # "1" for each qubit whose axis is reversed, in the order of the label
 
 
 def assemble(entries: Sequence[Entry], options: Options, keep_times: bool) -> Data | ProcessData:
@@ -56,12 +57,17 @@ def assemble(entries: Sequence[Entry], options: Options, keep_times: bool) -> Da
     counts, times, background, listed = np.zeros((4, *shape))
     spelled = {entry.outcome for entry in entries}
     known: dict[str | None, int]
-    known = outcome_indices(spelled, n, options.step("bit_order")) if settings else {None: 0}
+    known = (
+        outcome_indices(spelled, n, options.step("bit_order"), options.places)
+        if settings
+        else {None: 0}
+    )
     for entry in entries:
         if entry.outcome not in known:
-            found = quoted(entry.outcome or "")
+            found = quoted(entry.outcome or "") + width_advice(entry.outcome, n)
             raise InputError(f"{entry.where}: the outcome must be {n} bits, got {found}")
-        place = inputs[entry.input], labels[entry.label], known[entry.outcome]
+        outcome = known[entry.outcome] ^ int(entry.flips[::step] or "0", 2)
+        place = inputs[entry.input], labels[entry.label], outcome
         counts[place] += entry.number
         background[place] += entry.background
         times[place] += entry.time or 0

@@ -6,8 +6,8 @@ from typing import BinaryIO
 from .._util import InputError
 
 BY_HAND = (
-    "qt.Data(measurement, counts), qt.ProcessData, qt.Shots(bases, bits) or "
-    "qt.HomodyneData(phases, quadratures)"
+    "qt.Data(measurement, counts), qt.ProcessData, qt.DetectorData, qt.Shots(bases, bits), "
+    "qt.HomodyneData(phases, quadratures), qt.HeterodyneData or qt.ParityData(alphas, parities)"
 )
 
 _SAVE_AS = "save it as .xlsx or CSV"

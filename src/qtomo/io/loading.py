@@ -7,31 +7,35 @@ import functools
 import inspect
 import io
 import os
-import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, Concatenate, ParamSpec
 
 from .._kinds.kind import Kind, kinds
 from .._util import InputError
+from .._util.checks import wrong
 from .._util.display import listed, quoted
 from . import archive, kwiat, npy
 from .formats import refuse_other_formats
-from .json_counts import Pairs, parse_json, read_counts
+from .json_layouts import json_sheet, read_json
+from .json_text import JSON_START, Pairs, parse_json
 from .kwiat import columns as kwiat_columns
 from .options import STATED, Options
+from .setting_files import read_files
 from .shot_lines import read_lines
 from .tables import columns, counts, detectors, expectations, shots
 from .tables.cells import Sheet
+from .tables.containers import unpack_tallies
 from .tables.delimited import text_sheet
+from .tables.frames import frame_sheet, is_frame
 from .tables.guess import guess_schema
 from .tables.reader import read_fields
 from .tables.table import Table
 from .tables.unused import check_unused
-from .tables.workbook import frame_sheet, is_frame, workbook_sheets
+from .tables.workbook import workbook_sheets
 from .text import Path, decode, naming, path_name, read_bytes
 
 _Keywords = ParamSpec("_Keywords")
-_JSON = re.compile(r'\s*(\{|\[\s*[\[{\]"\d])')
+_KWIAT_KEYS = {"measurement_states", "n_detectors_per_qubit"}
 _ZIP = b"PK\3\4"
 
 
@@ -63,7 +67,10 @@ def _keywords_of(
 
 @_keywords_of(Options)
 def load(path: Any, options: Options) -> Any:
-    """Read a record, such as Data, from a file or DataFrame, or whatever ``save`` wrote.
+    """Read a record, such as Data, from a file or a table in memory, or whatever ``save`` wrote.
+
+    A table is one of pandas, xarray or polars. If each setting has its own file, give a dictionary
+    ``{setting: path}``, or a list of files whose names hold the settings.
 
     The layout is found from the content, and the result prints what each column was taken for. A
     column is a header or a position from 0. Nothing in a file is evaluated. An ambiguous one raises
@@ -83,7 +90,8 @@ def load(path: Any, options: Options) -> Any:
         alpha_scale: For points in phase space, α = alpha_scale · (real + i · imaginary).
         noise_photons, vacuum: As for ``HeterodyneData``. The vacuum is a file in the same units.
         conf: The configuration file of a Kwiat data file.
-        sheet: The sheet of a workbook.
+        sheet, key: The sheet of a workbook, and the key of one data set among several in JSON.
+        use_bits: In a register that holds other results too, the number of each qubit's bit.
         encoding, delimiter, decimal: For when these cannot be found.
 
     >>> with open("counts.csv", "w") as file:
@@ -93,6 +101,16 @@ def load(path: Any, options: Options) -> Any:
       labels: 'setting'
       counts: 'counts'
     """
+    if isinstance(path, Mapping | list | tuple | Iterator) and not (
+        is_frame(path) or hasattr(path, "read")
+    ):
+        return of_kind(read_files(path, options, _content, _read_sheet), options)
+    if not (is_frame(path) or isinstance(path, str | os.PathLike)):
+        raise InputError(
+            f"{wrong('path', 'the name of a file, or a table of pandas, xarray or polars', path)}. "
+            "Convert another table with to_pandas() or collect(), and give an SDK's results to "
+            "qt.Data.from_dict"
+        )
     with naming(path):
         return of_kind(_read(path, options), options)
 
@@ -129,7 +147,8 @@ def _read(path: Any, options: Options) -> Any:
 def _content(source: Any, options: Options) -> str | dict[str, Sheet]:
     """Return the text of a file, or the sheets of a workbook or a DataFrame by their names."""
     if is_frame(source):
-        return {"": frame_sheet(source)}
+        skip_missing = bool(options.asked and options.asked.reading.has_optional_points)
+        return {"": frame_sheet(source, skip_missing)}
     if os.path.isfile(source):
         with open(source, "rb") as file:  # before the limit on size, which such files often pass
             refuse_other_formats(file)
@@ -144,7 +163,9 @@ def sheets_of(source: Any, options: Options) -> dict[str, Sheet]:
     """Return the sheets in a source by their names, which are "" except in a workbook."""
     if not isinstance(content := _content(source, options), str):
         return content
-    if _JSON.match(content) or kwiat.is_script(content):
+    if JSON_START.match(content):
+        return {"": json_sheet(parse_json(content), options)}
+    if kwiat.is_script(content):
         raise InputError("this is no table, and holds one data set; list it with the other files")
     return {"": text_sheet(content, options.delimiter)}
 
@@ -157,31 +178,43 @@ def _read_content(source: Any, options: Options) -> Any:
             f"{len(content)} sheets hold numbers; choose one of "
             f"{listed([*map(quoted, content)])} with sheet=, or load them all with load_series"
         )
-    return read_table(Table(content.popitem()[1], options))
+    return _read_sheet(content.popitem()[1], options)
 
 
 def _read_text(text: str, options: Options) -> Any:
-    if _JSON.match(text):
+    if JSON_START.match(text):
         document = parse_json(text)
-        if isinstance(document, Pairs) and "n_qubits" in (key.lower() for key, _ in document):
+        if _is_kwiat(document):
             options.allow("a Kwiat file", "conf")
             return kwiat.to_data(kwiat.read_json(document, kwiat.conf_from(options.conf)))
-        return read_counts(document, options)
+        return read_json(document, options, _read_sheet)
     if kwiat.is_script(text):
         options.allow("a Kwiat file", "conf")
         return kwiat.to_data(kwiat.read_script(text, kwiat.conf_from(options.conf)).completed())
     # Lines of shots get a second try, since the file may have had another encoding or line ends.
     if (found := read_lines(io.BytesIO(text.encode(errors="replace")), options)) is not None:
         return found
-    return read_table(Table(text_sheet(text, options.delimiter), options))
+    return _read_sheet(text_sheet(text, options.delimiter), options)
+
+
+def _is_kwiat(document: Any) -> bool:
+    """Return whether JSON is the Kwiat lab's. Its key n_qubits is also a usual note beside counts."""
+    keys = {key.lower() for key, _ in document} if isinstance(document, Pairs) else set()
+    return "n_qubits" in keys and bool(keys & _KWIAT_KEYS)
+
+
+def _read_sheet(sheet: Sheet, options: Options) -> Any:
+    return read_table(Table(sheet, options))
 
 
 def read_table(table: Table) -> Any:
     """Return the record in a table: guess its schema, read its cells by that, and build it."""
+    unpack_tallies(table)
     schema = guess_schema(table)
     record = _BUILDERS[schema.layout](table, schema, read_fields(table, schema))
     check_unused(table, schema, record)
-    vars(record)["columns"] = tuple((table.name(i), x) for i, x in enumerate(schema.descriptions))
+    named = ((table.name(i), x) for i, x in enumerate(schema.descriptions))
+    vars(record)["columns"] = (*named, *table.sheet.remarks)
     return record
 
 

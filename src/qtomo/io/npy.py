@@ -19,8 +19,13 @@ def read_array(file: IO[bytes], size: int) -> NDArray[Any]:
         old = np.lib.format.read_magic(file) == (1, 0)
         read = np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
         shape, fortran, dtype = read(file)
-        if dtype.hasobject or min(shape, default=0) < 0 or math.prod(shape) * dtype.itemsize > size:
-            raise ValueError("it holds Python objects, or is cut short")
+        if dtype.hasobject:
+            raise ValueError(
+                "it holds pickled Python objects; if you trust it, read it with "
+                "numpy.load(allow_pickle=True), and pass any dictionary to qt.Data.from_dict"
+            )
+        if min(shape, default=0) < 0 or math.prod(shape) * dtype.itemsize > size:
+            raise ValueError("it is cut short")
         if 0 in shape and math.prod(shape[: shape.index(0)]) > MAX_COLUMNS:
             raise ValueError(f"it has the shape {shape}, but no numbers")
         require_size("the array", shape, dtype.itemsize)

@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Self, TypeAlias
 
 from .._experiment.labels import order_step
+from .._experiment.outcomes import register_places
 from .._kinds import FOLDERS
 from .._kinds.kind import Kind, kinds
 from .._kinds.reading import Layout
@@ -60,6 +61,8 @@ class Options:
     alpha_scale: float | None = None
     noise_photons: float | None = None
     vacuum: Path | None = None
+    use_bits: Sequence[int] | None = None
+    key: str | None = None
 
     def with_comments(self, comments: list[tuple[int, str]]) -> Self:
         """Return these options, completed by the (line, comment) such as ``# r_sign: -1``."""
@@ -99,6 +102,11 @@ class Options:
     def circular_sign(self) -> int:
         return int(choice("r_sign", 1 if self.r_sign is None else self.r_sign, (1, -1)))
 
+    @property
+    def places(self) -> list[int] | None:
+        """The indices of ``use_bits`` in a bit string."""
+        return register_places(self.use_bits, self.step("bit_order"))
+
     def column(self, role: str) -> Column | None:
         """Return the column that was named for this role, if any was."""
         return vars(self).get(f"{role}_column")
@@ -110,7 +118,10 @@ class Options:
     def other_than(self, *names: str) -> list[str]:
         """Return the options that were given, apart from these and those that suit any file."""
         fields = (x for x in dataclasses.fields(self) if x.name not in (*names, "encoding", "kind"))
-        return [x.name for x in fields if getattr(self, x.name) != x.default]
+        values = ((x, getattr(self, x.name)) for x in fields)
+        return [
+            x.name for x, y in values if (y is not None if x.default is None else y != x.default)
+        ]
 
     def allow(self, content: str, *names: str) -> None:
         """Refuse any option but these, since it would be ignored for a file with this content."""

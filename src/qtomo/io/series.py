@@ -13,11 +13,11 @@ from .._util.checks import choice, wrong
 from .._util.display import listed, quoted
 from .loading import load, of_kind, read_table, sheets_of
 from .options import Column, Options
-from .tables.cells import Sheet
+from .tables.cells import SHEET_ERROR, Sheet
+from .tables.frames import is_frame
 from .tables.numbers import is_real, parse_column
 from .tables.roles import Roles
 from .tables.table import Table
-from .tables.workbook import is_frame
 from .text import naming, path_name
 
 KEY = "the series' key"  # the role of a column that tells the members apart
@@ -148,6 +148,11 @@ def _keys(table: Table, column: int) -> list[Any]:
     """Return the column's cells, as numbers if all are numbers."""
     cells = table.filled(column)
     table.require(cells, lambda _: f"the cell in {table.name(column)} is empty")
+    numeric = 2 * sum(map(is_real, cells)) > len(cells)
+    table.require(
+        (not (SHEET_ERROR.match(x) or (numeric and x.lower() == "nan")) for x in cells),
+        lambda i: f"the cell in {table.name(column)} is {quoted(cells[i])}, which is no value",
+    )
     # A name such as 007 is text, and so is an identifier with more digits than a float keeps.
     names = (x.isdecimal() and (x[0] == "0" != x or len(x) > 15) for x in cells)
     if not all(map(is_real, cells)) or any(names):

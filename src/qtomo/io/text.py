@@ -10,6 +10,7 @@ import numpy as np
 
 from .._util import InputError
 from .._util.checks import wrong
+from .tables.frames import is_frame
 
 Path: TypeAlias = str | os.PathLike[str]
 
@@ -42,7 +43,7 @@ def naming(path: Any) -> Iterator[None]:
     An OSError becomes an InputError, and so does an overflow as the file's numbers are summed or
     multiplied.
     """
-    name = f"the {type(path).__name__}" if hasattr(path, "reset_index") else path_name(path)
+    name = f"the {type(path).__name__}" if is_frame(path) else path_name(path)
     try:
         with np.errstate(over="raise"):
             yield

@@ -62,5 +62,6 @@ READING = Reading(
     more_headers=lambda names: axes_among(names, "x/y"),
     keys=("real", "imaginary"),
     matrix_values="parity",
+    has_optional_points=True,
     build=_from_columns,
 )

@@ -126,7 +126,7 @@ class SingleShots(Kind):
         "starts": {"type": int, "metavar": "N", "help": "that fit's starts (default: 2 to 8)"},
         "seed": {"type": int, "help": "that fit's seed (default 0)"},
     }
-    reading = Reading("shots", (*LABEL_OPTIONS, *_COLUMNS), implied_by_command=True)
+    reading = Reading("shots", (*LABEL_OPTIONS, "use_bits", *_COLUMNS), implied_by_command=True)
     error_flags: ClassVar = {}  # its estimates come with their error bars
     sweep_replicates = 0
     reported = ("misfit", "noise", "stationarity", "tol", "undetermined")  # of a low-rank fit

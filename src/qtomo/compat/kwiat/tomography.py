@@ -12,7 +12,7 @@ from ..._quantum.measures import max_chsh
 from ..._util import ArrayLike, Complexes, DataWarning, InputError, warn
 from ..._util.checks import choice, integer
 from ...io import kwiat as files
-from ...io.json_counts import parse_json
+from ...io.json_text import parse_json
 from ...io.kwiat.record import Layout, analyser_kets
 from ...io.text import Path, naming, read_text
 from . import bell, display, measures

@@ -13,7 +13,7 @@ from ..._quantum.inputs import unit_kets
 from ..._util import Complexes, InputError, Reals
 from ..._util.checks import number, real_array, require_all, require_size, wrong
 from ..._util.display import quoted
-from ..json_counts import Pairs
+from ..json_text import Pairs
 from .conf import Conf, array_of
 from .record import Layout, Record
 

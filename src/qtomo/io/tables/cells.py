@@ -1,9 +1,12 @@
 """A sheet: the rows of cells that a text file, a workbook or a DataFrame holds."""
 
+import datetime
 import itertools
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
+
+import numpy as np
 
 from ..._util import InputError, Reals
 from ..._util.immutable import cached_property
@@ -17,10 +20,27 @@ SAMPLE_ROWS = 200
 
 # What a spreadsheet writes for a failed formula. It begins like a comment, but is a faulty cell.
 SHEET_ERROR = re.compile(r"#(N/A|NV|[A-ZÄÖÜ¡¿/0]+[!?])")
+# A dictionary or a list, perhaps inside a name as in Counter({...}).
+CONTAINER = re.compile(r"(?:[A-Za-z]\w*+\()?(\{.*\}|\[.*\])\)?", re.DOTALL)
+MISSING = re.compile(r"[+-]?(?:nan|inf|infinity)|n/?a|none|null", re.IGNORECASE)
 _TO_ASCII = str.maketrans(
     {"−": "-", "–": "-", "’": "'", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u200b": None}
     | {chr(0xFEE0 + code): chr(code) for code in range(0x21, 0x7F)}  # the full-width forms
 )
+
+
+class Line(int):
+    """The number of a row that has no plain line of its own, with the text that messages show."""
+
+    text: str
+
+    def __new__(cls, number: int, text: str) -> Self:
+        self = super().__new__(cls, number)
+        self.text = text
+        return self
+
+    def __format__(self, specification: str) -> str:
+        return self.text
 
 
 class Row(NamedTuple):
@@ -49,6 +69,10 @@ class Sheet:
         delimiter: That of a text file.
         numbers: Given a line and the type of each column, converts the columns of type n from that
             line on. It returns None unless they hold plain numbers, in rows of equal length.
+
+    Attributes:
+        merged: For each (line, column) of a workbook that is merged with a cell above, that cell.
+        remarks: What has been left out so far, and why, as a record's ``columns`` will list it.
     """
 
     def __init__(
@@ -62,11 +86,22 @@ class Sheet:
     ) -> None:
         self.comments, self.decimal, self.header = comments, decimal, header
         self.delimiter, self.numbers, self._rest = delimiter, numbers, _tidy_rows(rows)
+        self.merged: Mapping[tuple[int, int], str] = {}
+        self.remarks: list[tuple[str, str]] = []
         self.sample = list(itertools.islice(self._rest, SAMPLE_ROWS))
 
     @cached_property
     def rows(self) -> list[Row]:
         return [*self.sample, *self._rest]
+
+
+def cell_text(value: object) -> str:
+    """Return a value of a workbook or of a table in memory as the text of a cell."""
+    if isinstance(value, datetime.timedelta):
+        return f"{value.total_seconds()!r} s"
+    if isinstance(value, np.ndarray | Mapping):  # they print shortened, or under their own name
+        value = value.tolist() if isinstance(value, np.ndarray) else dict(value)
+    return "" if value is None else str(value)
 
 
 def tidy(cell: str) -> str:

@@ -124,9 +124,10 @@ def read_npy(file: BinaryIO, size: int, options: Options, make: MakeRecord) -> A
     reading, roles, count = kind.reading, [*kind.reading.columns], len(kind.reading.columns)
     options.allow("an array", *{*reading.options} - {f"{x}_column" for x in reading.optional})
     if array.ndim != 2 or count not in array.shape[bool(names) :]:
+        target = f"qt.{options.asked.record.__name__}" if options.asked else BY_HAND
         raise InputError(
             f"an array must hold {kind.holds}, (N, {count}) or ({count}, N), got {array.shape}; "
-            f"read any other with numpy.load, and pass it to {BY_HAND}"
+            f"read any other with numpy.load, and pass it to {target}"
         )
     columns = real_array("the array", array.T if array.shape[1] == count else array)
     headers = reading.headers(names)

@@ -12,7 +12,7 @@ from .amounts import guess_amounts, guess_background
 from .durations import check_durations, guess_durations, in_seconds
 from .layouts import count_columns, counts_of_settings
 from .names import words
-from .reader import Values, read_keys
+from .reader import Values, read_flips, read_keys
 from .roles import Roles
 from .schema import Schema
 from .table import Table
@@ -98,12 +98,16 @@ def build(table: Table, schema: Schema, values: Values) -> Data | ProcessData:
     noise = _as_counts(schema, values, "background") if "background" in values else 0 * counts
     others = (values.get(role, nothing) for role in ("outcome", "input", schema.exposure))
     entries, role = [], schema.across_role
-    for line, row, background, label, outcome, source, time in zip(
-        table.lines, counts.tolist(), noise[:, 0], values["label"], *others, strict=True
+    if role == "label" and any(schema.across):
+        flips = [read_flips(table, schema, i) for i in schema.fields["count"].columns]
+    else:
+        flips = [read_flips(table, schema)] * counts.shape[1]
+    for i, (line, row, background, label, outcome, source, time) in enumerate(
+        zip(table.lines, counts.tolist(), noise[:, 0], values["label"], *others, strict=True)
     ):
         key = {"label": label, "outcome": outcome, "input": source}
-        for header, count in zip(schema.across or [""], row, strict=True):
+        for header, count, signs in zip(schema.across or [""], row, flips, strict=True):
             if header:
                 key[role] = label + header if role == "label" else header
-            entries.append(Entry(f"line {line}", count, time, background, **key))
+            entries.append(Entry(f"line {line}", count, time, background, **key, flips=signs[i]))
     return assemble(entries, table.options, schema.keep_exposure)

@@ -10,8 +10,8 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from ..._util import InputError
-from ..alphabet import LABEL, LONG_SETTING
-from .cells import MAX_COLUMNS, MAX_ROWS, SAMPLE_ROWS, Body, Row, Sheet, is_comment, tidy
+from ..alphabet import LABEL, LONG_SETTING, MARKED_LABEL
+from .cells import CONTAINER, MAX_COLUMNS, MAX_ROWS, SAMPLE_ROWS, Body, Row, Sheet, is_comment, tidy
 from .numbers import is_number
 
 _MAX_LINE = 64 * MAX_COLUMNS  # characters
@@ -133,7 +133,8 @@ def _share_of_values(line: str, delimiter: str) -> float:
         cells = [tidy(x) for row in _split([line], delimiter) for x in row.cells[:_SAMPLE_CELLS]]
     except InputError:
         return 0
-    values = [_is_value(x) or bool(_SPACED_BITS.fullmatch(x)) for x in cells if x]
+    others = _SPACED_BITS, CONTAINER, MARKED_LABEL
+    values = [_is_value(x) or any(y.fullmatch(x) for y in others) for x in cells if x]
     return sum(values) / len(values) if len(values) > 1 else 0
 
 

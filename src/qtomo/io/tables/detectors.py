@@ -1,5 +1,7 @@
 """Tables of a detector: a row for each probe, and a column or a row for each outcome."""
 
+import re
+
 import numpy as np
 
 from ..._kinds.detector.record import DetectorData
@@ -17,6 +19,7 @@ from .table import Table
 # Without a header, equal sums of the rows show a photon counter only in a table of this size, in
 # which they are unlikely to be equal by chance. Like the next two, this is a rule of thumb.
 _MIN_ROWS, _MIN_COLUMNS = 8, 4
+_WHOLE = re.compile("[0-9]{1,15}")
 _MAX_BITS = 8  # longer strings of 0 and 1 are not taken for a detector's outcomes
 _SUM_ROUNDING = 5e-3  # rows whose sums are this close to 1 hold rounded probabilities
 
@@ -26,21 +29,21 @@ def holds_detector(table: Table) -> bool:
     if not table.header:
         if len(table.columns("n")) < max(table.width, _MIN_COLUMNS) or len(table.lines) < _MIN_ROWS:
             return False
-        columns = [table.cells(i) for i in range(1, table.width)]
-        whole = all(x.isascii() and x.isdecimal() and len(x) < 16 for y in columns for x in y)
-        return whole and len({sum(map(int, row)) for row in zip(*columns, strict=True)}) == 1
+        rows = zip(*map(table.cells, range(1, table.width)), strict=True)
+        totals = [sum(map(int, row)) for row in rows if all(map(_WHOLE.fullmatch, row))]
+        return len(totals) >= len(table.lines) - 1 and len({*totals}) == 1  # a bad cell is named
     titles = {i: table.title(i) for i in range(table.width) if i not in table.excluded}
     probes = [i for i, title in titles.items() if is_probe(title)]
     others = {i: meaning(title) for i, title in titles.items() if i not in probes}
     if not probes or "label" in others.values() or labels_across(table):
         return False
     lettered = [table.cells(i)[0] for i in probes if table.types[i] == "l"]
+    outcomes = [i for i in others if outcome_digits(titles[i])]  # text in these is a faulty count
     settings = [i for i, x in others.items() if table.types[i] in ("l" if x else "lt-")]
-    if settings or not all(map(table.alphabet.is_input, lettered)):
+    if {*settings} - {*outcomes} or not all(map(table.alphabet.is_input, lettered)):
         return False
     bright = any(is_brightness(titles[i]) for i in probes)
-    across = sum(bool(outcome_digits(titles[i])) for i in others) > 1
-    return bright or across or {"outcome", "count"} <= {*others.values()}
+    return bright or len(outcomes) > 1 or {"outcome", "count"} <= {*others.values()}
 
 
 def guess(roles: Roles) -> Schema:

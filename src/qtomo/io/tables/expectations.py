@@ -11,7 +11,7 @@ from ..._util import DataWarning, InputError, Reals, warn
 from .heading import PYQUIL_TERM
 from .keys import outcomes_across
 from .names import has_whole_name
-from .reader import Values
+from .reader import Values, read_flips
 from .roles import Roles
 from .schema import Schema
 from .table import Table
@@ -58,7 +58,9 @@ def guess(roles: Roles, matrix: dict[int, str]) -> Schema:
             "and std_err or shots, or given as count_column= and error_column= or shots_column="
         )
     columns, other = [*matrix] or found or spare[:1], spread or spare[-1:]
-    unit = None if found else _population_unit(table, columns[0], n)
+    # Naming a column of populations with count_column= does not make it expectation values.
+    is_named = matrix or table.meaning(columns[0]) == "value"
+    unit = None if is_named else _population_unit(table, columns[0], n, refuse=not found)
     mark, what = table.mark(columns + other), "populations, for the " * bool(unit)
     more = {"decimal": mark, "minimum": -math.inf, "unit": unit}
     roles.assign("value", columns, f"{what}expectation values", "numbers", **more)
@@ -66,6 +68,12 @@ def guess(roles: Roles, matrix: dict[int, str]) -> Schema:
         roles.assign("shots", shots, "shots, for the standard errors", decimal=mark, minimum=1)
     else:
         roles.assign("error", other, "standard errors", decimal=mark)
+    if not (found or unit) and table.title(columns[0]) and roles.values("value").min() >= 0:
+        warn(
+            f"{table.name(columns[0])} is taken as expectation values, but could be populations; "
+            "confirm with count_column=, or head a qubit's populations P0 or P1",
+            DataWarning,
+        )
     # Errors of more than 2, the whole range of the values, are more likely to be shots.
     if not spread and (
         table.title(other[0]) or roles.values("error").min() > 2 >= abs(roles.values("value")).max()
@@ -78,12 +86,14 @@ def guess(roles: Roles, matrix: dict[int, str]) -> Schema:
     return roles.schema("expectations", ("input", "label"), across=tuple(matrix.values()))
 
 
-def _population_unit(table: Table, column: int, n: int) -> int | None:
+def _population_unit(table: Table, column: int, n: int, refuse: bool) -> int | None:
     """Return u in <Z> = u (P − 1/2) if the column is a qubit's population P0 or P1, else None."""
     outcome = outcomes_across(table, [column] * (len(table.title(column)) > 1), n).get(column)
     if outcome is not None and n == 1:
         return -2 if outcome else 2
-    if outcome is not None or table.meaning(column) in ("probability", "count", "rate"):
+    if refuse and (
+        outcome is not None or table.meaning(column) in ("probability", "count", "rate")
+    ):
         raise InputError(
             f"line {table.header_line}: {table.name(column)} beside errors is no expectation "
             "value; give each outcome's count, or head a qubit's populations P0 or P1"
@@ -95,6 +105,9 @@ def build(table: Table, schema: Schema, values: Values) -> Data | ProcessData:
     """Return the record. Repeated values are averaged, with the weights 1/error²."""
     unit, ends = schema.fields["value"].unit, schema.across or [""]
     means = unit * (values["value"] - 0.5) if unit else values["value"]
+    headers = schema.fields["value"].columns if schema.across else [None]
+    flips = [read_flips(table, schema, header) for header in headers]
+    means = means * np.transpose([[(-1) ** x.count("1") for x in column] for column in flips])
     if "shots" in values:
         errors = shot_errors(means, values["shots"][:, None]).ravel()
     else:

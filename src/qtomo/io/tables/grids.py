@@ -6,7 +6,7 @@ from ..._kinds.kind import Kind
 from ..._kinds.phase_space import axes_among
 from ..._util import DataWarning, InputError, warn
 from ..._util.display import simple
-from .cells import MAX_ROWS, Row, Sheet
+from .cells import MAX_ROWS, MISSING, Row, Sheet
 from .numbers import is_real
 
 # The fewest rows and columns of a matrix, with its axes. A narrower table may list points instead.
@@ -19,7 +19,10 @@ def as_rows(sheet: Sheet, kind: Kind | None) -> Sheet:
     if not values or all(len(row.cells) < _MIN_SIZE for row in sheet.sample):
         return sheet
     rows = sheet.rows if sheet.header is None else [Row(1, sheet.header), *sheet.rows]
-    width = len(rows[-1].cells)
+    optional = bool(kind and kind.reading.has_optional_points)
+    # Rows that end in empty cells are shorter than the axis above them.
+    numeric = [len(cells) for _, cells in rows if optional and all(map(is_real, cells[1:]))]
+    width = max([len(rows[-1].cells), *numeric])
     top = next(i for i, row in enumerate(rows) if len(row.cells) == width)
     (first, (corner, *across)), body = rows[top], rows[top + 1 :]
     if min(width, len(rows) - top) < _MIN_SIZE or not all(map(is_real, across)):
@@ -38,14 +41,32 @@ def as_rows(sheet: Sheet, kind: Kind | None) -> Sheet:
             "im\\re or re\\im, or p\\x for quadratures",
             DataWarning,
         )
-    for line, cells in (row for row in body if len(row.cells) != width):
-        raise InputError(f"line {line}: {len(cells)} cells, where other rows have {width}")
-    points = (
-        Row(line, [cells[0], x, value])
+    # A single short row among full ones is cut short, and is no corner.
+    ragged = optional and sum(len(_measured(cells)) < width - 1 for _, cells in body) > 1
+    for line, cells in body:
+        if len(cells) > width or (len(cells) < width and not ragged):
+            raise InputError(f"line {line}: {len(cells)} cells, where other rows have {width}")
+    points = [
+        Row(line, [cells[0], across[i - 1], cells[i]])
         for line, cells in body
-        for x, value in zip(across, cells[1:], strict=True)
+        for i in (_measured(cells) if ragged else range(1, width))
+    ]
+    listed = Sheet(points, sheet.comments, sheet.decimal, [*names, values], sheet.delimiter)
+    if missing := len(body) * len(across) - len(points):
+        listed.remarks.append((f"{missing} cells at the edges", "left out, not measured"))
+    return listed
+
+
+def _is_empty(cell: str) -> bool:
+    return cell in ("", "-", "--", "#N/A") or (
+        MISSING.fullmatch(cell) is not None and "inf" not in cell.lower()
     )
-    return Sheet(points, sheet.comments, sheet.decimal, [*names, values], sheet.delimiter)
+
+
+def _measured(cells: list[str]) -> range:
+    """Return the columns of a row's values, without the empty ones at both ends."""
+    filled = [i for i, cell in enumerate(cells) if i and not _is_empty(cell)]
+    return range(filled[0], filled[-1] + 1) if filled else range(0)
 
 
 def _is_axis(cells: list[str]) -> bool:

@@ -7,16 +7,15 @@ from typing import NamedTuple
 
 from ..._experiment.outcomes import outcome_indices
 from ..._util import InputError
-from ..alphabet import LABEL, LONG_SETTING, Alphabet
+from ..alphabet import LABEL, LONG_SETTING, MARKED_LABEL, Alphabet
 from ..formats import BY_HAND
-from .cells import SAMPLE_ROWS, SHEET_ERROR, Row
+from .cells import MISSING, SAMPLE_ROWS, SHEET_ERROR, Row
 from .names import has_whole_name, is_probe, meaning, outcome_digits, outcome_spellings
 from .numbers import is_number, is_real
 
 # Pauli strings as pyQuil writes them: "Z0_0 * Z0_1→(1+0j)*X0Y1".
 PYQUIL_TERM = re.compile(r"(?:(.*)\(1\+0j\)\*)?((?:[XYZ]\d ?)+)", re.IGNORECASE | re.ASCII)
-_MISSING = re.compile(r"[+-]?(?:nan|inf|infinity)|n/?a|none|null", re.IGNORECASE)
-_NAME = re.compile(rf"(?!(?:{_MISSING.pattern})$)[^\W\d]", re.IGNORECASE)
+_NAME = re.compile(rf"(?!(?:{MISSING.pattern})$)[^\W\d]", re.IGNORECASE)
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[-#°1]?|[mnpuµμ]?[sV]|sec|min|[kM]?Hz|(?:[1#]|counts)/s|k?cps|deg|degrees|rad|a\.u\."
 )
@@ -24,7 +23,10 @@ _TITLE_ROWS = 20  # a detector's header is looked for in this many rows, as a ru
 
 
 def _is_label(cell: str) -> bool:
-    return bool(LABEL.fullmatch(cell.replace(" ", "")) or PYQUIL_TERM.fullmatch(cell[:200]))
+    marked = len(cell) < 80 and cell.upper().strip("+-I") and MARKED_LABEL.fullmatch(cell)
+    return bool(
+        LABEL.fullmatch(cell.replace(" ", "")) or marked or PYQUIL_TERM.fullmatch(cell[:200])
+    )
 
 
 class Shape:
@@ -206,7 +208,7 @@ def _is_faulty_data(row: Row, is_first: bool, shape: Shape, data: list[Row]) -> 
     if _heads_outcomes(row, shape):
         return ("l", "l") in pairs
     values = shape.above_numbers(row)
-    if len(values) > 1 and all(_MISSING.fullmatch(x) or SHEET_ERROR.match(x) for x in values):
+    if len(values) > 1 and all(MISSING.fullmatch(x) or SHEET_ERROR.match(x) for x in values):
         return True
     if 0 < pairs.count(("l", "l")) == labels and (
         labels == 1 or not _is_lettered_header(row, is_first, shape, data)

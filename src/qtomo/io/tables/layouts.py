@@ -2,15 +2,13 @@
 
 from collections import Counter
 
+from ..._experiment.dictionaries import are_values_and_errors
 from ..._util import DataWarning, InputError, warn
 from .keys import holds_outcomes, outcomes_across
 from .names import words
 from .roles import Roles
 
 _COUNTED = ("count", "rate", "probability")  # the meanings of counts, with the best first
-# Expectation values beside their errors differ from probabilities in that their sums vary. If the
-# largest sum exceeds the smallest by this factor, the table is refused. It is a rule of thumb.
-_UNEQUAL_SUMS = 1.5
 
 
 def _candidates(roles: Roles) -> list[int]:
@@ -144,7 +142,7 @@ def _outcomes_by_position(roles: Roles, n: int) -> list[int]:
         )
     if n == 1:
         a, b = (table.reals(i, table.mark(free), "count", -1) for i in free)
-        if max(a.max(), b.max()) <= 1 and (a + b).max() > _UNEQUAL_SUMS * (a + b).min():
+        if are_values_and_errors(a, b):
             raise InputError(
                 f"line {table.lines[0]}: these could be expectation values and their errors; "
                 "add a header, such as setting,expectation,std_err or setting,0,1"

@@ -50,8 +50,8 @@ _WORDS = {
     "shots": "shots nshots trials pulses repetitions reps",
     "value": "expectation expectations expval expect ev correlation correlator stokes",
     "total": "total sum",
-    "probability": "probability probabilities prob population fraction freq frequency normalised "
-    "normalized",
+    "probability": "probability probabilities prob population populations pop excitation "
+    "occupation fraction freq frequency normalised normalized",
     "count": "count counts coincidence coincidences coinc cc clicks events hits occurrences",
     "rate": "rate rates cps",
     "apparatus": "hwp qwp waveplate polariser polarizer position temperature humidity",
@@ -151,9 +151,9 @@ def outcome_spellings(name: str) -> list[str]:
     The first spelling lacks any noun, and the second also lacks a letter such as the n of "n01".
     """
     noun = "(?:counts?|coincidences?|coinc|cc|outcome|result|state|probability|prob|freq|rate|num"
-    noun += "|spin)"
+    noun += "|spin|(?:state[ _])?(?:population|pop|probability|fraction))"
     text = re.sub(r" *[(\[](?:k?hz|cps|counts?|#|(?:1|#|counts)?/s)[)\]]$", "", name[:80].lower())
-    bare = re.sub(rf"^{noun}[ _:]*|[ _]*{noun}$", "", text)
+    bare = re.sub(rf"^{noun}[ _:]*|[ _]*{noun}$", "", text).replace("excitation", "excited")
     lettered = re.fullmatch(r"(?:[a-z][01][ _]?){2,}", bare)  # A0B1
     return [bare, re.sub("[a-z]" if lettered else r"^[ncpf][ _]?", "", bare)]
 

@@ -1,12 +1,13 @@
 """The typed reader, which turns cells into values as a schema says. It guesses nothing."""
 
+import functools
 import re
 from collections.abc import Callable, Hashable, Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..._experiment.outcomes import bit_strings
+from ..._experiment.outcomes import bit_strings, width_advice
 from ..._kinds.shots.inputs import AXES
 from ..._kinds.shots.planes import MAX_REGISTER
 from ..._util import InputError, Reals
@@ -52,6 +53,13 @@ def read_keys(table: Table, fields: Iterable[Field]) -> list[Hashable]:
     return list(zip(*(read_field(table, field) for field in fields), strict=True))
 
 
+def read_flips(table: Table, schema: Schema, header: int | None = None) -> list[str]:
+    """Return ``Alphabet.flips`` of each row's label, joined with the header of any such column."""
+    columns = [table.filled(i) for i in schema.fields["label"].columns]
+    columns += [] if header is None else [[table.title(header)] * len(table.lines)]
+    return [*map(functools.cache(table.alphabet.flips), zip(*columns, strict=True))]
+
+
 def _numbers(table: Table, field: Field) -> Reals:
     noun = _NOUNS.get(field.role, field.role)
     columns = [table.reals(i, field.decimal, noun, field.minimum) for i in field.columns]
@@ -67,9 +75,12 @@ def _durations(table: Table, field: Field) -> Reals:
     cells = table.cells(field.columns[0])
     cells = list(cells) if any(cells[1:]) else cells[:1] * len(cells)  # written once for all rows
     blocks, settings = table.filled(field.columns[0]), read_keys(table, field.setting)
+    written = [i for i, cell in enumerate(cells) if cell]
+    regular = len({*np.diff([*written, len(cells)])}) == 1
     for i in (i for i, cell in enumerate(cells) if i and not cell):
-        if settings[i] == settings[i - 1] or table.lines[i] in table.continued:
-            cells[i] = blocks[i]  # written once for a setting, or for a block of labels
+        merged = (table.lines[i], field.columns[0]) in table.sheet.merged
+        if regular or merged or settings[i] == settings[i - 1] or table.lines[i] in table.continued:
+            cells[i] = blocks[i]  # written once for a setting, or for a block of rows
     if field.type == "duration":
         return parse_column(table.lines, cells, field.decimal, "time", 0)
     return np.array([_seconds(*x, field) for x in zip(table.lines, cells, strict=True)])
@@ -156,13 +167,13 @@ def _outcomes(table: Table, field: Field) -> list[str]:
 
 def _bits(table: Table, field: Field) -> list[str]:
     cells, n = _outcomes(table, field), len(read_field(table, field.setting[0])[0])
-    known = bit_strings({*cells}, n)
+    known = bit_strings({*cells}, n, table.options.places)
     if len(cells) > _MIN_FULL_ROWS and len(cells[-1]) < min(map(len, cells[:-1])) == n:
         known.pop(cells[-1], None)
 
     def fault(i: int) -> str:
         advice = "; keep bit strings as text, since numbers lose digits" * cells[i][:1].isdigit()
-        return f"the outcome must be {n} bits, got {quoted(cells[i])}{advice}"
+        return f"the outcome must be {n} bits, got {quoted(cells[i])}{width_advice(cells[i], n) or advice}"
 
     table.require(map(known.get, cells), fault)
     return [known[cell] for cell in cells]

@@ -8,16 +8,19 @@ import numpy as np
 from ..._kinds.shots.inputs import AXES, bits_of, from_rows, symbols
 from ..._kinds.shots.planes import MAX_SHOTS
 from ..._kinds.shots.record import Shots, shots_from
-from ..._util import InputError
+from ..._util import Indices, InputError
 from ..._util.checks import MAX_QUBITS
 from ..._util.display import quoted
-from .reader import TRUTH_VALUES, Values
+from .names import words
+from .reader import TRUTH_VALUES, Values, read_flips
 from .roles import Roles
 from .schema import Schema
 from .table import Table
 from .unused import check_sections
 
 _LIKE_COUNTS = ("", "shots", "probability", "total", "rate", "time")  # meanings of a name
+_JOBS = {"job", "batch", "run", "round", "cycle", "repeat", "repetition"}
+_MOST_JOBS = 0.7  # for each row, as a rule of thumb: a qubit's tally has 0.5
 _FIRST_ROWS = 9  # whose median length of setting is taken, so that a few faulty ones do not count
 
 
@@ -112,11 +115,29 @@ def _unnamed_counts(roles: Roles) -> list[int]:
     return found
 
 
+def _jobs(table: Table, labels: list[str]) -> Indices:
+    """Return the number of each row's job, which its setting and any column of jobs tell."""
+    named = [i for i in range(table.width) if not _JOBS.isdisjoint(words(table.title(i)))]
+    # A column with a new value in nearly every row numbers the shots.
+    columns = [
+        x
+        for x in map(table.filled, named)
+        if len({*zip(labels, x, strict=True)}) <= _MOST_JOBS * len(x)
+    ]
+    keys = zip(labels, *columns, *[table.origins] * bool(table.origins), strict=True)
+    numbers: dict[object, int] = {}
+    return np.array([numbers.setdefault(key, len(numbers)) for key in keys])
+
+
 def build(table: Table, schema: Schema, values: Values) -> Shots:
     """Return the shots of a table."""
     labels, counts, counted = values["label"], values["count"], schema.fields["count"].columns
     bases = symbols("the settings", labels, AXES)[:, :: table.options.step("label_order")]
     bits = bits_of(values["outcome"], len(labels[0]))[:, :: table.options.step("bit_order")]
+    if any(flips := read_flips(table, schema)):
+        reversed_axes = bits_of((x.ljust(len(labels[0]), "0") for x in flips), len(labels[0]))
+        bits = bits ^ reversed_axes[:, :: table.options.step("label_order")]
+    jobs = _jobs(table, labels)
     if counted:
         table.require(
             (counts % 1 == 0) & (counts <= MAX_SHOTS),
@@ -126,8 +147,7 @@ def build(table: Table, schema: Schema, values: Values) -> Shots:
             ),
         )
         # A tally has no order in time, and one that is sorted by count would look like a drift.
-        order: dict[str, int] = {}
-        rows = np.argsort([order.setdefault(x, len(order)) for x in labels], kind="stable")
-        bases, bits, counts = bases[rows], bits[rows], counts[rows]
+        rows = np.argsort(jobs, kind="stable")
+        bases, bits, counts, jobs = bases[rows], bits[rows], counts[rows], jobs[rows]
     check_sections(table, [0] * len(labels))
-    return shots_from(from_rows(bases, bits, counts.astype(np.int64)))
+    return shots_from(from_rows(bases, bits, counts.astype(np.int64), jobs))

@@ -1,6 +1,7 @@
 """A table: the header and the columns of data that were found in a sheet."""
 
 import copy
+import dataclasses
 import functools
 import re
 from collections.abc import Callable, Iterable, Sequence
@@ -9,9 +10,10 @@ from typing import Any, Self
 
 import numpy as np
 
+from ..._experiment.spellings import without_hyphens
 from ..._util import DataWarning, InputError, Reals, warn
 from ..._util.display import listed, quoted, simple
-from ..alphabet import Alphabet
+from ..alphabet import MARKED_LABEL, Alphabet
 from ..options import Column, Options
 from .cells import MAX_CELLS, SAMPLE_ROWS, Body, Row, Sheet
 from .grids import as_rows
@@ -19,8 +21,16 @@ from .heading import Heading, find_heading
 from .names import STAMP, meaning, words
 from .numbers import decimal_mark, in_range, is_real, parse_column
 from .schema import Field
+from .totals import has_totals
 
 _OUTCOME = re.compile(r"[01+\- ]+|\d\d?|0x\w+")
+
+
+def _labels_without_hyphens(header: list[str]) -> list[str]:
+    """Return a header, without the hyphens of any labels across that are all like X-Z."""
+    labels = [name for name in header if MARKED_LABEL.fullmatch(name[:80])]
+    plain = dict(zip(labels, without_hyphens(labels), strict=True))
+    return [plain.get(name, name) for name in header]
 
 
 class Table:
@@ -35,6 +45,7 @@ class Table:
         lines: The line of each row.
         continued: The lines that take a label from the row above.
         excluded: The columns that are not to be read, each with the reason.
+        origins: If cells held whole tallies, the line that each row came from.
         values: What the typed reader has read so far.
     """
 
@@ -50,15 +61,18 @@ class Table:
         self.width, self.header_line, self.units = heading.width, heading.line, heading.units
         self.types = heading.shape.types.ljust(self.width, "-")
         self.header = heading.names and heading.names + [""] * (self.width - len(heading.names))
+        self.header = _labels_without_hyphens(self.header)
+        self._written = list(self.header)
         self.across = self._split_corner()
         self._marks: dict[tuple[int, ...], str] = {}
         self.continued: set[int] = set()
         self._use(self._whole)
-        self._fill_labels(heading)
         self.excluded: dict[int, str] = {}
+        self.origins: Sequence[int] = []
         if given.ignore_column not in (None, [], ()):
             ignored = self.find("ignore_column", given.ignore_column or 0)
             self.excluded = dict.fromkeys(ignored, "left out, as asked")
+        self._fill_labels(heading)
 
     def _use(self, body: Body) -> None:
         self.lines, self._numbers = body.lines, body.numbers
@@ -101,6 +115,8 @@ class Table:
             if len(cells) > width:
                 raise InputError(f"line {line}: {len(cells)} cells, where other rows have {width}")
             cells += [""] * (width - len(cells))
+        if has_totals(rows, heading.shape.types, self.given.decimal or self.sheet.decimal):
+            self.sheet.remarks.append((f"line {rows.pop().line}", "left out, the totals"))
         kept = []
         # The label of a block of rows may stand on a line of its own, and moves to the next.
         for row, below in pairwise([*rows, Row(0, ["."] * width)]):
@@ -113,16 +129,27 @@ class Table:
     def _split_corner(self) -> str:
         """Split a matrix's corner "rows\\columns": keep the first name, and return the second."""
         marks = r"[\\/]" if sum(map(self.alphabet.is_label, self.header)) > 2 else r"\\"
-        for i, name in enumerate(self.header):
+        for i, name in sorted(enumerate(self.header), key=lambda x: self.types[x[0]] != "l"):
             if len(axes := re.split(marks, name)) == 2 and self.types[i] != "n":
                 self.header[i] = axes[0].strip()
                 return axes[1].strip()
         return ""
 
+    def spread(self, column: int, rows: list[int], counts: list[str], outcomes: list[str]) -> None:
+        """Repeat these rows, with the counts in this column and the outcomes in a new last one."""
+        old, last = self.cells, self.width
+        self.origins, new = [self.lines[i] for i in rows], {column: counts, last: outcomes}
+        self._whole = Body(self.origins, lambda i: new.get(i) or map(old(i).__getitem__, rows))
+        self.options = dataclasses.replace(self.options, count_column=column, outcome_column=last)
+        self.header = [*(self.header or [""] * last), f"{self.title(column)} keys".strip()]
+        self.types, self.width = f"{self.types[:column]}n{self.types[column + 1 :]}t", last + 1
+        self._use(self._whole)
+
     def _fill_labels(self, heading: Heading) -> None:
         """Repeat each label that is written once for a block of rows in all rows of its block."""
         for column in (i for i, usual in enumerate(self.types) if usual in "l-"):
             cells = self.cells(column)
+            cells[:] = without_hyphens(cells) if "-" in cells[0] else cells
             written = [heading.shape.cell_type(column, cell) for cell in {*cells} - {""}]
             if self.types[column] == "l" or written.count("l") > max(1, len(written) / 2):
                 self.types = f"{self.types[:column]}l{self.types[column + 1 :]}"
@@ -137,6 +164,10 @@ class Table:
         inside. Any other empty cell may be an accident, and stays empty.
         """
         cells = list(self.cells(column))
+        if merged := self.sheet.merged:
+            cells = [
+                x or merged.get((i, column), "") for i, x in zip(self.lines, cells, strict=True)
+            ]
         if not cells[0] or all(cells) or not any(cells[1:]):
             return cells
         starts = [i for i, cell in enumerate(cells) if cell]
@@ -158,6 +189,8 @@ class Table:
         """Return a table of these rows alone. The decimal mark stays that of all rows."""
         part, numbers = copy.copy(self), {i: x[rows] for i, x in self._numbers.items()}
         lines = [self.lines[i] for i in rows]
+        part.excluded = dict(self.excluded)
+        part.origins = self.origins and lines
         part._use(Body(lines, lambda i: map(self.cells(i).__getitem__, rows), numbers))
         return part
 
@@ -199,6 +232,9 @@ class Table:
                 found.append(key % self.width)
                 continue
             wanted = " ".join(str(key).lower().split())
+            for i, whole in enumerate(self._written):
+                if whole != self.header[i] and " ".join(whole.lower().split()) == wanted:
+                    self.header[i], self.across = whole, ""  # it is one name, and no corner
             matches = [
                 i for i, cell in enumerate(self.header) if " ".join(cell.lower().split()) == wanted
             ] or [i for i, cell in enumerate(self.header) if wanted and simple(cell) == wanted]

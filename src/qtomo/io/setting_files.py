@@ -1,0 +1,172 @@
+"""One file for each setting. Their rows are joined into one table, or into one JSON object."""
+
+import dataclasses
+import os
+import re
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from .._experiment.outcomes import outcome_indices
+from .._experiment.spellings import without_hyphens
+from .._util import InputError
+from .._util.checks import wrong
+from .._util.display import listed, quoted
+from . import npy
+from .alphabet import Alphabet
+from .json_counts import read_counts
+from .json_text import JSON_START, Pairs, parse_json
+from .options import Options
+from .tables.cells import MAX_ROWS, Line, Row, Sheet
+from .tables.delimited import text_sheet
+from .tables.names import meaning, outcome_spellings, words
+from .tables.numbers import is_number
+from .text import naming, path_name
+
+
+def _pattern(letters: str, sign: str) -> str:
+    return f"{sign}[{letters}](?:[_ -]?{sign}[{letters}])*"
+
+
+# A label in a file's name: capitals, or a word in small letters. A hyphen is the sign of a reversed
+# axis only where it cannot be a separator.
+_SIGN = "(?:(?<![A-Za-z0-9])-)?"
+_IN_NAME = re.compile(
+    f"(?:(?<![A-Z])(?:{_pattern('XYZ', _SIGN)}|{_pattern('HVDARL', '')})"
+    f"|(?<![A-Za-z])(?:{_pattern('xyz', _SIGN)}|[hvdarl]+))(?![A-Za-z])"
+)
+
+
+def read_files(
+    source: Any,
+    options: Options,
+    content_of: Callable[[Any, Options], str | dict[str, Sheet]],
+    read_sheet: Callable[[Sheet, Options], Any],
+) -> Any:
+    """Return the record in a dictionary of files by setting, or in a list of files named so."""
+    files = [*(source.values() if isinstance(source, Mapping) else source)]
+    for file in files or [source]:
+        if not isinstance(file, str | os.PathLike):
+            advice = "a file for each setting; counts in memory go to qt.Data.from_dict"
+            raise wrong("each entry of path", advice, file)
+    if len({os.path.realpath(path_name(file)) for file in files}) < len(files):
+        raise InputError(f"a file is listed twice among {listed([*map(_short_name, files)])}")
+    keys = source if isinstance(source, Mapping) else _settings_in_names(files)
+    labels = without_hyphens(
+        [",".join(map(str, x)) if isinstance(x, tuple) else str(x) for x in keys]
+    )
+    contents = []
+    for file in files:
+        with naming(file):
+            contents.append(_content(file, options, content_of))
+    if all(isinstance(x, Sheet) for x in contents):
+        return read_sheet(_joined(labels, files, contents, options), _shifted(options))
+    if any(isinstance(x, Sheet) for x in contents):
+        raise InputError("the files must all be tables, or all be JSON and .npy files")
+    return read_counts(Pairs(zip(labels, contents, strict=True)), options)
+
+
+def _short_name(file: Any) -> str:
+    return quoted(path_name(file)[-30:])
+
+
+def _settings_in_names(files: list[Any]) -> list[str]:
+    """Return the label in each name. Apart from it and from digits, the names must be alike."""
+    paths = [os.path.splitext(os.path.abspath(path_name(file)))[0] for file in files]
+    folder = os.path.dirname(os.path.commonprefix(paths))
+    found: list[dict[tuple[str, str], str]] = []
+    for name in (path[len(folder) :] for path in paths):
+        parts = ((name[: x.start()], name[x.end() :], x[0]) for x in _IN_NAME.finditer(name))
+        found.append({(re.sub(r"\d+", "", a), re.sub(r"\d+", "", b)): x for a, b, x in parts})
+    choices = [[x[rest] for x in found] for rest in found[0] if all(rest in x for x in found)]
+    if len(choices := [x for x in choices if len({*x}) > 1] or choices) != 1:
+        raise InputError(
+            f"the names {listed([*map(_short_name, files)], 3)} must differ in a setting such as XZ, "
+            "and else only in digits. Give a dictionary {setting: path} or, if each file is a whole "
+            "experiment, use load_series"
+        )
+    return choices[0]
+
+
+def _content(file: Any, options: Options, content_of: Callable[[Any, Options], Any]) -> Any:
+    """Return the sheet of a table, or the counts or shots in a JSON or .npy file."""
+    if os.path.isfile(file):
+        with open(file, "rb") as stream:
+            if stream.peek(len(npy.MAGIC)).startswith(npy.MAGIC):
+                return npy.read_array(stream, os.path.getsize(file)).tolist()
+    if not isinstance(content := content_of(file, options), str):
+        if len(content) > 1:
+            raise InputError(
+                f"choose among the sheets {listed([*map(quoted, content)])} with sheet="
+            )
+        return content.popitem()[1]
+    if not JSON_START.match(content):
+        return text_sheet(content, options.delimiter)
+    document = parse_json(content)
+    while isinstance(document, Pairs) and any(isinstance(x, list) for _, x in document):
+        inner = {key: x for key, x in document if isinstance(x, list)}
+        named = [key for key in inner if meaning(key) == "count"] or [
+            key
+            for key in inner
+            if meaning(key) in ("outcome", "shots")
+            or words(key) in (["memory"], ["samples"], ["data"], ["measurements"])
+        ]
+        if len(named) != 1:
+            raise InputError(
+                f"one of the keys {listed([*map(quoted, inner)])} must be named counts"
+            )
+        document = inner[named[0]]
+    return document
+
+
+def _joined(labels: list[str], files: list[Any], sheets: list[Sheet], options: Options) -> Sheet:
+    """Return the rows of all sheets below their common header, each after its setting."""
+    rows: list[Row] = []
+    comments, headers, alphabet = [], [], Alphabet(options.aliases)
+    for i, (label, file, sheet) in enumerate(zip(labels, files, sheets, strict=True)):
+        name, first = _short_name(file), i * (MAX_ROWS + 1)
+        start = _first_data_row(sheet.rows, len(alphabet.setting(label)) or 1)
+        if start == len(sheet.rows):
+            raise InputError(f"{path_name(file)}: no row holds numbers or outcomes")
+        headers.append(sheet.rows[start - 1].cells if start else [])
+        if headers[-1] != headers[0]:
+            raise InputError(f"{path_name(file)}: its header differs from that of the first file")
+        rows += [Row(Line(first + x, f"{x} of {name}"), [label, *y]) for x, y in sheet.rows[start:]]
+        comments += [(Line(first + x, f"{x} of {name}"), y) for x, y in sheet.comments]
+    header = ["setting", *headers[0]] if headers[0] else []
+    if any(meaning(name) == "label" for name in headers[0]):
+        raise InputError(
+            "these files have a column of settings already; join them, or use load_series"
+        )
+    return Sheet(rows, comments, sheets[0].decimal, header)
+
+
+def _first_data_row(rows: list[Row], n: int) -> int:
+    """Return the index of the row below any titles and header, in the file of n qubits' setting."""
+    for i, (_, cells) in enumerate(rows):
+        names = [outcome_spellings(cell)[-1] for cell in cells]
+        below = rows[i + 1].cells[:1] if i + 1 < len(rows) else None
+        heads = below and len({*outcome_indices(names, n).values()}) == len(cells) == 2**n
+        if heads and (n > 1 or not outcome_indices(below or (), n)):
+            return i + 1
+        if outcome_indices(cells[:1], n) or (
+            is_number(cells[-1]) and len(cells) >= len(rows[-1].cells) and not _is_title(cells)
+        ):
+            return i
+    return len(rows)
+
+
+def _is_title(cells: list[str]) -> bool:
+    """Return whether these cells are a name and its value, such as "shots, 1000"."""
+    return len(cells) == 2 and len(cells[0]) > 3 and cells[0][0].isalpha()
+
+
+def _shifted(options: Options) -> Options:
+    """Return the options, with the positions of columns moved past the added one of settings."""
+
+    def shifted(key: Any) -> Any:
+        if isinstance(key, list | tuple):
+            return [*map(shifted, key)]
+        return key + 1 if type(key) is int and key >= 0 else key
+
+    columns = {x: shifted(key) for x, key in vars(options).items() if x.endswith("_column")}
+    return dataclasses.replace(options, **columns)
