@@ -46,6 +46,10 @@ FEATURES = {
 
 def sets_of_this_machine(offered: list[str]) -> list[str]:
     """Return portable and the widest set that NumPy finds here, or all if NumPy does not say."""
+    if (
+        sys.platform == "darwin"
+    ):  # it hides AVX-512's registers until first use, so qtomo never takes it
+        offered = [name for name in offered if name != "avx512"]
     try:
         from numpy._core._multiarray_umath import __cpu_features__ as found
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._quantum.inputs import outer, unit_kets
-from .._util import ArrayLike, Complexes, InputError, Reals
+from .._util import ArrayLike, Complexes, DataWarning, InputError, Reals, warn
 from .._util.checks import MAX_QUBITS, choice, complex_array, real_array, require_all, require_size
 from . import labels as letters
 from .grid import MAX_OUTCOMES, Grid, stacked_kron
@@ -17,20 +17,44 @@ from .measurement import Measurement, measurement_on
 
 # An angle beyond about two full turns, in radians, was probably given in degrees.
 _MAX_RADIANS = 13
+_LIKE_A_PLATE = 0.1  # real plates are within this fraction of a quarter or a half wave
 # The product map evaluates every combination of the photons' analysers. As a rule of thumb, it is
 # used if there are at most this many combinations, or at most this many for each measured outcome.
 _SMALL_GRID, _ENTRIES_PER_OUTCOME = 4096, 64
 
 
-def wave_plate(angle: ArrayLike, retardance: ArrayLike) -> Complexes:
+def wave_plate(
+    angle: ArrayLike,
+    retardance: ArrayLike | None = None,
+    *,
+    waves: ArrayLike | None = None,
+    radians: ArrayLike | None = None,
+) -> Complexes:
     """Return the Jones matrix (..., 2, 2) of a plate with its fast axis ``angle`` radians from H.
 
-    The slow axis gains the phase exp(i retardance): π/2 for a quarter-wave plate, π for a half.
+    The slow axis gains a phase. Give that as ``waves``, 0.25 for a quarter-wave plate, or as
+    ``radians``, π/2 for the same. ``retardance`` is in radians too, but warns of a value that looks
+    like waves, as ``waves`` does of one that looks like radians.
 
-    >>> qt.apparatus.wave_plate(0, np.pi).diagonal().real
+    >>> qt.apparatus.wave_plate(0, waves=0.5).diagonal().real
     array([ 1., -1.])
     """
-    theta, delay = _broadcast(angle=angle, retardance=retardance)
+    named = {"retardance": retardance, "waves": waves, "radians": radians}
+    if len(given := {name: x for name, x in named.items() if x is not None}) != 1:
+        raise InputError("give one of retardance, waves and radians")
+    (theta, delay), (name,) = _broadcast(angle=angle, **given), given
+    if name != "radians" and delay.size:
+        unit, other, turn = (
+            ("waves", "radians", 2 * math.pi) if name == "waves" else ("radians", "waves", 1)
+        )
+        misses = abs(abs(delay[..., None]) / turn / [0.25, 0.5] - 1).min(-1)
+        if misses.max() < _LIKE_A_PLATE:
+            warn(
+                f"{name}={delay.flat[0]:.4g} is taken in {unit}, but looks like a quarter- or "
+                f"half-wave plate in {other}; name the unit with waves= or radians=",
+                DataWarning,
+            )
+    delay = 2 * math.pi * delay if name == "waves" else delay
     slow = np.stack([-np.sin(theta), np.cos(theta)], -1)
     jones: Complexes = np.eye(2) + np.expm1(1j * delay)[..., None, None] * outer("angle", slow + 0j)
     return jones
@@ -68,7 +92,7 @@ def _plate(name: str, angles: Reals, waves: Reals, degrees: bool) -> Complexes:
     require_all(f"{name}_retardance", waves, (waves >= 0) & (waves <= 1), "in waves, from 0 to 1")
     angles = np.radians(angles) if degrees else angles
     require_all(name, angles, abs(angles) < _MAX_RADIANS, "in radians, or given with degrees=True")
-    return wave_plate(angles, 2 * math.pi * waves)
+    return wave_plate(angles, radians=2 * math.pi * waves)
 
 
 def _broadcast(**values: ArrayLike) -> tuple[Reals, ...]:

@@ -23,7 +23,7 @@ _LARGEST_VALUE, _LARGEST_ERROR, _EQUAL, _UNEQUAL = 1.2, 0.1, 0.05, 1.5
 
 
 class Labelled(NamedTuple):
-    """The entries of a dictionary of counts. A list of pairs serves as one whose keys may repeat."""
+    """The entries of a dictionary of counts, or of a list of pairs, whose keys may repeat."""
 
     pairs: list[Any]  # each key and its counts, as they were given
     labels: list[str]  # in capitals, without marks or signs, the first qubit first; not checked

@@ -112,7 +112,7 @@ def width_advice(key: object, n: int) -> str:
 def _of_register(
     texts: dict[_Key, str], n: int, places: Sequence[int] | None = None
 ) -> dict[_Key, str]:
-    """Return n bits of each bit string, if all have one width that is larger. See ``bit_strings``."""
+    """Return n bits of each bit string, if all are of one greater width. See ``bit_strings``."""
     strings = {key: text for key, text in texts.items() if text and not text.strip("01")}
     if len(widths := {*map(len, strings.values())}) != 1:
         return {}

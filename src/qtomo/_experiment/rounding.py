@@ -33,8 +33,8 @@ def _correction(name: str, given: Complexes, sums: Complexes, digits: float) -> 
         return np.asarray(vectors / np.sqrt(values[..., None, :]) @ vectors.conj().swapaxes(-2, -1))
     if sums.ndim == 3 and _COMPLETE < miss < max(_NEARLY_COMPLETE, digits * last_digit(given, 2)):
         warn(
-            f"the {name} of a setting miss being complete by {miss:.1g}, so its counts are taken as "
-            "Poisson, with one intensity for all settings; if they are rounded, give more digits",
+            f"the {name} of a setting miss being complete by {miss:.1g}, so its counts are taken "
+            "as Poisson, with one intensity for all settings; if they are rounded, give more digits",
             DataWarning,
         )
     return None
@@ -58,7 +58,7 @@ def without_negative_rounding(operators: Complexes) -> Complexes:
 
 
 def unrounded_effects(given: Complexes, effects: Complexes) -> Complexes:
-    """Return operators (..., K, d, d), made complete if ``given`` holds rounded complete settings."""
+    """Return operators (..., K, d, d), made complete if ``given`` holds rounded settings."""
     count, d = effects.shape[-3:-1]
     digits = min(count * d**0.5, _MOST_DIGITS)
     if (root := _correction("operators", given, effects.sum(-3), digits)) is None:

@@ -44,5 +44,9 @@ _DESCRIPTIONS: dict[Callable[..., Any], Description] = {}
 
 def description_of(measure: Callable[..., Any]) -> Description:
     """Return the description of a built-in measure, and the defaults for any other callable."""
-    is_function = isinstance(measure, FunctionType)  # other callables may not be hashable
-    return _DESCRIPTIONS[measure] if is_function and measure in _DESCRIPTIONS else Description()
+    return _DESCRIPTIONS[measure] if is_built_in(measure) else Description()
+
+
+def is_built_in(measure: Callable[..., Any]) -> bool:
+    """Return whether this is one of qtomo's measures, which depend on their arguments alone."""
+    return isinstance(measure, FunctionType) and measure in _DESCRIPTIONS  # others may not hash

@@ -71,7 +71,7 @@ def expectation(state: object, observable: object) -> Any:
 
 
 def _check_qubit_order(state: Any, as_matrix: object, by_number: object) -> None:
-    """Warn if a Qiskit sum meets a fit of labelled settings, and the order of the qubits matters."""
+    """Warn if a Qiskit sum meets a fit of labelled settings, and the qubits' order matters."""
     measurement: Any = getattr(getattr(state, "data", None), "measurement", None)
     if (
         getattr(measurement, "labels", None)

@@ -59,7 +59,7 @@ def subsystems_of(state: object, d: int, dims: Sequence[int] | None) -> list[int
 
 
 def known_dims(name: str, state: Any, d: int) -> tuple[int, ...] | None:
-    """Return the subsystems that a state carries, if any, for a measure that will cut it into parts.
+    """Return the subsystems that a state carries, if any, for a measure that cuts it into parts.
 
     One mode of light has no parts. QuTiP's states of one part only give a warning, because a matrix
     of qubits that was given no ``dims`` looks the same.

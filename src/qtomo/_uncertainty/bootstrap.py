@@ -23,6 +23,7 @@ from .goodness import TestedResult, goodness_of_fit
 from .intervals import FEWEST_REPLICATES
 from .measuring import Quantity, Wrap
 from .replicates import AuxiliaryRuns, Repeats
+from .saved_measure import snapshot
 from .simulated_spectra import simulate_spectra
 from .white_noise import WhiteNoiseLimit
 
@@ -113,6 +114,7 @@ def bootstrap(
     diagnostics = {"resample": resample, "failed": collector.failed, **widening.diagnostics}
     if noise.errors_dof:
         diagnostics["dof"] = noise.errors_dof
+    white_noise = WhiteNoiseLimit(fit, None, repeats.excess) if counted else None
     return new_ensemble(
         [*_fit_caveats(fit, counted), failures, widening.caveat],
         std=std,
@@ -124,7 +126,10 @@ def bootstrap(
         mean=centre + shift,
         rho=columns.get(None),
         kept={name: (quantity, columns[name]) for name, quantity in (kept or {}).items()},
-        white_noise=WhiteNoiseLimit(fit, None, repeats.excess) if counted else None,
+        white_noise=white_noise,
+        snapshots={
+            name: snapshot(x, centre, white_noise, wrap) for name, x in (kept or {}).items()
+        },
         spectra=None if kept else spectra,
         biases={name: spectra.biases(x, wrap) for name, x in (kept or {}).items() if spectra},
     )

@@ -1,7 +1,9 @@
 """The posterior of a state or a channel, by Hamiltonian Monte Carlo in parallel chains."""
 
+import itertools
 import math
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
 
 import numpy as np
 
@@ -40,7 +42,8 @@ _MOST_CORRELATION, _DECORRELATION, _GROWTHS = 0.72, 0.3, (1.4, 3)
 _BETAS = 0.3, 1  # Each chain starts at a fit that is hedged by a random strength in this range.
 _HEDGED_SHARE = 0.1  # of that fit in the start, where the measurement is incomplete
 _JITTER = 1e-7  # of the starting factor, so that no outcome has a probability of exactly 0
-_STRETCH_WORK = 2**26  # multiply-adds between two looks at Ctrl-C: a fraction of a second
+_STRETCH_WORK = 2**26  # multiply-adds between two counts of the draws: a fraction of a second
+_POLL_SECONDS = 0.2  # between two looks at Ctrl-C, which on Windows cannot end a wait
 
 
 def draw_posterior(
@@ -77,9 +80,10 @@ def draw_posterior(
     cores = min(thread_count(threads), chains)
     with single_threaded_blas(), ThreadPoolExecutor(cores) as pool:
         runner = _Runner(sampled, counts, prior == "bures", rows, chains, generator(seed), pool)
-        runner.tune()
+        with Progress("tuning draws") as progress:
+            runner.tune(progress)
         with Progress("draws", each * chains) as progress:
-            rho, acceptance = runner.run(each, progress=progress)
+            rho, acceptance = runner.run(each, 0, progress)
     rho, fitted = model.reported(rho.reshape(-1, d, d)), model.reported(best.at.rho[None])[0]
     r_hat, ess = r_hat_and_ess(monitored(rho.reshape(chains, each, *fitted.shape)))
     unmixed = Caveat(
@@ -141,7 +145,7 @@ class _Runner:
         self._work, self.leaps = counts.size + 8 * d**3, _FIRST_LEAPS
 
     def run(
-        self, count: int, rate: float = 0, progress: Progress | None = None
+        self, count: int, rate: float, progress: Callable[[int], object]
     ) -> tuple[Complexes, float]:
         """Return so many more draws of every chain, and the share that was accepted."""
         rho = np.empty((len(self._chains), count, self._dim, self._dim), complex)
@@ -151,24 +155,36 @@ class _Runner:
                 self._pool.submit(chain.run, out[first : first + stretch], step, self.leaps, rate)
                 for chain, out, step in zip(self._chains, rho, self._steps, strict=True)
             ]
+            try:
+                while wait(jobs, _POLL_SECONDS).not_done:
+                    progress(first * len(jobs))
+            except BaseException:  # after Ctrl-C, the pool would wait for whole trajectories
+                for chain in self._chains:
+                    chain.cancelled = True
+                raise
             self._steps, acceptances = map(list, zip(*(job.result() for job in jobs), strict=True))
             accepted += sum(acceptances)
-            if progress is not None:
-                progress(first * len(jobs))
+            progress(first * len(jobs))
         return rho, accepted / (count * len(self._chains))
 
-    def tune(self) -> None:
+    def tune(self, progress: Progress) -> None:
         """Find the step that is accepted 80 % of the time, and how many steps decorrelate draws.
 
         Quantities quadratic in the factor keep a correlation of 1/2 however long the trajectory.
         """
+        starts = itertools.count(0, _ROUND * len(self._chains))
+
+        def one_round(rate: float) -> Complexes:
+            before = next(starts)
+            return self.run(_ROUND, rate, lambda done: progress(before + done))[0]
+
         for rate in _FIRST_RATES:
-            self.run(_ROUND, rate)
+            one_round(rate)
         while self.leaps < _MOST_LEAPS:
-            correlation = lag_one(monitored(self.run(_ROUND, _GROWING_RATE)[0]))
+            correlation = lag_one(monitored(one_round(_GROWING_RATE)))
             if correlation < _MOST_CORRELATION:
                 break
             growth = np.clip(math.sqrt(_DECORRELATION / max(1 - correlation, 1e-6)), *_GROWTHS)
             self.leaps = min(math.ceil(self.leaps * growth), _MOST_LEAPS)
-        self.run(_ROUND, _LAST_RATE)
+        one_round(_LAST_RATE)
         self._steps = [float(np.median(self._steps))] * len(self._steps)

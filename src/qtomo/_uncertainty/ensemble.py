@@ -15,6 +15,7 @@ from .._util import Caveat, Complexes, InputError, frozen
 from .._util.caveats import ErrorBars, caveat_rows, with_caveats, without_code
 from .._util.checks import choice, complex_array, instance, integer, number, real_array, require_all
 from .._util.display import Summarised, Summary
+from .._util.progress import Progress
 from . import intervals
 from .estimate import Estimate
 from .goodness import TestedResult
@@ -51,6 +52,8 @@ class Ensemble(ErrorBars, Summarised):
     _mean: Complexes
     _rho: Complexes | None
     _kept: dict[str, tuple[Quantity | SavedMeasure, NDArray[Any]]]
+    # The kept measures as they were in the bootstrap, since a target may be changed afterwards.
+    _snapshots: Mapping[str, Quantity | SavedMeasure] = {}
     _centre: Complexes | None = None  # the fit, for a bootstrap
     _best: Complexes | None = None  # the fit, for a posterior
     _polarised: bool = False  # whether a posterior's data are of polarisation
@@ -113,18 +116,37 @@ class Ensemble(ErrorBars, Summarised):
 
     def _measured(
         self, measure: object, args: tuple[Any, ...], kwargs: Mapping[str, Any]
-    ) -> tuple[Quantity | SavedMeasure, NDArray[Any]]:
-        """Return a measure with its values, which may have been kept."""
+    ) -> tuple[Quantity | SavedMeasure, NDArray[Any], str | None]:
+        """Return a measure with its values and, if those were kept, its name."""
         if isinstance(measure, str) and self._kept:
             if args or kwargs:
                 raise InputError(f"the kept measure {measure!r} takes no more arguments")
             known, values = self._kept[choice("measure", measure, self._kept)]
-            return known, frozen(values)
+            is_current = isinstance(known, SavedMeasure) or self._is_unchanged(measure, known)
+            return known if is_current else self._snapshots[measure], frozen(values), measure
         quantity = Quantity.checked(measure, args, kwargs)
-        for known, values in self._kept.values():
-            if isinstance(known, Quantity) and known.same_as(quantity):
-                return known, frozen(values)
-        return quantity, quantity.of_each(self.rho, self._wrap)
+        for name, (known, values) in self._kept.items():
+            if (
+                isinstance(known, Quantity)
+                and known.same_as(quantity)
+                and self._is_unchanged(name, known)
+            ):
+                return known, frozen(values), name
+        with Progress("members", len(self)) as progress:
+            return quantity, quantity.of_each(self.rho, self._wrap, progress), None
+
+    def _is_unchanged(self, name: str, quantity: Quantity) -> bool:
+        """Return whether a kept measure still gives the fit the value that it gave at first."""
+        if name not in self._snapshots or self._centre is None:  # a pickle from before 0.3.0
+            return True
+        first = self._snapshots[name]
+        value = (
+            first.value if isinstance(first, SavedMeasure) else first.of(self._centre, self._wrap)
+        )
+        try:
+            return np.array_equal(quantity.of(self._centre, self._wrap), value)
+        except Exception:  # the user's function may fail in any way once its variables have changed
+            return False
 
     def values(
         self, measure: Callable[..., Any] | str, /, *args: Any, **kwargs: Any
@@ -150,7 +172,7 @@ class Ensemble(ErrorBars, Summarised):
         """
         level = number("level", level, 0, 1, strict=True)
         choice("interval", interval, ("auto", "percentile"))
-        quantity, values = self._measured(measure, args, kwargs)
+        quantity, values, name = self._measured(measure, args, kwargs)
         require_all("the measure", values, np.isfinite(values), "finite")
         centre, wrap, limit = self._centre, self._wrap, self._white_noise
         if isinstance(quantity, SavedMeasure):
@@ -170,7 +192,7 @@ class Ensemble(ErrorBars, Summarised):
         else:
             z = intervals.quantile(level, self.diagnostics.get("dof"))
             rule = functools.partial(intervals.bias_widened, z, limits)
-            biases = self._biases_of(quantity)
+            biases = self._biases_of(quantity, name)
             # This is the measure for the most white noise that the counts allow at this level.
             if isinstance(quantity, SavedMeasure):
                 noisiest = quantity.at(level)
@@ -184,16 +206,17 @@ class Ensemble(ErrorBars, Summarised):
             caveats=self.caveats or [caveat], corrected=corrected,
         )  # fmt: skip
 
-    def _biases_of(self, quantity: Quantity | SavedMeasure) -> Biases | tuple[()]:
+    def _biases_of(self, quantity: Quantity | SavedMeasure, name: str | None) -> Biases | tuple[()]:
         """Return what the simulated spectra show of a measure, or () if there are none."""
         if self._spectra is not None and isinstance(quantity, Quantity):
             return self._spectra.biases(quantity, self._wrap)
-        return next((x for name, x in self._biases.items() if self._kept[name][0] is quantity), ())
+        return () if name is None else self._biases.get(name, ())
 
     def _saved(self) -> dict[str, Any]:
         """Return the fields of a saved file, beyond the public attributes."""
         kept, centre, limit, wrap = [], self._centre, self._white_noise, self._wrap
         for name, (known, values) in self._kept.items():
+            known = self._snapshots.get(name, known)
             if isinstance(known, Quantity) and centre is not None:
                 known = SavedMeasure.of(known, centre, limit, wrap)
             kept.append((name, values, *known))

@@ -97,9 +97,11 @@ class TestedResult(Result):
         """The outcomes that could have differed, less the parameters that the fit spent."""
         at, model = self._optimum, self._optimum.problem.model
         countable = model.tests_all_parameters and not self.undetermined
-        if countable or not at.problem.noise.can_simulate(at.counts):
-            return degrees_of_freedom(at, self.options)
-        return round(self._test.mean) if model.slow else simulated_dof(self._best)
+        if not countable and at.problem.noise.can_simulate(at.counts):
+            dof = round(self._test.mean) if model.slow else simulated_dof(self._best)
+            if dof <= self._residuals.size:  # more would show that the repeats' fits went wrong
+                return dof
+        return degrees_of_freedom(at, self.options)
 
     @property
     def p_value(self) -> float:

@@ -16,10 +16,17 @@ from .estimate import NOTABLE_BIAS
 _MOST_BIAS = 3.0
 # With so many replicates the standard deviation is itself uncertain by 10 %.
 FEWEST_REPLICATES = 50
+_AT_ONCE = 2**24  # values, whose quantiles take about half a second
 
 
 def by_parts(figures: Callable[..., Reals], *arrays: NDArray[Any]) -> NDArray[Any]:
-    """Return figures(*arrays), taken of the real and the imaginary parts separately."""
+    """Return figures(*arrays), taken of the real and the imaginary parts separately.
+
+    The first array holds the members' values, and all end in the axes of one value.
+    """
+    if arrays[0].size > _AT_ONCE and arrays[0].ndim > 1:  # so that Ctrl-C is answered in between
+        entries = zip(*(np.moveaxis(array, -1, 0) for array in arrays), strict=True)
+        return np.stack([by_parts(figures, *each) for each in entries], -1)
     real = figures(*(array.real for array in arrays))
     if not any(map(np.iscomplexobj, arrays)):
         return real

@@ -2,6 +2,7 @@
 
 import functools
 import reprlib
+import time
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, Self, TypeAlias
 
@@ -17,6 +18,10 @@ from .._util.checks import numeric_array, wrong
 # A function that turns a member's matrix into the object that measures take, such as a Channel.
 # With None, measures take the matrix itself.
 Wrap: TypeAlias = Callable[[Complexes], Any] | None
+
+# The first part of a large stack has this many matrix elements. Each next is twice as large, until
+# one takes this long.
+_FIRST_PART, _PART_SECONDS = 2**16, 0.05
 
 
 class Quantity(NamedTuple):
@@ -65,7 +70,32 @@ class Quantity(NamedTuple):
         value = numeric_array("the measure's value", result)
         return value.astype(complex if value.dtype.kind == "c" else float)
 
-    def of_each(self, stack: Complexes, wrap: Wrap) -> NDArray[Any]:
+    def of_each(
+        self, stack: Complexes, wrap: Wrap, progress: Callable[[int], object] | None = None
+    ) -> NDArray[Any]:
+        """Return the values for a stack of members.
+
+        With ``progress``, they are taken in parts, between which Python can answer Ctrl-C.
+        """
+        size = max(1, _FIRST_PART // stack[0].size) if len(stack) else 1
+        if progress is None or len(stack) <= size or self._pairs_with(stack, wrap):
+            return self._of_part(stack, wrap)
+        parts, done = [], 0
+        while done < len(stack):
+            began = time.monotonic()
+            parts.append(self._of_part(stack[done : done + size], wrap))
+            progress(done := done + size)
+            size *= 1 + (time.monotonic() - began < _PART_SECONDS)
+        _require_one_shape({part.shape[1:] for part in parts})
+        return np.concatenate(parts)
+
+    def _pairs_with(self, stack: Complexes, wrap: Wrap) -> bool:
+        """Return whether another argument is a stack, with one state for each member."""
+        return description_of(self.function).takes_stacks and self.of(stack[0], wrap).shape[
+            -1:
+        ] == (len(stack),)
+
+    def _of_part(self, stack: Complexes, wrap: Wrap) -> NDArray[Any]:
         """Return the values for a stack of members, in one call if the measure allows that."""
         description = description_of(self.function)
         if wrap is None or isinstance(wrap, Traits):
@@ -77,6 +107,10 @@ class Quantity(NamedTuple):
             channels = ChannelStack(input_dim * stack, input_dim)
             return np.asarray(description.of_channel_stack(channels, *self.args, **self.kwargs))
         values = [self.of(matrix, wrap) for matrix in stack]
-        if len(shapes := {value.shape for value in values}) > 1:
-            raise InputError(f"the measure must always give one shape, got {sorted(shapes)[:2]}")
+        _require_one_shape({value.shape for value in values})
         return np.array(values)
+
+
+def _require_one_shape(shapes: set[tuple[int, ...]]) -> None:
+    if len(shapes) > 1:
+        raise InputError(f"the measure must always give one shape, got {sorted(shapes)[:2]}")

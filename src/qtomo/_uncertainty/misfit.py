@@ -42,6 +42,9 @@ _FEWEST_DOF, _PERFECT_FIT = 0.1, 1e-2
 # A simulated variance replaces the usual one if it is so many times smaller, which 12 repeats
 # give by chance in under 1 % of tests.
 _SMALLER_VARIANCE = 4
+# Repeats whose statistic is so many times the number of outcomes do not fit their own model, as
+# when a parity readout is hardly known. Any data would pass beside them. It is a rule of thumb.
+_RUNAWAY = 5
 
 
 class Widening(NamedTuple):
@@ -130,6 +133,8 @@ def assess(best: Repeats, complete: bool, runs: AuxiliaryRuns) -> FitTest:
     null = _NullDistribution(best, runs, _FEW_REPEATS if large else _FIRST_REPEATS)
     if countable and model.dim > _SMALL_DIMENSION:
         null.match_parameters(_FEW_REPEATS)
+    if null.mean > _RUNAWAY * (observed.size + _FIRST_REPEATS):
+        return FitTest(mean=null.mean)
     unclear = not large and _UNCLEAR[0] < null.test(False).p_value < _UNCLEAR[1]
     if unclear:
         null.extend(_MORE_REPEATS)

@@ -11,6 +11,7 @@ from .._util import Complexes, Reals
 
 # The most matrix elements that are monitored, all those of four qubits. It limits the cost.
 _MAX_ELEMENTS = 256
+_AT_ONCE = 2**22  # numbers, whose Fourier transforms take a fraction of a second
 
 
 def monitored(rho: Complexes) -> Reals:
@@ -34,6 +35,9 @@ def lag_one(series: Reals) -> float:
 
 def r_hat_and_ess(series: Reals) -> tuple[float, float]:
     """Return the largest R-hat and the smallest effective sample size among the quantities."""
+    if series.size > _AT_ONCE and series.shape[2] > 1:  # so that Ctrl-C is answered in between
+        r_hats, sizes = zip(*map(r_hat_and_ess, np.array_split(series, 2, 2)), strict=True)
+        return max(r_hats), min(sizes)
     n = series.shape[1] // 2
     halves = np.concatenate([series[:, :n], series[:, -n:]]).transpose(2, 0, 1).copy()
     if not len(halves):

@@ -13,6 +13,7 @@ from .._engine.pool import Worker, WorkerPool
 from .._engine.problem import Apparatus, Optimum, Problem
 from .._experiment.measurement import Measurement
 from .._util import Complexes, InputError, Reals
+from .._util.progress import Progress
 
 # Auxiliary runs number their replicates from here, beyond any of a bootstrap's own.
 _FIRST_AUXILIARY = 2**40
@@ -98,5 +99,7 @@ class AuxiliaryRuns(NamedTuple):
             good = status <= Status.OUT_OF_BUDGET
             parts[first] = rho[good] if reduce is None else reduce(problem, counts[good], rho[good])
 
-        self.pool.run(task, count, self.threads, int, -(-self.pool.chunk // _AUXILIARY_PARTS))
+        chunk = -(-self.pool.chunk // _AUXILIARY_PARTS)
+        with Progress("repeats", count) as progress:
+            self.pool.run(task, count, self.threads, progress, chunk)
         return np.concatenate([parts[first] for first in sorted(parts)])

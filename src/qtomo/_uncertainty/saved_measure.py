@@ -1,11 +1,13 @@
-"""A kept measure without its function, which a file cannot hold."""
+"""A kept measure without its function, which a file cannot hold, and which may change."""
 
+import copy
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._util import Complexes
+from .._quantum.descriptions import is_built_in
+from .._util import Complexes, Immutable
 from .measuring import Quantity, Wrap
 from .white_noise import WhiteNoiseLimit
 
@@ -31,3 +33,17 @@ class SavedMeasure(NamedTuple):
     def at(self, level: float) -> NDArray[Any]:
         """Return the value for the noisiest state that this level allows."""
         return np.asarray(self.noisiest[np.searchsorted(LEVELS[:-1], level)])
+
+
+def snapshot(
+    quantity: Quantity, centre: Complexes, white_noise: WhiteNoiseLimit | None, wrap: Wrap
+) -> Quantity | SavedMeasure:
+    """Return a measure as it is now, whatever later happens to its target.
+
+    A user's function may read any variable, so it is evaluated. For a built-in one, a copy of its
+    arguments does the same more cheaply.
+    """
+    if not is_built_in(quantity.function):
+        return SavedMeasure.of(quantity, centre, white_noise, wrap)
+    given = [*quantity.args, *quantity.kwargs.values()]
+    return copy.deepcopy(quantity, {id(x): x for x in given if isinstance(x, Immutable)})

@@ -21,8 +21,8 @@ from .._util.display import listed, quoted
 from .estimate import Estimate
 from .mean_errors import Error, block_scatter, estimate_of, grouped, overdispersion
 
-# At most this many strings go to the kernel at once, so that Ctrl-C is answered between calls. Their
-# table of sums has at most so many pairs of a block and a string, which bounds its memory.
+# At most this many strings go to the kernel at once, so that Ctrl-C is answered between calls.
+# Their table of sums has at most so many pairs of a block and a string, which bounds its memory.
 _STRINGS_PER_CALL, _TABLE_CELLS = 4096, 2**19
 _LETTERS_AT_ONCE = 2**24  # which bounds the memory for spelling out the strings
 # Undoing a readout error divides by P(0|0) − P(0|1). Below this contrast, which is a rule of thumb,

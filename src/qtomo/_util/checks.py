@@ -90,7 +90,7 @@ def require_all(name: str, array: NDArray[Any], good: Flags, demand: str) -> Non
 
 
 def shape_before_reading(value: Any) -> tuple[int, ...]:
-    """Return the shape that ``value`` will have as an array, judged by the first entry of each list.
+    """Return the shape that ``value`` will have as an array, from the first entry of each list.
 
     Lists that repeat one matrix, and sparse matrices, can stand for far more than they hold.
     """

@@ -22,6 +22,11 @@ def quoted(text: str) -> str:
     return shown if len(text) <= 40 and len(shown) <= 50 else f"{shown[:38]}...{shown[0]}"
 
 
+def encodable(text: str) -> str:
+    """Return text with escapes for what is no character, as the bytes of a Latin-1 file name."""
+    return text.encode(errors="backslashreplace").decode()
+
+
 def simple(name: str) -> str:
     """Return a column's name in lower case, without its unit."""
     return re.sub(r"[\W_]+", " ", re.split(r"[(\[]", name.lower())[0]).strip()

@@ -1,6 +1,7 @@
 """How many threads to use, and keeping BLAS from adding its own on top."""
 
 import functools
+import itertools
 import os
 import threading
 from collections.abc import Iterator
@@ -44,8 +45,10 @@ def cpu_quota(root: str = "/") -> int:
             continue
         names = ("cpu.cfs_quota_us", "cpu.cfs_period_us") if controllers else ("cpu.max",)
         folders = [name for name in group.split("/") if name]
-        for depth in range(len(folders) + 1):
-            place = "sys/fs/cgroup", controllers, *folders[:depth]
+        # The kernel may list "cpuacct,cpu" for what is mounted as "cpu,cpuacct", or as "cpu".
+        mounts = {controllers, ",".join(sorted(controllers.split(","))), controllers and "cpu"}
+        for mount, depth in itertools.product(mounts, range(len(folders) + 1)):
+            place = "sys/fs/cgroup", mount, *folders[:depth]
             limit = [word for name in names for word in words(*place, name)]
             if len(limit) == 2 and all(word.isdecimal() and int(word) for word in limit):
                 quota = min(quota, -(-int(limit[0]) // int(limit[1])))

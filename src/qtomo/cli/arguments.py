@@ -59,6 +59,10 @@ _COLUMN: Fields = {"type": _column, "metavar": "COL"}
 _COLUMNS = _COLUMN | {"action": "append"}
 _SWEEPS: dict[str, Fields] = {
     "by": _COLUMNS | {"help": "the column that tells the experiments apart, or the word sheet"},
+    "per_setting": {
+        "action": "store_true",
+        "help": "the files are no sweep, but one for each setting, which their names give",
+    },
     "table": {"metavar": "FILE", "help": "write the measures and their intervals as CSV or .xlsx"},
     "plot": {"metavar": "FILE", "help": "draw them against the parameter, as .png, .pdf or .svg"},
 }
@@ -163,6 +167,8 @@ def check_flags(args: argparse.Namespace) -> None:
     for name, value in given(args, "bootstrap", "seed").items():
         if value or not args.run.in_sweep:  # in a sweep, --bootstrap 0 turns the error bars off
             integer(f"--{name}", value, 2 if name == "bootstrap" else 0)
+    if args.per_setting and args.by:
+        raise InputError("--by has no meaning with --per-setting")
     for name in given(args, *args.run.inapplicable):
         raise InputError(f"--{name} has no meaning for --method {args.method}")
 

@@ -41,7 +41,7 @@ class Run(ExitStack):
     """One run of the command. If it needs a seed and ``args`` has none, it draws one for them.
 
     Attributes:
-        in_sweep: Whether there are several files, or --by.
+        in_sweep: Whether there are several experiments: in several files, or told apart --by.
         sampled: Whether the method is bayes.
         inapplicable: The flags that have no meaning for this method.
         replicates: The size of each bootstrap, or 0 for none.
@@ -50,7 +50,7 @@ class Run(ExitStack):
 
     def __init__(self, args: Namespace, words: list[str]):
         super().__init__()
-        self.in_sweep = len(args.files) > 1 or bool(args.by)
+        self.in_sweep = (len(args.files) > 1 or bool(args.by)) and not args.per_setting
         self.sampled = getattr(args, "method", None) == "bayes"
         self.inapplicable = OF_FITS if self.sampled else OF_POSTERIORS
         asked = getattr(args, "bootstrap", None)

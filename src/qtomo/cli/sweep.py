@@ -94,7 +94,9 @@ def analyse_all(args: Namespace) -> Sweep:
     """Return the analyses of all records. In a sweep, a bad one leaves its error in its place."""
     files, options = [args.run.read("data", name) for name in args.files], _load_options(args)
     if not args.run.in_sweep:
-        result = Analysis(args, args.files[0], lambda: load(files[0], **options))
+        result = Analysis(
+            args, args.files[0], lambda: load(files if args.per_setting else files[0], **options)
+        )
         return Sweep(["file"], {(result.file,): result}, [], result)
     several, by = len(files) > 1, args.by or []
     # A name that is listed twice must stay so, to be refused.

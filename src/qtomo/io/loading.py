@@ -198,7 +198,7 @@ def _read_text(text: str, options: Options) -> Any:
 
 
 def _is_kwiat(document: Any) -> bool:
-    """Return whether JSON is the Kwiat lab's. Its key n_qubits is also a usual note beside counts."""
+    """Return whether JSON is the Kwiat lab's. Its key n_qubits is also a usual note."""
     keys = {key.lower() for key, _ in document} if isinstance(document, Pairs) else set()
     return "n_qubits" in keys and bool(keys & _KWIAT_KEYS)
 

@@ -72,7 +72,7 @@ def _short_name(file: Any) -> str:
 def _settings_in_names(files: list[Any]) -> list[str]:
     """Return the label in each name. Apart from it and from digits, the names must be alike."""
     paths = [os.path.splitext(os.path.abspath(path_name(file)))[0] for file in files]
-    folder = os.path.dirname(os.path.commonprefix(paths))
+    folder = os.path.commonpath([*map(os.path.dirname, paths)])
     found: list[dict[tuple[str, str], str]] = []
     for name in (path[len(folder) :] for path in paths):
         parts = ((name[: x.start()], name[x.end() :], x[0]) for x in _IN_NAME.finditer(name))
@@ -80,9 +80,9 @@ def _settings_in_names(files: list[Any]) -> list[str]:
     choices = [[x[rest] for x in found] for rest in found[0] if all(rest in x for x in found)]
     if len(choices := [x for x in choices if len({*x}) > 1] or choices) != 1:
         raise InputError(
-            f"the names {listed([*map(_short_name, files)], 3)} must differ in a setting such as XZ, "
-            "and else only in digits. Give a dictionary {setting: path} or, if each file is a whole "
-            "experiment, use load_series"
+            f"the names {listed([*map(_short_name, files)], 3)} must differ in a setting such "
+            "as XZ, and else only in digits. Give a dictionary {setting: path} or, if each file is "
+            "a whole experiment, use load_series"
         )
     return choices[0]
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._util import InputError
 from .._util.checks import wrong
+from .._util.display import encodable
 from .tables.frames import is_frame
 
 Path: TypeAlias = str | os.PathLike[str]
@@ -55,8 +56,7 @@ def naming(path: Any) -> Iterator[None]:
         raise InputError(f"{name}: {error.strerror or error}") from None
     except InputError as error:
         # JSON can spell half a character, and a message that quotes it must still print.
-        message = str(error).encode(errors="backslashreplace").decode()
-        raise InputError(f"{name}: {message}") from None
+        raise InputError(f"{name}: {encodable(str(error))}") from None
 
 
 def read_bytes(path: Path, limit: int = MAX_TEXT_BYTES) -> bytes:

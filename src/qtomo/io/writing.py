@@ -7,8 +7,8 @@ import stat
 import tempfile
 import time
 from collections.abc import Callable
-from contextlib import suppress
-from typing import Any, BinaryIO
+from contextlib import ExitStack, suppress
+from typing import IO, Any, BinaryIO
 
 from .._util import InputError
 from .text import MAX_TEXT_BYTES, Path, naming, path_name
@@ -22,8 +22,38 @@ def _is_device_or_link(name: str) -> bool:
         status = os.stat(name)
     except FileNotFoundError:
         return False
-    stream = os.path.abspath(name).startswith(("/dev/std", "/dev/fd/", "/proc/"))
-    return stream or not stat.S_ISREG(status.st_mode) or status.st_nlink > 1
+    return _is_stream(name) or not stat.S_ISREG(status.st_mode) or status.st_nlink > 1
+
+
+def _is_stream(name: str) -> bool:
+    return os.path.abspath(name).startswith(("/dev/std", "/dev/fd/", "/proc/"))
+
+
+def _overwrite(path: Path, content: IO[bytes]) -> None:
+    """Write into a file that has other hard links, and put its old content back if that fails."""
+
+    def fill(source: IO[bytes]) -> None:
+        # The file is cut only at the end, so its old content can be restored on a full disk.
+        with open(path, "r+b") as file:
+            shutil.copyfileobj(source, file)
+            file.truncate()
+            os.fsync(file.fileno())
+
+    handle, backup = tempfile.mkstemp(f"-{os.path.basename(path)[-80:]}", "old-")
+    with ExitStack() as cleanup, open(handle, "w+b") as old:
+        cleanup.callback(os.remove, backup)
+        with open(path, "r+b") as file:
+            shutil.copyfileobj(file, old)
+        old.seek(0)
+        try:
+            fill(content)
+        except BaseException as error:
+            try:
+                fill(old)
+            except OSError:
+                cleanup.pop_all()
+                raise InputError(f"{error}; its old content is in {backup}") from None
+            raise
 
 
 def _try_replace(source: str, target: str) -> bool:
@@ -42,8 +72,9 @@ def _try_replace(source: str, target: str) -> bool:
 def write_atomically(path: Path, content: bytes | Callable[[BinaryIO], object]) -> None:
     """Write beside the target and then rename, so that a failure leaves any old file whole.
 
-    A device or a hard link is written through instead, once the content is complete. If the
-    target cannot be replaced, the new file stays beside it, and the error names it.
+    A device or a hard link is written through instead, once the content is complete, and a failure
+    restores a link's old content. If the target cannot be replaced, the new file stays beside it,
+    and the error names it.
     """
 
     def write(file: Any) -> None:
@@ -54,9 +85,10 @@ def write_atomically(path: Path, content: bytes | Callable[[BinaryIO], object]) 
             with tempfile.SpooledTemporaryFile(MAX_TEXT_BYTES) as whole:
                 write(whole)
                 whole.seek(0)
+                if os.path.isfile(path) and not _is_stream(path_name(path)):
+                    return _overwrite(path, whole)
                 with open(path, "wb") as file:
-                    shutil.copyfileobj(whole, file)
-            return
+                    return shutil.copyfileobj(whole, file)
         target = os.path.realpath(path_name(path))
         stem, suffix = os.path.splitext(target)
         beside = f"{stem}.{secrets.token_hex(4)}{suffix}"

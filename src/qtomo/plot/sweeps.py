@@ -10,6 +10,7 @@ import numpy as np
 
 from .._uncertainty.estimate import Estimate
 from .._util.checks import number, wrong
+from .._util.display import encodable
 from . import colours, common, ticks
 
 
@@ -51,10 +52,10 @@ def sweep(
         entry = (ticks.widest([*points]) + 3) * common.small(ax)
         columns = max(int((common.room(ax)[0] - 45) / entry), 1)
         common.legend(ax, [*points.values()], [*points], ncols=columns)
-    return common.finish(ax, x=parameter or "parameter", y=label or "value")
+    return common.finish(ax, x=encodable(parameter) or "parameter", y=encodable(label) or "value")
 
 
 def _name(key: tuple[Any, ...]) -> str:
     """Return a key as a label of at most 20 characters."""
-    name = " ".join(", ".join(map(str, key)).split())
+    name = " ".join(encodable(", ".join(map(str, key))).split())
     return name if len(name) <= 20 else f"…{name[-19:]}"

@@ -14,6 +14,7 @@ import numpy as np
 
 cdef enum:
     GROUP = 2  # vectors of points, whose recurrences the processor overlaps; a rule of thumb
+    STRETCH_WORK = 1 << 27  # points times d^2 between two looks at Ctrl-C: under 0.1 s
 
 # Beyond this radius the recurrence's start, exp(-radius^2 / 2) = 5e-298, is close to underflow, and
 # W is zero for every allowed cut-off.
@@ -56,15 +57,17 @@ cdef inline void sum_bands(
 
 
 def wigner_grid(
-    const double complex[:, :, :] rho, const double[::1] x, const double[::1] p, bint negative_sum
+    const double complex[:, :, :] rho, const double[::1] x, const double[::1] p, bint negative_sum,
+    progress,
 ):
     """Return W for each state of a stack, with shape (stack, len(p) len(x)).
 
     The vacuum variance is 1/2. With `negative_sum`, return instead the sum of max(-W, 0) over the
-    grid, with shape (stack, 1).
+    grid, with shape (stack, 1). `progress` is called with the number of points so far.
     """
     cdef Py_ssize_t d = rho.shape[1], width = x.shape[0], size = width * p.shape[0]
-    cdef Py_ssize_t member, at, i, j, band
+    cdef Py_ssize_t member, at, i, j, band, stop
+    cdef Py_ssize_t stretch = 1 + STRETCH_WORK // (d * d + 64)
     k, n = np.nonzero(np.add.outer(np.arange(d), np.arange(d)) < d)
     norm = np.sqrt((n + 1.0) * (n + k + 1))
     cdef double[:, ::1] terms = np.column_stack(
@@ -78,7 +81,6 @@ def wigner_grid(
     cdef double halves[GROUP * LANES]
     cdef double radius, value
     for member in range(rho.shape[0]):
-        PyErr_CheckSignals()
         with nogil:
             at = 0
             for band in range(d):
@@ -86,22 +88,27 @@ def wigner_grid(
                     terms[at, 0] = (2 if band else 1) * rho[member, i, i + band].real
                     terms[at, 1] = (2 if band else 1) * rho[member, i, i + band].imag
                     at += 1
-            at = 0
-            while at < size:
-                for i in range(GROUP * LANES):
-                    j = min(at + i, size - 1)
-                    radius = hypot(x[j % width], p[j // width])
-                    (<double*> cos)[i] = x[j % width] / radius if radius > 0 else 1
-                    (<double*> sin)[i] = p[j // width] / radius if radius > 0 else 0
-                    (<double*> t)[i] = min(2 * radius * radius, MAX_T)
-                    halves[i] = exp(-0.5 * radius * radius) if radius < MAX_RADIUS else 0
-                    (<double*> w)[i] = halves[i]
-                sum_bands(d, &terms[0, 0], t, cos, sin, w)
-                for i in range(min(<Py_ssize_t> GROUP * LANES, size - at)):
-                    value = halves[i] * ((<double*> w)[i] / M_PI)
-                    if negative_sum:
-                        values[member, 0] -= min(value, 0.0)
-                    else:
-                        values[member, at + i] = value
-                at += GROUP * LANES
+        at = 0
+        while at < size:
+            PyErr_CheckSignals()
+            progress(member * size + at)
+            stop = min(at + stretch, size)
+            with nogil:
+                while at < stop:
+                    for i in range(GROUP * LANES):
+                        j = min(at + i, size - 1)
+                        radius = hypot(x[j % width], p[j // width])
+                        (<double*> cos)[i] = x[j % width] / radius if radius > 0 else 1
+                        (<double*> sin)[i] = p[j // width] / radius if radius > 0 else 0
+                        (<double*> t)[i] = min(2 * radius * radius, MAX_T)
+                        halves[i] = exp(-0.5 * radius * radius) if radius < MAX_RADIUS else 0
+                        (<double*> w)[i] = halves[i]
+                    sum_bands(d, &terms[0, 0], t, cos, sin, w)
+                    for i in range(min(<Py_ssize_t> GROUP * LANES, size - at)):
+                        value = halves[i] * ((<double*> w)[i] / M_PI)
+                        if negative_sum:
+                            values[member, 0] -= min(value, 0.0)
+                        else:
+                            values[member, at + i] = value
+                    at += GROUP * LANES
     return values.base

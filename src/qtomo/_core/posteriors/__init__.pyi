@@ -2,6 +2,7 @@ from ..arrays import Complexes, Reals
 from ..solving import Cost
 
 class Chain:
+    cancelled: bool
     def __init__(
         self,
         cost: Cost,

@@ -58,6 +58,7 @@ cdef class Chain(Workspace):
     cdef Point here, trial
     cdef int dim, rows
     cdef bint bures, free_level
+    cdef public bint cancelled  # another thread sets it, to reject all further trajectories at once
     cdef double power
     cdef double complex* velocity
     cdef double complex* s
@@ -163,7 +164,7 @@ cdef class Chain(Workspace):
         level_velocity -= 0.5 * step * self.here.level_gradient
         for leap in range(leaps):
             speed = sqrt(dot(n, v, v))
-            if not 0 < speed * step < MAX_ANGLE:
+            if self.cancelled or not 0 < speed * step < MAX_ANGLE:
                 return 0
             cosine, sine = cos(speed * step), sin(speed * step)
             combine(n, cosine, trial.t, sine / speed, v, self.s)

@@ -47,6 +47,9 @@ cdef enum:
     # measurement the number is a rule of thumb.
     START_STEPS = 4
 
+# Without a signal the intensity can shrink until it underflows, and then it gives no state.
+cdef const double LEAST_TRACE = 1e-280
+
 
 cdef inline bint has_layout(cnp.ndarray array, cnp.ndarray like):
     return cnp.PyArray_TYPE(array) == cnp.PyArray_TYPE(like) and cnp.PyArray_ISCARRAY_RO(array)
@@ -102,7 +105,7 @@ cdef class Solver(Workspace):
         if self.objective.constraint.fixes_trace and not self.cost.fits_intensity:
             shift_diagonal(d, self.estimate, (1 - self.trace) / d)
             self.trace = 1
-        if not self.trace > 0:
+        if not self.trace > LEAST_TRACE:
             return IMPOSSIBLE
         if self.method == PROJECTED:
             if not self.objective.eigen.decompose(self.estimate, True):
@@ -175,7 +178,7 @@ cdef class Solver(Workspace):
             )
             gram(self.objective.rows, d, self.product, self.estimate, self.objective.team)
         self.trace = trace(d, self.estimate)
-        if not (self.trace > 0 and isfinite(self.trace)):
+        if not (self.trace > LEAST_TRACE and isfinite(self.trace)):
             return IMPOSSIBLE
         if self.gap <= self.tolerance:
             return CONVERGED

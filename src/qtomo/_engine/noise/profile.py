@@ -65,7 +65,8 @@ def profile_interval(*tables: Reals, loss: float) -> tuple[float, float, float]:
         ends.append((1 - sign) / 2 if math.isnan(end) else end)
     gradient = (numerator - centre * denominator) / np.vdot(denominator, counts - background)
     gradient -= (gradient * counts).sum(1, keepdims=True) / counts.sum(1, keepdims=True)
-    return ends[0], ends[1], math.sqrt(np.vdot(counts, gradient**2))
+    # Where all shots agree, the error is what one shot with another outcome would have changed.
+    return ends[0], ends[1], max(math.sqrt(np.vdot(counts, gradient**2)), abs(gradient).max())
 
 
 def _cheapest(counts: Reals, costs: Reals, loss: float) -> Reals:

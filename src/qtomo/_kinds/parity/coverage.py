@@ -70,7 +70,7 @@ def beyond_reach(alphas: Complexes, rho: Complexes) -> Caveat | None:
     """Return a caveat if a part of this fit lies where nothing was measured."""
     edge = math.sqrt(len(rho)) + 1
     axis = np.linspace(-edge, edge, _GRID_POINTS + 2 * len(rho))
-    squares = wigner_grid(rho[None], math.sqrt(2) * axis, math.sqrt(2) * axis, False)[0] ** 2
+    squares = wigner_grid(rho[None], math.sqrt(2) * axis, math.sqrt(2) * axis, False, int)[0] ** 2
     # The points' hull, as seen along eight directions, with a margin of half a step.
     hull = (_DIRECTIONS @ alphas.view(float).reshape(-1, 2).T).max(1) + (axis[1] - axis[0]) / 2
     places = (axis + 1j * axis[:, None]).view(float).reshape(-1, 2)

@@ -87,7 +87,7 @@ class Shots(Record):
         """Make a record from counts such as {"XZ": {"01": 12, ...}, ...}.
 
         If settings repeat, give a list of (setting, counts), with one for each job. The spellings
-        and options are those of ``Data.from_dict``, for any number of qubits. Counts must be whole.
+        and options are those of ``Data.from_dict``, for any number of qubits. Counts are whole.
 
         >>> qt.Shots.from_dict({"XZ": {"01": 12}}, bit_order="little").expectation("XI").value
         -1.0

@@ -13,6 +13,7 @@ import numpy as np
 from ..._core.measures import wigner_grid
 from ..._util import ArrayLike, InputError, Reals
 from ..._util.checks import broadcast_shape, real_array, require_size
+from ..._util.progress import Progress
 from ..descriptions import Description, Range
 from ..measures import float_or_array
 from .fock_basis import DEFAULT_VARIANCE, harmonics, log_factorials, mode_state, reach, unit_for
@@ -32,6 +33,13 @@ def grid_axes(
     return (xs / unit).clip(-1e6, 1e6), (ps / unit).clip(-1e6, 1e6)
 
 
+def _on_grid(rho: Complexes, x: Reals, p: Reals, negative_sum: bool) -> Reals:
+    """Return the core's ``wigner_grid`` of matrices (..., d, d), with a progress bar if it is slow."""
+    stack = rho.reshape(-1, *rho.shape[-2:])
+    with Progress("points", len(stack) * len(x) * len(p)) as progress:
+        return wigner_grid(stack, x, p, negative_sum, progress)
+
+
 @Description(takes_stacks=True)
 def wigner(
     state: object, x: ArrayLike, p: ArrayLike, *, vacuum_variance: float = DEFAULT_VARIANCE
@@ -47,7 +55,7 @@ def wigner(
     """
     rho, unit = mode_state(state, stack=True), unit_for(state, vacuum_variance)
     xs, ps = grid_axes(x, p, unit, rho.shape[:-2])
-    values = wigner_grid(rho.reshape(-1, *rho.shape[-2:]), xs, ps, False) / unit**2
+    values = _on_grid(rho, xs, ps, False) / unit**2
     return values.reshape(*rho.shape[:-2], len(ps), len(xs))
 
 
@@ -107,7 +115,7 @@ def wigner_negativity(state: object) -> Any:
     # the edge are rules of thumb for the accuracy stated above.
     step, edge = min(0.03, 0.2 / math.sqrt(2 * d)), reach(d) - 2
     axis = np.arange(-edge, edge, step)
-    volumes = wigner_grid(rho.reshape(-1, d, d), axis, axis, True) * step**2
+    volumes = _on_grid(rho, axis, axis, True) * step**2
     return float_or_array(volumes.reshape(rho.shape[:-2]))
 
 

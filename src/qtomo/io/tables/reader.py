@@ -173,7 +173,8 @@ def _bits(table: Table, field: Field) -> list[str]:
 
     def fault(i: int) -> str:
         advice = "; keep bit strings as text, since numbers lose digits" * cells[i][:1].isdigit()
-        return f"the outcome must be {n} bits, got {quoted(cells[i])}{width_advice(cells[i], n) or advice}"
+        advice = width_advice(cells[i], n) or advice
+        return f"the outcome must be {n} bits, got {quoted(cells[i])}{advice}"
 
     table.require(map(known.get, cells), fault)
     return [known[cell] for cell in cells]

@@ -105,7 +105,8 @@ def _values(
 ) -> Iterator[list[object]]:
     """Yield the rows of a sheet, given its page of values and any page of formulas.
 
-    ``units`` gives the unit to write beside a number of each format. A formula whose stored value is among the ``blanks`` was never calculated.
+    ``units`` gives the unit to write beside a number of each format. A formula whose stored value
+    is among the ``blanks`` was never calculated.
     """
     for page in pages:
         page.reset_dimensions()
