@@ -10,13 +10,17 @@ PYTEST := -m pytest --numprocesses auto --dist worksteal -p no:cacheprovider
 unexport PYTHONDONTWRITEBYTECODE
 export QTOMO_KWIAT_PYTHON := $(CURDIR)/.venv-kwiat/bin/python
 
-.PHONY: demo test lint sanitize oldest clang plain arm windows package bench soak fuzz clean
+.PHONY: demo test sdks lint sanitize oldest clang plain arm windows package bench soak fuzz clean
 
 demo: .venv/built
 	$(BIN)/qtomo fit examples/james2001.csv
 
 test: .venv/built .venv/test .venv-kwiat/ready
 	$(BIN)/python $(PYTEST)
+
+# Reads the results of Cirq, Braket and pytket too, and the tables of xarray and polars.
+sdks: .venv/built .venv/test-sdks
+	$(BIN)/python $(PYTEST) tests/sdks
 
 # cython-lint checks only the style of a .pxi file, so it reads each under a .pyx name.
 lint: .venv/lint
@@ -98,7 +102,7 @@ clean:
 	@touch $@
 
 # qtomo is installed by now, so pip takes the extra from it and does not compile again.
-.venv/test .venv/lint: .venv/installed
+.venv/test .venv/test-sdks .venv/lint: .venv/installed
 	$(BIN)/python $(PIP) 'qtomo[$(@F)]'
 	touch $@
 

@@ -1,5 +1,7 @@
 import csv
 import json
+import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -101,3 +103,42 @@ def test_bad_input_gives_one_line_and_loses_nothing(run, flags):
     before = Path("sweep.csv").read_text()
     status, out, err = run("fit", "sweep.csv", *flags.split())
     assert (status, out, err.count("\n"), Path("sweep.csv").read_text()) == (2, "", 1, before)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems keep file names in Unicode")
+def test_a_latin_1_file_name_is_drawn_and_written(run, tmp_path):
+    pytest.importorskip("matplotlib")
+    pytest.importorskip("openpyxl")
+    names = [tmp_path / os.fsdecode(name) for name in (b"caf\xe9.csv", b"th\xe9.csv")]
+    for name in names:
+        name.write_text("label,n\nH,90\nV,10\nD,50\nR,50")
+    for table in ("t.csv", "t.xlsx"):
+        outputs = {"--figures": "f.svg", "--plot": "p.png", "--report": "r.html", "--table": table}
+        flags = [x for flag, name in outputs.items() for x in (flag, tmp_path / name)]
+        status, printed, _ = run("fit", *names, *flags, "--json", "--bootstrap", 0)
+        assert status == 0
+        assert len(json.loads(printed)["members"]) == 2
+        assert all((tmp_path / x).stat().st_size for x in ("p.png", "r.html", table))
+
+
+@pytest.mark.parametrize("keys", [(1, 2), ("left", "right")])
+def test_a_header_keeps_its_backslash(run, tmp_path, keys):
+    pytest.importorskip("matplotlib")
+    rows = [
+        f"{key},{label},{n}" for key in keys for label, n in zip("HVDR", (9, 1, 5, 5), strict=True)
+    ]
+    (file := tmp_path / "sweep.csv").write_text("\n".join([r"\theta (deg),label,n", *rows]))
+    status, printed, _ = run("fit", file, "--by", r"\theta", "--plot", tmp_path / "p.svg")
+    assert status == 0
+    assert r"\theta" in printed
+    assert r" \theta (deg) " in (tmp_path / "p.svg").read_text()
+
+
+def test_files_that_are_one_for_each_setting(run, tmp_path):
+    for setting, zeros in zip("XYZ", (70, 50, 90), strict=True):
+        (tmp_path / f"run_{setting}.csv").write_text(f"outcome,n\n0,{zeros}\n1,{100 - zeros}")
+    status, printed, _ = run(
+        "fit", *tmp_path.glob("*.csv"), "--per-setting", "--target", "H", "--json"
+    )
+    assert status == 0
+    assert json.loads(printed)["purity"] == pytest.approx(0.9, abs=1e-3)

@@ -52,6 +52,15 @@ def test_the_sets_of_each_platform(modules, system, target, variables, sets):
     assert {name.partition(".")[0] for name in built if name.endswith(".solving")} == sets
 
 
+@pytest.mark.parametrize(("system", "widest"), [("darwin", "avx2"), ("linux", "avx512")])
+def test_a_mac_with_avx512_builds_the_set_that_it_will_use(modules, monkeypatch, system, widest):
+    features = pytest.importorskip("numpy._core._multiarray_umath").__cpu_features__
+    for name in ("AVX2", "FMA3", "AVX512F", "AVX512DQ", "AVX512BW", "AVX512VL"):
+        monkeypatch.setitem(features, name, True)
+    built = modules(system, f"{system}-x86_64", sets="")
+    assert {x.partition(".")[0] for x in built if x.endswith(".solving")} == {"portable", widest}
+
+
 def test_msvc_gets_its_own_flags_and_avx2_only_where_it_is_chosen_at_import(modules):
     for name, module in modules("win32", "win-amd64").items():
         wide, macros = name.startswith("avx2."), dict(module.define_macros)

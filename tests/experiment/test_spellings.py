@@ -115,7 +115,7 @@ def test_one_is_an_eigenvalue_beside_minus_one():
 @pytest.mark.parametrize("n", [4, 10, 11, 16, 65])
 def test_bad_outcomes_are_refused_at_every_size(n):
     rest = n - 1
-    for key in ("0" * (n + 1), "0" * rest + "2", "g" * rest, "g" * rest + "1", "up" + "g" * (n - 2),
+    for key in ("1" * (n + 1), "0" * rest + "2", "g" * rest, "g" * rest + "1", "up" + "g" * (n - 2),
                 hex(2**n), bin(2**n), 2**n, -1, 0.5, "1e9", "", None):  # fmt: skip
         for record in [qt.Shots, qt.Data][: 1 + (n <= 10)]:
             with pytest.raises(qt.InputError, match=f"strings of {n} bits"):

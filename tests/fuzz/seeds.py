@@ -29,6 +29,7 @@ OPTIONS = [
     {"encoding": "latin-1"}, {"encoding": "utf-16"}, {"sheet": "1"},
     *({"by": x} for x in (None, 0, 1, -1, (0, 1), "sheet")),
     *({"kind": x} for x in ("state", "process", "homodyne")),
+    {"key": "a"}, {"use_bits": (2, 0)}, {"ignore_column": "a"},
 ]  # fmt: skip
 SECOND = b"\f"  # what follows is a second file, or the next sheet
 
@@ -77,6 +78,13 @@ TABLES = [
     given("pol,a,b\nup,9,2\ndn,1,2\nP45,5,3\n", aliases=WORDS, count_column=(1, 2)),
     given("H,H,9\nH,V,1\nV,H,2\nV,V,8\n", kind="process"),
     given("0,0,7\n0,1,3\n2,0,9\n", aliases=AXES, label_column=0, outcome_column=1),
+    ",basis,counts,shots\n0,XZ,\"{'00': 7, '11': np.int64(3)}\",10\n"
+    '1,ZZ,"Counter({(0, 1): 9})",9\n',
+    "basis;counts\nX;[7, 3]\nY;['0', '1', '1']\nZ;[[0], [1]]\n",
+    "basis;00000;00001;00010;00011\nX,-Z;1;2;3;4\n+Y_Z;4;3;2;1\nTotal;5;5;5;5\n",
+    "label,counts\nH-H,9\nH-V,1\nV-D,5\n,15\n",
+    "basis,excitation,std_err\n-X,0.3,0.01\nZ,0.1,0.01\n",
+    given("basis,outcome,n\nXZ,010,3\nXZ,111,4\nZZ,001,5\n", use_bits=(2, 0)),
 ]
 
 SPREAD = np.random.default_rng(1).normal(size=(2, 12)).round(2)
@@ -98,6 +106,7 @@ NUMBERS = [
     rows("", np.arange(8) / 2, range(9, 1, -1), range(8), [1] * 8),
     given(GRID, kind="wigner"),
     given(GRID, kind="heterodyne"),
+    given("im\\re,-2,-1,0,1\n-2,,0,0\n-1,0,1,1,0\n0,0,1,1,0\n1,nan,0,0,nan\n", kind="wigner"),
     given(rows("I,Q\n", *SPREAD) + "\f" + rows("I,Q\n", *VACUUM), vacuum="second"),
     npy(SPREAD[:, :4]),
     npy(SPREAD.T[:4].astype(">f4")),
@@ -135,6 +144,16 @@ JSON = [
     '{"H": {"H": 9, "V": 1}, "V": {"H": 2, "V": 8}}',
     '{"XYZXYZXYZXY": {"00101001110": 2, "0x3": 4}}',
     given('{"XZ": {"01": 2}, "ZZ": [1, 2, 3, 4]}', kind="shots"),
+    '{"id": 3, "bit_order": "little", "job": {"counts": {"X,-Z": ["01", "11"], "ZZ": [[0, 1]]}}}',
+    '[{"basis": "XZ", "counts": {"01": 2}, "shots": 2}, {"basis": "ZZ", "counts": [1, 2, 3, 4]}]',
+    '{"basis": "X", "outcome": 0, "n": 7}\n{"basis": "X", "outcome": 1, "n": 3}',
+    '{"label": ["H", "V", "D"], "counts": [9, 1, 5], "time": [1, 1, 2], "note": "a"}',
+    '{"values": {"XI": 0.5, "ZZ": -1}, "errors": {"XI": 0.1, "ZZ": 0.2}}',
+    '{"X": 0.4, "Y": 0, "Z": 0.8, "shots": 100}',
+    '{"X": {"value": 0.4, "error": 0.1}, "Z": {"value": 0.8, "error": 0.1}}',
+    '{"columns": ["label", "n"], "data": [["H", 9], ["V", 1]]}',
+    '{"label": {"0": "H", "1": "V"}, "n": {"0": 9, "1": 1}}',
+    given('{"a": [["X", [7, 3]]], "b": {"X": [1, 2]}}', key="a"),
     kwiat_json(
         2,
         [{"basis": [x], "counts": [7], "detectors_used": [i % 2]} for i, x in enumerate("HVRL")],
@@ -181,6 +200,16 @@ SCRIPTS = [
     given("1,9,9,5,1,0,0,1\n2,9,9,4,0,1,0,1\n\fconf['Window'] = 2\n"
           "conf['DoAccidentalCorrection'] = 1\n", conf="second"),
 ]  # fmt: skip
+
+# The files of three settings.
+SETTINGS = [
+    "outcome,n\n0,7\n1,3\n\foutcome,n\n0,5\n1,5\n\f# r_sign: -1\noutcome,n\n0,9\n",
+    "A title\n0,1\n7,3\n\f0,1\n5,5\n",
+    "0\n1\n1\n1\n0\n\f0\n0\n0\n",
+    '{"0": 7, "1": 3}\f{"id": 2, "counts": {"0": 5}}\f["0", "1", "1"]',
+    npy(np.array([[0], [1], [1]])),
+    given("outcome\n1\n-1\n\foutcome\n1\n1\n", kind="shots"),
+]
 
 SHEETS = [
     "setting,counts,dwell\nH,9,~0.0001\nV,=1,~0.0002\n",

@@ -187,6 +187,13 @@ def sheets(raw, folder):
         yield _load(paths if form == 4 else paths[0], {"by": None} | options)
 
 
+def setting_files(raw, folder):
+    raw, options = _parts(raw, folder)
+    parts = zip(("X", "-Y", "Z"), raw.split(seeds.SECOND), strict=False)
+    paths = [_written(folder / f"run_{name}.txt", part) for name, part in parts]
+    yield _load(paths, {name: x for name, x in options.items() if name != "by"})
+
+
 def _listed(texts):
     return lambda: [*map(seeds.given, texts)]
 
@@ -196,6 +203,7 @@ TARGETS = {
     "numbers": Target(samples, _listed([*seeds.NUMBERS, "0.1,-0.5\n1.5,0.25\n!"])),
     "shots": Target(files, _listed(seeds.SHOTS)),
     "json": Target(json_files, _listed(seeds.JSON)),
+    "settings": Target(setting_files, _listed(seeds.SETTINGS)),
     "scripts": Target(scripts, _listed(seeds.SCRIPTS)),
     "saved": Target(
         saved, lambda: [bytes([i]) for i in range(len(seeds.results()))], damage.scrambled, 17

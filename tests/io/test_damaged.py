@@ -23,13 +23,13 @@ CROSSTALK = seeds.kwiat_json(
         ("line 3: the count .* up to 1e100", "x,p,counts\n0,0,1\n0,1,1.797e308\n1,0,1\n"),
         ("overflow", '{"H": 1e308, "H": 1e308}'),
         ("overflow", CROSSTALK),
-        (r"settings\[1\] is \\ud800", '{"XYZXYZXYZXY": {"0x1": 2}, "\\ud800": {"0x1": 2}}'),
+        (r"key '\\ud800' is no label", '{"XYZXYZXYZXY": {"0x1": 2}, "\\ud800": {"0x1": 2}}'),
         ("overflow", ACCIDENTALS + "tomo_input = [[1, 1e200, 1e200, 5, 1, 0, 1, 0]]"),
         ("overflow", ACCIDENTALS + "tomo_input = [[1e-320, 9, 9, 5, 1, 0, 1, 0]]"),
         ("line 1: every row below this header only repeats it", "basis,0,1\n" * 3),
         ("line 2: the real part must be a number", "I,Q\nNaN,NaN\n0.1,0.2\n0.3,0.4\n"),
         ("line 2: the phase must be a number", "x,phase\n#N/A,-inf\n0.1,0.2\n0.3,0.4\n"),
-        ("line 4: the mean photon number .* 'Total'", "mu,0,1\n0.1,9,1\n2,2,8\nTotal,11,9\n"),
+        ("line 4: the mean photon number .* 'Rest'", "mu,0,1\n0.1,9,1\n2,2,8\nRest,11,9\n"),
     ],
 )
 def test_text_is_refused(load, message, text):

@@ -1,4 +1,4 @@
-"""Windows refuses to rename onto a file that is open."""
+"""A failed write loses nothing. Windows refuses to rename onto a file that is open."""
 
 import os
 import time
@@ -47,3 +47,24 @@ def test_content_that_fails_leaves_nothing_behind(target):
     with pytest.raises(ZeroDivisionError):
         write_atomically(target, lambda file: file.write(b"half") / 0)
     assert [(x, x.read_bytes()) for x in target.parent.iterdir()] == [(target, b"old")]
+
+
+@pytest.mark.skipif(os.name == "nt", reason="the limit on a file's size is POSIX's")
+def test_a_full_disk_leaves_a_hard_link_whole(target, run_python):
+    os.link(target, link := target.with_name("link"))
+    (scratch := target.with_name("scratch")).mkdir()
+    code = f"""
+    import resource, signal, qtomo as qt
+    save, channel = qt.save, qt.channels.dephasing(0.1)
+    signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))
+    try:
+        save({str(link)!r}, channel)
+    except qt.InputError as error:
+        print(error)
+    """
+    assert "too large" in run_python(code, TMPDIR=str(scratch), PYTHONDONTWRITEBYTECODE="1")
+    assert target.read_bytes() == link.read_bytes() == b"old"
+    assert not [*scratch.iterdir()]
+    write_atomically(link, b"a")
+    assert target.read_bytes() == b"a"

@@ -34,7 +34,7 @@ REFUSED = {
     "background must be a number": lambda: qt.Data(PAULI, COUNTS, background=[1, 2, 3, 4]),
     "'HQ'": lambda: qt.Measurement.from_labels(["HH", "HQ"]),
     "one length": lambda: qt.Measurement.from_labels(["H", "HV"]),
-    "other register summed out, got '01 00'": lambda: qt.Data.from_dict({"XZ": {"01 00": 1}}),
+    "got '01 00'; in a wider register, use_bits=": lambda: qt.Data.from_dict({"XZ": {"01 00": 1}}),
     "strings of 2 bits, got '012'": lambda: qt.Data.from_dict({"XZ": {"012": 1}}),
     r"operators\[1\] has the eigenvalue -1": lambda: qt.Measurement.from_operators(
         [np.eye(2), np.diag([1, -1])]

@@ -93,3 +93,26 @@ def test_a_child_forked_while_another_thread_draws_can_draw(run_python):
     print(os.waitpid(child, 0)[1])
     """)
     assert printed.split() == ["0"]
+
+
+PAIR = qt.simulate(qt.states.werner(0.9), qt.Measurement.pauli(2), 1000, seed=1)
+SPARSE = qt.simulate(qt.states.w(3), qt.Measurement.pauli(3), 10, seed=1)
+LONG_CALLS = {
+    "points": lambda: qt.wigner_negativity(qt.homodyne.fock(200)),
+    "members": lambda: qt.bootstrap(qt.fit(PAIR), 20_000, seed=1).estimate(qt.concurrence),
+    "repeats": lambda: qt.fit(SPARSE).p_value,
+    "tuning draws": lambda: qt.bayes(PAIR, seed=1),
+    "draws": lambda: qt.bayes(PAIR, seed=1),
+}
+
+
+@pytest.mark.parametrize("what", LONG_CALLS)
+def test_long_calls_report_before_they_end_and_stop_at_ctrl_c(monkeypatch, what):
+    def interrupt(self, done):
+        if self._what == what:
+            assert self._total is None or done < self._total
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(progress.Progress, "__call__", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        LONG_CALLS[what]()

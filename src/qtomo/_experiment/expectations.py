@@ -7,7 +7,7 @@ import numpy as np
 
 from .._quantum.inputs import plain_array, require_hermitian
 from .._quantum.observables import bare_string, observable_matrix, pauli_strings, qubits_needed
-from .._quantum.pauli_sums import sdk_terms
+from .._quantum.pauli_sums import is_qiskit_list, sdk_terms
 from .._quantum.paulis import LETTERS, PAULIS
 from .._util import Complexes, InputError, Reals, require_shape
 from .._util.checks import (
@@ -19,7 +19,7 @@ from .._util.checks import (
     shape_before_reading,
     wrong,
 )
-from .grid import Grid, require_limits
+from .grid import Grid, require_limits, require_room
 from .indexed import in_order
 from .labels import letter_indices, order_step
 from .measurement import Measurement, measurement_on, with_dims
@@ -91,10 +91,11 @@ class Observables(NamedTuple):
 
 def checked_observables(observables: Any, dims: Sequence[int] | None = None) -> Observables:
     """Read a stack of matrices, or a list whose entries are anything that ``expectation`` takes."""
+    observables = [*observables] if is_qiskit_list(observables) else observables
     if isinstance(observables, str | Mapping) or not isinstance(observables, Iterable):
         raise wrong("observables", "a list of matrices or of Pauli strings", observables)
     if isinstance(observables, np.ndarray) and observables.dtype.kind in "biufc":
-        require_size("the observables", observables.shape)
+        require_room("the observables", observables)
         held = _standardised(plain_array("observables", observables))
     else:
         held = _of_list(observables := [sdk_terms("an observable", x) for x in observables])

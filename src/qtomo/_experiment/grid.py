@@ -19,7 +19,7 @@ from .._core.born import Born, DenseBorn, KetBorn, ProductBorn, TransformedBorn
 from .._core.newton import Tables
 from .._quantum.inputs import outer
 from .._util import Complexes, Flags, Indices, InputError, Reals, frozen
-from .._util.checks import MAX_DIMENSION, require_size
+from .._util.checks import MAX_DIMENSION, require_size, shape_before_reading
 
 MAX_OUTCOMES = 2**26
 # The Born map is one dense real matrix if that has at most this many entries, outcomes · d². Beyond
@@ -73,6 +73,13 @@ def require_limits(dim: int, outcomes: int) -> None:
         raise InputError(
             f"a measurement of {outcomes} outcomes is beyond the limit, {MAX_OUTCOMES}"
         )
+
+
+def require_room(name: str, operators: object) -> None:
+    """Refuse kets or operators that are beyond the limits, before they are copied."""
+    require_size(name, shape := shape_before_reading(operators))
+    if len(shape) > 1 and shape[-1] > MAX_DIMENSION:
+        require_limits(shape[-1], 1)
 
 
 @dataclass(frozen=True, eq=False)

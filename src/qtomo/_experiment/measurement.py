@@ -21,11 +21,10 @@ from .._util.checks import (
     numeric_array,
     require_all,
     require_size,
-    shape_before_reading,
     wrong,
 )
 from . import labels as letters
-from .grid import Grid, require_limits
+from .grid import Grid, require_limits, require_room
 from .rounding import are_identities, unrounded_effects, unrounded_kets, without_negative_rounding
 
 # Memory limits, both rules of thumb: a product gets labels up to this many settings, and a Born map
@@ -157,7 +156,7 @@ class Measurement(Immutable):
         Bases that were typed to three to five decimals are made exactly orthonormal. ``dims`` are
         the dimensions of the subsystems; by default those of QuTiP's or Qiskit's kets.
         """
-        require_size("kets", shape_before_reading(kets))
+        require_room("kets", kets)
         given = plain_array("kets", kets)
         if given.ndim > 2 and given.shape[-1] == 1:  # columns, as QuTiP gives them
             given = given[..., 0]
@@ -175,7 +174,7 @@ class Measurement(Immutable):
 
         Rounded decimals and ``dims`` are taken as by ``from_kets``.
         """
-        require_size("operators", shape_before_reading(operators))
+        require_room("operators", operators)
         given = plain_array("operators", operators)
         require_shape("operators", given, ("K", "d", "d"), ("S", "O", "d", "d"))
         require_limits(given.shape[-1], math.prod(given.shape[:-2]))
@@ -219,8 +218,8 @@ class Measurement(Immutable):
         complete = not flat and all(part._sums_to_identity() for part in parts)
         r_sign = parts[0].r_sign
         made = cls._make(grid, flat=flat, complete_rows=complete, labels=names, r_sign=r_sign)
-        made._set(dims=tuple(size for part in parts for size in part.dims))
-        return made
+        dims = tuple(size for part in parts for size in part.dims)
+        return made if dims == made.dims else made._divided(dims)
 
     def _sums_to_identity(self) -> bool:
         if len(self.shape) == 2:
@@ -240,8 +239,7 @@ class Measurement(Immutable):
         require_limits(self.dim, len(picks) * math.prod(self.shape[1:]))
         grid = Grid(self._grid.sites, self._grid.rows[picks], self._grid.columns)
         other = self._with_grid(grid, self.labels and tuple(self.labels[i] for i in picks))
-        other._set(dims=self.dims)
-        return other
+        return other if other.dims == self.dims else other._divided(self.dims)
 
     def operators(self) -> Complexes:
         """Return every operator as a dense matrix: an array (*shape, dim, dim) of at most 2 GiB."""

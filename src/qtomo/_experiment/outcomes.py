@@ -127,7 +127,7 @@ def _of_register(
 def _places_in_use(strings: Collection[str], n: int, width: int) -> Sequence[int]:
     """Return the n places outside which all bits are 0, or () if they are not clear.
 
-    If fewer than n bits are ever 1, they must all lie at one end, and not also fit the other.
+    If fewer than n bits are ever 1, they must lie among the last n, and not also among the first.
     """
     if all(text[0] == "1" for text in strings):  # numbers such as 1000 are no register
         return ()
@@ -135,8 +135,7 @@ def _places_in_use(strings: Collection[str], n: int, width: int) -> Sequence[int
     used = [i for i, bit in enumerate(format(ones, f"0{width}b")) if bit == "1"]
     if len(used) == n or not used:
         return used or range(n)
-    ends = [x for x in (range(n), range(width - n, width)) if {*used} <= {*x}]
-    return ends[0] if len(ends) == 1 else ()
+    return range(width - n, width) if used[0] >= width - n and used[-1] >= n else ()
 
 
 def _is_bit_string(text: str, n: int) -> bool:

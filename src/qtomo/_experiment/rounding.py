@@ -34,7 +34,8 @@ def _correction(name: str, given: Complexes, sums: Complexes, digits: float) -> 
     if sums.ndim == 3 and _COMPLETE < miss < max(_NEARLY_COMPLETE, digits * last_digit(given, 2)):
         warn(
             f"the {name} of a setting miss being complete by {miss:.1g}, so its counts are taken "
-            "as Poisson, with one intensity for all settings; if they are rounded, give more digits",
+            "as Poisson, with one intensity for all settings; if they are rounded, give more "
+            "digits",
             DataWarning,
         )
     return None

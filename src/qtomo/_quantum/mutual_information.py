@@ -1,5 +1,7 @@
 """The mutual information between two parts of a state."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from typing import Any, TypeAlias
@@ -25,7 +27,11 @@ def _range(state: Complexes, a: _Part, b: _Part, dims: Sequence[int] | None = No
 
 @Description(range=_range, takes_stacks=True)
 def mutual_information(
-    state: object, a: _Part, b: _Part, *, dims: Sequence[int] | None = None
+    state: object,
+    a: int | Sequence[int],
+    b: int | Sequence[int],
+    *,
+    dims: Sequence[int] | None = None,
 ) -> Any:
     """Return S(a) + S(b) − S(a, b), in bits, between two lists of subsystems.
 

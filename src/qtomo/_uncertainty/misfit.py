@@ -43,7 +43,7 @@ _FEWEST_DOF, _PERFECT_FIT = 0.1, 1e-2
 # give by chance in under 1 % of tests.
 _SMALLER_VARIANCE = 4
 # Repeats whose statistic is so many times the number of outcomes do not fit their own model, as
-# when a parity readout is hardly known. Any data would pass beside them. It is a rule of thumb.
+# when a parity readout is hardly known. To pass beside them says nothing. It is a rule of thumb.
 _RUNAWAY = 5
 
 
@@ -133,7 +133,7 @@ def assess(best: Repeats, complete: bool, runs: AuxiliaryRuns) -> FitTest:
     null = _NullDistribution(best, runs, _FEW_REPEATS if large else _FIRST_REPEATS)
     if countable and model.dim > _SMALL_DIMENSION:
         null.match_parameters(_FEW_REPEATS)
-    if null.mean > _RUNAWAY * (observed.size + _FIRST_REPEATS):
+    if null.mean > _RUNAWAY * (observed.size + _FIRST_REPEATS) and null.test(False).excess < 1:
         return FitTest(mean=null.mean)
     unclear = not large and _UNCLEAR[0] < null.test(False).p_value < _UNCLEAR[1]
     if unclear:

@@ -92,11 +92,14 @@ def require_all(name: str, array: NDArray[Any], good: Flags, demand: str) -> Non
 def shape_before_reading(value: Any) -> tuple[int, ...]:
     """Return the shape that ``value`` will have as an array, from the first entry of each list.
 
-    Lists that repeat one matrix, and sparse matrices, can stand for far more than they hold.
+    Lists that repeat one matrix, and sparse matrices, can stand for far more than they hold. The
+    letters of a string count as an axis.
     """
     shape: tuple[int, ...] = ()
     while isinstance(value, list | tuple) and value and len(shape) < _MOST_AXES:
         shape, value = (*shape, len(value)), value[0]
+    if isinstance(value, str):
+        return (*shape, len(value))
     own = getattr(value, "shape", getattr(value, "dim", ()))  # Qiskit's operators have only dim
     return shape + (own if isinstance(own, tuple) else ())
 

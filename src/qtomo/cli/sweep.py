@@ -41,7 +41,7 @@ class Sweep(NamedTuple):
         columns = (
             x for result in self.results.values() for x in getattr(result.fit.data, "columns", ())
         )
-        titles = (name.strip("'\"") for name, role in columns if role == KEY)
+        titles = (name.strip("'\"").replace("\\\\", "\\") for name, role in columns if role == KEY)
         last = self.parameters[-1]
         return next((title for title in titles if title.lower().startswith(last.lower())), last)
 

@@ -5,8 +5,9 @@ Counts by label go to ``json_counts``. Every other layout is a table, and is rea
 
 import dataclasses
 import re
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple, cast
 
 from .._util import DataWarning, InputError, warn
 from .._util.display import listed, quoted
@@ -64,42 +65,57 @@ def json_sheet(document: Any, options: Options) -> Sheet:
 
 def _chosen(document: Any, options: Options) -> tuple[Found, Options]:
     """Return the one data set that is meant, and the options with those that its notes state."""
+    ignored: Any = options.ignore_column
+    ignored, removed = ignored if isinstance(ignored, list | tuple) else [ignored], set[str]()
+    document = document if options.ignore_column is None else _without(document, ignored, removed)
     every = [*_data_sets(document, (), [], Alphabet(options.aliases, options.circular_sign))]
     if not every:
-        keys = (
-            listed([quoted(key) for key, _ in document], 4) if isinstance(document, Pairs) else ""
-        )
+        keys = [quoted(key) for key, _ in document] if isinstance(document, Pairs) else []
         raise InputError(
             "the JSON must map labels such as HV or XZ to counts, or be a list of records"
-            + f"; its keys are {keys}, and aliases= names other letters" * bool(keys)
+            + f"; its keys are {listed(keys, 4)}, and aliases= names other letters" * bool(keys)
         )
-    paths = {".".join(x.path) for x in every}
-    chosen = [x for x in every if options.key in (None, ".".join(x.path))]
-    if len(chosen := chosen or [x for x in every if options.key in x.path]) != 1:
+    if options.key is None:
+        chosen = every = [x for x in every if not _is_like_a_note(x.content)] or every
+    else:
+        chosen = [x for x in every if options.key == ".".join(x.path)]
+        chosen = chosen or [x for x in every if options.key in x.path]
+    if len(chosen) != 1:
+        under = "" if options.key is None else f" under {options.key!r:.40}"
+        paths = listed(sorted({quoted(".".join(x.path)) for x in every}))
         raise InputError(
-            f"{len(chosen)} data sets are here{f' under {options.key!r:.40}' * bool(options.key)}; "
-            f"choose one of {listed([*map(quoted, sorted(paths))])} with key="
+            f"{len(chosen)} data sets are here{under}; choose one of {paths} with key="
         )
-    found, ignored = chosen[0], options.ignore_column
-    ignored = (
-        [*ignored] if isinstance(ignored, list | tuple) else [] if ignored is None else [ignored]
-    )
-    stated = [(0, f"# {key}: {x}") for key, x in found.notes if re.fullmatch(STATED, key)]
-    bearing = [key for key, x in found.notes if _may_matter(key, x) and key not in ignored]
-    if bearing:
+    stated = [(0, f"# {key}: {x}") for key, x in chosen[0].notes if re.fullmatch(STATED, key)]
+    notes = [(key, x) for key, x in chosen[0].notes if not re.fullmatch(STATED, key)]
+    if bearing := [quoted(key) for key, x in notes if _may_matter(key, x)]:
         warn(
-            f"the note {listed([*map(quoted, bearing)])} may bear on the result, but is left out; "
-            "confirm with ignore_column=",
+            f"the note {listed(bearing)} may bear on the result, but is left out; confirm with "
+            "ignore_column=",
             DataWarning,
         )
-    ignored = [x for x in ignored if all(x != key for key, _ in found.notes)]
-    options = dataclasses.replace(options, key=None, ignore_column=ignored or None)
-    notes = [(key, x) for key, x in found.notes if not re.fullmatch(STATED, key)]
-    return found._replace(notes=notes), options.with_comments(stated)
+    rest = [x for x in ignored if x is not None and not (isinstance(x, str) and x in removed)]
+    options = dataclasses.replace(options, key=None, ignore_column=rest or None)
+    notes += [(key, None) for key in sorted(removed)]
+    return chosen[0]._replace(notes=notes), options.with_comments(stated)
+
+
+def _without(node: Any, keys: Sequence[object], removed: set[str]) -> Any:
+    """Return a document without these keys, at any depth, and add those found to ``removed``."""
+    if not isinstance(node, Pairs):
+        return [_without(x, keys, removed) for x in node] if isinstance(node, list) else node
+    removed.update(key for key, _ in node if key in keys)
+    return Pairs((key, _without(x, keys, removed)) for key, x in node if key not in keys)
+
+
+def _is_like_a_note(content: Pairs | Sheet) -> bool:
+    """Return whether this is too little for a data set, as a position {"x": 1, "y": 2} is."""
+    few = isinstance(content, Pairs) and len(content) < 3
+    return few and not any(isinstance(x, list) for _, x in cast(Pairs, content))
 
 
 def _may_matter(key: str, value: Any) -> bool:
-    if re.fullmatch(STATED, key) or value in (None, False, "", []):
+    if value in (None, False, "", []):
         return False
     timed = meaning(key) in ("duration", "time") and isinstance(value, list)
     return timed or meaning(key) in ("background", "dark") or bool(_BEARING.search(key))
@@ -119,8 +135,11 @@ def _data_sets(
             node = Pairs((str(i), x) for i, x in enumerate(node) if isinstance(x, Pairs))
     if not isinstance(node, Pairs):
         return
-    if labelled := Pairs(x for x in node if _is_labelled(*x, alphabet)):
-        rest = [x for x in node if not _is_labelled(*x, alphabet)]
+    keys = _label_keys(node, alphabet)
+    labelled, rest = (
+        Pairs(x for x in node if (x[0] in keys) == wanted) for wanted in (True, False)
+    )
+    if labelled and not (_is_like_a_note(labelled) and any(isinstance(x, list) for _, x in rest)):
         _refuse_mistyped(labelled, rest)
         if all(isinstance(x, Pairs) and any(_names_data(key) for key, _ in x) for _, x in labelled):
             yield Found(
@@ -128,6 +147,12 @@ def _data_sets(
             )
         else:
             yield Found(path, labelled, notes + rest)
+    elif (
+        node
+        and all(key.isdecimal() and isinstance(x, Pairs) for key, x in node)
+        and _is_record(node[0][1], alphabet)
+    ):
+        yield Found(path, _sheet([x for _, x in node]), notes)  # pandas' orient="index"
     elif columns := _columns(node, alphabet):
         yield Found(path, _sheet(columns[0]), notes + [x for x in node if x[0] not in columns[1]])
     else:
@@ -135,6 +160,19 @@ def _data_sets(
             if isinstance(value, list):
                 others = notes + node[:i] + node[i + 1 :] if len(node) < _MOST_NOTES else notes
                 yield from _data_sets(value, (*path, key), others, alphabet)
+
+
+def _label_keys(node: Pairs, alphabet: Alphabet) -> set[str]:
+    """Return the keys that are labels. Among notes, a word such as "alpha" only looks like one."""
+    found = {key: alphabet.translated(key) for key, x in node if _is_labelled(key, x, alphabet)}
+    if all(key in found for key, _ in node) and len({isinstance(x, list) for _, x in node}) == 1:
+        return {*found}
+    # The I of an input such as +i is no qubit.
+    kinds = {key: (len(re.sub("(?<=[DA])I", "", x)), x[:1] in "IXYZ") for key, x in found.items()}
+    tally = Counter(kinds.values())
+    capitals = {kind for key, kind in kinds.items() if key == key.upper()}
+    usual = capitals or {x for x, count in tally.items() if count > 2 or 2 * count > len(node)}
+    return {key for key, kind in kinds.items() if kind in usual}
 
 
 def _is_labelled(key: str, value: Any, alphabet: Alphabet) -> bool:
@@ -153,11 +191,11 @@ def _refuse_mistyped(labelled: Pairs, rest: list[tuple[str, Any]]) -> None:
             alike = isinstance(value, Pairs) and not dict(value).keys().isdisjoint(dict(example))
         else:
             alike = type(value) in (type(example), int, float) and not meaning(key)
-        short = len(key) <= len(label) + 1 and key not in ("n", "id")
-        if (isinstance(example, Pairs) and alike) or (short and (alike or isinstance(value, list))):
+            alike = alike and len(key) <= len(label) + 1 and key not in ("n", "id")
+        if alike:
             raise InputError(
                 f"the key {quoted(key)} is no label, but its entry looks like that of "
-                f"{quoted(label)}; aliases= names other letters"
+                f"{quoted(label)}; aliases= names other letters, and ignore_column= leaves it out"
             )
 
 
@@ -168,9 +206,10 @@ def _names_data(key: str) -> bool:
 
 def _is_record(node: Pairs, alphabet: Alphabet) -> bool:
     """Return whether an object is a row of a table: it has a label or a probe, or only numbers."""
-    if any(isinstance(x, Pairs) and x and _is_labelled(*x[0], alphabet) for _, x in node):
-        return False
     texts = [x for _, x in node if isinstance(x, str)]
+    labelled = (x for _, x in node if isinstance(x, Pairs) and x and _is_labelled(*x[0], alphabet))
+    if not all(map(_is_like_a_note, labelled)):
+        return False
     named = any(meaning(key) == "label" or is_probe(key) for key, _ in node)
     numbers = len(node) > 1 and all(type(x) in (int, float) for _, x in node)
     return named or numbers or any(map(alphabet.is_label, texts))

@@ -36,7 +36,8 @@ def parse_json(text: str) -> Any:
         if depth > MAX_NESTING:
             raise InputError(f"the file is nested deeper than the limit of {MAX_NESTING}")
     try:
-        decoder, documents, end = json.JSONDecoder(object_pairs_hook=Pairs), [], 0
+        documents: list[Any] = []
+        decoder, end = json.JSONDecoder(object_pairs_hook=Pairs), 0
         while (start := _BLANKS.match(text, end).end()) < len(text) or not documents:  # type: ignore[union-attr]
             document, end = decoder.raw_decode(text, start)
             documents.append(document)

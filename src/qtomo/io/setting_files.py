@@ -23,17 +23,15 @@ from .tables.numbers import is_number
 from .text import naming, path_name
 
 
-def _pattern(letters: str, sign: str) -> str:
-    return f"{sign}[{letters}](?:[_ -]?{sign}[{letters}])*"
+def _in_name(between: str) -> re.Pattern[str]:
+    """Return the pattern of a label in a file's name: capitals, or a word in small letters."""
+    sign = "(?:(?<![A-Za-z0-9])-)?"  # a hyphen reverses an axis only where it cannot be a separator
+    axes, states = (f"{x}(?:{between}{x})*" for x in (f"{sign}[XYZ]", "[HVDARL]"))
+    small = f"(?<![A-Za-z])(?:{axes.replace('[XYZ]', '[xyz]')}|[hvdarl]+)"
+    return re.compile(f"(?:(?<![A-Z])(?:{axes}|{states})|{small})(?![A-Za-z])")
 
 
-# A label in a file's name: capitals, or a word in small letters. A hyphen is the sign of a reversed
-# axis only where it cannot be a separator.
-_SIGN = "(?:(?<![A-Za-z0-9])-)?"
-_IN_NAME = re.compile(
-    f"(?:(?<![A-Z])(?:{_pattern('XYZ', _SIGN)}|{_pattern('HVDARL', '')})"
-    f"|(?<![A-Za-z])(?:{_pattern('xyz', _SIGN)}|[hvdarl]+))(?![A-Za-z])"
-)
+_IN_NAME = _in_name(""), _in_name("[_ -]?")
 
 
 def read_files(
@@ -66,7 +64,9 @@ def read_files(
 
 
 def _short_name(file: Any) -> str:
-    return quoted(path_name(file)[-30:])
+    folder, name = os.path.split(path_name(file))
+    both = os.path.join(os.path.basename(folder), name)
+    return quoted(both if len(both) < 30 else name[-36:])
 
 
 def _settings_in_names(files: list[Any]) -> list[str]:
@@ -75,10 +75,23 @@ def _settings_in_names(files: list[Any]) -> list[str]:
     folder = os.path.commonpath([*map(os.path.dirname, paths)])
     found: list[dict[tuple[str, str], str]] = []
     for name in (path[len(folder) :] for path in paths):
-        parts = ((name[: x.start()], name[x.end() :], x[0]) for x in _IN_NAME.finditer(name))
+        parts = (
+            (name[: x.start()], name[x.end() :], x[0])
+            for pattern in _IN_NAME
+            for x in pattern.finditer(name)
+        )
         found.append({(re.sub(r"\d+", "", a), re.sub(r"\d+", "", b)): x for a, b, x in parts})
     choices = [[x[rest] for x in found] for rest in found[0] if all(rest in x for x in found)]
-    if len(choices := [x for x in choices if len({*x}) > 1] or choices) != 1:
+    # In A_H, A_V and so on, the A that never changes names a sample and is no qubit.
+    varied = [
+        x
+        for x in choices
+        if all(
+            len({*y}) > 1
+            for y in zip(*(re.split("(?<=[A-Za-z])[_ -]", z) for z in x), strict=False)
+        )
+    ]
+    if len(choices := varied or choices) != 1:
         raise InputError(
             f"the names {listed([*map(_short_name, files)], 3)} must differ in a setting such "
             "as XZ, and else only in digits. Give a dictionary {setting: path} or, if each file is "
@@ -121,7 +134,8 @@ def _content(file: Any, options: Options, content_of: Callable[[Any, Options], A
 def _joined(labels: list[str], files: list[Any], sheets: list[Sheet], options: Options) -> Sheet:
     """Return the rows of all sheets below their common header, each after its setting."""
     rows: list[Row] = []
-    comments, headers, alphabet = [], [], Alphabet(options.aliases)
+    comments: list[tuple[int, str]] = []
+    headers, alphabet = [], Alphabet(options.aliases)
     for i, (label, file, sheet) in enumerate(zip(labels, files, sheets, strict=True)):
         name, first = _short_name(file), i * (MAX_ROWS + 1)
         start = _first_data_row(sheet.rows, len(alphabet.setting(label)) or 1)

@@ -36,7 +36,7 @@ def test_an_integer_is_an_index_and_a_string_is_bits():
     assert qt.Data.from_dict({"ZZZZ": {"10": 1}}).counts.argmax() == 2
     assert qt.Data.from_dict({"Z": [3, 4]}).counts.tolist() == [[3, 4]]
     assert qt.Data.from_dict({"P-": 1}).measurement.labels == ("DA",)
-    for key in (4, "0x4", (0, 1, 1), 0.5, None, -2, "1e9"):
+    for key in (4, "0x4", (1, 1, 1), 0.5, None, -2, "1e9"):
         with pytest.raises(qt.InputError, match="strings of 2 bits"):
             qt.Data.from_dict({"ZZ": {key: 1}})
 

@@ -66,7 +66,8 @@ def test_every_spelling_of_the_arrays(rng):
         ([[0, 1]], [[0, 1, 1]], r"got \(1, 2\) and \(1, 3\)"),
         ([[0, 1]], [[0, 1]] * 2, "both have shape"),
         ([[0, 1], [0]], [[0, 1]], "regular array"),
-        (None, None, "regular array"),
+        (None, [[0]], "regular array"),
+        ([[0]], None, "without bits"),
         (np.zeros((1, 4097)), np.zeros((1, 4097)), "from 1 to 4096"),
         ([0], np.broadcast_to(np.uint8(0), (10**8 + 1, 1)), "number of shots"),
         ([[0, 1]], np.ma.array([[0, 1]], mask=[[0, 1]]), "masked"),
@@ -117,10 +118,11 @@ def test_extending_gives_the_record_of_all(rng):
     shots, whole = qt.Shots(bases[:0], bits[:0]), qt.Shots(bases, bits)
     with pytest.raises(qt.InputError, match="no shots"):
         shots.expectation("Z0")
-    ends = np.unique([0, 1, 2, 64, 128, *rng.integers(9000, size=40), 9000])
-    for i, part in enumerate(map(slice, ends, ends[1:])):
+    ends = np.unique([0, 1, 2, 64, 128, 150, 3000, *rng.integers(9000, size=40), 9000])
+    for part in map(slice, ends, ends[1:]):
         given = bases[part], bits[part]
-        shots.extend(*given) if i % 2 else shots.extend(qt.Shots(*given))
+        # A record that is added begins a new job, and arrays with a setting for each shot do not.
+        shots.extend(*given) if part.start % 30 else shots.extend(qt.Shots(*given))
         assert shots.matches("X1") == (bases[: part.stop, 1] == 0).sum()
     assert same(shots, bases, bits)
     assert repr(shots) == repr(whole)

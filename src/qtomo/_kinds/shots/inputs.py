@@ -81,6 +81,11 @@ def from_given(bases: Any, bits: Any, bit_order: str = "big") -> UnpackedShots:
     if not is_result_list(bits):
         if is_result(bits):
             bits, step = result_bits("bits", bits, step), 1
+            bits = (
+                bits[None]
+                if bits.ndim == 2 == symbols("bases", bases, AXES).ndim and len(bases) == 1
+                else bits
+            )
         return _from_arrays(bases, bits, step)
     axes = symbols("bases", bases, AXES)
     if axes.ndim != 2 or len(axes) != len(bits):
@@ -96,8 +101,6 @@ def _from_arrays(bases: object, bits: object, step: int = 1) -> UnpackedShots:
     axes, read = symbols("bases", bases, AXES), symbols("bits", bits, BITS)[..., ::step]
     if read.ndim == 2 and axes.shape == (read.shape[1], 1) and read.shape[1] > 1:
         axes = axes[:, 0]  # one setting, as a list of letters
-    if axes.ndim == 2 == read.ndim and len(axes) == 1 < len(read):
-        axes = axes[0]  # one setting, in a list
     if axes.ndim == 1 and read.ndim in (1, 2):
         axes, read = axes[None], read.reshape(1, -1 if read.size else 0, read.shape[-1])
     if axes.ndim != 2 or read.ndim not in (2, 3) or axes.shape != (len(read), read.shape[-1]):

@@ -200,7 +200,7 @@ class Planes:
 
 def _evenly(starts: NDArray[np.int64], most: int) -> NDArray[np.int64]:
     chosen = np.linspace(0, len(starts), min(len(starts), most), endpoint=False)
-    return starts[chosen.astype(int)]
+    return starts.take(chosen.astype(int))
 
 
 def _bits(words: Words) -> Bytes:

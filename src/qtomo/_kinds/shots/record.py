@@ -154,8 +154,8 @@ class Shots(Record):
     ) -> Estimate:
         """Estimate the mean of a Pauli string, of each in a list (K,), or of a weighted sum.
 
-        A string is "XIZ" or "X0 Z2", and a sum is {"XIZ": 0.5, ...} or a Pauli sum of Qiskit, Cirq or
-        PennyLane, whose qubit 0 is the first. A string's value is its mean over the shots whose
+        A string is "XIZ" or "X0 Z2", and a sum is {"XIZ": 0.5, ...} or a Pauli sum of Qiskit, Cirq
+        or PennyLane, whose qubit 0 is the first. A string's value is its mean over the shots whose
         bases match it, with readout errors undone. If no shot matches it, an InputError says so.
 
         >>> shots = qt.Shots.from_dict({"ZZ": {"00": 480, "11": 470, "01": 50}})

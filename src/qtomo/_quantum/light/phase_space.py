@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..._core.measures import wigner_grid
-from ..._util import ArrayLike, InputError, Reals
+from ..._util import ArrayLike, Complexes, InputError, Reals
 from ..._util.checks import broadcast_shape, real_array, require_size
 from ..._util.progress import Progress
 from ..descriptions import Description, Range
@@ -34,7 +34,7 @@ def grid_axes(
 
 
 def _on_grid(rho: Complexes, x: Reals, p: Reals, negative_sum: bool) -> Reals:
-    """Return the core's ``wigner_grid`` of matrices (..., d, d), with a progress bar if it is slow."""
+    """Return the core's ``wigner_grid`` of matrices (..., d, d), with a progress bar if slow."""
     stack = rho.reshape(-1, *rho.shape[-2:])
     with Progress("points", len(stack) * len(x) * len(p)) as progress:
         return wigner_grid(stack, x, p, negative_sum, progress)

@@ -2,7 +2,7 @@
 
     source -> Sheet -> Table -> guess_schema -> Schema -> read_fields -> values -> record
 
-``delimited`` (text) and ``workbook`` (xlsx, pandas) give a ``Sheet`` of cells. ``heading`` finds
+``delimited``, ``workbook`` and ``frames`` give a ``Sheet`` of cells. ``heading`` finds
 the header in it, and ``Table`` holds the columns below. ``guess`` chooses the layout, whose module
 gives each column a role and a type, with the help of ``Roles``. The result is a ``Schema``.
 ``reader`` turns cells into values as the schema says, the layout's ``build`` makes the record from

@@ -29,6 +29,8 @@ def frame_sheet(source: Any, skip_missing: bool = False) -> Sheet:
         if not len(source.sizes) > 0 or math.prod(source.sizes.values()) > MAX_ROWS:
             raise InputError(f"it must have an axis, and at most {MAX_ROWS} entries")
         name = [source.name or "counts"] if is_a(source, "xarray", "DataArray") else []
+        if name and name[0] in source.coords:
+            raise InputError(f"its values and a coordinate are both named {name[0]!r}; rename one")
         frame = source.to_dataframe(*name)
         sheet = _of_pandas(frame.dropna(how="all") if skip_missing else frame)
         sheet.comments += [(0, f"# {key}: {value}") for key, value in source.attrs.items()]

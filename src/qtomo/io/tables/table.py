@@ -33,6 +33,12 @@ def _labels_without_hyphens(header: list[str]) -> list[str]:
     return [plain.get(name, name) for name in header]
 
 
+def _spellings(name: str) -> list[str]:
+    """Return the ways to ask for a column: by its whole name, without its unit, or by its words."""
+    whole = " ".join(name.lower().split())
+    return [whole, re.split(r"[(\[]", whole)[0].strip(), simple(name)]
+
+
 class Table:
     """The columns of a sheet below its header.
 
@@ -233,11 +239,11 @@ class Table:
                 continue
             wanted = " ".join(str(key).lower().split())
             for i, whole in enumerate(self._written):
-                if whole != self.header[i] and " ".join(whole.lower().split()) == wanted:
+                if whole != self.header[i] and wanted in _spellings(whole)[:2]:
                     self.header[i], self.across = whole, ""  # it is one name, and no corner
-            matches = [
-                i for i, cell in enumerate(self.header) if " ".join(cell.lower().split()) == wanted
-            ] or [i for i, cell in enumerate(self.header) if wanted and simple(cell) == wanted]
+            spelled = [*enumerate(map(_spellings, self.header))]
+            matches = [i for i, x in spelled if x[0] == wanted]
+            matches = matches or [i for i, x in spelled if wanted and wanted in x]
             if len(matches) != 1:
                 header = self.names(range(self.width))
                 choices = f"the header is {header}" if self.header else "there is no header"

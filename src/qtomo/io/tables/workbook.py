@@ -75,7 +75,7 @@ def _undo_false_dates(book: Any) -> dict[str, str]:
     """
     from openpyxl.cell.read_only import ReadOnlyCell
 
-    units = {}
+    units: dict[str, str] = {}
     for style in range(len(book._cell_styles) if book.worksheets else 0):
         text = ReadOnlyCell(book.worksheets[0], 1, 1, None, style_id=style).number_format or ""
         if match := _NUMBER_WITH_UNIT.fullmatch(re.sub(r'["\\]', "", text)):
