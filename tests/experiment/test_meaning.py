@@ -45,6 +45,7 @@ def test_an_array_that_could_be_either_is_refused(setting, row):
 def test_counts_may_have_an_axis_for_each_qubit():
     data = qt.Data.from_dict({"XX": [[0.25, 0.25], [0.25, 0.25]], "ZZ": [[0, 1], [0, 0]]})
     assert data.counts[1].tolist() == [0, 1, 0, 0]
+    assert_close(qt.Data.from_dict({"XXZZ": np.arange(16).reshape(4, 4)}).counts, [range(16)])
 
 
 def test_bits_with_the_first_qubit_last():
@@ -93,12 +94,43 @@ def test_an_index_orders_every_kind_of_labelled_record(pandas):
 
 def test_an_index_that_does_not_match_is_named(pandas):
     flat = qt.Measurement.from_labels(list("HVDR"))
-    with pytest.raises(qt.InputError, match="the index of counts has 'L'"):
+    with pytest.warns(qt.DataWarning, match="the index of counts has 'L'"):
         qt.Data(flat, pandas.Series([1, 2, 3, 4], list("VHDL")))
     with pytest.warns(qt.DataWarning, match="the index of counts has 'first'"):
         qt.Data(flat, pandas.Series([1, 2, 3, 4], ["first", "second", "third", "fourth"]))
     numbered = pandas.Series([1, 2, 3, 4], [3, 1, 0, 2])  # as a sorted table leaves its rows
     assert qt.Data(flat, numbered).counts.tolist() == [1, 2, 3, 4]
+
+
+@pytest.mark.parametrize("r_sign", [1, -1])
+def test_an_index_that_is_in_order_changes_nothing(pandas, r_sign):
+    inputs, numbers = ["0", "1", "+", "-", "+i", "-i"], np.arange(1, 13).reshape(6, 2)
+    frame = pandas.DataFrame(numbers, inputs, ["n0", "n1"])
+    assert_close(qt.DetectorData(inputs, frame, r_sign=r_sign).counts, numbers)
+    strings = ["X0", "Y1", "Z0 Z1"]
+    means = pandas.Series([0.1, 0.2, 0.3], strings)
+    assert_close(qt.Data.from_observables(strings, means[::-1], 0.1).counts, means)
+
+
+def test_an_order_that_only_reverses_the_qubits_warns(pandas):
+    frame = pandas.DataFrame(COUNTS, TWO.labels, words("01", 2))
+    with pytest.warns(qt.DataWarning, match="reverse the qubits"):
+        assert_close(qt.Data(TWO, frame[["00", "10", "01", "11"]]).counts, COUNTS)
+
+
+def test_an_index_orders_readouts_shots_and_distributions(pandas):
+    readout = pandas.DataFrame([[0.9, 0.02], [0.1, 0.98]], ["1", "0"], ["1", "0"])
+    assert_close(qt.Measurement.pauli(1, readout=readout).probabilities([1, 0])[2], [0.98, 0.02])
+    shots = pandas.Series({"Z": 10, "Y": 20, "X": 30})
+    assert qt.simulate([1, 0], ONE, shots).counts.sum(1).tolist() == [30, 20, 10]
+    assert_close(qt.classical_fidelity(shots / 60, shots[::-1] / 60), 1)
+    with pytest.raises(qt.InputError, match="repeats an entry"):
+        qt.Data.from_expectations(pandas.Series([0.1, 0.9], ["X", "X"]), 0.01)
+
+
+def test_a_deliberate_loss_is_no_rounding():
+    operators = 0.998 * ONE.operators()[[0, 2]]
+    assert_close(qt.Measurement.from_operators(operators).operators(), operators)
 
 
 def test_masks_inside_lists_are_refused():

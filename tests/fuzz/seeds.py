@@ -203,7 +203,7 @@ SCRIPTS = [
 
 # The files of three settings.
 SETTINGS = [
-    "outcome,n\n0,7\n1,3\n\foutcome,n\n0,5\n1,5\n\f# r_sign: -1\noutcome,n\n0,9\n",
+    "outcome,n\n0,7\n1,3\n\foutcome,n\n0,5\n1,5\n\f# time: 2 s\noutcome,n\n0,9\n",
     "A title\n0,1\n7,3\n\f0,1\n5,5\n",
     "0\n1\n1\n1\n0\n\f0\n0\n0\n",
     '{"0": 7, "1": 3}\f{"id": 2, "counts": {"0": 5}}\f["0", "1", "1"]',

@@ -16,6 +16,7 @@ TALLIES = {
     setting: dict(zip(OUTCOMES, row, strict=True))
     for setting, row in zip(SETTINGS, COUNTS.tolist(), strict=True)
 }
+REVERSED = {s: {key[::-1]: n for key, n in x.items()} for s, x in TALLIES.items()}
 MEMORY = {setting: [*collections.Counter(x).elements()] for setting, x in TALLIES.items()}
 ROWS = [(setting, *entry) for setting, tally in TALLIES.items() for entry in tally.items()]
 RECORDS = [dict(zip(("basis", "outcome", "count"), row, strict=True)) for row in ROWS]
@@ -73,9 +74,22 @@ DOCUMENTS = {
     "scattered bits": {
         s: {f"0{k[0]}0{k[1]}0": n for k, n in x.items()} for s, x in TALLIES.items()
     },
+    "outcomes outside": {key: {s: x[key] for s, x in TALLIES.items()} for key in OUTCOMES},
+    "split by label": {"columns": OUTCOMES, "index": SETTINGS, "data": COUNTS.tolist()},
+    "inner objects": {
+        "results": [{"header": {"name": s}, "data": {"counts": x}} for s, x in TALLIES.items()]
+    },
+    "a first record of notes": [{"backend": "device_a"}, *RECORDS],
+    "a position": {"stage": {"x": 0.1, "y": 0.2, "z": 0.5}, "counts": TALLIES},
+    "spaced hyphens": {" - ".join(s): x for s, x in TALLIES.items()},
+    "numbered shots": {s: {"memory": [int(bits, 2) for bits in x]} for s, x in MEMORY.items()},
+    "an order among notes": {"metadata": {"bit_order": "little"}, "counts": REVERSED},
+    "an order in each record": [
+        {"basis": s, "counts": x, "meta": {"bit_order": "little"}} for s, x in REVERSED.items()
+    ],
     "a stated order": {
         "bit_order": "little",
-        "counts": {s: {k[::-1]: n for k, n in x.items()} for s, x in TALLIES.items()},
+        "counts": REVERSED,
     },
 }
 
@@ -115,7 +129,14 @@ def test_several_data_sets_need_a_key(load):
 
 @pytest.mark.parametrize(
     "content",
-    [{**TALLIES, "XQ": {"00": 3}}, {**SIX, "Q": 3}, {**SIX, "H2": 3}, {**MEMORY, "X?": ["00"]}],
+    [
+        {**TALLIES, "XQ": {"00": 3}},
+        {**SIX, "Q": 3},
+        {**SIX, "H2": 3},
+        {**SIX, "RCP": 3},
+        {**SIX, "m": 1, "note": "a"},
+        {**MEMORY, "X?": ["00"]},
+    ],
 )
 def test_a_mistyped_label_is_no_note(load, content):
     with pytest.raises(qt.InputError, match="is no label"):
@@ -260,7 +281,7 @@ def test_any_other_source_gets_advice(source):
         qt.load(source)
 
 
-@pytest.mark.parametrize("mark", ["_", " ", "-", ":", "⊗", ","])
+@pytest.mark.parametrize("mark", ["_", " ", "-", " - ", ":", "⊗", ","])
 def test_marks_inside_labels(load, mark):
     rows = [(mark.join(s), *row) for s, row in zip(SETTINGS, COUNTS, strict=True)]
     for header in (("circuit", *OUTCOMES), ()):
@@ -343,14 +364,16 @@ FILES = {
     "bits.csv": lambda s: table(("q0", "q1"), MEMORY[s]),
     "tally.json": lambda s: json.dumps(TALLIES[s]),
     "job.json": lambda s: json.dumps({"qubits": [3, 7], "counts": TALLIES[s]}),
+    "order.json": lambda s: json.dumps({"result": {"counts": REVERSED[s]}, "bit_order": "little"}),
+    "total.csv": lambda s: table(
+        ("outcome", "n"), [("-", "#"), *TALLIES[s].items(), ("Total", sum(TALLIES[s].values()))]
+    ),
     "memory.json": lambda s: json.dumps(MEMORY[s]),
 }
 
 
-@pytest.mark.parametrize(
-    ("name", "kind"),
-    [*((x, None) for x in FILES), *((x, "shots") for x in FILES if x != "across.csv")],
-)
+@pytest.mark.parametrize("kind", [None, "shots"])
+@pytest.mark.parametrize("name", FILES)
 def test_a_file_for_each_setting(written, name, kind):
     files = {s: written(FILES[name](s), f"data_{i}_{s}-{name}") for i, s in enumerate(SETTINGS)}
     for source in (files, [*files.values()][::-1]):
@@ -372,7 +395,7 @@ def test_files_of_arrays_and_of_timed_projections(tmp_path, written):
 def test_the_names_of_files_must_say_their_settings(written):
     files = [written("0,7\n1,3", name) for name in ("run_X.csv", "run_-X.csv", "run_Z.csv")]
     assert qt.load(files).counts.tolist() == [[10, 10], [7, 3]]
-    for odd in ("run_X_minus.csv", "notes.csv"):
+    for odd in ("run_X_minus.csv", "run_mY.csv", "notes.csv"):
         with pytest.raises(qt.InputError, match="must differ in a setting"):
             qt.load([files[0], written("0,7\n1,3", odd)])
     with pytest.raises(qt.InputError, match="listed twice"):
@@ -503,3 +526,83 @@ def test_quantinuum_shots_give_the_authors_figures(shared_data):
     rho = qt.fit(shots.marginal([0, 1]), method="projected")
     assert_close(qt.negativity(rho), 0.452241344, 1e-9)
     assert_close(qt.fidelity(rho, [1, 1, 1, -1], squared=True), 0.951143864, 1e-9)
+
+
+@pytest.mark.parametrize("note", ["-z", "+x", "x,y", "all", "total"])
+def test_a_note_that_looks_like_a_label_or_a_total_stays_a_note(load, note):
+    rows = [("H", 90, note), ("V", 10, note), ("D", 60, note), ("R", 160, note)]
+    data = load(table(("setting", "counts", "field"), rows, ";"))
+    assert (data.measurement.labels, data.counts.tolist()) == (tuple("HVDR"), [90, 10, 60, 160])
+    assert load("x-y scan\n" + table((), [x[:2] for x in rows], " ")).counts.sum() == 320
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("setting,n0,n1\nX,60,40\nX',10,90\nZ,90,10", "line 3: the label"),
+        ("setting,counts\nH,9\nV,1\nR,5\nR*,5", "line 5: the label"),
+        ('{"+X": 0.9, "-X": 0.1, "+Z": 0.5, "-Z": 0.5, "shots": 1000}', "outcome"),
+        ('[{"basis": "X", "counts": {"0": null, "1": 3}}]', "the count must be a number"),
+        ('{"X": "n/a", "Y": 0.1, "Z": 0.2, "shots": 9}', "the value must be a number"),
+        ('// a comment\n{"H": 9}', "JSON cannot have comments"),
+        (json.dumps([TALLIES, TALLIES]), "2 data sets are here"),
+        ('{"ZZ": {"00 0": 500, "10 1": 60}}', "use_bits="),
+    ],
+)
+def test_what_could_be_misread_is_refused(load, text, message):
+    with pytest.raises(qt.InputError, match=message):
+        load(text)
+
+
+def test_quoted_counts_are_judged_together(load):
+    data = load('{"XX": [1, 2, 3, 4], "ZZ": ["10", "11", "10", "10"]}')
+    assert data.counts[1].tolist() == [10, 11, 10, 10]
+
+
+def test_shots_among_notes_turn_probabilities_into_counts(load):
+    fractions = {s: {key: n / 200 for key, n in x.items()} for s, x in TALLIES.items()}
+    assert_close(counts_in(load(json.dumps({"shots": 200, "probabilities": fractions}))), COUNTS)
+    totals = {s: {**x, "shots": sum(x.values())} for s, x in TALLIES.items()}
+    assert_close(counts_in(load(json.dumps(totals))), COUNTS)
+    excited = {key: (1 - x) / 2 for key, x in BLOCH.items()}
+    assert_close(load(json.dumps({"P1": excited, "error": 0.01})).counts, [*BLOCH.values()])
+
+
+def test_notes_that_may_matter_warn_at_any_depth(load, written):
+    for note in ({"config": {"readout": [[1, 0], [0, 1]]}}, {"outcomes": OUTCOMES[::-1]}):
+        with pytest.warns(qt.DataWarning, match="may bear on the result"):
+            load(json.dumps({**note, "counts": TALLIES}))
+    with pytest.warns(qt.DataWarning, match="'readout' may bear"):
+        qt.load({"Z": written(json.dumps({"counts": {"0": 3}, "readout": [[1, 0], [0, 1]]}))})
+    files = {
+        key: written(f"# integration time: {i} s\ncounts\n9", key) for i, key in enumerate("HV")
+    }
+    with pytest.warns(qt.DataWarning, match="differ in a remark"):
+        qt.load(files)
+    files["V"] = written("# r_sign: -1\ncounts\n9")
+    with pytest.raises(qt.InputError, match="an option that it states"):
+        qt.load(files)
+
+
+def test_totals_without_a_name_or_beside_a_constant(load):
+    assert load("run,H,V,D,R\n1,45,5,35,20\n2,46,5,35,20\n,91,10,70,40").counts.sum() == 211
+    assert load("label,counts,temperature\nH,9,20\nV,1,20\nTotal,10,20").counts.sum() == 10
+
+
+def test_hexadecimal_outcomes_of_a_wider_register():
+    data = qt.Data.from_dict({"ZZ": {"0x9": 3, "0x2": 1}}, bit_order="little", use_bits=[0, 1])
+    assert data.counts.tolist() == [[0, 1, 3, 0]]
+
+
+def test_a_grid_in_a_data_frame_or_between_blanks(load):
+    pandas, axis = pytest.importorskip("pandas"), np.linspace(-2, 2, 5)
+    frame = pandas.DataFrame(np.arange(25).reshape(5, 5) / 25, axis, axis)
+    frame = frame.rename_axis(index="im", columns="re")
+    frame.iloc[[0, -1], [0, -1]] = np.nan
+    data = qt.load(frame, kind="wigner", alpha_scale=1)
+    assert_close(25 * data.parities, 12 + data.alphas.real + 5 * data.alphas.imag)
+    text = "im\\re" + frame.to_csv(sep=" ").removeprefix("im")
+    with pytest.raises(qt.InputError, match="line 2: 4 cells"):
+        load(text, kind="wigner", alpha_scale=1)
+    with pytest.raises(qt.InputError, match="line 1: the axis must hold numbers"):
+        load(text.replace(" ", ",").replace("0.0", "x", 1), kind="wigner", alpha_scale=1)

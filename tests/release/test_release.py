@@ -125,12 +125,12 @@ def test_every_name_is_there_and_takes_the_calls_that_it_took(release):
     for name, then in pinned(release, "names").items():
         assert name in now
         if then is not None:
-            (placed, _), (placed_now, _) = split_at_star(then), split_at_star(now[name])
-            assert len(placed_now) >= len(placed), name
-            for old, new in zip(placed, placed_now, strict=False):
-                assert old in (new, new.partition("=")[0]), name  # it may have gained a default
-            assert split_at_star(then)[1] <= set(now[name]), name
-            assert all("=" in word or word[0] == "*" for word in set(now[name]) - set(then)), name
+            # A parameter that was required may have gained a default.
+            words = [bare if (bare := x.partition("=")[0]) in then else x for x in now[name]]
+            (placed, _), (placed_now, _) = split_at_star(then), split_at_star(words)
+            assert placed_now[: len(placed)] == placed, name
+            assert split_at_star(then)[1] <= set(words), name
+            assert all("=" in word or word[0] == "*" for word in set(words) - set(then)), name
 
 
 @RELEASES

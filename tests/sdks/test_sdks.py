@@ -155,6 +155,11 @@ def test_cirq():
         qt.Shots("ZZ", run("ZZ", cirq.measure(a, key="a"), cirq.measure(b, key="b")))
     with pytest.raises(qt.InputError, match="repeats the key"):
         qt.Shots("Z", run("ZZ", cirq.measure(a), cirq.measure(a), shots=2))
+    first, second = cirq.GridQubit(0, 10), cirq.GridQubit(1, 2)
+    on_grid = cirq.Simulator().run(
+        cirq.Circuit(cirq.X(first), cirq.measure(second, first)), repetitions=5
+    )
+    assert qt.Data.from_dict({"ZZ": on_grid}).counts.tolist() == ONE_ZERO
     total = 2 * cirq.Y(b) + 0.5 * cirq.X(a) * cirq.Y(b) - cirq.Z(a) + 0.25
     assert_sum_is_read(total)
     theirs = total.expectation_from_state_vector(KET, {a: 0, b: 1})
@@ -222,6 +227,8 @@ def test_pennylane(wires):
     for observable in (total, total.pauli_rep, qml.Hamiltonian(*total.terms())):
         assert_sum_is_read(observable)
         assert_close(qt.expectation(KET, observable), ENERGY)
+    with pytest.warns(qt.DataWarning, match="the qubits 1, 2 are numbered anew"):
+        qt.Shots(qml.ClassicalShadow(shadow.bits, shadow.recipes, wire_map=[1, 2]))
     observables = [qml.X(0), qml.Z(0) + qml.Y(1)]
     assert qt.Data.from_observables(observables, [0, 0], 0.1).dims == (4,)
     with pytest.raises(qt.InputError, match=r"qml\.matrix"):

@@ -37,6 +37,16 @@ def test_a_kept_measure_stays_what_it_was(tmp_path, measure):
             ensemble.estimate(qt.fidelity, target)
 
 
+def test_a_kept_function_that_has_changed_warns_when_it_is_given_again():
+    scale = [1]
+    ensemble = qt.bootstrap(
+        FIT, 100, seed=1, keep={"P": (measure := lambda x: scale[0] * qt.purity(x))}
+    )
+    before, scale[0] = repr(ensemble.estimate(measure)), 2
+    with pytest.warns(qt.DataWarning, match="another value"):
+        assert repr(ensemble.estimate(measure)) == before
+
+
 def test_a_large_ensemble_is_measured_in_parts_with_the_same_values(monkeypatch):
     ensemble = qt.bootstrap(FIT, 10_000, seed=1)
     assert_close(ensemble.values(qt.concurrence), qt.concurrence(ensemble.rho), 0)

@@ -17,7 +17,9 @@ from .measurement import Measurement, measurement_on
 
 # An angle beyond about two full turns, in radians, was probably given in degrees.
 _MAX_RADIANS = 13
-_LIKE_A_PLATE = 0.1  # real plates are within this fraction of a quarter or a half wave
+# A value in each unit is suspect within this fraction of a quarter or a half wave in the other.
+# For waves that is narrower, since plates of 1.5 and 3.25 waves are usual.
+_LIKE_A_PLATE = {"radians": 0.1, "waves": 0.03}
 # The product map evaluates every combination of the photons' analysers. As a rule of thumb, it is
 # used if there are at most this many combinations, or at most this many for each measured outcome.
 _SMALL_GRID, _ENTRIES_PER_OUTCOME = 4096, 64
@@ -48,7 +50,7 @@ def wave_plate(
             ("waves", "radians", 2 * math.pi) if name == "waves" else ("radians", "waves", 1)
         )
         misses = abs(abs(delay[..., None]) / turn / [0.25, 0.5] - 1).min(-1)
-        if misses.max() < _LIKE_A_PLATE:
+        if misses.max() < _LIKE_A_PLATE[unit]:
             warn(
                 f"{name}={delay.flat[0]:.4g} is taken in {unit}, but looks like a quarter- or "
                 f"half-wave plate in {other}; name the unit with waves= or radians=",

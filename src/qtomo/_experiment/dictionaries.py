@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from .._util import DataWarning, InputError, Reals, warn
 from .._util.checks import MAX_QUBITS, numeric_array, wrong
 from .._util.marks import without_marks
-from .._util.sdks import is_a
+from .._util.sdks import is_a, series_as_dict
 from .labels import SETTINGS, order_step
 from .outcomes import bit_strings, register_places, width_advice
 from .sdk_results import is_result, result_bits
@@ -133,9 +133,7 @@ def _read(name: str, row: Any, step: int) -> Mapping[Any, Any] | NDArray[Any]:
     if getattr(row, "ndim", 1) == 1 and len(row) and all(isinstance(x, str) for x in row):
         return collections.Counter(row)
     if is_a(row, "pandas", "Series") and not is_a(row.index, "pandas", "RangeIndex"):
-        if not row.index.is_unique:
-            raise InputError(f"the index of {name} repeats an outcome; sum such entries first")
-        return dict(row.items())
+        return dict(series_as_dict(name, row))
     return numeric_array(name, row)
 
 
@@ -146,8 +144,9 @@ def _are_bits(array: NDArray[Any]) -> bool:
 def _of_array(name: str, array: NDArray[Any], n: int, are_shots: bool) -> Mapping[str, Any]:
     if array.ndim > 1 and are_shots:
         return _tally(array)
-    # With more than two rows as wide as the setting, it is shots of which some are faulty.
-    like_shots = array.dtype == bool or (len(array) > 2 and array.shape[1:] == (n,) and n > 2)
+    # Whole numbers up to 2, in rows as wide as the setting, are shots of which some are faulty.
+    wide = array.shape[1:] == (n,) and n > 2 and array.dtype.kind in "iu"
+    like_shots = array.dtype == bool or (wide and abs(array).max(initial=0) <= 2)
     if array.size != 2**n or like_shots:
         size = 2**n if n <= MAX_QUBITS else f"2^{n}"
         raise InputError(

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._quantum.inputs import plain_array, require_hermitian
-from .._quantum.observables import bare_string, observable_matrix, pauli_strings, qubits_needed
+from .._quantum.observables import observable_matrix, pauli_strings, qubits_needed
 from .._quantum.pauli_sums import is_qiskit_list, sdk_terms
 from .._quantum.paulis import LETTERS, PAULIS
 from .._util import Complexes, InputError, Reals, require_shape
@@ -24,6 +24,7 @@ from .indexed import in_order
 from .labels import letter_indices, order_step
 from .measurement import Measurement, measurement_on, with_dims
 from .sdk_results import estimator_values, is_qiskit_result, is_result_list
+from .spellings import pauli_setting, without_hyphens
 
 _MAX_MEAN = 1e6  # the largest mean or error that is accepted, in units of its observable's scale
 # A standard error below this, relative to its observable, counts as zero. If all of them are zero,
@@ -62,9 +63,9 @@ class Observables(NamedTuple):
         elif errors is None:
             raise InputError(f"errors must be given, unless {name} is an estimator's result")
         lead: tuple[int, ...] = ()
-        axes = [self.measurement.labels]
+        axes = [self.measurement]
         if inputs is not None:
-            lead, axes = inputs.shape, [inputs.labels, *axes]
+            lead, axes = inputs.shape, [inputs, *axes]
         shape = (*lead, *self.measurement.shape)
         values = real_array(name, in_order(name, means, axes))
         along = axes[1:] if lead and getattr(errors, "shape", ()) == shape[1:] != lead else axes
@@ -129,16 +130,19 @@ def _dimension(observables: list[Any]) -> int:
     )
 
 
-def pauli_keys(mapping: object, label_order: str) -> list[str]:
-    """Return the keys of a dictionary of expectation values, with the first qubit first.
+def pauli_keys(mapping: object, label_order: str) -> tuple[list[str], list[int]]:
+    """Return the keys of a dictionary of expectation values with the first qubit first, and signs.
 
-    The order does not apply to a string such as "X0 Z2", which numbers its qubits.
+    The order does not apply to a string such as "X0 Z2", which numbers its qubits. The sign is −1
+    if an odd number of axes is reversed, as in "-XZ".
     """
     if not isinstance(mapping, Mapping):
         raise wrong("mapping", "a dictionary, such as dict(zip(strings, values))", mapping)
     step = order_step("label_order", label_order)
-    keys = ("".join(map(str, key)) if isinstance(key, tuple) else str(key) for key in mapping)
-    return [text[::step] if (text := bare_string(key)).isalpha() else key for key in keys]
+    keys = ["".join(map(str, key)) if isinstance(key, tuple) else str(key) for key in mapping]
+    pairs = [(key, pauli_setting(key)) for key in without_hyphens(keys)]
+    signs = [(-1) ** x.flips.count("1") if x else 1 for _, x in pairs]
+    return [x.letters[::step] if x else key for key, x in pairs], signs
 
 
 def _norms(stack: Complexes) -> Reals:

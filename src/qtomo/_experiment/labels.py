@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
 from .._quantum.rounding import last_digit
 from .._util import Complexes, InputError, Reals, require_shape
 from .._util.checks import MAX_QUBITS, choice, real_array, require_all, wrong
+from .._util.sdks import is_a
+from .outcomes import outcome_indices
 
 SETTINGS = "XYZ"
 # In the order of a qubit's Pauli outcomes: X+, X−, Y+, Y−, Z+, Z−.
@@ -48,13 +51,18 @@ def qubit_operators(readout: Reals | None = None) -> Complexes:
     return (readout @ ideal.reshape(3, 2, 4)).reshape(6, 2, 2)
 
 
-def confusion_matrices(name: str, value: object, n: int) -> Reals:
+def confusion_matrices(name: str, value: Any, n: int) -> Reals:
     """Return non-negative matrices [measured, true] of the outcomes of n qubits.
 
-    They are one (2, 2) that all qubits share, one for each qubit, or a joint one (2ⁿ, 2ⁿ).
+    They are one (2, 2) that all qubits share, one for each qubit, or a joint one (2ⁿ, 2ⁿ). A
+    DataFrame whose axes name the outcomes is put in their order.
     """
     array = real_array(name, value, nonnegative=True)
     require_shape(name, array, (2, 2), (n, 2, 2), (2**n, 2**n))
+    for axis, keys in enumerate(value.axes if is_a(value, "pandas", "DataFrame") else ()):
+        known = outcome_indices([*keys], len(array).bit_length() - 1)
+        if len({*known.values()}) == len(array):
+            array = array.take(np.argsort([known[key] for key in keys]), axis)
     return array
 
 
@@ -64,8 +72,10 @@ def readout_matrices(readout: object, n: int) -> Reals:
     sums = array.sum(-2)
     demand = "1, as a column holds the probabilities of the measured outcomes for one true outcome"
     # Each typed entry errs by up to half a digit. Exact sums of the rows show a transposed matrix.
-    rounding = min(array.shape[-1] * last_digit(array) / 2, _MOST_ROUNDING)
-    slack = 1e-6 + rounding * (abs(array.sum(-1) - 1).max() > 1e-9)
+    slack: Any = 1e-6
+    if abs(sums - 1).max() >= slack and abs(array.sum(-1) - 1).max() > 1e-9:
+        digits = np.apply_along_axis(last_digit, -2, array).clip(last_digit(array))
+        slack += np.minimum(array.shape[-1] * digits / 2, _MOST_ROUNDING)
     require_all("readout.sum(-2)", sums, abs(sums - 1) < slack, demand)
     array /= sums[..., None, :]
     if array.shape[-1] == 2:

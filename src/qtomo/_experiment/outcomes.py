@@ -56,13 +56,17 @@ def bit_strings(
     Of a wider register, the bits at ``places`` are taken, or else those that are not always 0.
     """
     if places is not None:
-        return _of_register({key: _SEPARATORS.sub("", _text(key)) for key in keys}, n, places)
+        texts = {key: _SEPARATORS.sub("", _text(key)) for key in keys}
+        return _of_register(
+            _from_the_right(texts, -min(places)) if places[0] < 0 else texts, n, places
+        )
     if all(isinstance(key, str) and len(key) == n and not key.strip("01") for key in keys):
         return {key: str(key) for key in keys}
     indices, binary = _integer_indices(keys, n), f"0{n}b"
     others = [key for key in keys if not (indices and isinstance(key, _INTEGERS))]
     texts = _without_separators({key: _text(key) for key in others}, n)
-    if not indices and (narrowed := _of_register(texts, n)):
+    several = any(" " in key.strip() for key in keys if isinstance(key, str))  # registers
+    if not indices and (narrowed := _of_register(texts, n, adjacent=several)):
         return narrowed
     digits = [text for text in texts.values() if text.isascii() and text.isdecimal()]
     signed = any("-1" in text or "+1" in text for text in texts.values())
@@ -109,16 +113,28 @@ def width_advice(key: object, n: int) -> str:
     )
 
 
+def _from_the_right(texts: dict[_Key, str], least: int) -> dict[_Key, str]:
+    """Return hexadecimal outcomes as bit strings. From the right, any width will do."""
+    if not all(map(_PREFIXED.fullmatch, texts.values())):
+        return texts
+    width = max(least, *(int(text, 0).bit_length() for text in texts.values()), 0)
+    return {key: format(int(text, 0), f"0{width}b") for key, text in texts.items()}
+
+
 def _of_register(
-    texts: dict[_Key, str], n: int, places: Sequence[int] | None = None
+    texts: dict[_Key, str], n: int, places: Sequence[int] | None = None, adjacent: bool = False
 ) -> dict[_Key, str]:
-    """Return n bits of each bit string, if all are of one greater width. See ``bit_strings``."""
+    """Return n bits of each bit string, if all are of one greater width. See ``bit_strings``.
+
+    If they join several registers, bits that are not named by ``places`` must be ``adjacent``.
+    """
     strings = {key: text for key, text in texts.items() if text and not text.strip("01")}
     if len(widths := {*map(len, strings.values())}) != 1:
         return {}
     width = widths.pop()
     if places is None:
         places = _places_in_use(strings.values(), n, width) if width > n else ()
+        places = () if adjacent and places and places[-1] - places[0] >= n else places
     elif len(places) != n or max(places) >= width or min(places) < -width:
         raise InputError(f"use_bits must name {n} bits, one for each qubit, from 0 to {width - 1}")
     return {key: "".join(text[i] for i in places) for key, text in strings.items() if places}

@@ -8,6 +8,7 @@ from .._util import Complexes, DataWarning, warn
 # A setting is complete if its operators sum to the identity within this tolerance. One that misses
 # by less than the second is probably meant to be, as a rule of thumb.
 _COMPLETE, _NEARLY_COMPLETE = 5e-4, 3e-3
+_EXACT = 1e-12
 _MOST_DIGITS = 20  # of the last place, by which a sum of many operators may miss; a rule of thumb
 
 
@@ -20,25 +21,13 @@ def are_identities(sums: Complexes) -> bool:
     return _miss(sums) <= _COMPLETE
 
 
-def _correction(name: str, given: Complexes, sums: Complexes, digits: float) -> Complexes | None:
-    """Return G^(−1/2) for sums G that miss the identity only because ``given`` is rounded.
+def _inverse_root(sums: Complexes) -> Complexes:
+    """Return G^(−1/2), with which operators that sum to G become complete.
 
-    Rounding can move a sum by so many ``digits`` of the last place. This is Löwdin's symmetric
-    orthonormalisation, which moves the kets least (J. Chem. Phys. 18, 365, 1950).
+    For kets this is Löwdin's symmetric orthonormalisation, which moves them least.
     """
-    if (miss := _miss(sums)) < 1e-12 or miss > 0.01 * digits:
-        return None
-    if miss <= digits * last_digit(given):
-        values, vectors = np.linalg.eigh(sums)
-        return np.asarray(vectors / np.sqrt(values[..., None, :]) @ vectors.conj().swapaxes(-2, -1))
-    if sums.ndim == 3 and _COMPLETE < miss < max(_NEARLY_COMPLETE, digits * last_digit(given, 2)):
-        warn(
-            f"the {name} of a setting miss being complete by {miss:.1g}, so its counts are taken "
-            "as Poisson, with one intensity for all settings; if they are rounded, give more "
-            "digits",
-            DataWarning,
-        )
-    return None
+    values, vectors = np.linalg.eigh(sums)
+    return np.asarray(vectors / np.sqrt(values[..., None, :]) @ vectors.conj().swapaxes(-2, -1))
 
 
 def unrounded_kets(given: Complexes, kets: Complexes) -> Complexes:
@@ -46,8 +35,18 @@ def unrounded_kets(given: Complexes, kets: Complexes) -> Complexes:
     if kets.shape[-2] != (d := kets.shape[-1]):
         return kets
     # Each of 2d real numbers errs by half a digit, in both kets of an overlap and in their norms.
-    root = _correction("kets", given, kets.swapaxes(-2, -1) @ kets.conj(), 2 * (2 * d) ** 0.5)
-    return kets if root is None else kets @ root.conj()
+    digits, miss = 2 * (2 * d) ** 0.5, _miss(sums := kets.swapaxes(-2, -1) @ kets.conj())
+    if not _EXACT < miss <= 0.01 * digits:
+        return kets
+    if miss <= digits * last_digit(given):
+        return kets @ _inverse_root(sums).conj()
+    if kets.ndim == 3 and _COMPLETE < miss < max(_NEARLY_COMPLETE, digits * last_digit(given, 2)):
+        warn(
+            f"the kets of a setting miss being orthonormal by {miss:.1g}, so counts are taken as "
+            "Poisson, with one intensity for all settings; if they are rounded, give more digits",
+            DataWarning,
+        )
+    return kets
 
 
 def without_negative_rounding(operators: Complexes) -> Complexes:
@@ -60,8 +59,14 @@ def without_negative_rounding(operators: Complexes) -> Complexes:
 
 def unrounded_effects(given: Complexes, effects: Complexes) -> Complexes:
     """Return operators (..., K, d, d), made complete if ``given`` holds rounded settings."""
-    count, d = effects.shape[-3:-1]
-    digits = min(count * d**0.5, _MOST_DIGITS)
-    if (root := _correction("operators", given, effects.sum(-3), digits)) is None:
+    # The real and the imaginary part of each operator's entries err by up to half a digit.
+    digits, miss = min(effects.shape[-3] / 2**0.5, _MOST_DIGITS), _miss(given.sum(-3))
+    if (
+        miss > 1e-3 * digits
+        or _miss(sums := effects.sum(-3)) < _EXACT
+        or not (digit := last_digit(given))
+        or miss > digits * digit
+    ):
         return effects
-    return np.asarray(root[..., None, :, :] @ effects @ root[..., None, :, :])
+    root = _inverse_root(sums)[..., None, :, :]
+    return np.asarray(root @ effects @ root)

@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._util import InputError
+from .._util import DataWarning, InputError, warn
 from .._util.display import listed, quoted
 from .._util.sdks import is_a
 
 _QISKIT = "qiskit.primitives"
-_LINE_QUBITS = re.compile(r"q\(\d+\)(?:,q\(\d+\))*")  # the keys that Cirq makes by default
+# The keys that Cirq makes by default, for qubits on a line or on a grid.
+_QUBIT = re.compile(r"q\((\d+)(?:, (\d+))?\)")
+_DEFAULT_KEY = re.compile(f"{_QUBIT.pattern}(?:,{_QUBIT.pattern})*")
 
 
 def is_qiskit_result(value: object) -> bool:
@@ -72,11 +74,16 @@ def _from_cirq(name: str, value: Any) -> NDArray[Any]:
     if repeated := [key for key, x in value.records.items() if x.shape[1] != 1]:
         raise InputError(f"{name} repeats the key {repeated[0]!r}; pass one array of its records")
     arrays = value.measurements
-    if not (arrays and all(map(_LINE_QUBITS.fullmatch, arrays))):
-        _one_register(name, [*arrays], "pass the arrays of its measurements, joined by np.hstack")
+    if not (arrays and all(map(_DEFAULT_KEY.fullmatch, arrays))):
+        advice = (
+            "pass the arrays of its measurements, joined by np.hstack in the order of the qubits"
+        )
+        _one_register(name, sorted(arrays), advice)
         return np.asarray(*arrays.values())
-    qubits = [int(x) for key in arrays for x in re.findall(r"\d+", key)]
-    return _by_number(np.hstack([*arrays.values()]), qubits)
+    bits, places = np.hstack([*arrays.values()]), _QUBIT.findall(",".join(arrays))
+    if any(column for _, column in places):  # on a grid they go row by row, as Cirq sorts them
+        return bits[:, np.lexsort(np.array([[int(y or 0), int(x)] for x, y in places]).T)]
+    return _by_number(bits, [int(x) for x, _ in places])
 
 
 def _from_braket(name: str, value: Any) -> NDArray[Any]:
@@ -97,6 +104,12 @@ def _from_pytket(name: str, value: Any) -> NDArray[Any]:
 def _by_number(array: Any, qubits: list[Any]) -> NDArray[Any]:
     """Return an array (..., n) in the order of its qubits' numbers, if they all have one."""
     numbered = all(isinstance(qubit, int | np.integer) for qubit in qubits)
+    if numbered and min(qubits) < len(qubits) <= max(qubits):
+        warn(
+            f"the qubits {listed([*map(str, sorted(qubits))])} are numbered anew from 0, so the "
+            "numbers in a Pauli sum must be the new ones",
+            DataWarning,
+        )
     return np.asarray(array)[..., np.argsort(qubits, kind="stable") if numbered else slice(None)]
 
 
@@ -112,7 +125,8 @@ def shadow_arrays(value: Any) -> tuple[NDArray[Any], NDArray[Any]] | None:
     """Return the bases and the bits of PennyLane's ClassicalShadow, or None for anything else."""
     if not is_a(value, "pennylane", "ClassicalShadow"):
         return None
-    return _by_number(value.recipes, value.wire_map), _by_number(value.bits, value.wire_map)
+    bases, bits = _by_number([value.recipes, value.bits], value.wire_map)
+    return bases, bits
 
 
 def estimator_values(name: str, value: Any) -> tuple[NDArray[Any], NDArray[Any]]:

@@ -7,7 +7,8 @@ from typing import NamedTuple
 from .._util.marks import without_marks
 
 SIGNED = re.compile("(?:[+-]?[IXYZ])++")
-_HYPHENATED = re.compile("[A-Z](?:-[A-Z])++", re.IGNORECASE | re.ASCII)
+_HYPHENATED = re.compile("[A-Z](?:(?:-| - )[A-Z])++", re.IGNORECASE | re.ASCII)
+_SLASHED = re.compile("[A-Z](?:/[A-Z])++", re.IGNORECASE | re.ASCII)
 _AXIS = re.compile("([+-]?)([IXYZ])")
 
 
@@ -21,10 +22,13 @@ class Setting(NamedTuple):
 def without_hyphens(labels: Sequence[str]) -> list[str]:
     """Return the labels, without their hyphens if every one is like "X-Z-Y" or "H-V".
 
-    In any other set of labels a hyphen is a minus sign: a reversed axis, or the state A.
+    In any other set of labels a hyphen is a minus sign: a reversed axis, or the state A. Slashes
+    are dropped too, unless there are so few labels that they could be the bases H/V, D/A and R/L.
     """
-    if all(_HYPHENATED.fullmatch(label.strip()) for label in labels if label):
-        return [label.replace("-", "") for label in labels]
+    given = {label.strip() for label in labels} - {""}
+    slashed = len(given) > 3 and all(map(_SLASHED.fullmatch, given))
+    if slashed or all(map(_HYPHENATED.fullmatch, given)):
+        return [re.sub("[-/ ]", "", label) for label in labels]
     return list(labels)
 
 

@@ -7,13 +7,19 @@ from typing import Any
 import numpy as np
 
 from .._core.algebra import TOLERANCE
-from .._util import ArrayLike, InputError, Reals
+from .._util import ArrayLike, DataWarning, InputError, Reals, warn
 from .._util.checks import real_array, require_all
+from .._util.sdks import is_a, series_as_dict
 from .measures import float_or_array
 
 
-def _distributions(p: ArrayLike, q: ArrayLike) -> list[Reals]:
+def _distributions(p: Any, q: Any) -> list[Reals]:
     """Return both distributions, checked and normalised exactly."""
+    if is_a(p, "pandas", "Series") and is_a(q, "pandas", "Series") and not p.index.equals(q.index):
+        if {*p.index} == {*q.index}:
+            q = [*map(series_as_dict("q", q).get, series_as_dict("p", p))]
+        else:
+            warn("p and q have different indexes, and are compared by position", DataWarning)
     arrays = [real_array(name, x, nonnegative=True) for name, x in (("p", p), ("q", q))]
     for name, array in zip("pq", arrays, strict=True):
         totals = np.asarray(np.atleast_1d(array).sum(-1))

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from .._core.algebra import TOLERANCE
 from .._util import Complexes, DataWarning, Indices, InputError, require_shape, warn
 from .._util.checks import (
-    ROUNDING,
     number,
     qubit_count,
     require_all,
@@ -171,7 +171,7 @@ def pauli_weights(terms: Mapping[Any, Any], name: str, limit: float = np.inf) ->
     Complex numbers that are real but for rounding are accepted, since SDKs store weights that way.
     """
     given = [x for x in terms.values() if isinstance(x, complex)]
-    tiny = ROUNDING * max((abs(x.real) for x in given), default=0)
+    tiny = TOLERANCE * max((abs(x.real) for x in given), default=0)
     reals = {
         key: x.real if isinstance(x, complex) and abs(x.imag) <= tiny else x
         for key, x in terms.items()

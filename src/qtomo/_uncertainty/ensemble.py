@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from .._experiment.measurement import is_polarised
 from .._quantum.traits import Traits, traits_of
-from .._util import Caveat, Complexes, InputError, frozen
+from .._util import Caveat, Complexes, DataWarning, InputError, frozen, warn
 from .._util.caveats import ErrorBars, caveat_rows, with_caveats, without_code
 from .._util.checks import choice, complex_array, instance, integer, number, real_array, require_all
 from .._util.display import Summarised, Summary
@@ -126,25 +126,26 @@ class Ensemble(ErrorBars, Summarised):
             return known if is_current else self._snapshots[measure], frozen(values), measure
         quantity = Quantity.checked(measure, args, kwargs)
         for name, (known, values) in self._kept.items():
-            if (
-                isinstance(known, Quantity)
-                and known.same_as(quantity)
-                and self._is_unchanged(name, known)
-            ):
-                return known, frozen(values), name
+            if isinstance(known, Quantity) and known.same_as(quantity):
+                if self._is_unchanged(name, known):
+                    return known, frozen(values), name
+                if isinstance(first := self._snapshots[name], SavedMeasure):
+                    text = "gives the fit another value than it did in the bootstrap"
+                    warn(f"the kept measure {name!r} now {text}; that one is used", DataWarning)
+                    return first, frozen(values), name
         with Progress("members", len(self)) as progress:
             return quantity, quantity.of_each(self.rho, self._wrap, progress), None
 
     def _is_unchanged(self, name: str, quantity: Quantity) -> bool:
         """Return whether a kept measure still gives the fit the value that it gave at first."""
-        if name not in self._snapshots or self._centre is None:  # a pickle from before 0.3.0
+        if name not in self._snapshots or self._centre is None:  # an old pickle has none
             return True
         first = self._snapshots[name]
         value = (
             first.value if isinstance(first, SavedMeasure) else first.of(self._centre, self._wrap)
         )
         try:
-            return np.array_equal(quantity.of(self._centre, self._wrap), value)
+            return np.allclose(quantity.of(self._centre, self._wrap), value, 1e-12, 1e-14)
         except Exception:  # the user's function may fail in any way once its variables have changed
             return False
 

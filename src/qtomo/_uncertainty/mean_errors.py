@@ -46,14 +46,18 @@ def are_jobs(runs: int, shots: float) -> bool:
 def jobs_by_setting(axes: NDArray[Any] | None, runs: int, shots: float) -> list[Indices | None]:
     """Return the ways to group blocks of shots for comparison, as each block's group.
 
-    None leaves each block by itself. If the blocks are single jobs, ``axes`` (jobs, n) has their
-    settings, and jobs that share one are also compared as a group.
+    None leaves each block by itself. If no block holds several settings, ``axes`` (blocks, n) has
+    them. Then all blocks of a setting are compared as a group too, and so are those in a row.
     """
     if not are_jobs(runs, shots):
         return []
     seen: dict[bytes, int] = {}
-    groups = [seen.setdefault(row.tobytes(), len(seen)) for row in (() if axes is None else axes)]
-    return [None, np.array(groups)] if 1 < len(seen) < len(groups) else [None]
+    settings = [seen.setdefault(row.tobytes(), len(seen)) for row in (() if axes is None else axes)]
+    in_a_row = np.cumsum(np.diff(settings, prepend=-1) != 0) - 1
+    found: list[Indices | None] = [None]
+    if len(seen) < in_a_row.max(initial=-1) + 1 < len(settings):
+        found.append(in_a_row)
+    return found + [np.array(settings)] * (1 < len(seen) < len(settings))
 
 
 def grouped(array: Reals, groups: Indices | None) -> Reals:
@@ -70,10 +74,11 @@ def block_scatter(residuals: Reals, variances: Reals) -> Scatter:
 
 
 def overdispersion(scatters: Iterable[Scatter]) -> tuple[Any, Any]:
-    """Return ``Error.widening`` and ``Error.dof``, from the grouping that scatters most.
+    """Return ``Error.widening`` and ``Error.dof``, from groupings with the finest first.
 
     The widening is Σ residual² / Σ variance if a χ² test finds that significant, and otherwise 1.
-    Its degrees of freedom are Satterthwaite's for unequal variances, less one for the mean.
+    Its degrees of freedom are Satterthwaite's for unequal variances, less one for the mean. A
+    coarser grouping takes over only if it scatters significantly more than the finer one explains.
     """
     from scipy.special import chdtrc  # deferred: it adds a tenth of a second to the import
 
@@ -82,7 +87,7 @@ def overdispersion(scatters: Iterable[Scatter]) -> tuple[Any, Any]:
     for squares, total, squared_variances in scatters:
         with np.errstate(divide="ignore", invalid="ignore"):
             ratio, dof = squares / total, np.maximum(total**2 / squared_variances - 1, 1)
-            wider = (total > 0) & (ratio > widening) & (chdtrc(dof, ratio * dof) < _FALSE_ALARM)
+            wider = (total > 0) & (chdtrc(dof, ratio / widening * dof) < _FALSE_ALARM)
         widening, chosen = np.where(wider, ratio, widening), np.where(wider, dof, chosen)
     return widening, chosen
 

@@ -14,12 +14,15 @@ LABEL = re.compile(r"[HVDARL]{1,10}|[IXYZ]{1,10}", re.IGNORECASE | re.ASCII)
 # A setting of more than ten qubits, which only single shots have.
 LONG_SETTING = re.compile(r"[XYZ](?: ?[XYZ]){10,}+", re.IGNORECASE | re.ASCII)
 # A label with marks between its letters or with reversed axes, such as H_V, X,-Z or ('X', 'Z').
+_BETWEEN = """[-/'" ,_;:*⊗]*+"""
 MARKED_LABEL = re.compile(
-    r"""(?:[(\[](?=.*,))?['"]?(?:[HVDARL](?:[-'" ,_;:*⊗]*+[HVDARL]){1,9}"""
-    r"""|[+-]?[IXYZ](?:['" ,_;:*⊗]*+[+-]?[IXYZ])*+)['"]?[)\]]?""",
+    rf"""(?:[(\[]['"]?(?=.*,))?(?:[HVDARL](?:{_BETWEEN}[HVDARL]){{1,9}}"""
+    rf"""|[+-]?[IXYZ](?:{_BETWEEN}\+?[IXYZ])*+)(?:(?<=..)['"]?[)\]])?""",
     re.IGNORECASE,
 )
-_SEPARATORS = re.compile(r"""[\s,_|>⟩;:*⊗'"]|^[(\[](?=.*,)|(?<=[A-Za-z'"])[)\]]$""")
+# A prime or a star at the end of a letter names another setting, so those are not dropped.
+_SEPARATORS = re.compile(r"[\s,_|>⟩⊗]|[;:*](?=\s*[-+A-Za-z])")
+_SEQUENCE = re.compile(r"[(\[].*,.*[)\]]")
 
 
 class Alphabet:
@@ -63,6 +66,8 @@ class Alphabet:
         text = text.replace("−", "-")
         if self._exact:
             text = self._words.sub(self._letters, text.removesuffix(".0"))
+        if text[:1] in "([" and _SEQUENCE.fullmatch(text):
+            text = re.sub("""['"]""", "", text[1:-1])
         return _SEPARATORS.sub("", text).upper()
 
     def _letters(self, word: re.Match[str]) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._experiment.measurement import Measurement
 from .._experiment.outcomes import outcome_indices, width_advice
-from .._kinds.counts.record import Data
+from .._kinds.counts.record import Data, with_summed_repeats
 from .._kinds.process.record import ProcessData
 from .._util import DataWarning, InputError, warn
 from .._util.checks import require_size
@@ -45,7 +45,7 @@ def assemble(entries: Sequence[Entry], options: Options, keep_times: bool) -> Da
                 )
         if settings != (entry.outcome is not None):
             need = (
-                "needs a count for each outcome"
+                "needs a count for each outcome; if +X is a projection, say so with aliases="
                 if settings
                 else "is a projection, without outcomes"
             )
@@ -96,6 +96,17 @@ def assemble(entries: Sequence[Entry], options: Options, keep_times: bool) -> Da
         "background": background.reshape(shape_of) if background.any() else None,
     }
     if first.input is None:
-        return Data(measurement, counts.reshape(shape_of), **extra)
+        data = Data(measurement, counts.reshape(shape_of), **extra)
+        return (
+            with_summed_repeats(data)
+            if settings and listed.max() > 1 and _has_repeats(entries)
+            else data
+        )
     prepared = [str(label)[::step] for label in inputs]
     return ProcessData(prepared, measurement, counts.reshape(shape_of), **extra, r_sign=None)
+
+
+def _has_repeats(entries: Sequence[Entry]) -> bool:
+    """Return whether several tallies of one setting are listed, and not just its single shots."""
+    distinct = {(entry.label, entry.flips, entry.outcome) for entry in entries}
+    return len(distinct) < len(entries) and any(entry.number > 1 for entry in entries)

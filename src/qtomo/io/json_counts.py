@@ -17,6 +17,7 @@ from .alphabet import Alphabet
 from .entries import Entry, assemble
 from .json_text import Pairs
 from .options import Options
+from .tables.names import meaning
 
 _WHOLE = re.compile(r" *[0-9]{1,18} *")
 
@@ -61,13 +62,14 @@ def _entries(alphabet: Alphabet, document: Pairs, source: str | None) -> list[En
     names, values = [f"key {quoted(key)}" for key, _ in document], [x for _, x in document]
     lists = [i for i, x in enumerate(values) if type(x) is list]
     n = len(labels[lists[0]]) if lists else 0
-    rows = [_without_quoted_counts(values[i], n) for i in lists]
+    rows = _without_quoted_counts([values[i] for i in lists], n)
     tallied = dict(zip(lists, tallies([names[i] for i in lists], rows, n, 1), strict=True))
     entries = []
     for i, (where, label, value) in enumerate(zip(names, labels, values, strict=True)):
         outcomes: Any = [(None, value)]
         if isinstance(found := tallied.get(i, value), Pairs | Mapping):
             outcomes = [*(found if isinstance(found, Pairs) else found.items())] or [("0x0", 0)]
+            outcomes = _without_total(outcomes)
         flips = alphabet.flips([keys[i]])
         entries += [
             Entry(where, _count(where, x), None, 0, label, bits, source, flips)
@@ -76,13 +78,25 @@ def _entries(alphabet: Alphabet, document: Pairs, source: str | None) -> list[En
     return entries
 
 
-def _without_quoted_counts(row: list[Any], n: int) -> list[Any]:
-    """Return a list of 2ⁿ counts such as ["70", "30"] as numbers, unless they are bit strings."""
-    if len(row) != 2**n or all(
-        isinstance(x, str) and not x.strip("01") and len(x) == n for x in row
-    ):
-        return row
-    return [int(x) if isinstance(x, str) and _WHOLE.fullmatch(x) else x for x in row]
+def _without_quoted_counts(rows: list[list[Any]], n: int) -> list[list[Any]]:
+    """Return lists of 2ⁿ counts such as ["70", "30"] as numbers, unless all hold bit strings."""
+    texts = (isinstance(x, str) and len(x) == n and not x.strip("01") for row in rows for x in row)
+    if all(texts):
+        return rows
+    return [
+        [int(x) if isinstance(x, str) and _WHOLE.fullmatch(x) else x for x in row]
+        if len(row) == 2**n
+        else row
+        for row in rows
+    ]
+
+
+def _without_total(outcomes: list[tuple[str, Any]]) -> list[tuple[str, Any]]:
+    """Return a tally without an entry such as "shots", if that is the sum of the others."""
+    rest = [x for x in outcomes if not (x[0].isalpha() and meaning(x[0]) in ("shots", "total"))]
+    if len(rest) == len(outcomes) - 1 and all(type(x) is int for _, x in outcomes):
+        return rest if sum(x for _, x in outcomes) == 2 * sum(x for _, x in rest) else outcomes
+    return outcomes
 
 
 def _count(where: str, given: Any) -> float:

@@ -7,10 +7,12 @@ import functools
 import inspect
 import io
 import os
+import re
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, Concatenate, ParamSpec
 
 from .._kinds.kind import Kind, kinds
+from .._kinds.reading import Reading
 from .._util import InputError
 from .._util.checks import wrong
 from .._util.display import listed, quoted
@@ -36,6 +38,7 @@ from .text import Path, decode, naming, path_name, read_bytes
 
 _Keywords = ParamSpec("_Keywords")
 _KWIAT_KEYS = {"measurement_states", "n_detectors_per_qubit"}
+_ABOVE_JSON = re.compile(r"(?:(?://|```).*+\n)++")
 _ZIP = b"PK\3\4"
 
 
@@ -147,8 +150,8 @@ def _read(path: Any, options: Options) -> Any:
 def _content(source: Any, options: Options) -> str | dict[str, Sheet]:
     """Return the text of a file, or the sheets of a workbook or a DataFrame by their names."""
     if is_frame(source):
-        skip_missing = bool(options.asked and options.asked.reading.has_optional_points)
-        return {"": frame_sheet(source, skip_missing)}
+        reading = options.asked.reading if options.asked else Reading()
+        return {"": frame_sheet(source, bool(reading.matrix_values), reading.has_optional_points)}
     if os.path.isfile(source):
         with open(source, "rb") as file:  # before the limit on size, which such files often pass
             refuse_other_formats(file)
@@ -188,6 +191,8 @@ def _read_text(text: str, options: Options) -> Any:
             options.allow("a Kwiat file", "conf")
             return kwiat.to_data(kwiat.read_json(document, kwiat.conf_from(options.conf)))
         return read_json(document, options, _read_sheet)
+    if (above := _ABOVE_JSON.match(text)) and JSON_START.match(text, above.end()):
+        raise InputError("line 1: JSON cannot have comments or Markdown fences; delete them")
     if kwiat.is_script(text):
         options.allow("a Kwiat file", "conf")
         return kwiat.to_data(kwiat.read_script(text, kwiat.conf_from(options.conf)).completed())

@@ -4,22 +4,25 @@ import dataclasses
 import os
 import re
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._experiment.outcomes import outcome_indices
 from .._experiment.spellings import without_hyphens
-from .._util import InputError
+from .._util import DataWarning, InputError, warn
 from .._util.checks import wrong
 from .._util.display import listed, quoted
 from . import npy
 from .alphabet import Alphabet
-from .json_counts import read_counts
+from .json_layouts import read_json
+from .json_search import names_data
 from .json_text import JSON_START, Pairs, parse_json
 from .options import Options
 from .tables.cells import MAX_ROWS, Line, Row, Sheet
 from .tables.delimited import text_sheet
-from .tables.names import meaning, outcome_spellings, words
+from .tables.heading import are_units
+from .tables.names import meaning, outcome_spellings
 from .tables.numbers import is_number
+from .tables.totals import has_totals
 from .text import naming, path_name
 
 
@@ -28,7 +31,9 @@ def _in_name(between: str) -> re.Pattern[str]:
     sign = "(?:(?<![A-Za-z0-9])-)?"  # a hyphen reverses an axis only where it cannot be a separator
     axes, states = (f"{x}(?:{between}{x})*" for x in (f"{sign}[XYZ]", "[HVDARL]"))
     small = f"(?<![A-Za-z])(?:{axes.replace('[XYZ]', '[xyz]')}|[hvdarl]+)"
-    return re.compile(f"(?:(?<![A-Z])(?:{axes}|{states})|{small})(?![A-Za-z])")
+    return re.compile(
+        f"(?:(?<![A-Z])(?<![^A-Za-z]m)(?<!minus)(?:{axes}|{states})|{small})(?![A-Za-z])"
+    )
 
 
 _IN_NAME = _in_name(""), _in_name("[_ -]?")
@@ -60,7 +65,18 @@ def read_files(
         return read_sheet(_joined(labels, files, contents, options), _shifted(options))
     if any(isinstance(x, Sheet) for x in contents):
         raise InputError("the files must all be tables, or all be JSON and .npy files")
-    return read_counts(Pairs(zip(labels, contents, strict=True)), options)
+    if any(map(_is_record, contents)):
+        contents = [x if _is_record(x) else Pairs([("counts", x)]) for x in contents]
+    alphabet = Alphabet(options.aliases)
+    for label in (x for x in labels if not (alphabet.is_label(x) or alphabet.setting(x))):
+        raise InputError(f"each setting must be a label such as XZ or HV, got {quoted(label)}")
+    document = Pairs(zip(labels, contents, strict=True))
+    return read_json(document, dataclasses.replace(options, key=None), read_sheet)
+
+
+def _is_record(content: Any) -> bool:
+    """Return whether a file's JSON names its counts, and so may hold notes too."""
+    return isinstance(content, Pairs) and any(names_data(key) for key, _ in content)
 
 
 def _short_name(file: Any) -> str:
@@ -115,19 +131,18 @@ def _content(file: Any, options: Options, content_of: Callable[[Any, Options], A
     if not JSON_START.match(content):
         return text_sheet(content, options.delimiter)
     document = parse_json(content)
-    while isinstance(document, Pairs) and any(isinstance(x, list) for _, x in document):
-        inner = {key: x for key, x in document if isinstance(x, list)}
-        named = [key for key in inner if meaning(key) == "count"] or [
-            key
-            for key in inner
-            if meaning(key) in ("outcome", "shots")
-            or words(key) in (["memory"], ["samples"], ["data"], ["measurements"])
-        ]
-        if len(named) != 1:
-            raise InputError(
-                f"one of the keys {listed([*map(quoted, inner)])} must be named counts"
-            )
-        document = inner[named[0]]
+    while isinstance(document, Pairs):
+        inner = {key: x for key, x in document if isinstance(x, Pairs)}
+        keys = [key for key in inner if key == options.key]
+        if not keys and not any(names_data(key) for key, x in document if isinstance(x, list)):
+            keys = [key for key, x in inner.items() if _is_record(x)]
+        if len(keys) != 1:
+            break
+        chosen, notes = inner[keys[0]], [x for x in document if x[0] != keys[0]]
+        notes = [x for x in notes if not (_is_record(x[1]) or names_data(x[0]))]
+        if not _is_record(chosen):
+            return Pairs([("counts", chosen), *notes])
+        document = Pairs([*chosen, *notes])
     return document
 
 
@@ -135,23 +150,56 @@ def _joined(labels: list[str], files: list[Any], sheets: list[Sheet], options: O
     """Return the rows of all sheets below their common header, each after its setting."""
     rows: list[Row] = []
     comments: list[tuple[int, str]] = []
-    headers, alphabet = [], Alphabet(options.aliases)
+    tops, alphabet = [], Alphabet(options.aliases)
     for i, (label, file, sheet) in enumerate(zip(labels, files, sheets, strict=True)):
         name, first = _short_name(file), i * (MAX_ROWS + 1)
-        start = _first_data_row(sheet.rows, len(alphabet.setting(label)) or 1)
-        if start == len(sheet.rows):
-            raise InputError(f"{path_name(file)}: no row holds numbers or outcomes")
-        headers.append(sheet.rows[start - 1].cells if start else [])
-        if headers[-1] != headers[0]:
-            raise InputError(f"{path_name(file)}: its header differs from that of the first file")
-        rows += [Row(Line(first + x, f"{x} of {name}"), [label, *y]) for x, y in sheet.rows[start:]]
+        with naming(file):
+            top, body = _parts(sheet, len(alphabet.setting(label)) or 1, options)
+            tops.append(top)
+            if (top.header, top.options) != (tops[0].header, tops[0].options):
+                raise InputError("its header, or an option that it states, is not the first file's")
+        rows += [Row(Line(first + x, f"{x} of {name}", i), [label, *y]) for x, y in body]
         comments += [(Line(first + x, f"{x} of {name}"), y) for x, y in sheet.comments]
-    header = ["setting", *headers[0]] if headers[0] else []
-    if any(meaning(name) == "label" for name in headers[0]):
-        raise InputError(
-            "these files have a column of settings already; join them, or use load_series"
+    if len(remarks := {top.exposure for top in tops}) > 1:
+        warn(
+            f"the files differ in a remark, {quoted(max(remarks))}, which is left out; give "
+            "durations and backgrounds a column",
+            DataWarning,
         )
+    header = tops[0].header and ["setting", *tops[0].header]
     return Sheet(rows, comments, sheets[0].decimal, header)
+
+
+class _Top(NamedTuple):
+    """What stands above the data of one file."""
+
+    header: list[str]
+    options: Options  # with those that it states
+    exposure: str  # its titles and comments on a duration or a background
+
+
+def _parts(sheet: Sheet, n: int, options: Options) -> tuple[_Top, list[Row]]:
+    """Return the top of the file of a setting of n qubits, and its rows without any totals."""
+    start = _first_data_row(sheet.rows, n)
+    above, body = (
+        [row.cells for row in sheet.rows[:start] if not _are_units(row)],
+        sheet.rows[start:],
+    )
+    if not body:
+        raise InputError("no row holds numbers or outcomes")
+    header = above.pop() if above else []
+    if any(meaning(name) == "label" for name in header):
+        raise InputError("it has a column of settings already; join the files, or use load_series")
+    if len(header) == 1 and re.search("[,;]", header[0]):
+        raise InputError(f"the rows below {quoted(header[0])} lack a cell")
+    remarks = [*map(" ".join, above), *(text for _, text in sheet.comments)]
+    remarks = [
+        x
+        for x in remarks
+        if meaning(re.split("[:=0-9]", x.strip("#% "))[0]) in ("duration", "background")
+    ]
+    body = body[:-1] if has_totals(body, "", options.decimal or sheet.decimal) else body
+    return _Top(header, Options().with_comments(sheet.comments), "; ".join(remarks)), body
 
 
 def _first_data_row(rows: list[Row], n: int) -> int:
@@ -159,6 +207,8 @@ def _first_data_row(rows: list[Row], n: int) -> int:
     for i, (_, cells) in enumerate(rows):
         names = [outcome_spellings(cell)[-1] for cell in cells]
         below = rows[i + 1].cells[:1] if i + 1 < len(rows) else None
+        if i and _are_units(rows[i]):
+            continue
         heads = below and len({*outcome_indices(names, n).values()}) == len(cells) == 2**n
         if heads and (n > 1 or not outcome_indices(below or (), n)):
             return i + 1
@@ -167,6 +217,10 @@ def _first_data_row(rows: list[Row], n: int) -> int:
         ):
             return i
     return len(rows)
+
+
+def _are_units(row: Row) -> bool:
+    return len(row.cells) > 1 and are_units(row) and not any(map(is_number, row.cells))
 
 
 def _is_title(cells: list[str]) -> bool:

@@ -53,7 +53,20 @@ def test_the_error_is_the_scatter_of_the_jobs(tmp_path):
     qt.save(tmp_path / "saved", grown)
     rows = [f"{i},ZZ,{key},{x}" for i, (_, job) in enumerate(jobs) for key, x in job.items()]
     (table := tmp_path / "jobs.csv").write_text("\n".join(["job,basis,outcome,counts", *rows]))
+    files = [tmp_path / f"ZZ_{i}.csv" for i in range(20)]
+    for file, x in zip(files, zeros, strict=True):
+        file.write_text(f"outcome,n\n00,{x}\n10,{1000 - x}")
+    (wide := tmp_path / "wide.csv").write_text(
+        "basis,0,1" + "".join(f"\nZ,{x},{1000 - x}" for x in zeros)
+    )
+    rows = (f"{i},{k},ZZ,{bits[i, k, 0]}0" for i in range(20) for k in range(1000))
+    (single := tmp_path / "single.csv").write_text(
+        "\n".join(["job,repetition,basis,outcome", *rows])
+    )
+    for summed in (qt.load(wide), qt.load(table)):
+        assert [x.code for x in summed.expectation("Z0").caveats] == ["summed_repeats"]
     for record in (
+        *(qt.load(x, kind="shots") for x in (files, wide, single)),
         qt.Shots.from_dict(jobs),
         qt.Data.from_dict(jobs),
         grown,
@@ -64,6 +77,16 @@ def test_the_error_is_the_scatter_of_the_jobs(tmp_path):
         pickle.loads(pickle.dumps(grown)),
     ):
         assert_close(record.expectation("Z0").std, 0.6 / 19**0.5, 1e-4)
+
+
+def test_a_drift_shows_in_shots_that_arrive_ten_at_a_time(rng):
+    settings, chances = ["ZX", "ZY"] * 4, [0.2, 0.8, 0.8, 0.2, 0.2, 0.8, 0.8, 0.2]
+    bits = rng.random((8, 3000, 2)) < np.array(chances)[:, None, None]
+    shots = qt.Shots(settings[0], bits[0, :0])
+    for setting, run in zip(settings, bits, strict=True):
+        for block in run.reshape(-1, 10, 2):
+            shots.extend(setting, block)
+    assert_close(shots.expectation("Z0").std, qt.Shots(settings, bits).expectation("Z0").std)
 
 
 def test_settings_that_disagree_show_however_their_jobs_are_cut():

@@ -11,13 +11,15 @@ from ..._engine.measured import CountProblem, counting_noise
 from ..._experiment import labels as letters
 from ..._experiment.dictionaries import labelled_entries, outcome_counts
 from ..._experiment.expectations import checked_observables, pauli_keys
+from ..._experiment.indexed import in_order
 from ..._experiment.measurement import Measurement
 from ..._quantum.inputs import density_matrix
 from ..._uncertainty.estimate import Estimate
-from ..._util import ArrayLike, InputError, Reals, Record, Seed
+from ..._util import ArrayLike, Caveat, InputError, Reals, Record, Seed
+from ..._util.caveats import with_caveats
 from ..._util.checks import instance, number
 from ..._util.immutable import forwarded
-from ..._util.sdks import is_a
+from ..._util.sdks import series_as_dict
 from .marginal import marginal
 
 
@@ -51,6 +53,7 @@ class Data(Record):
     dims: tuple[int, ...] = forwarded("_problem.measurement.dims")
     statistics: str = forwarded("_problem.noise.name")
     _problem: CountProblem
+    _doubts: tuple[Caveat, ...] = ()  # of direct means
 
     def __init__(
         self,
@@ -156,17 +159,15 @@ class Data(Record):
         >>> qt.Data.from_expectations({"X": 1.01, "Y": 0.02, "Z": -0.05}, errors=0.02)
         <Data: 3 expectation values, dimension 2>
         """
-        mapping, errors = (
-            x.to_dict() if is_a(x, "pandas", "Series") else x for x in (mapping, errors)
-        )
-        names = pauli_keys(mapping, label_order)
+        mapping, errors = series_as_dict("mapping", mapping), series_as_dict("errors", errors)
+        names, signs = pauli_keys(mapping, label_order)
         if isinstance(errors, Mapping) and errors.keys() != mapping.keys():
             odd = sorted(map(repr, errors.keys() ^ mapping.keys()))
             raise InputError(f"errors must have the keys of mapping, but they differ in {odd[0]}")
         values = [number(f"mapping[{key!r}]", value, -1e6, 1e6) for key, value in mapping.items()]
         each = errors if isinstance(errors, Mapping) else dict.fromkeys(mapping, errors)
         sigmas = [number(f"errors[{key!r}]", each[key], 0, 1e6) for key in mapping]
-        return cls.from_observables(names, values, sigmas)
+        return cls.from_observables(names, np.multiply(signs, values), sigmas)
 
     def expectation(self, observable: object, *, level: float = 0.95) -> Estimate:
         """Estimate the mean of a Pauli string, of each in a list (K,), or of a sum, without a fit.
@@ -181,7 +182,8 @@ class Data(Record):
         from .expectation import string_means  # deferred: a fit does not need it
 
         level = number("level", level, 0, 1, strict=True)
-        return string_means(self._problem, self.counts, observable).estimate(level)
+        estimate = string_means(self._problem, self.counts, observable).estimate(level)
+        return with_caveats(estimate, [*estimate.caveats, *self._doubts])
 
     def marginal(self, qubits: int | Sequence[int]) -> Self:
         """Return the data of these qubits, in this order, summed over the outcomes of the others.
@@ -203,6 +205,13 @@ class Data(Record):
 
 
 data_of = Data._of
+
+
+def with_summed_repeats(data: Data) -> Data:
+    """Note in a record that is being made that its rows are the sums of several jobs."""
+    text = "repeats of a setting were summed, which hides any drift; load with kind='shots'"
+    vars(data)["_doubts"] = (Caveat("summed_repeats", text),)
+    return data
 
 
 def problem_of(data: object) -> CountProblem:
@@ -231,7 +240,7 @@ def simulate(
     problem = CountProblem.checked(measurement, exposure, background)
     p = measurement.probabilities(density_matrix("state", state, measurement.dim))
     noise = counting_noise(measurement, problem.exposure, problem.background)
-    counts = noise.simulate(p, shots, seed)
+    counts = noise.simulate(p, in_order("shots", shots, [measurement]), seed)
     if not counts.any():
         raise InputError(f"shots={shots!r} gave no counts at all")
     return data_of(problem, counts)

@@ -63,7 +63,7 @@ class DetectorData(Record):
         means = _mean_photons(probes)
         states = preparations(probes, r_sign, "probes") if means is None else None
         size = states.shape[0] if states else len(np.asarray(means))
-        ordered = in_order("counts", counts, [states.labels if states else None])
+        ordered = in_order("counts", counts, [states])
         tally = real_array("counts", ordered, nonnegative=True)
         if tally.ndim != 2 or len(tally) != size or tally.shape[1] < 2:
             raise InputError(

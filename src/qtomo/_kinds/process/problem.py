@@ -65,7 +65,7 @@ class Design(Immutable):
 
     def in_order(self, name: str, value: Any, *lead: None) -> Any:
         """Return an indexed array in the order of the inputs and settings, after any other axes."""
-        return in_order(name, value, (*lead, self.inputs.labels, *axes_of(self.measurement)))
+        return in_order(name, value, (*lead, self.inputs, *axes_of(self.measurement)))
 
     @classmethod
     def of_means(

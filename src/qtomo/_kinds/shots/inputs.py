@@ -88,6 +88,7 @@ def from_given(bases: Any, bits: Any, bit_order: str = "big") -> UnpackedShots:
             )
         return _from_arrays(bases, bits, step)
     axes = symbols("bases", bases, AXES)
+    axes = np.tile(axes, (len(bits), 1)) if axes.ndim == 1 else axes  # jobs of one setting
     if axes.ndim != 2 or len(axes) != len(bits):
         raise InputError(f"bases must have a setting for each of the {len(bits)} results in bits")
     jobs = [from_given(setting, x, bit_order) for setting, x in zip(axes, bits, strict=True)]

@@ -17,7 +17,6 @@ from numpy.typing import NDArray
 from ..._core.registers import ROW_WORDS, pack
 from ..._uncertainty.mean_errors import are_jobs, jobs_by_setting
 from ..._util import Indices
-from ..._util.checks import MAX_QUBITS
 from ..._util.immutable import cached_property
 
 Bytes = NDArray[np.uint8]
@@ -28,8 +27,11 @@ MAX_SHOTS = 10**8
 PART_BYTES = 2**24  # the most that is held unpacked at a time, which bounds the temporary memory
 # If settings repeat, each run is a block, and the blocks' scatter tests the error bars. Beyond the
 # first number of runs, neighbours share a block, since each block costs time for each string. The
-# second is for random settings of a large register, whose order has no pattern that could matter.
+# second is for a random sample of the settings, whose order has no pattern that could matter.
 _MOST_BLOCKS, _MOST_RANDOM_BLOCKS = 1024, 128
+# Settings pass for such a sample if this fraction of the runs differ, and if they are less than the
+# second fraction of all settings. Both are rules of thumb.
+_FEW_REPEATS, _SPARSE = 0.9, 0.2
 # Otherwise the blocks only divide the work among threads. Their size and number are rules of thumb.
 _SHOTS_PER_THREAD, _MOST_THREAD_BLOCKS = 2**16, 16
 
@@ -47,12 +49,12 @@ class UnpackedShots(NamedTuple):
 class Planes:
     """The first ``count`` shots of ``words`` (n, 4, size). Shot i is bit i % 64 of word i // 64.
 
-    Later shots may be written into the spare capacity, which changes nothing here. ``run_starts``
-    has a bit set for the first shot of each run.
+    Later shots may be written into the spare capacity, which changes nothing here. ``marks``
+    (2, size) has a bit set for each shot that changes the setting, and for each that begins a job.
     """
 
     words: Words
-    run_starts: Words
+    marks: Words
     count: int
 
     @classmethod
@@ -62,7 +64,7 @@ class Planes:
         size = (-(-capacity // (64 * ROW_WORDS)) | 1) * ROW_WORDS
         memory = np.zeros(4 * n * size + 8, np.uint64)
         aligned = memory[-memory.ctypes.data % 64 // 8 :][: 4 * n * size]  # to 64 bytes
-        return cls(aligned.reshape(n, 4, size), np.zeros(size, np.uint64), 0)
+        return cls(aligned.reshape(n, 4, size), np.zeros((2, size), np.uint64), 0)
 
     @property
     def n(self) -> int:
@@ -79,11 +81,12 @@ class Planes:
         capacity grows by at least half, so that extending takes amortised constant time for a shot.
         """
         planes, total, used = self, self.count + new.shots, self._used_words
-        if not in_place or total > 64 * len(self.run_starts):
+        if not in_place or total > 64 * self.marks.shape[1]:
             copy = self.empty(self.n, max(total, min(self.count * 3 // 2, MAX_SHOTS)))
             copy.words[..., :used] = self.words[..., :used]
-            copy.run_starts[:used] = self.run_starts[:used]
-            planes = Planes(copy.words, copy.run_starts, self.count)
+            copy.marks[0, :used] = self.marks[0, :used]
+            copy.with_jobs(self._starts(self.marks[1]))  # without those of a longer record
+            planes = Planes(copy.words, copy.marks, self.count)
         for bases, bits in new.parts:
             pack(planes.words, planes.count, bases, bits)
             planes = planes._grown_to(planes.count + len(bits))
@@ -97,11 +100,8 @@ class Planes:
             axes = self.words[:, :3, start:stop]
             before = axes << one  # the axes of each shot's predecessor
             before[..., start == 0 :] |= self.words[:, :3, max(start - 1, 0) : stop - 1] >> top
-            changes = np.bitwise_or.reduce(axes & ~before, (0, 1))
-            if start == self.count // 64:  # the earlier shots in this word keep their marks
-                changes[0] |= self.run_starts[start] & np.uint64(2 ** (self.count % 64) - 1)
-            self.run_starts[start:stop] = changes
-        return Planes(self.words, self.run_starts, count)
+            self.marks[0, start:stop] = np.bitwise_or.reduce(axes & ~before, (0, 1))
+        return Planes(self.words, self.marks, count)
 
     def select(self, qubits: list[int]) -> Planes:
         """Return a copy of the planes of these qubits."""
@@ -137,10 +137,14 @@ class Planes:
         parts = (self.unpacked(start, min(start + step, self.count)) for start in starts)
         return UnpackedShots(self.n, self.count, parts, self.jobs())
 
+    @property
+    def _run_starts(self) -> Words:
+        return np.asarray(np.bitwise_or(*self.marks[:, : self._used_words]))
+
     @cached_property
     def runs(self) -> int:
         """The number of runs."""
-        return int(np.count_nonzero(_bits(self.run_starts[: self._used_words])[: self.count]))
+        return int(np.count_nonzero(_bits(self._run_starts)[: self.count]))
 
     @property
     def repeats(self) -> bool:
@@ -149,19 +153,18 @@ class Planes:
 
     def jobs(self) -> NDArray[np.int64]:
         """Return the first shot of each run if settings repeat, and otherwise nothing."""
-        return self._starts(self.run_starts[: self._used_words * self.repeats])
+        return self._starts(self._run_starts[: self._used_words * self.repeats])
 
     def hidden_jobs(self) -> NDArray[np.int64]:
         """Return the first shot of each run that has the setting of the run before it."""
-        changes = Planes(self.words, np.zeros_like(self.run_starts), 0)._grown_to(self.count)
-        return self._starts((self.run_starts & ~changes.run_starts)[: self._used_words])
+        return self._starts(self.marks[1] & ~self.marks[0])
 
     def with_jobs(self, starts: NDArray[np.int64]) -> Planes:
-        """Return these planes, which are still being made, with runs that start at these shots."""
+        """Return these planes, which are still being made, with jobs that start at these shots."""
         if len(starts):
             bits = np.uint64(1) << (starts % 64).astype(np.uint64)
-            np.bitwise_or.at(self.run_starts, starts // 64, bits)
-        return Planes(self.words, self.run_starts, self.count)
+            np.bitwise_or.at(self.marks[1], starts // 64, bits)
+        return self
 
     def _starts(self, marks: Words, most_words: int | None = None) -> NDArray[np.int64]:
         """Return the shots whose bits are set, or those in an even sample of the words."""
@@ -177,20 +180,23 @@ class Planes:
         if not self.repeats:
             blocks = min(1 + self.count // _SHOTS_PER_THREAD, _MOST_THREAD_BLOCKS)
             return np.linspace(0, self.count, blocks + 1).astype(np.int64)
-        starts = self._starts(self.run_starts[: self._used_words], _MOST_BLOCKS)
-        starts = _evenly(starts, _MOST_BLOCKS)
-        if self.n > MAX_QUBITS and len({*map(bytes, self._settings_at(starts))}) == len(starts):
+        starts = _evenly(self._starts(self._run_starts, _MOST_BLOCKS), _MOST_BLOCKS)
+        different = len({*map(bytes, self._settings_at(starts))})
+        if _FEW_REPEATS * len(starts) <= different < _SPARSE * 3 ** min(self.n, 32):
             starts = _evenly(starts, _MOST_RANDOM_BLOCKS)
+        elif len(starts) < self.runs:  # the changes of setting come first
+            changes = _evenly(self._starts(self.marks[0], _MOST_BLOCKS), _MOST_BLOCKS)
+            starts = np.union1d(changes, _evenly(starts, _MOST_BLOCKS - len(changes)))
         return np.append(starts, self.count)
 
     @cached_property
     def groupings(self) -> list[Indices | None]:
         """The ways in which blocks are compared. See ``jobs_by_setting``."""
-        starts = self.block_edges[:-1]
-        are_runs = self.repeats and len(starts) == self.runs
-        return jobs_by_setting(
-            self._settings_at(starts) if are_runs else None, self.runs, self.count
-        )
+        starts, axes = self.block_edges[:-1], None
+        if self.repeats and np.count_nonzero(self.marks[0, : self._used_words - 1]) <= len(starts):
+            unmixed = np.isin(self._starts(self.marks[0]), starts).all()
+            axes = self._settings_at(starts) if unmixed else None
+        return jobs_by_setting(axes, self.runs, self.count)
 
     def _settings_at(self, shots: NDArray[np.int64]) -> Bytes:
         """Return a row for each of these shots, which is the same if and only if the setting is."""

@@ -21,7 +21,7 @@ SAMPLE_ROWS = 200
 # What a spreadsheet writes for a failed formula. It begins like a comment, but is a faulty cell.
 SHEET_ERROR = re.compile(r"#(N/A|NV|[A-ZÄÖÜ¡¿/0]+[!?])")
 # A dictionary or a list, perhaps inside a name as in Counter({...}).
-CONTAINER = re.compile(r"(?:[A-Za-z]\w*+\()?(\{.*\}|\[.*\])\)?", re.DOTALL)
+CONTAINER = re.compile(r"(?:[A-Za-z]\w*+\((?:<[^<>]*+>, )?)?(\{.*\}|\[.*\])\)?", re.DOTALL)
 MISSING = re.compile(r"[+-]?(?:nan|inf|infinity)|n/?a|none|null", re.IGNORECASE)
 _TO_ASCII = str.maketrans(
     {"−": "-", "–": "-", "’": "'", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u200b": None}
@@ -33,10 +33,11 @@ class Line(int):
     """The number of a row that has no plain line of its own, with the text that messages show."""
 
     text: str
+    file: int  # the number of its file, among several
 
-    def __new__(cls, number: int, text: str) -> Self:
+    def __new__(cls, number: int, text: str, file: int = 0) -> Self:
         self = super().__new__(cls, number)
-        self.text = text
+        self.text, self.file = text, file
         return self
 
     def __format__(self, specification: str) -> str:

@@ -10,7 +10,7 @@ from ..._kinds.process.record import ProcessData
 from ..._util import DataWarning, InputError, Reals, warn
 from .heading import PYQUIL_TERM
 from .keys import outcomes_across
-from .names import has_whole_name
+from .names import has_whole_name, names_population, population_outcome
 from .reader import Values, read_flips
 from .roles import Roles
 from .schema import Schema
@@ -89,10 +89,13 @@ def guess(roles: Roles, matrix: dict[int, str]) -> Schema:
 def _population_unit(table: Table, column: int, n: int, refuse: bool) -> int | None:
     """Return u in <Z> = u (P − 1/2) if the column is a qubit's population P0 or P1, else None."""
     outcome = outcomes_across(table, [column] * (len(table.title(column)) > 1), n).get(column)
+    outcome = population_outcome(table.title(column)) if outcome is None and n == 1 else outcome
     if outcome is not None and n == 1:
         return -2 if outcome else 2
     if refuse and (
-        outcome is not None or table.meaning(column) in ("probability", "count", "rate")
+        outcome is not None
+        or names_population(table.title(column))
+        or table.meaning(column) in ("probability", "count", "rate")
     ):
         raise InputError(
             f"line {table.header_line}: {table.name(column)} beside errors is no expectation "

@@ -20,10 +20,11 @@ def is_frame(source: object) -> bool:
     )
 
 
-def frame_sheet(source: Any, skip_missing: bool = False) -> Sheet:
+def frame_sheet(source: Any, may_be_grid: bool, skip_missing: bool) -> Sheet:
     """Return the sheet of a table, with the lines numbered as by ``to_csv``.
 
-    With ``skip_missing``, the points of xarray's grid that have no value are left out.
+    ``may_be_grid`` says that its kind can be a matrix over phase space. With ``skip_missing``, the
+    points of xarray's grid that have no value are left out.
     """
     if is_a(source, "xarray", "DataArray", "Dataset"):
         if not len(source.sizes) > 0 or math.prod(source.sizes.values()) > MAX_ROWS:
@@ -37,11 +38,29 @@ def frame_sheet(source: Any, skip_missing: bool = False) -> Sheet:
         return sheet
     if len(source) > MAX_ROWS:
         raise InputError(f"the DataFrame has more than the limit of {MAX_ROWS} rows")
+    if may_be_grid and is_a(source, "pandas", "DataFrame") and source.columns.dtype.kind == "f":
+        return _of_grid(source)
     if is_a(source, "pandas", "DataFrame", "Series"):
         return _of_pandas(source if source.ndim == 2 else source.to_frame(source.name or "counts"))
     frame = source.to_frame() if is_a(source, "polars", "Series") else source
-    rows = (Row(line, [*map(cell_text, x)]) for line, x in enumerate(frame.iter_rows(), 2))
+    rows = (Row(line, [*map(_polars_text, x)]) for line, x in enumerate(frame.iter_rows(), 2))
     return Sheet(rows, [], ".", [*map(tidy, frame.columns)])
+
+
+def _polars_text(value: Any) -> str:
+    """Return a cell's text. polars gives each dictionary the keys of the others too, with None."""
+    is_dictionary = isinstance(value, dict)
+    return cell_text(
+        {key: x for key, x in value.items() if x is not None} if is_dictionary else value
+    )
+
+
+def _of_grid(frame: Any) -> Sheet:
+    """Return the sheet of a DataFrame whose index and columns are the axes of phase space."""
+    names = frame.index.name, frame.columns.name
+    top = ["\\".join(map(str, names)) if all(names) else "", *map(cell_text, frame.columns)]
+    rows = (Row(line, [*map(cell_text, x)]) for line, x in enumerate(frame.itertuples(), 2))
+    return Sheet([Row(1, top), *rows], [], ".")
 
 
 def _of_pandas(frame: Any) -> Sheet:

@@ -5,7 +5,7 @@ import re
 from ..._kinds.kind import Kind
 from ..._kinds.phase_space import axes_among
 from ..._util import DataWarning, InputError, warn
-from ..._util.display import simple
+from ..._util.display import quoted, simple
 from .cells import MAX_ROWS, MISSING, Row, Sheet
 from .numbers import is_real
 
@@ -25,6 +25,11 @@ def as_rows(sheet: Sheet, kind: Kind | None) -> Sheet:
     width = max([len(rows[-1].cells), *numeric])
     top = next(i for i, row in enumerate(rows) if len(row.cells) == width)
     (first, (corner, *across)), body = rows[top], rows[top + 1 :]
+    for line, (name, *axis) in (row for row in rows[: top + 1] if "\\" in row.cells[0]):
+        for bad in (
+            x for x in axis if len(axis) >= _MIN_SIZE - 1 and not is_real(x) and _names_axes(name)
+        ):
+            raise InputError(f"line {line}: the axis must hold numbers, got {quoted(bad)}")
     if min(width, len(rows) - top) < _MIN_SIZE or not all(map(is_real, across)):
         return sheet
     if is_real(corner):
@@ -34,17 +39,18 @@ def as_rows(sheet: Sheet, kind: Kind | None) -> Sheet:
     if len(body) * len(across) > MAX_ROWS:
         raise InputError(f"the matrix has more than the limit of {MAX_ROWS} cells")
     names = [x.strip() for x in re.split(r"[\\/]", corner)]
-    if len(names) != 2 or not all(axes_among([*map(simple, names)], "x/y").values()):
+    if not _names_axes(corner):
         names = ["im", "re"]
         warn(
             "the matrix is taken to have Im α down and Re α across; settle it in its corner, as "
             "im\\re or re\\im, or p\\x for quadratures",
             DataWarning,
         )
-    # A single short row among full ones is cut short, and is no corner.
+    # A single short row among full ones is cut short, and is no corner. Blanks between the cells
+    # do not show which end of a short row is empty.
     ragged = optional and sum(len(_measured(cells)) < width - 1 for _, cells in body) > 1
     for line, cells in body:
-        if len(cells) > width or (len(cells) < width and not ragged):
+        if len(cells) > width or (len(cells) < width and (not ragged or sheet.delimiter == " ")):
             raise InputError(f"line {line}: {len(cells)} cells, where other rows have {width}")
     points = [
         Row(line, [cells[0], across[i - 1], cells[i]])
@@ -55,6 +61,11 @@ def as_rows(sheet: Sheet, kind: Kind | None) -> Sheet:
     if missing := len(body) * len(across) - len(points):
         listed.remarks.append((f"{missing} cells at the edges", "left out, not measured"))
     return listed
+
+
+def _names_axes(corner: str) -> bool:
+    names = [*map(simple, re.split(r"[\\/]", corner))]
+    return len(names) == 2 and all(axes_among(names, "x/y").values())
 
 
 def _is_empty(cell: str) -> bool:

@@ -9,7 +9,7 @@ from ..._experiment.outcomes import outcome_indices
 from ..._util import InputError
 from ..alphabet import LABEL, LONG_SETTING, MARKED_LABEL, Alphabet
 from ..formats import BY_HAND
-from .cells import MISSING, SAMPLE_ROWS, SHEET_ERROR, Row
+from .cells import CONTAINER, MISSING, SAMPLE_ROWS, SHEET_ERROR, Row
 from .names import has_whole_name, is_probe, meaning, outcome_digits, outcome_spellings
 from .numbers import is_number, is_real
 
@@ -23,10 +23,35 @@ _TITLE_ROWS = 20  # a detector's header is looked for in this many rows, as a ru
 
 
 def _is_label(cell: str) -> bool:
-    marked = len(cell) < 80 and cell.upper().strip("+-I") and MARKED_LABEL.fullmatch(cell)
-    return bool(
-        LABEL.fullmatch(cell.replace(" ", "")) or marked or PYQUIL_TERM.fullmatch(cell[:200])
-    )
+    return bool(LABEL.fullmatch(cell.replace(" ", "")) or PYQUIL_TERM.fullmatch(cell[:200]))
+
+
+def _is_marked(cell: str) -> bool:
+    """Return whether this is a label with marks or signs. The inputs +i and −i are not."""
+    return len(cell) < 80 and bool(cell.upper().strip("+-I") and MARKED_LABEL.fullmatch(cell))
+
+
+def _marked_columns(sample: list[Row], alone: bool) -> set[int]:
+    """Return the columns in which a cell such as H_V or -X is a label.
+
+    Beside other labels it may be a note, unless its column has plain labels too or is named for
+    them. If it stands ``alone``, it must not always be the same.
+    """
+    found: dict[int, set[str]] = {}
+    for _, cells in sample:
+        if any(is_number(x) or CONTAINER.fullmatch(x) for x in cells):
+            for i in (
+                i for i, cell in enumerate(cells) if not _is_label(cell) and _is_marked(cell)
+            ):
+                found.setdefault(i, set()).add(cells[i])
+    columns = {i: [row.cells[i] for row in sample if len(row.cells) > i] for i in found}
+    return {
+        i
+        for i, cells in columns.items()
+        if (alone and len(found[i]) > 1)
+        or any(map(_is_label, cells[1:]))
+        or meaning(cells[0]) == "label"
+    }
 
 
 class Shape:
@@ -49,6 +74,7 @@ class Shape:
                     aliased.add(i)
         # A setting of more than ten letters is a label only if the table has no shorter labels.
         self._long = not any(_is_label(cell) for row in sample[1:] for cell in row.cells)
+        self._marked = _marked_columns(sample, self._long)
         self._aliased, self.alphabet = aliased if alphabet else lettered & aliased, alphabet
         every = [types for row in sample if len(types := self.types_of(row)) > 1]
         shapes = [x for x in every if "n" in x] or [x for x in every if "l" in x]
@@ -60,7 +86,8 @@ class Shape:
             return "n" if cell else "-"
         aliased = column in self._aliased and self.alphabet.is_label(cell)
         long = self._long and LONG_SETTING.fullmatch(cell)
-        return "l" if aliased or long or _is_label(cell) else "t"
+        marked = column in self._marked and _is_marked(cell)
+        return "l" if aliased or long or marked or _is_label(cell) else "t"
 
     def types_of(self, row: Row) -> str:
         return "".join(self.cell_type(*cell) for cell in enumerate(row.cells))
@@ -135,7 +162,7 @@ def find_heading(rows: list[Row], header: list[str] | None, alphabet: Alphabet) 
     start = _start(rows[:first], shape, rows[first:])
     heading = Heading(shape, [], [], rows[start].line, start)
     for row in rows[:start]:
-        if heading.names and _are_units(row):
+        if heading.names and are_units(row):
             heading = heading._replace(units=row.cells)
         elif shape.is_full(row):
             heading = Heading(shape, row.cells, [], row.line, start)
@@ -161,7 +188,7 @@ def _below_detector_header(rows: list[Row]) -> int:
     return 0
 
 
-def _are_units(row: Row) -> bool:
+def are_units(row: Row) -> bool:
     return all(_UNIT.fullmatch(cell) for cell in row.cells)
 
 
@@ -201,7 +228,7 @@ def _heads_outcomes(row: Row, shape: Shape) -> bool:
 def _is_faulty_data(row: Row, is_first: bool, shape: Shape, data: list[Row]) -> bool:
     """Return whether a row above the data is more like faulty data than a title or a header."""
     pairs, labels = shape.pairs(row), shape.types.count("l")
-    if shape.names_labels(row) or (row.cells[0] == "-" and shape.is_full(row) and _are_units(row)):
+    if shape.names_labels(row) or (row.cells[0] == "-" and shape.is_full(row) and are_units(row)):
         return False
     if not shape.is_full(row) and shape.names_labels(Row(0, ["", *row.cells])):
         return False

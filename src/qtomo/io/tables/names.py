@@ -3,6 +3,7 @@
 import functools
 import re
 
+from ..._experiment.outcomes import outcome_indices
 from ..._util.display import simple
 
 SECONDS = {
@@ -25,6 +26,7 @@ STAMP = re.compile(
 _BRIGHTNESS = re.compile(r"mu|μ|n ?bar|n mean|(mean|average) (n|photons?( number)?)|photons")
 _CLICKS = re.compile(r"^(clicks?|photons?)[ _]*|[ _]*(clicks?|photons?)$")
 _AS_FLOAT = re.compile(r"\d{1,6}[.,]0+|\d([.,]\d+)?e\+?0?[0-5]", re.ASCII)
+_POPULATIONS = {"population", "populations", "pop", "excitation", "occupation"}
 _NET = {"net", "corrected", "subtracted", "true"}
 
 # Names that give a column its role, whatever the other columns are called.
@@ -50,8 +52,8 @@ _WORDS = {
     "shots": "shots nshots trials pulses repetitions reps",
     "value": "expectation expectations expval expect ev correlation correlator stokes",
     "total": "total sum",
-    "probability": "probability probabilities prob population populations pop excitation "
-    "occupation fraction freq frequency normalised normalized",
+    "probability": "probability probabilities prob population fraction freq frequency normalised "
+    "normalized",
     "count": "count counts coincidence coincidences coinc cc clicks events hits occurrences",
     "rate": "rate rates cps",
     "apparatus": "hwp qwp waveplate polariser polarizer position temperature humidity",
@@ -153,9 +155,29 @@ def outcome_spellings(name: str) -> list[str]:
     noun = "(?:counts?|coincidences?|coinc|cc|outcome|result|state|probability|prob|freq|rate|num"
     noun += "|spin|(?:state[ _])?(?:population|pop|probability|fraction))"
     text = re.sub(r" *[(\[](?:k?hz|cps|counts?|#|(?:1|#|counts)?/s)[)\]]$", "", name[:80].lower())
-    bare = re.sub(rf"^{noun}[ _:]*|[ _]*{noun}$", "", text).replace("excitation", "excited")
+    bare = re.sub(rf"^{noun}[ _:]*|[ _]*{noun}$", "", text)
     lettered = re.fullmatch(r"(?:[a-z][01][ _]?){2,}", bare)  # A0B1
     return [bare, re.sub("[a-z]" if lettered else r"^[ncpf][ _]?", "", bare)]
+
+
+def names_population(name: str) -> bool:
+    """Return whether this names the population of a level, such as "excitation" or "P1"."""
+    return not _POPULATIONS.isdisjoint(words(name)) or population_outcome(name) is not None
+
+
+def population_outcome(name: str) -> int | None:
+    """Return 0 or 1 if this names a qubit's population of that outcome, and else None."""
+    spellings = outcome_spellings(name.lower().replace("excitation", "excited"))
+    is_named = (len(name) > 1 and spellings[1] != name.lower()) or name.lower() in (
+        "excited",
+        "ground",
+    )
+    return next(iter(outcome_indices(spellings, 1).values()), None) if is_named else None
+
+
+def names_shots(name: str) -> bool:
+    """Return whether this is what SDKs call a list of single shots."""
+    return words(name)[-1:] in (["memory"], ["samples"], ["measurements"])
 
 
 def outcome_digits(name: str) -> str:

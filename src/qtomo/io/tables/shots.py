@@ -2,6 +2,7 @@
 
 import itertools
 import statistics
+from typing import Any
 
 import numpy as np
 
@@ -115,16 +116,18 @@ def _unnamed_counts(roles: Roles) -> list[int]:
     return found
 
 
-def _jobs(table: Table, labels: list[str]) -> Indices:
-    """Return the number of each row's job, which its setting and any column of jobs tell."""
-    named = [i for i in range(table.width) if not _JOBS.isdisjoint(words(table.title(i)))]
-    # A column with a new value in nearly every row numbers the shots.
-    columns = [
-        x
-        for x in map(table.filled, named)
-        if len({*zip(labels, x, strict=True)}) <= _MOST_JOBS * len(x)
+def _jobs(table: Table, labels: list[str], counted: bool) -> Indices:
+    """Return the number of each row's job, from its setting, its file and any column of jobs."""
+    keys: list[Any] = [
+        (x, getattr(line, "file", 0)) for x, line in zip(labels, table.lines, strict=True)
     ]
-    keys = zip(labels, *columns, *[table.origins] * bool(table.origins), strict=True)
+    keys = [*zip(keys, table.origins, strict=True)] if table.origins else keys
+    for i in (i for i in range(table.width) if not _JOBS.isdisjoint(words(table.title(i)))):
+        # A column that tells nearly all rows apart numbers the shots. So does one of single shots
+        # that changes in most rows.
+        finer = [*zip(keys, table.filled(i), strict=True)]
+        jobs = len({*finer}) if counted else sum(1 for _ in itertools.groupby(finer))
+        keys = finer if jobs <= _MOST_JOBS * len(keys) else keys
     numbers: dict[object, int] = {}
     return np.array([numbers.setdefault(key, len(numbers)) for key in keys])
 
@@ -137,7 +140,7 @@ def build(table: Table, schema: Schema, values: Values) -> Shots:
     if any(flips := read_flips(table, schema)):
         reversed_axes = bits_of((x.ljust(len(labels[0]), "0") for x in flips), len(labels[0]))
         bits = bits ^ reversed_axes[:, :: table.options.step("label_order")]
-    jobs = _jobs(table, labels)
+    jobs = _jobs(table, labels, bool(counted))
     if counted:
         table.require(
             (counts % 1 == 0) & (counts <= MAX_SHOTS),

@@ -155,7 +155,7 @@ class Table:
         """Repeat each label that is written once for a block of rows in all rows of its block."""
         for column in (i for i, usual in enumerate(self.types) if usual in "l-"):
             cells = self.cells(column)
-            cells[:] = without_hyphens(cells) if "-" in cells[0] else cells
+            cells[:] = without_hyphens(cells) if "-" in cells[0] or "/" in cells[0] else cells
             written = [heading.shape.cell_type(column, cell) for cell in {*cells} - {""}]
             if self.types[column] == "l" or written.count("l") > max(1, len(written) / 2):
                 self.types = f"{self.types[:column]}l{self.types[column + 1 :]}"

@@ -16,16 +16,26 @@ _ROUNDING = 1e-3  # by which a total of rounded cells may miss their sum; a rule
 def has_totals(rows: list[Row], types: str, decimal: str | None) -> bool:
     """Return whether the last row holds the sums of those above, in columns of these ``types``.
 
-    It must be named so, or lack its label. One that is named so must hold the right sums.
+    It must be named so, or lack the name that the others have. If it is named so, it must hold the
+    right sums. A column with one value in every row is not summed.
     """
     (line, cells), above = rows[-1], rows[:-1]
-    is_named = any(map(_TOTAL.fullmatch, cells))
     labels = [cell for usual, cell in zip(types, cells, strict=False) if usual == "l"]
-    if len(above) < 2 or not (is_named or (labels and not any(labels))):
+    if len(above) < 2 or not all(not x or _TOTAL.fullmatch(x) for x in labels):
         return False
-    summed = [i for i, cell in enumerate(cells) if is_real(cell)]
+    is_named = any(
+        _TOTAL.fullmatch(x) and x != y for x, y in zip(cells, above[-1].cells, strict=False)
+    )
+    numbers = [i for i, cell in enumerate(cells) if is_real(cell)]
+    if not (
+        is_named or labels or (len(numbers) > 1 and not cells[0] and all(x.cells[0] for x in above))
+    ):
+        return False
+    summed = [i for i in numbers if any(row.cells[i : i + 1] != [cells[i]] for row in above)]
     for i in summed:
-        column = [(row.line, row.cells[i]) for row in rows if row.cells[i]]
+        column = [(row.line, "".join(row.cells[i : i + 1])) for row in rows]
+        if not all(is_real(x) for _, x in column):
+            return is_named  # the faulty cell is named later
         mark = decimal_mark(column, decimal)
         *values, total = (parse_real(*x, mark, "count") for x in column)
         slack = 0 if all(map(float.is_integer, values)) else _ROUNDING * abs(total)
