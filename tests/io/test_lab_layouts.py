@@ -74,6 +74,9 @@ DOCUMENTS = {
     "scattered bits": {
         s: {f"0{k[0]}0{k[1]}0": n for k, n in x.items()} for s, x in TALLIES.items()
     },
+    "letters for outcomes": {
+        s: dict(zip(words("pm", 2), x.values(), strict=True)) for s, x in TALLIES.items()
+    },
     "outcomes outside": {key: {s: x[key] for s, x in TALLIES.items()} for key in OUTCOMES},
     "split by label": {"columns": OUTCOMES, "index": SETTINGS, "data": COUNTS.tolist()},
     "inner objects": {
@@ -154,6 +157,7 @@ def test_times_beside_json_counts_are_used(load):
 def test_a_process_among_notes(load):
     data = load(json.dumps({"gate": "cz", "00": TALLIES, "+i0": TALLIES}))
     assert data.input_labels == ("HH", "RH")
+    assert load('{"+i": {"MH": 2, "PM": 7}, "-i": {"MH": 1, "PM": 2}}').input_labels == ("R", "L")
 
 
 @pytest.mark.parametrize(

@@ -20,6 +20,7 @@ from .spellings import without_hyphens
 
 # What lies along an axis: a measurement's labels, the outcomes of so many qubits, or nothing named.
 Axis: TypeAlias = Measurement | int | None
+_SEQUENCES, _PLAIN = {list, tuple}, {list, tuple, np.ndarray, int, float, type(None)}
 _PREFIX = re.compile("^[A-Za-z]+[_ ]?(?=[01]+$)")  # as in n01 or counts_01
 
 
@@ -36,7 +37,9 @@ def in_order(name: str, value: Any, axes: Sequence[Axis]) -> Any:
 
     Anything without an index is returned as it is.
     """
-    if isinstance(value, list | tuple) and value and _indexes(value[0]):
+    if type(value) in _SEQUENCES:
+        if not value or type(value[0]) in _PLAIN or not _indexes(value[0]):
+            return value
         return [in_order(name, item, axes[1:]) for item in value]
     if not (indexes := _indexes(value)):
         return value
@@ -48,7 +51,7 @@ def in_order(name: str, value: Any, axes: Sequence[Axis]) -> Any:
 
 
 def _indexes(value: Any) -> list[Any]:
-    if isinstance(value, list | tuple | np.ndarray | int | float):
+    if type(value) in _PLAIN:
         return []
     if is_a(value, "pandas", "Series", "DataFrame"):
         return list(value.axes)

@@ -21,10 +21,11 @@ def monitored(rho: Complexes) -> Reals:
     """
     flat = rho.reshape(*rho.shape[:2], -1)
     chosen = np.linspace(0, flat.shape[-1] - 1, min(flat.shape[-1], _MAX_ELEMENTS)).astype(int)
-    parts = flat.view(float)
-    purity = np.einsum("cni,cni->cn", parts, parts)[..., None]
-    series = np.concatenate([flat.real[..., chosen] + flat.imag[..., chosen], purity], -1)
-    return np.asarray(series[..., series.std((0, 1)) > 1e-13])
+    series = np.empty((len(chosen) + 1, *flat.shape[:2]))
+    for each, element in zip(series, chosen, strict=False):  # one by one, to answer Ctrl-C
+        np.add(flat.real[..., element], flat.imag[..., element], each)
+    np.einsum("cni,cni->cn", flat.view(float), flat.view(float), out=series[-1])
+    return np.moveaxis(series[[each.std() > 1e-13 for each in series]], 0, -1)
 
 
 def lag_one(series: Reals) -> float:

@@ -12,6 +12,7 @@ from .estimate import NOTABLE_BIAS
 # coverage that they leave.
 _LARGE_SHIFT = 1.0  # of the overlap with the best fit, beyond which every measure is suspect
 _NEAR_PURE = 2.0  # A posterior whose impurity is nearer than this to 0 is shaped by the prior.
+_MOST_DRAWS = 100_000  # which fix a shift to 0.003 standard deviations
 
 
 def _caveat(reason: str) -> Caveat:
@@ -33,6 +34,7 @@ def prior_decides(rho: Complexes, best: Complexes, pure: bool) -> Caveat | None:
     """Return a caveat if no measure of these draws can be trusted."""
     if pure:  # the prior allows nothing else
         return None
+    rho = rho[:: 1 + len(rho) // _MOST_DRAWS]
     rho, best = (x / x.trace(0, -2, -1).real[..., None, None] for x in (rho, best))  # if lossy
     # An overlap is linear in the state, so a posterior that the counts shape is centred on it.
     overlaps = (rho.reshape(len(rho), -1) @ best.conj().ravel()).real

@@ -25,7 +25,7 @@ ROUNDING = 1e-12
 MITIGATED = "give raw counts, with readout= for mitigation or background= for accidentals"
 
 _MOST_AXES = 32  # as in NumPy 1
-_SCALARS = (int, float, complex, str, np.generic)
+_SCALARS, _SEQUENCES = (int, float, complex, str, np.generic), (list, tuple)
 
 _Choice = TypeVar("_Choice")
 _Shape = tuple[int | str, ...]
@@ -96,7 +96,7 @@ def shape_before_reading(value: Any) -> tuple[int, ...]:
     letters of a string count as an axis.
     """
     shape: tuple[int, ...] = ()
-    while isinstance(value, list | tuple) and value and len(shape) < _MOST_AXES:
+    while isinstance(value, _SEQUENCES) and value and len(shape) < _MOST_AXES:
         shape, value = (*shape, len(value)), value[0]
     if isinstance(value, str):
         return (*shape, len(value))
@@ -106,9 +106,12 @@ def shape_before_reading(value: Any) -> tuple[int, ...]:
 
 def has_masks(value: object) -> bool:
     """Return whether an array, or any array in nested lists, has masked entries."""
-    if not isinstance(value, list | tuple):
+    if not isinstance(value, _SEQUENCES):
         return type(value) is not np.ndarray and bool(np.ma.is_masked(value))
-    return bool(value) and not isinstance(value[0], _SCALARS) and any(map(has_masks, value))
+    if not value or isinstance(first := value[0], _SCALARS):
+        return False
+    is_table = type(first) is list and bool(first) and isinstance(first[0], _SCALARS)
+    return not (is_table and {*map(type, value)} == {list}) and any(map(has_masks, value))
 
 
 def numeric_array(name: str, value: object) -> NDArray[Any]:

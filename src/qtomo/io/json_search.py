@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any, NamedTuple, TypeAlias
 
-from .._experiment.outcomes import outcome_indices
+from .._experiment.outcomes import bit_strings, outcome_indices
 from .._util import InputError
 from .._util.display import quoted
 from .alphabet import Alphabet
@@ -50,7 +50,7 @@ def data_sets(
     numbered = all(key.isdecimal() for key, _ in node)  # as pandas writes with orient="index"
     if labelled and not (is_like_a_note(labelled) and any(isinstance(x, list) for _, x in rest)):
         _refuse_mistyped(labelled, rest)
-        if all(isinstance(x, Pairs) and any(names_data(key) for key, _ in x) for _, x in labelled):
+        if all(_names_its_data(x, len(alphabet.translated(key)), alphabet) for key, x in labelled):
             yield Found(
                 path, [_flat(Pairs([("setting", key), *x])) for key, x in labelled], notes + rest
             )
@@ -78,6 +78,15 @@ def names_data(key: str) -> bool:
     """Return whether a key names counts, shots or values, and not one outcome or a note."""
     counted = meaning(key) in ("count", "rate", "probability", "value", "outcome")
     return counted or has_whole_name(key, "value") or names_shots(key) or names_population(key)
+
+
+def _names_its_data(value: Any, n: int, alphabet: Alphabet) -> bool:
+    """Return whether a label's entry is like {"counts": ...}, and not a tally of n qubits."""
+    keys = [key for key, _ in value] if isinstance(value, Pairs) else []
+    named = any(
+        key[:1].isalpha() and names_data(key) and not alphabet.is_label(key) for key in keys
+    )
+    return named and len(bit_strings(keys, n)) < len({*keys})
 
 
 def _with_settings_outside(node: Pairs, alphabet: Alphabet) -> Pairs:

@@ -20,7 +20,7 @@ from .options import Options
 from .tables.cells import MAX_ROWS, Line, Row, Sheet
 from .tables.delimited import text_sheet
 from .tables.heading import are_units
-from .tables.names import meaning, outcome_spellings
+from .tables.names import meaning, names_population, outcome_spellings
 from .tables.numbers import is_number
 from .tables.totals import has_totals
 from .text import naming, path_name
@@ -76,7 +76,8 @@ def read_files(
 
 def _is_record(content: Any) -> bool:
     """Return whether a file's JSON names its counts, and so may hold notes too."""
-    return isinstance(content, Pairs) and any(names_data(key) for key, _ in content)
+    keys = [key for key, _ in content] if isinstance(content, Pairs) else []
+    return any(names_data(key) and not names_population(key) for key in keys)
 
 
 def _short_name(file: Any) -> str:

@@ -78,7 +78,7 @@ def from_given(bases: Any, bits: Any, bit_order: str = "big") -> UnpackedShots:
         if (shadow := shadow_arrays(bases)) is None:
             raise wrong("without bits, the first argument", "a PennyLane ClassicalShadow", bases)
         return _from_arrays(shadow[0][..., ::step], shadow[1], step)
-    if not is_result_list(bits):
+    if type(bits) is np.ndarray or not is_result_list(bits):
         if is_result(bits):
             bits, step = result_bits("bits", bits, step), 1
             bits = (
@@ -123,7 +123,8 @@ def _from_arrays(bases: object, bits: object, step: int = 1) -> UnpackedShots:
             along = along if each == 1 else along.take(rows - rows[0], 0)
             yield along, checked_codes("bits", flat[start : start + step], BITS, start)
 
-    return UnpackedShots(n, total, parts(), each * np.arange(len(read) * (each > 1)))
+    new = UnpackedShots(n, total, parts())
+    return new._replace(jobs=np.arange(0, total, each)) if each > 1 else new
 
 
 def _require_room(name: str, shots: int, n: int) -> None:

@@ -90,7 +90,11 @@ class Planes:
         for bases, bits in new.parts:
             pack(planes.words, planes.count, bases, bits)
             planes = planes._grown_to(planes.count + len(bits))
-        return planes.with_jobs(self.count + new.jobs[new.jobs < new.shots])
+        return (
+            planes.with_jobs(self.count + new.jobs[new.jobs < new.shots])
+            if len(new.jobs)
+            else planes
+        )
 
     def _grown_to(self, count: int) -> Planes:
         """Return the first ``count`` shots, after marking where runs start among the new ones."""

@@ -19,7 +19,7 @@ _NAME = re.compile(rf"(?!(?:{MISSING.pattern})$)[^\W\d]", re.IGNORECASE)
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[-#°1]?|[mnpuµμ]?[sV]|sec|min|[kM]?Hz|(?:[1#]|counts)/s|k?cps|deg|degrees|rad|a\.u\."
 )
-_TITLE_ROWS = 20  # a detector's header is looked for in this many rows, as a rule of thumb
+_TITLE_ROWS = 20  # a header is looked for in this many rows, as a rule of thumb
 
 
 def _is_label(cell: str) -> bool:
@@ -31,27 +31,30 @@ def _is_marked(cell: str) -> bool:
     return len(cell) < 80 and bool(cell.upper().strip("+-I") and MARKED_LABEL.fullmatch(cell))
 
 
-def _marked_columns(sample: list[Row], alone: bool) -> set[int]:
-    """Return the columns in which a cell such as H_V or -X is a label.
+def _marked_columns(sample: list[Row]) -> dict[int, set[bool]]:
+    """Return the columns in which a cell such as H_V or -X is a label, and if it is in capitals.
 
     Beside other labels it may be a note, unless its column has plain labels too or is named for
-    them. If it stands ``alone``, it must not always be the same.
+    them. If it stands alone, it must not always be the same.
     """
     found: dict[int, set[str]] = {}
     for _, cells in sample:
-        if any(is_number(x) or CONTAINER.fullmatch(x) for x in cells):
-            for i in (
-                i for i, cell in enumerate(cells) if not _is_label(cell) and _is_marked(cell)
-            ):
+        marked = [
+            i
+            for i, cell in enumerate(cells)
+            if not cell.replace(" ", "").isalnum() and _is_marked(cell)
+        ]
+        if marked and any(is_number(x) or CONTAINER.fullmatch(x) for x in cells):
+            for i in marked:
                 found.setdefault(i, set()).add(cells[i])
-    columns = {i: [row.cells[i] for row in sample if len(row.cells) > i] for i in found}
-    return {
-        i
-        for i, cells in columns.items()
-        if (alone and len(found[i]) > 1)
-        or any(map(_is_label, cells[1:]))
-        or meaning(cells[0]) == "label"
+    if not found:
+        return {}
+    labelled = {i for row in sample[1:] for i, x in enumerate(row.cells) if _is_label(x)}
+    labelled |= {
+        i for row in sample[:_TITLE_ROWS] for i, x in enumerate(row.cells) if meaning(x) == "label"
     }
+    kept = (i for i in found if i in labelled or (not labelled and len(found[i]) > 1))
+    return {i: {*map(str.isupper, found[i])} for i in kept}
 
 
 class Shape:
@@ -74,7 +77,9 @@ class Shape:
                     aliased.add(i)
         # A setting of more than ten letters is a label only if the table has no shorter labels.
         self._long = not any(_is_label(cell) for row in sample[1:] for cell in row.cells)
-        self._marked = _marked_columns(sample, self._long)
+        self._marked = _marked_columns(
+            sample if len(sample) == len(rows) else rows[:_TITLE_ROWS] + sample[1:]
+        )
         self._aliased, self.alphabet = aliased if alphabet else lettered & aliased, alphabet
         every = [types for row in sample if len(types := self.types_of(row)) > 1]
         shapes = [x for x in every if "n" in x] or [x for x in every if "l" in x]
@@ -86,7 +91,7 @@ class Shape:
             return "n" if cell else "-"
         aliased = column in self._aliased and self.alphabet.is_label(cell)
         long = self._long and LONG_SETTING.fullmatch(cell)
-        marked = column in self._marked and _is_marked(cell)
+        marked = cell.isupper() in self._marked.get(column, ()) and _is_marked(cell)
         return "l" if aliased or long or marked or _is_label(cell) else "t"
 
     def types_of(self, row: Row) -> str:

@@ -45,6 +45,8 @@ def guess(roles: Roles) -> Schema:
     table = roles.table
     free = (i for i in roles.free() if table.meaning(i) not in ("outcome", "count", "repeat"))
     columns = roles.given.get("label") or [i for i in free if _setting_length(table, i)]
+    if "label" not in roles.given:  # beside labels, text such as "+x" is a note
+        columns = [i for i in columns if table.types[i] != "t"] or columns
     lengths = {_setting_length(table, i) for i in columns}
     if not columns or (len(columns) > 1 and lengths != {1} and "label" not in roles.given):
         raise InputError(
