@@ -31,6 +31,13 @@ def test_every_seed_loads(tmp_path, name):
     assert [seed for seed in target.seeds() if not target.run(seed, tmp_path)] == []
 
 
+@pytest.mark.parametrize(
+    "damage", ["08c5a2e8eb0b85e323", "04dd67e9319107d22265774192", "0ea82c1db05aae42f8"]
+)
+def test_saved_files_with_extreme_numbers_load_and_print(tmp_path, damage):
+    assert targets.TARGETS["saved"].run(bytes.fromhex(damage), tmp_path)
+
+
 def test_the_workbooks_hold_what_they_are_built_from(tmp_path):
     pytest.importorskip("openpyxl")
     (tmp_path / "book").write_bytes(targets.workbook(b"label,n,dwell\nH,9,~0.5\nV,=1,~0.25"))

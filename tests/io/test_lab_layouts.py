@@ -590,6 +590,8 @@ def test_notes_that_may_matter_warn_at_any_depth(load, written):
 
 def test_totals_without_a_name_or_beside_a_constant(load):
     assert load("run,H,V,D,R\n1,45,5,35,20\n2,46,5,35,20\n,91,10,70,40").counts.sum() == 211
+    # In a block, a count that happens to equal the others' sum is no total.
+    assert load("basis,outcome,n\nY,up,1\n,down,2\nX,up,3\n,down,6").counts.sum() == 12
     assert load("label,counts,temperature\nH,9,20\nV,1,20\nTotal,10,20").counts.sum() == 10
 
 

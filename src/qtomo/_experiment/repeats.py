@@ -14,4 +14,5 @@ def signatures(born: Born) -> Reals:
     d = born.dim
     probes = np.random.default_rng(0).normal(size=(2, d, 2 * d)).view(complex)
     values = np.stack([born.apply(x + x.conj().T) for x in probes], 1)
-    return np.asarray((values / max(abs(values).max(), 1e-300)).round(9) + 0)
+    with np.errstate(invalid="ignore"):  # operators whose traces overflow equal no others
+        return np.asarray((values / max(abs(values).max(), 1e-300)).round(9) + 0)

@@ -139,7 +139,10 @@ class TestedResult(Result):
         if self._residuals.size > _MOST_PRINTED and "_test" not in vars(self):
             text += "; p_value takes a few more fits"
             return [("goodness of fit", text), *caveat_rows(super().caveats)]
-        p = "not testable" if math.isnan(self.p_value) else f"p = {self.p_value:.2g}"
+        try:
+            p = "not testable" if math.isnan(self.p_value) else f"p = {self.p_value:.2g}"
+        except InputError:  # the likelihood has no maximum to test, but the fit must still print
+            return [("goodness of fit", f"{text}, not testable"), *caveat_rows(super().caveats)]
         return [("goodness of fit", f"{text}, dof = {self.dof}, {p}"), *super()._health()]
 
 

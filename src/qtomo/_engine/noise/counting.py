@@ -207,7 +207,7 @@ class Multinomial(Counting):
         """An excess of variance is drawn as fewer shots, each of which stands for several."""
         background, shots = self.background, self.gains(counts, 1)
         signal = (mean if background is None else mean - background).clip(0)
-        signal *= shots / signal.sum(1, keepdims=True).clip(1e-300)  # restore what clipping added
+        signal *= shots / signal.sum(1, keepdims=True).clip(1e-250)  # restore what clipping added
         if excess == 1 and not unbiased:
             return Sampler(mean.size, signal, background).draw
         weight = (shots / (shots / excess - unbiased).round().clip(1)).clip(1)

@@ -16,8 +16,8 @@ _ROUNDING = 1e-3  # by which a total of rounded cells may miss their sum; a rule
 def has_totals(rows: list[Row], types: str, decimal: str | None) -> bool:
     """Return whether the last row holds the sums of those above, in columns of these ``types``.
 
-    It must be named so, or lack the name that the others have. If it is named so, it must hold the
-    right sums. A column with one value in every row is not summed.
+    It must be named so, or hold only numbers where all others have a name. If it is named so, it
+    must hold the right sums. A column with one value in every row is not summed.
     """
     (line, cells), above = rows[-1], rows[:-1]
     labels = [cell for usual, cell in zip(types, cells, strict=False) if usual == "l"]
@@ -27,9 +27,9 @@ def has_totals(rows: list[Row], types: str, decimal: str | None) -> bool:
         _TOTAL.fullmatch(x) and x != y for x, y in zip(cells, above[-1].cells, strict=False)
     )
     numbers = [i for i, cell in enumerate(cells) if is_real(cell)]
-    if not (
-        is_named or labels or (len(numbers) > 1 and not cells[0] and all(x.cells[0] for x in above))
-    ):
+    naming = [i for i, usual in enumerate(types) if usual == "l"] or [0] * (len(numbers) > 1)
+    lacks_name = any(not cells[i] and all(row.cells[i] for row in above) for i in naming)
+    if not (is_named or (lacks_name and len(numbers) == sum(map(bool, cells)))):
         return False
     summed = [i for i in numbers if any(row.cells[i : i + 1] != [cells[i]] for row in above)]
     for i in summed:
