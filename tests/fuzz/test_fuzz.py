@@ -38,6 +38,10 @@ def test_saved_files_with_extreme_numbers_load_and_print(tmp_path, damage):
     assert targets.TARGETS["saved"].run(bytes.fromhex(damage), tmp_path)
 
 
+def test_a_saved_fit_whose_expected_counts_overflow_is_refused(tmp_path):
+    assert not targets.TARGETS["saved"].run(bytes.fromhex("031f62660d"), tmp_path)
+
+
 def test_the_workbooks_hold_what_they_are_built_from(tmp_path):
     pytest.importorskip("openpyxl")
     (tmp_path / "book").write_bytes(targets.workbook(b"label,n,dwell\nH,9,~0.5\nV,=1,~0.25"))

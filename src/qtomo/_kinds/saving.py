@@ -105,7 +105,8 @@ def require_own_data(result: TestedResult) -> None:
         if counted and not all(map(_could_be_positive, sites)):
             raise InputError("the saved fit has counts, but its operators are not positive")
         whitening_for(at.problem)  # it refuses what no fit could have taken
-    expected = at.test_table[1]
+    with np.errstate(over="ignore", invalid="ignore"):  # what overflows is refused next
+        expected = at.test_table[1]
     require_all("the fit's expected counts", expected, abs(expected) < 1e60, "below 1e60")
     if counted and not expected.max() > 1e-60:
         raise InputError("the saved fit expects no counts at all")
