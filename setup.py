@@ -141,6 +141,7 @@ def translate() -> dict[str, bytes]:
             "cpow": True,
             "auto_pickle": False,
             "binding": False,
+            "freethreading_compatible": True,
             "show_performance_hints": not SANITIZE,
         },
     )

@@ -11,7 +11,7 @@ import numpy as np
 from .._core.born import Born
 from .._core.newton import LARGEST, Tables
 from .._core.runtime import Team, Watch
-from .._core.solving import Cost, Inversion, Method, Objective, Optimiser, Solver
+from .._core.solving import ArraySolver, Cost, Inversion, Method, Objective, Optimiser, Solver
 from .._experiment.grid import inverse
 from .._quantum.forms import CORE_FORMS
 from .._util import Complexes, Flags, InputError, Reals
@@ -79,7 +79,7 @@ class LinearModel(Model):
         suits = constraint.is_trace_only and cost.has_newton_form and self._suits_newton(options)
         tables = self.newton_tables(k, measured) if suits else None
         tol = options.tol or 0
-        return Solver(optimiser, inversion, self.shape, method, tol, start, k, tables), whitening
+        return ArraySolver(self.shape, optimiser, inversion, method, tol, start, k, tables), whitening
 
     def _suits_newton(self, options: FitOptions) -> bool:
         """Return whether Newton's method can make this fit, which must be small and ordinary."""

@@ -1,6 +1,5 @@
 """Sharing the rows of a batch, or replicates, among threads that each have their own solver."""
 
-import math
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
@@ -8,20 +7,18 @@ from contextlib import contextmanager, nullcontext
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.lanes import Lanes
+from .._core.batches import BatchLoop, Chunks
 from .._core.runtime import Status, Team, Watch
 from .._core.solving import Solver
 from .._util import Complexes, Reals
 from .._util.threads import single_threaded_blas
+from .lanes import chunk_rows, lanes_for
 from .noise.base import Replicates
 from .options import FitOptions
 from .problem import AnySolver, Problem, Whitening
 
 # Multiply-adds in an iteration, above which threads gain more than waking them costs.
 _THREADED_WORK = 2**21
-# Rows times the multiply-adds of an iteration in a chunk, which then takes a few milliseconds.
-# That is fine enough to share out among threads, and to stop soon at Ctrl-C.
-_CHUNK_WORK = 2**17
 
 
 def build_solver(
@@ -40,9 +37,9 @@ class Worker:
     def __init__(self, problem: Problem, options: FitOptions) -> None:
         self.solver, whitening = build_solver(problem, options)
         self._problem, self._options = problem, options
-        self._lanes = None
-        if isinstance(self.solver, Solver) and (newton := self.solver.newton) is not None:
-            self._lanes = Lanes(self.solver.cost, newton.tables, options.tol or 0, whitening.matrix)
+        self._loop = None
+        if isinstance(self.solver, Solver):
+            self._loop = BatchLoop(self.solver, lanes_for(self.solver, problem.model))
 
     def fit(
         self,
@@ -56,13 +53,12 @@ class Worker:
 
         If the rows scatter about a known ``mean`` (outcomes,), giving it makes them faster.
         """
-        status[:] = Status.PENDING
-        if self._lanes is not None:  # what these leave pending goes on to the general solver
-            self._lanes.fit_rows(counts, rho, gap, status, mean)
-            if not status.any():
-                return
-        self.solver.fit_rows(counts, rho, gap, status)
-        rho[status > Status.OUT_OF_BUDGET] = np.nan
+        if self._loop is not None:
+            self._loop.fit_rows(Chunks(len(counts), len(counts)), counts, rho, gap, status, mean)
+        else:
+            status[:] = Status.PENDING
+            self.solver.fit_rows(counts, rho, gap, status)
+            rho[status > Status.OUT_OF_BUDGET] = np.nan
         if not self._options.optimises:
             rho[:] = self._problem.constraint.finish_linear(rho, self._options)
 
@@ -85,9 +81,7 @@ class WorkerPool:
 
     def __init__(self, problem: Problem, options: FitOptions) -> None:
         self.problem, self.options = problem, options
-        work = math.prod(problem.model.shape) + problem.model.dim**3
-        # The number of rows that a thread takes at a time.
-        self.chunk = max(1, _CHUNK_WORK // work) if problem.noise.shares_model else 1
+        self.chunk = chunk_rows(problem)
         self._idle: list[Worker] = []
 
     def __reduce__(self) -> tuple[object, ...]:

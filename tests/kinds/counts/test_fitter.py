@@ -85,13 +85,13 @@ def test_out_is_untouched_by_bad_counts():
 
 
 def test_a_shared_fitter_runs_without_the_gil_and_refuses_a_second_thread():
-    settings = qt.Measurement.pauli(5)
-    counts = qt.simulate(qt.states.w(5), settings, 100, seed=1).counts
+    settings = qt.Measurement.pauli(6)
+    counts = qt.simulate(qt.states.w(6), settings, 100, seed=1).counts
     fitter, refusals = qt.Fitter(settings), []
     expected, barrier = fitter.fit(counts).rho, threading.Barrier(2)
 
     def work(_):
-        out = np.empty((32, 32), complex)
+        out = np.empty((64, 64), complex)
         barrier.wait()
         for _ in range(200):
             try:

@@ -234,7 +234,7 @@ cdef class KetBorn(Born):
         """Return a copy for another thread, which shares the kets but not the scratch memory."""
         cdef KetBorn other = KetBorn.__new__(KetBorn)
         other.job = self.job
-        other.blocks.append(self)
+        other.keep(self)
         other.take_scratch()
         return other
 

@@ -1,19 +1,6 @@
-import numpy as np
-from numpy.typing import NDArray
+from ..solving import Solver
 
-from ..arrays import Complexes, Reals
-from ..newton import Tables
-from ..solving import Cost
+class Lanes: ...
 
-class Lanes:
-    def __init__(
-        self, cost: Cost, tables: Tables, tol: float = 0, whitening: Complexes | None = None
-    ) -> None: ...
-    def fit_rows(
-        self,
-        counts: Reals,
-        rho: Complexes,
-        gap: Reals,
-        status: NDArray[np.int8],
-        centre: Reals | None = None,
-    ) -> None: ...
+class NewtonLanes(Lanes):
+    def __init__(self, solver: Solver) -> None: ...

@@ -29,7 +29,7 @@ from qtomo._core.newton.constants cimport BATCH_STEPS_PER_HESSIAN, NEWTON_STEPS
 from qtomo._core.newton.method cimport scale_off_diagonal, target_gap
 from qtomo._core.newton.triangle cimport triangle_times
 from qtomo._core.runtime cimport CONVERGED, PENDING, Workspace
-from qtomo._core.solving cimport ROUNDING, Cost, eigenvalue_allowance
+from qtomo._core.solving cimport ROUNDING, Cost, Solver, eigenvalue_allowance
 from qtomo._core.vectors.lane_algebra cimport (
     MATRIX,
     PACKED,
@@ -108,10 +108,21 @@ cdef void scatter(
 
 
 cdef class Lanes(Workspace):
-    """The solver of batches, for a cost that Newton's method takes.
+    """A solver of batches, which takes its problem from a Solver and shares that one's Cost."""
 
-    `tol` and `whitening` are as for Solver.
-    """
+    cdef void fit(
+        self, const double* counts, Py_ssize_t count, const double* centre, double complex* rho,
+        double* gap, signed char* status,
+    ) noexcept nogil:
+        """Fit the PENDING rows as Solver.solve does, but write only those that converge.
+
+        `centre`, unless it is NULL, holds the expected counts about which all rows scatter. A row's
+        result may then depend on the rows before it in this call, within the tolerance.
+        """
+
+
+cdef class NewtonLanes(Lanes):
+    """The lanes of a solver that has the tables for Newton's method."""
 
     cdef Cost cost
     cdef Tables tables
@@ -130,19 +141,20 @@ cdef class Lanes(Workspace):
     cdef double* gap
     cdef signed char* status
 
-    def __init__(self, Cost cost not None, Tables tables not None, double tol=0, whitening=None):
+    def __init__(self, Solver solver not None):
+        cdef Cost cost = solver.cost
+        cdef Tables tables = solver.newton.tables
         cdef int i, d = tables.dim
-        cdef const double* k
+        cdef const double* k = <double*> solver.whitening_adjoint
         if not cost.has_newton_form or (d, tables.size) != (cost.born.dim, cost.born.size):
             raise ValueError("lanes take a likelihood with the sizes of their tables")
-        self.cost, self.tables, self.tol = cost, tables, tol
+        self.cost, self.tables, self.tol = cost, tables, solver.tol
         self.at = layout_for(d, tables.size, cost.plain)
         self.records = self.reals(BLOCK * self.at.end)
         self.single_records = <float*> self.take(BLOCK * self.at.end * sizeof(float))
         self.state = <vec*> self.take(self.at.end * sizeof(vec))
         self.chord = <Chord*> self.take(sizeof(Chord))
-        if whitening is not None:
-            k = <double*> self.require(whitening.conj().T, complex, d * d)
+        if k != NULL:
             self.unwhitening = <vec*> self.take(MATRIX * sizeof(vec))
             for i in range(2 * d * d):
                 self.unwhitening[i] = splat(k[i])
@@ -163,47 +175,33 @@ cdef class Lanes(Workspace):
         record[self.at.max_gap] = eigenvalue_allowance(tol, self.cost.total)
         return True
 
-    def fit_rows(
-        self, const double[:, ::1] counts, double complex[:, :, ::1] rho, double[::1] gap,
-        signed char[::1] status, const double[::1] centre=None,
-    ):
-        """Fit the PENDING rows as Solver.fit_rows does, but write only those that converge.
-
-        A `centre`, the expected counts about which all rows scatter, allows the faster chord
-        method. A row's result may then depend on the rows before it, within the tolerance.
-        """
-        cdef Py_ssize_t d = self.tables.dim, count = counts.shape[0], row
+    cdef void fit(
+        self, const double* counts, Py_ssize_t count, const double* centre, double complex* rho,
+        double* gap, signed char* status,
+    ) noexcept nogil:
+        cdef Py_ssize_t d = self.tables.dim, size = self.at.size, row
         cdef int slots = 0, block_rows = BLOCK
-        cdef bint use_chord = centre is not None and d > 2
-        if (counts.shape[1], rho.shape[1], rho.shape[2]) != (self.at.size, d, d) or not (
-            count == rho.shape[0] == gap.shape[0] == status.shape[0]
-        ) or (use_chord and centre.shape[0] != self.at.size):
-            raise ValueError("the arrays of a batch must agree in shape")
-        if count == 0:
-            return
-        self.counts = &counts[0, 0]
-        self.rho, self.gap, self.status = &rho[0, 0, 0], &gap[0], &status[0]
-        with nogil:
-            use_chord = use_chord and self.load_record(&centre[0], 0, False)
-            if use_chord:
-                use_chord = set_centre(3, self) if d == 3 else set_centre(4, self)
-                block_rows = TRIAL_ROWS
-            for row in range(count):
-                if status[row] == PENDING and self.load_record(&counts[row, 0], slots, use_chord):
-                    self.rows[slots] = row
-                    slots += 1
-                if slots == block_rows or row == count - 1:
-                    if d == 2:
-                        fit_block(2, self, slots, False)
-                    elif d == 3:
-                        use_chord = fit_block(3, self, slots, use_chord)
-                    else:
-                        use_chord = fit_block(4, self, slots, use_chord)
-                    slots, block_rows = 0, BLOCK
+        cdef bint use_chord = centre != NULL and d > 2 and self.load_record(centre, 0, False)
+        self.counts, self.rho, self.gap, self.status = counts, rho, gap, status
+        if use_chord:
+            use_chord = set_centre(3, self) if d == 3 else set_centre(4, self)
+            block_rows = TRIAL_ROWS
+        for row in range(count):
+            if status[row] == PENDING and self.load_record(counts + row * size, slots, use_chord):
+                self.rows[slots] = row
+                slots += 1
+            if slots == block_rows or row == count - 1:
+                if d == 2:
+                    fit_block(2, self, slots, False)
+                elif d == 3:
+                    use_chord = fit_block(3, self, slots, use_chord)
+                else:
+                    use_chord = fit_block(4, self, slots, use_chord)
+                slots, block_rows = 0, BLOCK
 
 
 cdef inline void write_results(
-    int d, Lanes lanes, const Group* group, const vec* state, const vec* gradient, vec trace_zs,
+    int d, NewtonLanes lanes, const Group* group, const vec* state, const vec* gradient, vec trace_zs,
     vec* s,
 ) noexcept nogil:
     """Write the state, the gap and the status of each lane that has converged.
@@ -239,7 +237,7 @@ cdef inline void write_results(
 
 
 cdef inline int keep_unconverged(
-    Lanes lanes, const Group* group, const V* state, int kept
+    NewtonLanes lanes, const Group* group, const V* state, int kept
 ) noexcept nogil:
     """List the group's unconverged records after the first `kept`, and return the new count."""
     cdef int lane
@@ -249,7 +247,7 @@ cdef inline int keep_unconverged(
     return kept
 
 
-cdef inline void iterate(int d, Lanes lanes, V* records, int count, bint fresh) noexcept nogil:
+cdef inline void iterate(int d, NewtonLanes lanes, V* records, int count, bint fresh) noexcept nogil:
     """Apply Newton's method to `count` active records. `fresh` ones have no start yet."""
     cdef const Table* table = table_for(lanes.tables, records)
     cdef const Layout* at = &lanes.at
@@ -293,7 +291,7 @@ cdef inline void iterate(int d, Lanes lanes, V* records, int count, bint fresh) 
         count = kept
 
 
-cdef inline void copy_to_single(Lanes lanes, int slot, int first) noexcept nogil:
+cdef inline void copy_to_single(NewtonLanes lanes, int slot, int first) noexcept nogil:
     """Copy a record's data to single precision, from the vector that holds number `first`."""
     cdef double* record = lanes.records + slot * lanes.at.end
     cdef float* single = lanes.single_records + slot * lanes.at.end
@@ -302,7 +300,7 @@ cdef inline void copy_to_single(Lanes lanes, int slot, int first) noexcept nogil
     single[lanes.at.max_gap] = <float> target_gap(<fvec*> single, record[lanes.at.max_gap])
 
 
-cdef inline bint set_centre(int d, Lanes lanes) noexcept nogil:
+cdef inline bint set_centre(int d, NewtonLanes lanes) noexcept nogil:
     """Prepare the chord method with the first record as its centre, or return False."""
     cdef fvec* state = <fvec*> lanes.state
     cdef const Table* table = table_for(lanes.tables, state)
@@ -315,7 +313,7 @@ cdef inline bint set_centre(int d, Lanes lanes) noexcept nogil:
     return prepare_chord(d, table, &lanes.at, state, lanes.chord)
 
 
-cdef inline int iterate_chord(int d, Lanes lanes, int count) noexcept nogil:
+cdef inline int iterate_chord(int d, NewtonLanes lanes, int count) noexcept nogil:
     """Apply the chord method to `count` active records. Return how many do not converge."""
     cdef fvec* records = <fvec*> lanes.single_records
     cdef fvec* state = <fvec*> lanes.state
@@ -338,7 +336,7 @@ cdef inline int iterate_chord(int d, Lanes lanes, int count) noexcept nogil:
     return count
 
 
-cdef inline bint fit_block(int d, Lanes lanes, int count, bint use_chord) noexcept nogil:
+cdef inline bint fit_block(int d, NewtonLanes lanes, int count, bint use_chord) noexcept nogil:
     """Fit the first `count` records. Return whether the chord method is worth using again."""
     cdef const Layout* at = &lanes.at
     cdef double* record

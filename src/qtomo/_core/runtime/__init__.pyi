@@ -13,8 +13,11 @@ class Status(IntEnum):
     INTERRUPTED = 6
     PENDING = 7
 
+def set_blas_limiters(addresses: list[int]) -> None: ...
+
 class Team:
     size: int
+    shared_seconds: float
     def __init__(self, size: int = 1) -> None: ...
 
 class Watch:

@@ -10,7 +10,7 @@ cdef struct Job:
     Task task
     void* context
     Py_ssize_t pieces
-    int workers
+    long* next_piece  # alone in its cache line, since every thread writes it
 
 cdef struct WorkerThread:
     Job* job
@@ -21,6 +21,7 @@ cdef struct WorkerThread:
 
 cdef class Team(Workspace):
     cdef readonly int size
+    cdef readonly double shared_seconds  # the time so far in jobs of several pieces
     cdef int running
     cdef Job job
     cdef WorkerThread* threads

@@ -2,6 +2,7 @@
 
 cimport cython
 cimport numpy as cnp
+from cpython.mem cimport PyMem_RawCalloc, PyMem_RawFree
 from libc.string cimport memcpy
 
 import numpy as np
@@ -10,14 +11,26 @@ cnp.import_array()
 
 cdef enum:
     CACHE_LINE = 64
+    # Larger blocks come from NumPy, which is slower to call but asks for huge pages.
+    SMALL_BLOCK = 1 << 20
 
 
 @cython.no_gc_clear
 cdef class Workspace:
-    """The base class of kernels that hold raw pointers. NumPy arrays own the memory."""
+    """The base class of kernels that hold raw pointers."""
 
-    def __cinit__(self):
-        self.blocks = []
+    def __dealloc__(self):
+        cdef void** block
+        while self.small != NULL:
+            block, self.small = self.small, <void**> self.small[0]
+            PyMem_RawFree(block)
+
+    cdef int keep(self, object owner) except -1:
+        """Keep an object alive whose memory this one uses."""
+        if self.blocks is None:
+            self.blocks = []
+        self.blocks.append(owner)
+        return 0
 
     cdef void* take(self, Py_ssize_t size) except NULL:
         """Return `size` zeroed bytes, aligned to a cache line.
@@ -25,9 +38,17 @@ cdef class Workspace:
         They may be read to the end of their last cache line. Pages that are never written cost no
         memory.
         """
-        cdef cnp.ndarray block = np.zeros(size + 2 * CACHE_LINE, np.uint8)
-        cdef char* start = <char*> cnp.PyArray_DATA(block)
-        self.blocks.append(block)
+        cdef char* start
+        if 0 <= size <= SMALL_BLOCK:
+            start = <char*> PyMem_RawCalloc(sizeof(void*) + size + 2 * CACHE_LINE, 1)
+            if start == NULL:
+                raise MemoryError()
+            (<void**> start)[0], self.small = self.small, <void**> start
+            start += sizeof(void*)
+        else:
+            block = np.zeros(size + 2 * CACHE_LINE, np.uint8)
+            self.keep(block)
+            start = <char*> cnp.PyArray_DATA(<cnp.ndarray> block)
         return start + (CACHE_LINE - <size_t> start % CACHE_LINE)
 
     cdef double* reals(self, Py_ssize_t count) except NULL:
@@ -41,10 +62,13 @@ cdef class Workspace:
 
         The entries may be the caller's own, so they must not be written.
         """
-        cdef cnp.ndarray block = np.require(array, dtype, "CA")
+        cdef cnp.ndarray block = cnp.PyArray_FROM_OTF(
+            array, (<cnp.dtype> np.dtype(dtype)).type_num,
+            cnp.NPY_ARRAY_CARRAY_RO | cnp.NPY_ARRAY_FORCECAST,
+        )
         if cnp.PyArray_SIZE(block) != count:
             raise ValueError(f"expected {count} entries, got {cnp.PyArray_SIZE(block)}")
-        self.blocks.append(block)
+        self.keep(block)
         return cnp.PyArray_DATA(block)
 
     cdef void* aligned(self, object array) except NULL:

@@ -1,1 +1,2 @@
 include "streams.pxd"
+include "counts.pxd"

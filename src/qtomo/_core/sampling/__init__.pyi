@@ -9,8 +9,10 @@ class Sampler:
         multinomial: Reals | None = None,
         means: Reals | None = None,
         sigmas: Reals | None = None,
+        weights: Reals | None = None,
     ) -> None: ...
     def draw(self, key: int, first: int, count: int) -> Reals: ...
+    def __call__(self, key: int, first: int, count: int) -> Reals: ...
 
 def draw_quadratures(
     table: Complexes, low: float, step: float, phases: Reals, key: int, index: int

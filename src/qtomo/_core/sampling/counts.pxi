@@ -8,6 +8,7 @@ from libc.math cimport exp, log1p
 from libc.stdint cimport uint64_t
 
 from qtomo._core.runtime cimport Workspace
+from qtomo._core.runtime.gil cimport PyThreadState, regain_gil, release_gil_for
 from qtomo._core.sampling cimport (
     BLOCK,
     Block,
@@ -22,6 +23,7 @@ from qtomo._core.sampling cimport (
 
 import numpy as np
 
+cdef const double DRAW_WORK = 100  # drawing a count takes about as long as so many multiply-adds
 cdef double LARGE_MEAN = 10  # Hörmann's rejection methods are valid from this mean on
 cdef const double MAX_SMALL_COUNT = 100  # a mean below 10 gives more with a probability below 1e-60
 
@@ -88,18 +90,14 @@ cdef class Sampler(Workspace):
 
     `multinomial` holds expected counts in rows. Each row's sum, rounded, is its number of shots.
     `means` gives Poisson counts, or normal values if `sigmas` is given too. All must be finite.
+    `weights` multiply the counts, so that each event that is drawn can stand for several.
     """
 
-    cdef Py_ssize_t size, rows, columns
-    cdef const double* shots
-    cdef const double* conditionals  # each outcome's probability, given none earlier in its row
-    cdef const double* means
-    cdef const double* sigmas
-
-    def __init__(self, Py_ssize_t size, multinomial=None, means=None, sigmas=None):
-        self.size = size
+    def __init__(self, Py_ssize_t size, multinomial=None, means=None, sigmas=None, weights=None):
+        self.size, self.scratch_bytes = size, sizeof(Block)
         self.means = <double*> self.optional(means, float, size)
         self.sigmas = <double*> self.optional(sigmas, float, size)
+        self.weights = <double*> self.optional(weights, float, size)
         if multinomial is not None:
             table = multinomial.reshape(-1, multinomial.shape[multinomial.ndim - 1])
             self.rows, self.columns = table.shape
@@ -110,8 +108,9 @@ cdef class Sampler(Workspace):
                 table / np.maximum(remaining, 5e-324), float, size
             )
 
-    cdef void draw_block(self, Block* block, int count, double* counts) noexcept nogil:
+    cdef void draw_block(self, void* scratch, int count, double* counts) noexcept nogil:
         """Draw `count` replicates. A multinomial row is a sequence of conditional binomials."""
+        cdef Block* block = <Block*> scratch
         cdef Py_ssize_t row, k, size = self.size
         cdef Stream stream
         cdef double drawn
@@ -133,19 +132,38 @@ cdef class Sampler(Workspace):
             for k in range(size):
                 drawn = self.means[k] + self.sigmas[k] * normal(&stream)
                 counts[i * size + k] = drawn + (counts[i * size + k] if self.rows else 0)
+        for i in range(count if self.weights != NULL else 0):
+            for k in range(size):
+                counts[i * size + k] *= self.weights[k]
+
+    cdef void fill(
+        self, uint64_t key, uint64_t first, Py_ssize_t count, double* counts, void* scratch
+    ) noexcept nogil:
+        """Write replicates first, first + 1, ... as rows, each from the stream of its index.
+
+        `scratch` is `scratch_bytes` from take(). With their own, several threads may draw at once.
+        """
+        cdef Stream stream
+        cdef Py_ssize_t top = 0
+        cdef int i, rows
+        while top < count:
+            rows = <int> min(count - top, <Py_ssize_t> BLOCK)
+            for i in range(rows):
+                open_stream(&stream, key, first + top + i)
+                keep_stream(<Block*> scratch, i, stream)
+            self.draw_block(scratch, rows, counts + top * self.size)
+            top += rows
 
     def draw(self, uint64_t key, uint64_t first, Py_ssize_t count):
-        """Return replicates first, first + 1, ... as rows, each from the stream of its index."""
+        """Return what fill() writes, with shape (count, size)."""
         cdef double[:, ::1] counts = np.empty((count, self.size))
         cdef Workspace held = Workspace()
-        cdef Block* block = <Block*> held.take(sizeof(Block))
-        cdef Stream stream
-        cdef Py_ssize_t top = 0, i
-        with nogil:
-            while top < count:
-                for i in range(min(count - top, <Py_ssize_t> BLOCK)):
-                    open_stream(&stream, key, first + top + i)
-                    keep_stream(block, <int> i, stream)
-                self.draw_block(block, <int> min(count - top, <Py_ssize_t> BLOCK), &counts[top, 0])
-                top += BLOCK
+        cdef void* scratch = held.take(self.scratch_bytes)
+        cdef double* out = &counts[0, 0] if count else NULL
+        cdef PyThreadState* state = release_gil_for(DRAW_WORK * count * self.size)
+        self.fill(key, first, count, out, scratch)
+        regain_gil(state)
         return counts.base
+
+    def __call__(self, key, first, count):
+        return self.draw(key, first, count)

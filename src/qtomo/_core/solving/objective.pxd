@@ -26,7 +26,7 @@ cdef inline double eigenvalue_allowance(double tol, double total) noexcept nogil
 cdef class Objective(Workspace):
     cdef readonly Cost cost
     cdef Constraint constraint
-    cdef Team team
+    cdef readonly Team team
     cdef Eigensolver eigen
     cdef int dim, rows
     cdef Form form

@@ -1,5 +1,3 @@
-cimport numpy as cnp
-
 from qtomo._core.newton cimport Newton
 from qtomo._core.runtime cimport Status, Watch, Workspace
 from qtomo._core.solving cimport Cost, Inversion, Objective, Optimiser
@@ -21,14 +19,13 @@ cdef class Solver(Workspace):
     cdef readonly double gap, tolerance, trace
     cdef Inversion inversion
     cdef readonly Newton newton
-    cdef Method method
-    cdef double tol
+    cdef readonly Method method
+    cdef readonly double tol
     cdef const double complex* start
     cdef const double complex* whitening
     cdef double complex* whitening_adjoint
     cdef double complex* estimate
     cdef double complex* product
-    cdef cnp.ndarray staged_counts, staged_rho
     cdef bint can_warm  # whether the last fit left a valid state to start from
     cdef long busy
 
@@ -38,4 +35,3 @@ cdef class Solver(Workspace):
     cdef Status solve(self, const double* counts, double complex* rho, bint warm) noexcept nogil
     cdef bint claim(self, bint interruptible) noexcept nogil
     cdef void release(self) noexcept nogil
-    cdef int solve_arrays(self, cnp.ndarray counts, cnp.ndarray out, bint warm) except -1

@@ -1,6 +1,5 @@
 """One fit from counts to density matrix, allocating nothing. Every fit comes through here."""
 
-cimport numpy as cnp
 from libc.math cimport NAN, isfinite
 
 from qtomo._core.algebra cimport (
@@ -14,16 +13,12 @@ from qtomo._core.algebra cimport (
 )
 from qtomo._core.newton cimport Newton, Tables
 from qtomo._core.runtime cimport (
-    BUSY,
     CONVERGED,
     IMPOSSIBLE,
-    INTERRUPTED,
     OUT_OF_BUDGET,
-    PENDING,
     UNFINISHED,
     Status,
     Workspace,
-    copy_out,
 )
 from qtomo._core.solving cimport (
     FREE,
@@ -38,10 +33,6 @@ from qtomo._core.solving cimport (
 from qtomo._core.vectors.simd cimport rescale
 from qtomo._core.vectors.system cimport exchange
 
-import numpy as np
-
-cnp.import_array()
-
 cdef enum:
     # Steps of conjugate gradients for a start. They are exact for a tight frame, and for any other
     # measurement the number is a rule of thumb.
@@ -51,16 +42,8 @@ cdef enum:
 cdef const double LEAST_TRACE = 1e-280
 
 
-cdef inline bint has_layout(cnp.ndarray array, cnp.ndarray like):
-    return cnp.PyArray_TYPE(array) == cnp.PyArray_TYPE(like) and cnp.PyArray_ISCARRAY_RO(array)
-
-
-cdef inline bint has_shape(object array, cnp.ndarray like):
-    return cnp.PyArray_CheckExact(array) and cnp.PyArray_SAMESHAPE(<cnp.ndarray> array, like)
-
-
 cdef class Solver(Workspace):
-    """Fits counts of this `shape`. A `tol` of 0 takes the default for each set of counts.
+    """Fits one set of counts at a time. A `tol` of 0 takes the default for each set of counts.
 
     If the Born map is whitened, S -> Born(K S K^H), then `whitening` is K, and `start` is in the
     whitened coordinates too. Without a start, fits begin at the linear inversion or, with no
@@ -69,8 +52,8 @@ cdef class Solver(Workspace):
     """
 
     def __init__(
-        self, Optimiser optimiser not None, Inversion inversion, tuple shape not None,
-        Method method=OPTIMUM, double tol=0, start=None, whitening=None, Tables tables=None,
+        self, Optimiser optimiser not None, Inversion inversion, Method method=OPTIMUM,
+        double tol=0, start=None, whitening=None, Tables tables=None,
     ):
         cdef int d = optimiser.objective.dim
         self.optimiser, self.objective, self.watch = optimiser, optimiser.objective, optimiser.watch
@@ -80,8 +63,6 @@ cdef class Solver(Workspace):
         if inversion is not None and inversion.cost is not self.cost:
             raise ValueError("the inversion must be of the optimiser's cost")
         self.dim, self.size = d, self.cost.born.size
-        self.staged_counts = np.zeros(self.size).reshape(shape)
-        self.staged_rho = np.zeros((d, d), complex)
         self.method, self.tol = method, tol
         self.uses_blas = self.cost.born.uses_blas or d > SMALL // 2
         self.start = <double complex*> self.optional(start, complex, d * d)
@@ -219,100 +200,3 @@ cdef class Solver(Workspace):
 
     cdef void release(self) noexcept nogil:
         exchange(&self.busy, 0)
-
-    cdef int solve_arrays(self, cnp.ndarray counts, cnp.ndarray out, bint warm) except -1:
-        """Call solve(), through copies if the caller's arrays have another type or layout."""
-        cdef bint direct = has_layout(out, self.staged_rho)
-        cdef double* n = <double*> cnp.PyArray_DATA(self.staged_counts)
-        cdef void* rho = cnp.PyArray_DATA(out if direct else self.staged_rho)
-        cdef const cnp.int64_t* integers = <cnp.int64_t*> cnp.PyArray_DATA(counts)
-        cdef Py_ssize_t k
-        cdef Status status
-        if has_layout(counts, self.staged_counts):
-            n = <double*> cnp.PyArray_DATA(counts)
-        elif cnp.PyArray_TYPE(counts) == cnp.NPY_INT64 and cnp.PyArray_ISCARRAY_RO(counts):
-            for k in range(self.size):
-                n[k] = integers[k]
-        else:
-            cnp.PyArray_CopyInto(self.staged_counts, counts)
-        with nogil:
-            status = self.solve(n, <double complex*> rho, warm)
-        if status == INTERRUPTED:
-            self.optimiser.watch.raise_error()
-        if status <= OUT_OF_BUDGET and not direct:
-            cnp.PyArray_CopyInto(out, self.staged_rho)
-        return status
-
-    def fit_into(self, counts, out, bint warm=False):
-        """Fit into `out`, and return the gap if the fit converged and no row of counts was empty.
-
-        Otherwise return (status, gap, empty rows). Return None, having done nothing, unless counts
-        is a real array and out a writeable complex128 one, each of the right shape.
-        """
-        cdef int status
-        if not (
-            has_shape(counts, self.staged_counts)
-            and (cnp.PyArray_ISFLOAT(counts) or cnp.PyArray_ISINTEGER(counts))
-            and has_shape(out, self.staged_rho)
-            and cnp.PyArray_TYPE(out) == cnp.NPY_CDOUBLE
-            and cnp.PyArray_ISWRITEABLE(out)
-        ):
-            return None
-        if not self.claim(True):
-            return BUSY, NAN, 0
-        try:
-            status = self.solve_arrays(counts, out, warm)
-            if status == CONVERGED and self.cost.empty_rows == 0:
-                return self.gap
-            return status, self.gap, self.cost.empty_rows
-        finally:
-            self.release()
-
-    def fit(self, cnp.ndarray counts not None, bint warm=False):
-        """Return (status, rho, gap, tol, intensity, iterations, empty rows, factor, left form).
-
-        rho is read-only. The intensity is Tr S times the total count. The factor is given for a
-        triangular form only, in the whitened coordinates.
-        """
-        if not cnp.PyArray_SAMESHAPE(counts, self.staged_counts):
-            raise ValueError("counts have the wrong shape")
-        cdef cnp.ndarray rho = cnp.PyArray_EMPTY(
-            2, cnp.PyArray_DIMS(self.staged_rho), cnp.NPY_CDOUBLE, False
-        )
-        cdef int status
-        if not self.claim(True):
-            return BUSY, None, NAN, NAN, NAN, 0, 0, None, False
-        try:
-            status = self.solve_arrays(counts, rho, warm)
-            cnp.PyArray_CLEARFLAGS(rho, cnp.NPY_ARRAY_WRITEABLE)
-            factor = None
-            if self.optimiser.form != FREE:
-                factor = copy_out(self.optimiser.here.t, complex, (self.dim, self.dim))
-            return (
-                status, rho, self.gap, self.tolerance, self.trace * self.cost.total,
-                self.optimiser.iterations, self.cost.empty_rows, factor, self.optimiser.left_form,
-            )
-        finally:
-            self.release()
-
-    def fit_rows(
-        self, const double[:, ::1] counts, double complex[:, :, ::1] rho, double[::1] gap,
-        signed char[::1] status,
-    ):
-        """Fit each PENDING row from a cold start. Setting the watch's `cancelled` stops it."""
-        cdef Py_ssize_t row, count = counts.shape[0]
-        if (counts.shape[1], rho.shape[1], rho.shape[2]) != (self.size, self.dim, self.dim) or not (
-            count == rho.shape[0] == gap.shape[0] == status.shape[0]
-        ):
-            raise ValueError("the arrays of a batch must agree in shape")
-        if not self.claim(True):
-            raise RuntimeError("this solver is in use")
-        with nogil:
-            for row in range(count):
-                if status[row] == PENDING:
-                    status[row] = self.solve(&counts[row, 0], &rho[row, 0, 0], False)
-                    gap[row] = self.gap
-                    if status[row] == INTERRUPTED or self.optimiser.watch.cancelled:
-                        break
-            self.release()
-        self.optimiser.watch.raise_error()

@@ -1,5 +1,5 @@
 /* What differs between compilers and systems, vectors aside: inlining, the processor's features, a
- * clock and a flag.
+ * clock, and atomic operations.
  *
  * It also chooses the form of the vectors. GCC and Clang have vector types. MSVC has none, so its
  * AVX2 set is compiled as C++, with QT_CLASSES. Anything else, and QT_PLAIN_C, gets plain numbers.
@@ -165,18 +165,25 @@ QT_INLINE double qt_seconds(void) {
 }
 #endif
 
-/* ---- Store a value and return the previous one, atomically ---- */
+/* ---- Store or add a value, and return the previous one, atomically ---- */
 
 #if defined(_WIN32)
 QT_INLINE long qt_exchange(long *flag, long value) { return _InterlockedExchange(flag, value); }
+QT_INLINE long qt_add(long *counter, long amount) { return _InterlockedExchangeAdd(counter, amount); }
 #elif defined(__GNUC__)
 QT_INLINE long qt_exchange(long *flag, long value) {
     return __atomic_exchange_n(flag, value, __ATOMIC_ACQ_REL);
+}
+QT_INLINE long qt_add(long *counter, long amount) {
+    return __atomic_fetch_add(counter, amount, __ATOMIC_ACQ_REL);
 }
 #else
 #include <stdatomic.h>
 QT_INLINE long qt_exchange(long *flag, long value) {
     return atomic_exchange((_Atomic long *)flag, value);
+}
+QT_INLINE long qt_add(long *counter, long amount) {
+    return atomic_fetch_add((_Atomic long *)counter, amount);
 }
 #endif
 

@@ -206,14 +206,13 @@ class Multinomial(Counting):
     def sampler(self, counts: Reals, mean: Reals, excess: float, unbiased: bool) -> Sample:
         """An excess of variance is drawn as fewer shots, each of which stands for several."""
         background, shots = self.background, self.gains(counts, 1)
-        signal = (mean if background is None else mean - background).clip(0)
-        signal *= shots / signal.sum(1, keepdims=True).clip(1e-250)  # restore what clipping added
+        signal = np.maximum(mean if background is None else mean - background, 0)
+        signal *= shots / np.maximum(signal.sum(1, keepdims=True), 1e-250)  # undo the clipping
         if excess == 1 and not unbiased:
-            return Sampler(mean.size, signal, background).draw
+            return Sampler(mean.size, signal, background)
         weight = (shots / (shots / excess - unbiased).round().clip(1)).clip(1)
         background = None if background is None else background / weight
-        sampler = Sampler(mean.size, signal / weight, background)
-        return lambda *which: weight.repeat(mean.shape[1]) * sampler.draw(*which)
+        return Sampler(mean.size, signal / weight, background, None, weight.repeat(mean.shape[1]))
 
     def simulate(self, probabilities: Reals, shots: ArrayLike, seed: Seed) -> Reals:
         rng, p = generator(seed), probabilities.clip(0)
@@ -250,8 +249,8 @@ class Poisson(Counting):
 
     def sampler(self, counts: Reals, mean: Reals, excess: float, unbiased: bool) -> Sample:
         """An excess of variance is drawn as fewer counts, each of which stands for several."""
-        sampler = Sampler(mean.size, None, mean.clip(0) / excess)
-        return sampler.draw if excess == 1 else lambda *which: excess * sampler.draw(*which)
+        weights = None if excess == 1 else np.full(mean.size, excess)
+        return Sampler(mean.size, None, np.maximum(mean, 0) / excess, None, weights)
 
     def simulate(self, probabilities: Reals, shots: ArrayLike, seed: Seed) -> Reals:
         rng, sizes = generator(seed), per_outcome("shots", shots, probabilities.shape)

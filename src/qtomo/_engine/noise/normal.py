@@ -84,4 +84,4 @@ class Normal(Noise):
             )
 
     def sampler(self, counts: Reals, mean: Reals, excess: float, unbiased: bool) -> Sample:
-        return Sampler(mean.size, None, mean, self.errors * math.sqrt(excess)).draw
+        return Sampler(mean.size, None, mean, self.errors * math.sqrt(excess))
