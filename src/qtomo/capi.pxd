@@ -23,3 +23,7 @@ cdef extern from "qtomo.h" nogil:
             const qtomo_fitter* self, const double* counts, double* rho, int warm, double* gap
         ) noexcept nogil
         void* state
+        int (*fit_block)(
+            const qtomo_fitter* self, const double* counts, const double* exposure,
+            const double* background, double* rho, int warm, double* gap,
+        ) noexcept nogil

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._core.records import extremes
 from .._util import ArrayLike, DataWarning, InputError, Reals, frozen, warn
 from .._util.checks import numeric_array, real_array, require_all
 
@@ -17,7 +18,10 @@ def per_outcome(
     An array of fewer axes is taken to run along the first ones, if its shape allows that.
     """
     array = real_array(name, value, nonnegative=True)
-    require_all(name, array, array < 1e30, "below 1e30")
+    if not extremes(array)[1] < 1e30:
+        require_all(name, array, array < 1e30, "below 1e30")
+    if array.shape == shape:
+        return frozen(array)
     if 0 < array.ndim < len(shape) and array.shape == shape[: array.ndim]:
         if array.shape == shape[-array.ndim :] and array.min() < array.max():
             warn(

@@ -2,22 +2,29 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 from numpy.typing import NDArray
 
 from .._core.runtime import Status
+from .._core.solving import ArraySolver
 from .._quantum.forms import t_of_factor
 from .._util import Caveat, InputError, Reals, frozen, warn_of
 from .._util.caveats import recorded_caveats, with_caveats
+from .._util.immutable import cached_property
 from .._util.progress import Progress
 from .._util.threads import single_threaded_blas, thread_count
 from .batch import fit_rows
 from .batch_result import Batch, Fits, RowFit, source_of
+from .linear_model import whitening_for
 from .options import FitOptions
-from .pool import WorkerPool, build_solver
-from .problem import AnySolver, Optimum, Problem
+from .pool import WorkerPool
+from .problem import AnySolver, Optimum, Problem, Whitening
 from .result import Solution, hedging_caveat, incomplete
+from .worker import build_solver, watch_and_team
+
+if TYPE_CHECKING:
+    from .._core.solving import Outcome
 
 
 @contextmanager
@@ -65,45 +72,76 @@ def unchecked_fit(
 
 
 class Engine:
-    """Fits one problem. It allocates all when it is made, and serves one thread at a time."""
+    """Fits one problem. It allocates all when it is made, and serves one thread at a time.
 
-    def __init__(self, problem: Problem, options: FitOptions, threads: int | None) -> None:
+    An ``adjustable`` one also fits states with other values of the exposure and the background.
+    """
+
+    solver: AnySolver
+
+    def __init__(
+        self, problem: Problem, options: FitOptions, threads: int | None, adjustable: bool = False
+    ) -> None:
         self.problem, self.options, self.threads = problem, options, threads
-        self.solver, self._whitening = build_solver(problem, options, thread_count(threads))
-        self.may_be_long = self.solver.uses_blas or problem.model.slow
-        self._undetermined, self._is_linear = problem.undetermined(), not options.optimises
-        # Most fits can fail none of the checks, which would take as long as a small fit does.
-        self._has_checks = bool(problem.model.check or options.beta)
-        self._has_checks |= problem.noise.background is not None
-        self._pool = WorkerPool(problem, options)
-
-    def warn_if_incomplete(self, counts: Reals | None = None) -> None:
-        """Warn of what the settings leave open or, given counts, the settings that have any."""
-        missing = self._undetermined if counts is None else self.problem.undetermined(counts)
-        warn_of(incomplete(missing))
-
-    def solve(self, counts: Reals, warm: bool = False, quiet: bool = False) -> Solution:
-        """Fit checked counts. A ``quiet`` fit warns only if it makes no progress."""
-        problem, options, whitening = self.problem, self.options, self._whitening
-        if self.may_be_long:
-            with long_fit(self.solver):
-                outcome = self.solver.fit(counts, warm)
+        self.adjustable, model = adjustable, problem.model
+        parts = problem, options, *watch_and_team(problem, options, thread_count(threads))
+        if adjustable:
+            self.solver, whitening = model.adjustable_solver(*parts), Whitening()
         else:
-            outcome = self.solver.fit(counts, warm)
-        status, rho, gap, tol, total, steps, empty_rows, factor, left = outcome
+            self.solver, whitening = model.solver(*parts)
+        self._unit, self._is_linear = whitening.unit, not options.optimises
+        self.may_be_long = self.solver.uses_blas or model.slow
+        newton = getattr(self.solver, "newton", None)
+        if newton and newton.tables.is_complete and (not adjustable or problem.noise.exposure is None):
+            self._undetermined = None
+        else:  # an adjustable solver says of each fit whether its exposure leaves out more
+            self._undetermined = model.undetermined(None) if adjustable else problem.undetermined()
+        # Most fits can fail none of the checks, which would take as long as a small fit does.
+        self._has_checks = bool(model.check or options.beta)
+        self.least_signal = problem.noise.least_signal(model.dim)
+
+    @cached_property
+    def pool(self) -> WorkerPool:
+        return WorkerPool(self.problem, self.options)
+
+    def warn_if_incomplete(self) -> None:
+        """Warn of what the settings leave open."""
+        warn_of(incomplete(self._undetermined))
+
+    def run(self, counts: Reals, warm: bool, *conditions: Reals | None) -> "Outcome":
+        """Return the solver's own outcome. The conditions are any exposure and background."""
+        if not self.may_be_long:
+            return cast(ArraySolver, self.solver).fit(counts, warm, *conditions)
+        with long_fit(self.solver):
+            return self.solver.fit(counts, warm, *conditions)
+
+    def solve(
+        self, counts: Reals, warm: bool = False, quiet: bool = False, problem: Problem | None = None
+    ) -> Solution:
+        """Fit checked counts. A ``quiet`` fit warns only if it makes no progress.
+
+        An adjustable engine takes the ``problem`` of these counts, if it is not its own.
+        """
+        problem, options = problem or self.problem, self.options
+        noise = problem.noise
+        if self.adjustable:
+            outcome = self.run(counts, warm, noise.exposure, noise.background)
+        else:
+            outcome = self.run(counts, warm) if self.may_be_long else self.solver.fit(counts, warm)
+        status, rho, gap, tol, total, steps, empty_rows, is_partial, signal, factor, left = outcome
+        if status and self.adjustable:
+            whitening_for(problem)  # which raises, if the exposure is the cause
         recorded = check_status(status, gap, warn_of_budget=not quiet) if status else ()
-        missing = problem.undetermined(counts) if empty_rows else self._undetermined
-        intensity = problem.noise.intensity(total, whitening.unit, len(counts) - empty_rows)
+        missing = problem.undetermined(counts) if is_partial else self._undetermined
+        intensity = noise.intensity(total, self._unit, len(counts) - empty_rows)
         if self._is_linear:
             rho = problem.constraint.finish_linear(rho, options)
         if missing and not quiet:
             warn_of(incomplete(missing))
-        if self._has_checks and not quiet:
+        if (self._has_checks or signal < self.least_signal) and not quiet:
             caveat = Optimum(problem, counts, rho, intensity).caveat()
             if caveat or options.beta:
                 warn_of(caveat, hedging_caveat(problem, options, counts))
-        if factor is not None and whitening.matrix is not None:
-            factor = factor @ whitening.matrix.conj().T
         t = None if factor is None else frozen(t_of_factor(factor, options.form))
         return Solution(
             rho=rho, gap=gap, tol=tol, converged=not status, iterations=steps, intensity=intensity,
@@ -112,7 +150,7 @@ class Engine:
 
     def solve_many(self, counts: NDArray[Any], one: RowFit | None = None) -> Fits:
         """Fit a stack (B, *shape) from cold starts. A bad row is NaN, and spoils no other."""
-        fits = fit_rows(self._pool, counts, thread_count(self.threads), one)
+        fits = fit_rows(self.pool, counts, thread_count(self.threads), one)
         if self._undetermined:  # of which the fitter warned when it was made
             with_caveats(fits, [incomplete(self._undetermined), *recorded_caveats(fits)])
         return fits

@@ -5,13 +5,14 @@ Such a model is a Born map. Its problem is convex, so a fit of it has an optimal
 
 import math
 from abc import abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 
-from .._core.born import Born
+from .._core.born import Born, TransformedBorn
 from .._core.newton import LARGEST, Tables
 from .._core.runtime import Team, Watch
-from .._core.solving import ArraySolver, Cost, Inversion, Method, Objective, Optimiser, Solver
+from .._core.solving import ArraySolver, Cost, Inversion, Method, Objective, Optimiser, Whitener
 from .._experiment.grid import inverse
 from .._quantum.forms import CORE_FORMS
 from .._util import Complexes, Flags, InputError, Reals
@@ -20,6 +21,7 @@ from .problem import Model, Problem, Whitening
 
 # Newton's method does not watch a budget. It always ends within so many iterations and seconds.
 _NEWTON_ITERATIONS, _NEWTON_SECONDS = 200, 2e-4
+_LOWER_FORMS = "B", "C"  # those whose whitening must be lower triangular
 
 
 class LinearModel(Model):
@@ -29,6 +31,7 @@ class LinearModel(Model):
     # A matrix C such that Tr(C ρ) is added to the cost per count. It lets a cheap model stand for
     # an expensive one, whose gradient it then has.
     linear_term: Complexes | None = None
+    allows_newton = False  # whether small fits may use Newton's method, and batches its lanes
 
     @abstractmethod
     def born(self, whitening: Complexes | None = None) -> Born:
@@ -46,14 +49,9 @@ class LinearModel(Model):
         """Return what finds the linear estimate, where fits begin. With None they begin at I/d."""
         return Inversion(cost)
 
-    def newton_tables(self, whitening: Complexes | None, measured: Flags | None) -> Tables | None:
-        """Return the operators as Newton's method needs them, if the model offers that."""
-        return None
-
     def solver(
         self, problem: Problem, options: FitOptions, watch: Watch, team: Team
-    ) -> tuple[Solver, Whitening]:
-        noise, constraint, d = problem.noise, problem.constraint, self.dim
+    ) -> tuple[ArraySolver, Whitening]:
         whitening = whitening_for(problem, options.form)
         if not options.optimises:
             whitening = Whitening(whitening.exposure, whitening.unit)
@@ -62,29 +60,77 @@ class LinearModel(Model):
             back = inverse(k)
             start = back @ start @ back.conj().T
             start /= np.trace(start).real
+
+        def inversion(cost: Cost) -> Inversion | None:
+            return self.inversion(cost, k, problem.noise.measured())
+
+        parts = self.born(k), whitening, start, inversion
+        return self._assemble(problem, options, watch, team, *parts), whitening
+
+    def adjustable_solver(
+        self, problem: Problem, options: FitOptions, watch: Watch, team: Team
+    ) -> ArraySolver:
+        born, whitening = self.born(), Whitening()
+        if problem.noise.has_free_intensity:
+            exposure = problem.noise.exposure
+            whitening = Whitening(np.ones(self.shape) if exposure is None else exposure)
+            if options.optimises:  # the solver replaces this matrix with each exposure
+                whitening = whitening._replace(matrix=np.eye(self.dim, dtype=complex))
+                born = TransformedBorn(born, np.eye(self.dim, dtype=complex))
+
+        def inversion(cost: Cost) -> Inversion:
+            plain, k = self.dual(), whitening.matrix
+            return Inversion(cost, plain if plain is None or k is None else TransformedBorn(plain, k))
+
+        start = self.start if options.start is None else options.start
+        solver = self._assemble(problem, options, watch, team, born, whitening, start, inversion)
+        solver.allow_conditions(options.form in _LOWER_FORMS)
+        return solver
+
+    def dual(self) -> Born | None:
+        """Return a map whose adjoint inverts ``born()`` on all outcomes, if that is cheap."""
+        return None
+
+    def _assemble(
+        self,
+        problem: Problem,
+        options: FitOptions,
+        watch: Watch,
+        team: Team,
+        born: Born,
+        whitening: Whitening,
+        start: Complexes | None,
+        inversion_for: Callable[[Cost], Inversion | None],
+    ) -> ArraySolver:
+        """Return the solver for a Born map and a start, both in the coordinates of a whitening."""
+        noise, constraint, d = problem.noise, problem.constraint, self.dim
         # Without a background the likelihood's best intensity is known, and makes Tr S' = 1.
         known = options.likelihood == "poisson" and noise.background is None
         fixes_trace = not noise.has_free_intensity or (known and constraint.is_trace_only)
-        cost = noise.cost(self.born(k), options.likelihood, whitening.exposure, not fixes_trace)
+        cost = noise.cost(born, options.likelihood, whitening.exposure, not fixes_trace)
         # With a free trace, what no operator sees must cost something, or it could grow for ever.
         linear_term = self.linear_term if fixes_trace else whitening.unseen
         compiled = constraint.compiled(d, fixes_trace)
         objective = Objective(cost, compiled, team, options.beta or 0, linear_term)
         optimiser = Optimiser(objective, watch, CORE_FORMS[options.form], options.fixed_rank(d))
-        projects = options.method == "projected" and constraint.is_trace_only
-        linear = Method.PROJECTED if projects else Method.LINEAR
-        method = Method.OPTIMUM if options.optimises else linear
-        measured = noise.measured()
-        inversion = self.inversion(cost, k, measured)  # first, since the tables reuse its dual
-        suits = constraint.is_trace_only and cost.has_newton_form and self._suits_newton(options)
-        tables = self.newton_tables(k, measured) if suits else None
-        tol = options.tol or 0
-        return ArraySolver(self.shape, optimiser, inversion, method, tol, start, k, tables), whitening
+        if options.optimises:
+            method = Method.OPTIMUM
+        else:
+            projects = options.method == "projected" and constraint.is_trace_only
+            method = Method.PROJECTED if projects else Method.LINEAR
+        if constraint.is_trace_only and cost.has_newton_form and self._suits_newton(options):
+            # The tables hold the dual frame. The few fits that go on without them need none.
+            tables, inversion = Tables(born, whitening.exposure, team), Inversion(cost)
+        else:
+            tables, inversion = None, inversion_for(cost)  # type: ignore[assignment]
+        tol, k = options.tol or 0, whitening.matrix
+        return ArraySolver(self.shape, optimiser, inversion, method, tol, start, k, tables)
 
     def _suits_newton(self, options: FitOptions) -> bool:
         """Return whether Newton's method can make this fit, which must be small and ordinary."""
         return (
-            (options.method, options.form) == ("mle", "auto")
+            self.allows_newton
+            and (options.method, options.form) == ("mle", "auto")
             and not options.fixed_rank(self.dim)
             and options.start is None
             and self.start is None
@@ -112,13 +158,4 @@ def whitening_for(problem: Problem, form: str = "auto") -> Whitening:
         if least < 1e-9 * unit:
             raise InputError("the inputs and the measurement must each reach every direction")
         return Whitening(exposure / least, least)
-    total = total / unit
-    if abs(total - np.eye(d)).max() < 1e-14:
-        return Whitening(exposure / unit, unit)
-    values, vectors = np.linalg.eigh(total)
-    blind = vectors[:, values < 1e-14 * d]
-    unseen = blind @ blind.conj().T
-    # A triangular K keeps a triangular T in its form, since T = T' K†.
-    flip = slice(None, None, -1 if form in ("B", "C") else 1)
-    k = inverse(np.linalg.cholesky((total + unseen)[flip, flip])).conj().T[flip, flip]
-    return Whitening(exposure / unit, unit, k, k.conj().T @ unseen @ k if blind.size else None)
+    return Whitening(exposure / unit, unit, *Whitener(d, form in _LOWER_FORMS)(total))

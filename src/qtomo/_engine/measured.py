@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._core.born import Born
-from .._core.newton import Tables
+from .._core.records import extremes
 from .._core.solving import Cost, Inversion
 from .._experiment.completeness import describe_undetermined
 from .._experiment.indexed import axes_of, in_order
@@ -28,9 +28,9 @@ from .options import FitOptions
 from .problem import Problem
 from .result import Solution
 
-# A measurement keeps so many engines, of up to so many outcomes. That bounds their memory, and a
-# larger engine is quick to make beside its fit.
-_KEPT_ENGINES, _KEPT_OUTCOMES = 16, 2**13
+# A measurement keeps so many engines, of up to so many outcomes and this dimension. That bounds
+# their memory, and a larger engine is quick to make beside its fit.
+_KEPT_ENGINES, _KEPT_OUTCOMES, _KEPT_DIMENSION = 16, 2**13, 32
 
 
 def in_place_of(nominal: Measurement, given: object) -> Measurement:
@@ -65,6 +65,7 @@ class MeasurementModel(LinearModel):
 
     measurement: Measurement
     signed: bool
+    allows_newton = True
 
     def __init__(self, measurement: Measurement, signed: bool = False) -> None:
         fields = vars(self)  # set one by one, since every new Data waits for this
@@ -83,8 +84,8 @@ class MeasurementModel(LinearModel):
             return Inversion(cost)
         return Inversion(cost, grid.dual(whitening, measured))
 
-    def newton_tables(self, whitening: Complexes | None, measured: Flags | None) -> Tables:
-        return grid_of(self.measurement).newton_tables(whitening, measured)
+    def dual(self) -> Born | None:
+        return grid_of(self.measurement).dual(None, None)
 
     def work(self) -> int:
         return math.prod(self.shape) if len(grid_of(self.measurement).sites) > 1 else super().work()
@@ -137,9 +138,10 @@ class CountProblem(Problem):
         background: Reals | None = None,
         errors: Reals | None = None,
     ) -> None:
-        for array in (exposure, background):
-            if array is not None:
-                frozen(array)
+        if exposure is not None:
+            exposure = frozen(np.ascontiguousarray(exposure, float))
+        if background is not None:
+            background = frozen(np.ascontiguousarray(background, float))
         noise: Noise
         if errors is None:
             noise = counting_noise(measurement, exposure, background)
@@ -159,13 +161,16 @@ class CountProblem(Problem):
         measurement: Measurement, exposure: ArrayLike | None, background: ArrayLike | None
     ) -> "CountProblem":
         instance("measurement", measurement, Measurement)
+        if exposure is None and background is None:
+            cache = cache_of(measurement)
+            return cache.get("problem") or cache.setdefault("problem", CountProblem(measurement))
         times = None if exposure is None else _per_count("exposure", exposure, measurement)
         extra = None if background is None else _per_count("background", background, measurement)
-        if times is not None and not times.max() > 1e-30:
+        if times is not None and not extremes(times)[1] > 1e-30:
             raise InputError(
                 f"exposure must be above 1e-30 somewhere, but is at most {times.max()}"
             )
-        extra = extra if extra is not None and extra.any() else None
+        extra = extra if extra is not None and extremes(extra)[1] else None
         return CountProblem(measurement, times, extra)
 
     def checked_counts(self, counts: ArrayLike) -> Reals:
@@ -174,26 +179,25 @@ class CountProblem(Problem):
         if type(counts) is not np.ndarray:
             counts = in_order("counts", counts, axes_of(self.measurement))
         array = real_array("counts", counts, nonnegative=noise.nonnegative)
-        if shape == (1, *array.shape):  # the only setting
-            array = array.reshape(shape)
         if array.shape != shape:
-            raise InputError(f"counts must have shape {shape}, got {array.shape}")
+            if shape != (1, *array.shape):  # the only setting
+                raise InputError(f"counts must have shape {shape}, got {array.shape}")
+            array = array.reshape(shape)
         if not noise.nonnegative:
             return frozen(array)
-        with np.errstate(over="ignore"):
-            total = array.sum()
+        least, largest, total = extremes(array)
         if not total:
             raise InputError("counts are all zero")
         if not 1e-30 < total < 1e30:
             raise InputError(f"counts must total between 1e-30 and 1e30, got {total:g}")
-        if array.ndim == 1 and total == array.size and array.min() == 1 and self._are_shots():
+        if array.ndim == 1 and least == largest == 1 and self._are_shots():
             warn(
                 "every count is 1, as if each projection were the result of a single shot; but "
                 "projections are taken as counted for equal times, which hides how often each "
                 "came. Tally the shots by setting and outcome, as for Data.from_dict",
                 DataWarning,
             )
-        if noise.exposure is not None:
+        if noise.exposure is not None and not extremes(noise.exposure)[0]:
             possible = (noise.exposure > 0) | (array == 0)
             if noise.background is not None:
                 possible |= noise.background > 0
@@ -213,24 +217,41 @@ class CountProblem(Problem):
         is_state = self.constraint is UNIT_TRACE
         return is_state, *(None if array is None else array.tobytes() for array in arrays)
 
+    def cache(self) -> dict[Any, Any]:
+        cache = cache_of(self.measurement)
+        if math.prod(self.model.shape) > _KEPT_OUTCOMES or self.model.dim > _KEPT_DIMENSION:
+            return {}
+        if len(cache) >= _KEPT_ENGINES:
+            cache.clear()
+        solvers: dict[Any, Any] = cache.setdefault(("solvers", self.fingerprint), {})
+        if len(solvers) >= _KEPT_ENGINES:
+            solvers.clear()
+        return solvers
+
     def solve(self, counts: Reals, options: tuple[Any, ...], threads: int | None) -> Solution:
         """Make one fit, with the unchecked options of ``FitOptions`` in their order.
 
-        A small problem's engine is kept with its measurement, since making it takes many fits.
+        A small problem's engine is kept with its measurement, since making it takes several fits.
+        For states it is adjustable, so that it also serves other exposures and backgrounds.
         """
         _, _, _, rank, start, tol, beta, steps, seconds = options
-        cache, keep = cache_of(self.measurement), start is None
+        noise, cache = self.noise, cache_of(self.measurement)
+        keep = start is None and counts.size <= _KEPT_OUTCOMES and self.model.dim <= _KEPT_DIMENSION
+        present = noise.exposure is not None, noise.background is not None
+        adjustable = keep and any(present) and noise.nonnegative and self.constraint is UNIT_TRACE
         # The types keep True, which is refused, from finding the engine for 1.
         types = type(rank), type(tol), type(beta), type(steps), type(seconds), type(threads)
-        key = options, threads, types, self.fingerprint
+        key = options, threads, types, present if adjustable else self.fingerprint
         try:
             # It is taken out while in use, so that another thread makes its own.
             engine: Engine | None = cache.pop(key, None) if keep else None
         except TypeError:
             engine = None
-        engine = engine or Engine(self, FitOptions.checked(self.model.dim, *options), threads)
-        solution = engine.solve(counts)
-        if keep and counts.size <= _KEPT_OUTCOMES and not engine.may_be_long:
+        if engine is None:
+            checked = FitOptions.checked(self.model.dim, *options)
+            engine = Engine(self, checked, threads, adjustable)
+        solution = engine.solve(counts, False, False, self if adjustable else None)
+        if keep and not engine.may_be_long:
             if len(cache) >= _KEPT_ENGINES:
                 cache.clear()
             cache[key] = engine

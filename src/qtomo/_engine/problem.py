@@ -18,14 +18,14 @@ import numpy as np
 from .._core.born import Born
 from .._core.photon_counter import ResponseSolver
 from .._core.runtime import Team, Watch
-from .._core.solving import Solver
+from .._core.solving import ArraySolver
 from .._util import Caveat, Complexes, Flags, Immutable, InputError, Reals, frozen
 from .._util.immutable import cached_property
 from .constraints import UNIT_TRACE, Constraint
 from .noise.base import Noise
 from .options import FitOptions
 
-AnySolver: TypeAlias = Solver | ResponseSolver
+AnySolver: TypeAlias = ArraySolver | ResponseSolver
 # From a random generator to what is true of the apparatus in one replicate, such as a Measurement.
 Apparatus: TypeAlias = Callable[[np.random.Generator], object]
 
@@ -79,6 +79,12 @@ class Model(Immutable, ABC):
     ) -> tuple[AnySolver, Whitening]:
         """Return a new compiled solver for a problem with this model, and its coordinates."""
 
+    def adjustable_solver(
+        self, problem: Problem, options: FitOptions, watch: Watch, team: Team
+    ) -> ArraySolver:
+        """Return a solver of states that takes an exposure and a background with each fit."""
+        raise NotImplementedError
+
     def work(self) -> int:
         """Return the vector multiply-adds of one prediction, which decide whether threads pay."""
         return math.prod(self.shape) * (self.dim**2 // 4)
@@ -124,6 +130,10 @@ class Problem(Immutable):
         model, exposure = self.model, self.noise.exposure
         weights = np.ones(model.shape) if exposure is None else exposure
         return model.derivative().apply_adjoint(weights)
+
+    def cache(self) -> dict[Any, Any]:
+        """Return where to keep the solvers of this problem for later calls. By default none are."""
+        return {}
 
     def signal(self, rho: Complexes) -> float:
         """Return the total of the expected counts, without background, at an intensity of 1."""

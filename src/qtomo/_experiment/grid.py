@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core.born import Born, DenseBorn, KetBorn, ProductBorn, TransformedBorn
-from .._core.newton import Tables
+from .._core.records import projector_coordinates
 from .._quantum.inputs import outer
 from .._util import Complexes, Flags, Indices, InputError, Reals, frozen
 from .._util.checks import MAX_DIMENSION, require_size, shape_before_reading
@@ -110,7 +110,7 @@ class Grid:
     @property
     def dims(self) -> tuple[int, ...]:
         """The dimension of each site."""
-        return tuple(site.shape[1] for site in self.sites)
+        return tuple([site.shape[1] for site in self.sites])
 
     @property
     def dim(self) -> int:
@@ -165,6 +165,10 @@ class Grid:
     def dense_rows(self, whitening: Complexes | None = None) -> Reals:
         """Return the real coordinates of each K† E K, where K is the whitening or the identity."""
 
+        if whitening is None and self.sites[0].ndim == 2 and len(self.sites) == 1:
+            require_size("the operators", (self.size, *self.dims * 2))
+            return projector_coordinates(self.sites[0], self.rows, self.columns)
+
         def make() -> Reals:
             operators = self.operators()
             if whitening is not None:
@@ -178,14 +182,6 @@ class Grid:
             return frozen(dual_rows(self.dense_rows(whitening), measured))
 
         return self._shared("dual", make, whitening, measured)
-
-    def newton_tables(self, whitening: Complexes | None, measured: Flags | None) -> Tables:
-        """Return the tables of the operators and of their dual frame for Newton's method."""
-
-        def make() -> Tables:
-            return Tables(self.dense_rows(whitening), self._dual_rows(whitening, measured))
-
-        return self._shared("newton", make, whitening, measured)
 
     def _ket_born(self, whitening: Complexes | None) -> Born:
         def make() -> KetBorn:

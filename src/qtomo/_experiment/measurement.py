@@ -77,13 +77,14 @@ class Measurement(Immutable):
     ) -> Self:
         """Return the measurement of a grid, unchecked. A ``flat`` one has counts (outcomes,)."""
         self = cls.__new__(cls)
-        self._set(complete_rows=complete_rows, r_sign=r_sign, _of_analysers=of_analysers)
+        vars(self).update(complete_rows=complete_rows, r_sign=r_sign, _of_analysers=of_analysers)
         return self._set_operators(grid, flat, labels)
 
     def _set_operators(self, grid: Grid, flat: bool, labels: tuple[str, ...] | None) -> Self:
         """Set the fields that follow from the operators, in a measurement that is being made."""
         shape = (grid.size,) if flat else (len(grid.rows), len(grid.columns))
-        self._set(shape=shape, dim=grid.dim, dims=grid.dims, labels=labels, _grid=grid, _cache={})
+        vars(self).update(shape=shape, dim=math.prod(dims := grid.dims), dims=dims, labels=labels)
+        vars(self).update(_grid=grid, _cache={})
         return self
 
     def _with_grid(self, grid: Grid, labels: tuple[str, ...] | None) -> Self:
@@ -162,9 +163,8 @@ class Measurement(Immutable):
             given = given[..., 0]
         require_shape("kets", given, ("K", "d"), ("S", "O", "d"))
         require_limits(given.shape[-1], math.prod(given.shape[:-1]))
-        array = unrounded_kets(given, unit_kets("kets", given))
-        complete = array.ndim == 3 and array.shape[1] == array.shape[2]
-        complete = complete and are_identities(array.swapaxes(1, 2) @ array.conj())
+        array, are_bases = unrounded_kets(given, unit_kets("kets", given))
+        complete = are_bases and array.ndim == 3
         grid = Grid.single(array.reshape(-1, array.shape[-1]), array.shape[:-1])
         return cls._make(grid, flat=array.ndim == 2, complete_rows=complete)._divided(dims, kets)
 
@@ -187,7 +187,7 @@ class Measurement(Immutable):
 
     def _divided(self, dims: Sequence[int] | None, source: object = None) -> Self:
         """Set ``dims``, or else any qudits of ``source``, in a measurement that is being made."""
-        if dims is None and qudit_traits(carried := traits_of(source).dims or ()):
+        if dims is None and type(source) is not np.ndarray and qudit_traits(carried := traits_of(source).dims or ()):
             dims = carried
         if dims is not None:
             self._set(dims=tuple(subsystem_sizes(dims, self.dim)))

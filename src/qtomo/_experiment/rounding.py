@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._core.records import distance_from_identity
 from .._quantum.rounding import last_digit
 from .._util import Complexes, DataWarning, warn
 
@@ -13,7 +14,7 @@ _MOST_DIGITS = 20  # of the last place, by which a sum of many operators may mis
 
 
 def _miss(sums: Complexes) -> float:
-    return float(abs(sums - np.eye(sums.shape[-1])).max())
+    return distance_from_identity(np.ascontiguousarray(sums, complex))
 
 
 def are_identities(sums: Complexes) -> bool:
@@ -30,23 +31,26 @@ def _inverse_root(sums: Complexes) -> Complexes:
     return np.asarray(vectors / np.sqrt(values[..., None, :]) @ vectors.conj().swapaxes(-2, -1))
 
 
-def unrounded_kets(given: Complexes, kets: Complexes) -> Complexes:
-    """Return unit kets (..., K, d), made orthonormal if ``given`` holds rounded bases."""
+def unrounded_kets(given: Complexes, kets: Complexes) -> tuple[Complexes, bool]:
+    """Return unit kets (..., K, d), made orthonormal if ``given`` holds rounded bases.
+
+    Also return whether each setting is then a whole basis.
+    """
     if kets.shape[-2] != (d := kets.shape[-1]):
-        return kets
+        return kets, False
     # Each of 2d real numbers errs by half a digit, in both kets of an overlap and in their norms.
     digits, miss = 2 * (2 * d) ** 0.5, _miss(sums := kets.swapaxes(-2, -1) @ kets.conj())
     if not _EXACT < miss <= 0.01 * digits:
-        return kets
+        return kets, miss <= _COMPLETE
     if miss <= digits * last_digit(given):
-        return kets @ _inverse_root(sums).conj()
+        return kets @ _inverse_root(sums).conj(), True
     if kets.ndim == 3 and _COMPLETE < miss < max(_NEARLY_COMPLETE, digits * last_digit(given, 2)):
         warn(
             f"the kets of a setting miss being orthonormal by {miss:.1g}, so counts are taken as "
             "Poisson, with one intensity for all settings; if they are rounded, give more digits",
             DataWarning,
         )
-    return kets
+    return kets, miss <= _COMPLETE
 
 
 def without_negative_rounding(operators: Complexes) -> Complexes:

@@ -1,11 +1,12 @@
 """Reading what users pass as a state: kets, matrices, stacks, fits, QuTiP and Qiskit objects."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from .._core.algebra import TOLERANCE
 from .._core.measures import first_invalid
+from .._core.records import normalised
 from .._util import Complexes, InputError
 from .._util.checks import numeric_array, require_all, require_size
 from .rounding import last_digit
@@ -30,7 +31,8 @@ def plain_array(name: str, value: Any) -> Complexes:
         first = value[0]
         if hasattr(first, "rho") or hasattr(first, "isbra") or _holds_qutip(first):
             value = [plain_array(name, item) for item in value]
-    return np.require(numeric_array(name, value), np.complex128, ["C", "A"])
+    array = np.asarray(numeric_array(name, value), np.complex128, "C")
+    return array if array.flags.aligned else array.copy()
 
 
 def _holds_qutip(value: object) -> bool:
@@ -39,13 +41,12 @@ def _holds_qutip(value: object) -> bool:
 
 def unit_kets(name: str, kets: Complexes) -> Complexes:
     """Return the kets (..., d), each divided by its length."""
-    require_all(name, kets, np.isfinite(kets), "finite")
-    # Dividing by the largest entry first keeps the squares from overflowing or vanishing.
-    largest = np.maximum(abs(kets.real), abs(kets.imag)).max(-1, keepdims=True)
-    require_all(name, largest[..., 0], largest[..., 0] > 1e-300, "of non-zero length")
-    kets = kets / largest
-    normalised: Complexes = kets / np.linalg.norm(kets, axis=-1, keepdims=True)
-    return normalised
+    units = normalised(np.ascontiguousarray(kets, complex))
+    if units is None:
+        require_all(name, kets, np.isfinite(kets), "finite")
+        largest = np.maximum(abs(kets.real), abs(kets.imag)).max(-1)
+        require_all(name, largest, largest > 1e-300, "of non-zero length")
+    return cast(Complexes, units)
 
 
 def require_hermitian(name: str, matrices: Complexes, tolerance: float = TOLERANCE) -> None:

@@ -14,6 +14,7 @@ import numpy as np
 
 from .._core.algebra import TOLERANCE
 from .._core.measures import Measure, eigenvalues, evaluate, quick_fidelity, square_roots
+from .._core.records import extremes
 from .._util import Complexes, DataWarning, InputError, Reals, warn
 from .._util.checks import broadcast_shape, require_size
 from .descriptions import Description, Range
@@ -50,7 +51,7 @@ def _evaluate(kind: Measure, rho: Complexes, state: object = None) -> Any:
     """
     stack = _flat_stack(rho)
     values = evaluate(kind, stack, stack)
-    if np.isnan(values).any():
+    if math.isnan(extremes(values)[0]):
         if state is not None:
             return _evaluate(kind, clip_rounding(state, rho))
         raise InputError(not_positive_message("state", stack[np.isnan(values)][0]))
@@ -77,6 +78,8 @@ def _common_shape(a: tuple[int, ...], b: tuple[int, ...]) -> tuple[int, ...]:
     """Return the broadcast stack shape of two shapes (..., d), which must have the same d."""
     if a[-1] != b[-1]:
         raise InputError(f"a and b must have the same dimension, got {a[-1]} and {b[-1]}")
+    if len(b) == 1:
+        return a[:-1]
     return broadcast_shape("the stacks a and b do not match", a[:-1], b[:-1])
 
 
@@ -89,8 +92,9 @@ def _evaluate_pairs(kind: Measure, a: Complexes, b: Complexes) -> Reals:
     require_size("the pairs of states", full)
     if not math.prod(shape):
         return np.empty(shape)
+    a = a if a.shape == full else np.broadcast_to(a, full)
     b = b if b.ndim == 2 else np.broadcast_to(b, full)
-    return evaluate(kind, _flat_stack(np.broadcast_to(a, full)), _flat_stack(b)).reshape(shape)
+    return evaluate(kind, _flat_stack(a), _flat_stack(b)).reshape(shape)
 
 
 def _unphysical_fidelity(a: Complexes, b: Complexes, squared: bool) -> Reals:
@@ -125,13 +129,15 @@ def fidelity(a: object, b: object, *, squared: bool = False) -> Any:
     >>> round(qt.fidelity([[0.9, 0], [0, 0.1]], [[0.2, 0], [0, 0.8]], squared=True), 12)
     0.5
     """
-    value = quick_fidelity(a, b)  # NaN unless both are small matrices that need no conversion
+    value = quick_fidelity(a, b)  # NaN unless both are small states that need no conversion
     if value >= 0:
         return value * value if squared else value
     for low_rank, other in ((a, b), (b, a)):
         if isinstance(low_rank, LowRank) and (squares := overlap_with(low_rank, other)) is not None:
             return float_or_array(squares if squared else np.sqrt(squares))
     (x, x_pure), (y, y_pure) = _read_pair(a, b)
+    if x.ndim == 2 - x_pure and y.ndim == 2 - y_pure and (value := quick_fidelity(x, y)) >= 0:
+        return value * value if squared else value
     if x_pure and y_pure:
         _common_shape(x.shape, y.shape)
         values = np.minimum(abs((x.conj() * y).sum(-1)), 1)

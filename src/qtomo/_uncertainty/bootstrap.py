@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from .._core.measures import deviation_sums
-from .._core.runtime import Status
-from .._engine.pool import Worker, WorkerPool
+from .._core.batches import Chunks, deviation_sums
+from .._engine.pool import WorkerPool
 from .._engine.problem import Apparatus
 from .._engine.result import Result, optimum_of
+from .._engine.worker import Refits, Worker
 from .._util import Caveat, Complexes, InputError, Reals, Seed, warn_of
 from .._util.checks import MAX_ARRAY_BYTES, choice, integer, stream_key, wrong
 from .._util.progress import Progress
@@ -100,7 +101,7 @@ def bootstrap(
     job = _Job(repeats, pool, key, each, centre, wrap, kept)
     with Progress("replicates", n) as progress:
         if executor is None:
-            job.run(0, n, collector.add, progress)
+            job.run(0, n, collector.add, progress, None if kept else collector.matrices())
         else:
             _run_on(executor, job, n, collector, progress)
     failures, (shift, std) = _failures(collector, n), collector.moments()
@@ -161,24 +162,49 @@ class _Job(NamedTuple):
         stop: int,
         deliver: Callable[[int, Block], object],
         progress: Callable[[int], object] = int,
+        out: Complexes | None = None,
     ) -> None:
-        """Make these replicates, and deliver each chunk of them with its number."""
-        draw, centre = self.repeats.about(), np.ascontiguousarray(self.centre, complex).ravel()
+        """Make these replicates, and deliver each chunk of them with its number.
 
-        def task(worker: Worker, first: int, last: int) -> None:
-            problem, rho, status = worker.refit(draw(self.key, start + first, last - first))
-            rho, failed = problem.model.reported(rho), int(np.count_nonzero(status))
-            if failed:
-                rho = rho[status <= Status.OUT_OF_BUDGET]
-            flat = np.ascontiguousarray(rho, complex).reshape(len(rho), centre.size)
-            columns: dict[str | None, Any] = {None: rho}
-            if self.keep is not None:
-                measured = self.keep.items() if len(rho) else ()
-                columns = {name: quantity.of_each(rho, self.wrap) for name, quantity in measured}
-            block = Block(len(rho), failed, deviation_sums(flat, centre), columns)
-            deliver((start + first) // self.pool.chunk, block)
+        Matrices that the core can write straight into ``out`` are left out of their blocks.
+        """
+        draw, fitted = self.repeats.about(), self.repeats.at.rho[None]
+        centre, keep = np.ascontiguousarray(self.centre, complex), self.keep
+        if self.repeats.at.problem.model.reported(fitted) is not fitted:
+            refit = functools.partial(Worker.refit, gradually=True)
+        else:
+            refit = functools.partial(Worker.refit, out=out, centre=centre, gradually=bool(keep))
+
+        def task(worker: Worker, chunks: Chunks) -> None:
+            for fits in refit(worker, chunks, draw, self.key, start):
+                for number, block in self._blocks_of(fits, centre):
+                    deliver(start // chunks.size + number, block)
 
         self.pool.run(task, stop - start, self.threads, progress)
+
+    def _blocks_of(self, fits: Refits, centre: Complexes) -> Iterator[tuple[int, Block]]:
+        """Yield what is kept of each chunk, with its number."""
+        columns: dict[str | None, Any] = {}
+        if (rho := fits.rho) is not None:
+            rho = fits.problem.model.reported(rho)
+            if not fits.ordinary:
+                rho = rho[fits.with_state(slice(0, len(rho)))]
+            if self.keep is None:
+                columns = {None: rho}
+            elif len(rho):
+                columns = {name: x.of_each(rho, self.wrap) for name, x in self.keep.items()}
+        end = 0
+        for i, (number, rows) in enumerate(fits.parts.items()):
+            size, failed = rows.stop - rows.start, 0
+            if not fits.ordinary:
+                size, failed = len(fits.with_state(rows)), int(np.count_nonzero(fits.status[rows]))
+            part = slice(end, end := end + size)
+            if fits.sums is None:
+                members = np.ascontiguousarray(cast(Complexes, rho)[part], complex)
+                sums = deviation_sums(members, centre)
+            else:
+                sums = fits.sums[i]
+            yield number, Block(size, failed, sums, {name: x[part] for name, x in columns.items()})
 
     def blocks(self, span: tuple[int, int]) -> dict[int, Block]:
         """Do one task of an executor. Run again, as after a lost worker, it gives the same."""

@@ -18,7 +18,7 @@ from .._quantum.states import random_state
 from .._util import Caveat, Complexes, InputError, Reals, Seed, warn_of
 from .._util.checks import choice, generator, integer, require_size, stream_key
 from .._util.progress import Progress
-from .._util.threads import single_threaded_blas, thread_count
+from .._util.threads import limit_blas_in_new_thread, single_threaded_blas, thread_count
 from .ensemble import Ensemble, new_ensemble
 from .misfit import assess, runs_for
 from .mixing import lag_one, monitored, r_hat_and_ess
@@ -78,7 +78,7 @@ def draw_posterior(
         noise, counts = noise.widened(counts, factor)
         sampled = Problem(model, noise, constraint)
     cores = min(thread_count(threads), chains)
-    with single_threaded_blas(), ThreadPoolExecutor(cores) as pool:
+    with single_threaded_blas(), ThreadPoolExecutor(cores, "", limit_blas_in_new_thread) as pool:
         runner = _Runner(sampled, counts, prior == "bures", rows, chains, generator(seed), pool)
         with Progress("tuning draws") as progress:
             runner.tune(progress)

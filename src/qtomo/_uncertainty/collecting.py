@@ -24,10 +24,16 @@ class Collector:
 
     def __init__(self, total: int, centre: NDArray[Any]) -> None:
         self.size = self.failed = 0
+        self._in_place = False
         self._sums, self._centre = np.zeros((2, 2 * centre.size)), centre
         self._columns: dict[str | None, NDArray[Any]] = {}
         self._waiting: dict[int, Block] = {}
         self._total, self._next, self._lock = total, 0, threading.Lock()
+
+    def matrices(self) -> Complexes:
+        """Return room for the matrices. Blocks that lack theirs have written them there in order."""
+        column = self._columns[None] = np.empty((self._total, *self._centre.shape), self._centre.dtype)
+        return column
 
     def add(self, number: int, block: Block) -> None:
         copies: list[tuple[Complexes, Complexes]] = []
@@ -55,6 +61,7 @@ class Collector:
             else:
                 place[:] = values
             self._columns[name] = column
+        self._in_place |= block.size > 0 and not block.columns
         self.size += block.size
         self.failed += block.failed
         self._sums += block.sums
@@ -68,4 +75,7 @@ class Collector:
         return both[0], both[1]
 
     def columns(self) -> dict[str | None, NDArray[Any]]:
+        if self._in_place and self.size < self._total:  # a replicate without a state is NaN
+            rho = self._columns[None]
+            return {None: rho[~np.isnan(rho[:, 0, 0])]}
         return {name: column[: self.size] for name, column in self._columns.items()}

@@ -1,16 +1,17 @@
 """Drawing and fitting simulated repeats of any experiment."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.runtime import Status
+from .._core.batches import Chunks
 from .._engine.noise.base import Draw, Truth
 from .._engine.options import FitOptions
-from .._engine.pool import Worker, WorkerPool
+from .._engine.pool import WorkerPool
 from .._engine.problem import Apparatus, Optimum, Problem
+from .._engine.worker import Worker
 from .._experiment.measurement import Measurement
 from .._util import Complexes, InputError, Reals
 from .._util.progress import Progress
@@ -33,8 +34,12 @@ class Repeats(NamedTuple):
     apparatus: Apparatus | None = None
 
     def pool(self) -> WorkerPool:
-        """Return new workers that fit the replicates."""
-        return WorkerPool(self.at.problem, self.options)
+        """Return workers that fit the replicates. A small problem keeps them for later calls."""
+        problem, options = self.at.problem, self.options
+        cache = problem.cache() if options.start is None else {}
+        key = tuple(vars(options).values()) if options.start is None else ()
+        pool: WorkerPool = cache.get(key) or cache.setdefault(key, WorkerPool(problem, options))
+        return pool
 
     def check(self) -> None:
         """Raise an InputError if the data, or the apparatus, cannot give error bars."""
@@ -93,13 +98,16 @@ class AuxiliaryRuns(NamedTuple):
         """Return the solver's matrices, where it found one, or what ``reduce`` makes of them."""
         parts = {}
 
-        def task(worker: Worker, first: int, last: int) -> None:
-            drawn = draw(self.key, _FIRST_AUXILIARY + skip + first, last - first)
-            counts, (problem, rho, status) = drawn.counts, worker.refit(drawn)
-            good = status <= Status.OUT_OF_BUDGET
-            parts[first] = rho[good] if reduce is None else reduce(problem, counts[good], rho[good])
+        def task(worker: Worker, chunks: Chunks) -> None:
+            which = chunks, draw, self.key, _FIRST_AUXILIARY + skip
+            for fits in worker.refit(*which, with_counts=reduce is not None):
+                states, counts = cast(Complexes, fits.rho), cast(Reals, fits.counts)
+                for number, rows in fits.parts.items():
+                    good = rows if fits.ordinary else fits.with_state(rows)
+                    rho = states[good]
+                    parts[number] = rho if reduce is None else reduce(fits.problem, counts[good], rho)
 
         chunk = -(-self.pool.chunk // _AUXILIARY_PARTS)
         with Progress("repeats", count) as progress:
             self.pool.run(task, count, self.threads, progress, chunk)
-        return np.concatenate([parts[first] for first in sorted(parts)])
+        return parts[0] if len(parts) == 1 else np.concatenate([parts[i] for i in sorted(parts)])

@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from .._core.records import extremes
 from .errors import InputError
 from .types import Complexes, Flags, Reals, Seed
 
@@ -25,7 +26,10 @@ ROUNDING = 1e-12
 MITIGATED = "give raw counts, with readout= for mitigation or background= for accidentals"
 
 _MOST_AXES = 32  # as in NumPy 1
+_FEW_ENTRIES = MAX_ARRAY_BYTES // 16  # so many numbers of any type are within the limit
 _SCALARS, _SEQUENCES = (int, float, complex, str, np.generic), (list, tuple)
+
+_CHOICES = str, type(None), numbers.Real
 
 _Choice = TypeVar("_Choice")
 _Shape = tuple[int | str, ...]
@@ -116,6 +120,8 @@ def has_masks(value: object) -> bool:
 
 def numeric_array(name: str, value: object) -> NDArray[Any]:
     """View ``value`` as an array of numbers, of any numeric type, without checking the values."""
+    if type(value) is np.ndarray and value.dtype.kind in "biufc" and value.size <= _FEW_ENTRIES:
+        return value
     try:
         array = np.asarray(value)
         if array.dtype == object and array.ndim:
@@ -155,9 +161,12 @@ def real_array(name: str, value: object, *, nonnegative: bool = False) -> Reals:
     array = numeric_array(name, value)
     if array.dtype.kind == "c":
         require_all(name, array, array.imag == 0, "real")
-    result = np.array(array.real, dtype=np.float64, order="C")
-    require_all(name, result, np.isfinite(result), "finite")
-    if nonnegative and not (result >= 0).all():
+        array = array.real
+    result = array.astype(np.float64, "C")
+    least, _, total = extremes(result)
+    if not math.isfinite(total):
+        require_all(name, result, np.isfinite(result), "finite")
+    if nonnegative and least < 0:
         zero_rounding(result)
         advice = f" ({MITIGATED})" if name == "counts" else ""
         require_all(name, result, result >= 0, f"non-negative{advice}")
@@ -178,6 +187,8 @@ def _without_axes(array: NDArray[Any]) -> object:
 
 def integer(name: str, value: object, low: int = 1, high: int | None = None) -> int:
     """Return a whole number from ``low`` to ``high``. Whole floats such as 1e6 are accepted."""
+    if type(value) is int and low <= value and (high is None or value <= high):
+        return value
     if isinstance(value, np.ndarray):
         value = _without_axes(value)
     if isinstance(value, float | np.floating) and float(value).is_integer():
@@ -209,6 +220,8 @@ def number(
     strict: bool = False,
 ) -> float:
     """Return a finite real number from ``low`` to ``high``. ``strict`` excludes both ends."""
+    if type(value) is float and low < value < high:
+        return value
     if isinstance(value, np.ndarray):
         value = _without_axes(value)
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
@@ -222,7 +235,7 @@ def number(
 
 def choice(name: str, value: _Choice, allowed: Collection[object]) -> _Choice:
     """Return ``value``, which must be one of the ``allowed`` strings or numbers."""
-    if not isinstance(value, str | numbers.Real | None) or value not in allowed:
+    if not isinstance(value, _CHOICES) or value not in allowed:
         raise wrong(name, f"one of {', '.join(map(repr, allowed))}", value)
     return value
 

@@ -1,5 +1,6 @@
 """How many threads to use, and keeping BLAS from adding its own on top."""
 
+import ctypes
 import functools
 import itertools
 import os
@@ -8,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, TypeAlias
 
+from .._core.runtime import set_blas_limiters
 from .checks import integer
 
 MAX_THREADS = 1024  # a larger request is taken for a mistake
@@ -62,7 +64,14 @@ def _blas_libraries() -> tuple[list[Any], list[Any]]:
 
     libraries = ThreadpoolController().select(user_api="blas").lib_controllers
     per_thread = [x for x in libraries if _has_per_thread_limit(x)]
+    set_blas_limiters([_limiter_of(x) for x in per_thread])
     return [x for x in libraries if x not in per_thread], per_thread
+
+
+def _limiter_of(library: Any) -> int:
+    """Return the address of the C function that sets a library's limit for the calling thread."""
+    name = "MKL_Set_Num_Threads_Local" if library.internal_api == "mkl" else "omp_set_num_threads"
+    return ctypes.cast(getattr(library.dynlib, name), ctypes.c_void_p).value or 0
 
 
 def _has_per_thread_limit(library: Any) -> bool:
@@ -83,6 +92,15 @@ def _set_limits(limits: _Limits) -> _Limits:
         if hasattr(library, "clear_controlling_thread"):
             library.clear_controlling_thread()
     return before
+
+
+def limit_blas_in_new_thread() -> None:
+    """Do for a thread that was started inside ``single_threaded_blas`` what that did for its caller.
+
+    With MKL, and with OpenBLAS on OpenMP, each thread has its own limit. It ends with the thread.
+    """
+    for library in _blas_libraries()[1]:
+        library.set_num_threads(1)
 
 
 class _BlasLimit:

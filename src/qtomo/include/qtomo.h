@@ -7,14 +7,14 @@
 
 #include <stdint.h>
 
-#define QTOMO_API_VERSION 1
+#define QTOMO_API_VERSION 2
 #define QTOMO_CAPSULE_NAME "qtomo.fitter"
 
 enum {
     QTOMO_CONVERGED = 0,
     QTOMO_UNFINISHED = 1,    /* no more progress; rho is valid and the gap honest */
     QTOMO_OUT_OF_BUDGET = 2, /* likewise, at max_iterations or max_time */
-    QTOMO_BAD_COUNTS = 3,    /* negative, not finite or all zero; rho is unchanged */
+    QTOMO_BAD_COUNTS = 3,    /* an array is negative, not finite or all zero; rho is unchanged */
     QTOMO_IMPOSSIBLE = 4,    /* no state gives these counts; rho is unchanged */
     QTOMO_BUSY = 5           /* another thread is using this fitter; rho is unchanged */
 };
@@ -28,6 +28,10 @@ typedef struct qtomo_fitter {
     int (*fit)(const struct qtomo_fitter *self, const double *counts, double *rho, int warm,
                double *gap);
     void *state; /* private */
+    /* Since version 2. It does the same for a block with its own exposure and background, each of
+     * `outcomes` numbers. Either may be NULL, which stands for the fitter's own. */
+    int (*fit_block)(const struct qtomo_fitter *self, const double *counts, const double *exposure,
+                     const double *background, double *rho, int warm, double *gap);
 } qtomo_fitter;
 
 #endif

@@ -17,7 +17,7 @@ def test_ctypes_gives_the_fitters_own_result_and_a_status():
     interface, fit = qt.capi.Interface(qt.Fitter(DATA.measurement)), qt.fit(DATA)
     counts, rho, gap = DATA.counts.copy(), np.zeros((4, 4), complex), ctypes.c_double()
     arguments = (interface.address, counts.ctypes.data, rho.ctypes.data, 0, ctypes.addressof(gap))
-    assert (interface.version, interface.fit(*arguments), gap.value) == (1, 0, fit.gap)
+    assert (interface.version, interface.fit(*arguments), gap.value) == (2, 0, fit.gap)
     counts[0, 0] = -1
     assert interface.fit(*arguments) == 3
     np.testing.assert_array_equal(rho, fit.rho)

@@ -9,6 +9,7 @@ from libc.string cimport memcpy, memset
 from qtomo._core.batches cimport Chunks
 from qtomo._core.lanes cimport Lanes
 from qtomo._core.runtime cimport CONVERGED, INTERRUPTED, OUT_OF_BUDGET, PENDING, Watch, Workspace
+from qtomo._core.runtime.gil cimport SHORT_WORK
 from qtomo._core.sampling cimport Sampler
 from qtomo._core.solving cimport Solver
 from qtomo._core.vectors.system cimport seconds
@@ -21,6 +22,8 @@ cdef enum:
 # Replicates are handed to Python so often. It is a rule of thumb: a return can cost a wait of 5 ms
 # for the GIL, and until then the replicates and their sums take memory.
 cdef const double RETURN_SECONDS = 0.25
+# Times outcomes + dim^3, this puts SHORT_WORK at about 300 fits of two qubits, or 0.3 ms.
+cdef const double FIT_WORK = 8
 
 
 cdef void* entries(cnp.ndarray array, int kind, Py_ssize_t count) except? NULL:
@@ -92,10 +95,12 @@ cdef class BatchLoop(Workspace):
             self.rows = rows
         return 0
 
-    cdef int enter(self) except -1:
+    cdef int enter(self, Chunks chunks) except -1:
+        """Take the solver, and release the GIL unless there is little to do."""
+        cdef double work = FIT_WORK * chunks.total * (self.solver.size + self.solver.dim ** 3)
         if not self.solver.claim(self.interruptible):
             raise RuntimeError("this solver is in use")
-        self.watch.enter(self.solver.uses_blas or not self.interruptible)
+        self.watch.enter(self.solver.uses_blas or work > SHORT_WORK)
         return 0
 
     cdef void leave(self) noexcept nogil:
@@ -105,12 +110,13 @@ cdef class BatchLoop(Workspace):
     cdef bint fit_chunk(
         self, const double* counts, Py_ssize_t count, const double* mean,
         const double* backgrounds, double complex* rho, double* gap, signed char* status,
+        double* totals,
     ) noexcept nogil:
         """Fit `count` rows, and return False if the thread is to stop."""
         cdef Py_ssize_t row, i, size = self.solver.size
         cdef const double* background = self.solver.cost.background
         memset(status, PENDING, count)
-        if self.lanes is not None and backgrounds == NULL:
+        if self.lanes is not None and backgrounds == NULL and totals == NULL:
             self.lanes.fit(counts, count, mean, rho, gap, status)
         for row in range(count):
             if status[row] != PENDING:
@@ -119,6 +125,8 @@ cdef class BatchLoop(Workspace):
                 self.solver.cost.background = backgrounds + row * size
             status[row] = self.solver.solve(counts + row * size, rho + row * self.entries, False)
             self.solver.cost.background, gap[row] = background, self.solver.gap
+            if totals != NULL:
+                totals[row] = self.solver.trace * self.solver.cost.total
             if status[row] == INTERRUPTED or self.watch.cancelled:
                 return False
             for i in range(self.entries if status[row] > OUT_OF_BUDGET else 0):
@@ -128,13 +136,14 @@ cdef class BatchLoop(Workspace):
     def fit_rows(
         self, Chunks chunks not None, cnp.ndarray counts not None, cnp.ndarray rho not None,
         cnp.ndarray gap not None, cnp.ndarray status not None, cnp.ndarray mean=None,
-        cnp.ndarray copy=None, cnp.ndarray backgrounds=None,
+        cnp.ndarray copy=None, cnp.ndarray backgrounds=None, cnp.ndarray totals=None,
     ):
         """Fit the given float64 or int64 counts, until no chunk is left.
 
         `mean` is what the rows scatter about, if that is known, and `copy` receives the counts.
-        `backgrounds` gives each row its own, in place of the one that the cost must have. Return
-        whether every row converged and none needs a warning.
+        `backgrounds` gives each row its own, in place of the one that the cost must have, and
+        `totals` receives Tr S times each row's total count. Return whether every row converged and
+        none needs a warning.
         """
         cdef Py_ssize_t first, count, i, size = self.solver.size, total = chunks.total
         cdef bint whole = cnp.PyArray_ISINTEGER(counts), ordinary = True
@@ -147,13 +156,14 @@ cdef class BatchLoop(Workspace):
         )
         cdef double* gaps = <double*> entries(gap, cnp.NPY_DOUBLE, total)
         cdef signed char* ends = <signed char*> entries(status, cnp.NPY_INT8, total)
+        cdef double* traces = <double*> entries(totals, cnp.NPY_DOUBLE, total)
         cdef double* rows
         if extra != NULL and self.solver.cost.background == NULL:
             raise ValueError("this cost has no background")
         if whole and kept == NULL:
             self.reserve(chunks)
         self.solver.cost.needs_warning = False
-        self.enter()
+        self.enter(chunks)
         while True:
             first, count = chunks.claim()
             if count == 0:
@@ -168,6 +178,7 @@ cdef class BatchLoop(Workspace):
             if not self.fit_chunk(
                 rows, count, centre, extra + first * size if extra != NULL else NULL,
                 states + first * self.entries, gaps + first, ends + first,
+                traces + first if traces != NULL else NULL,
             ):
                 break
             for i in range(first, first + count):
@@ -208,7 +219,7 @@ cdef class BatchLoop(Workspace):
         if self.scratch_bytes < sampler.scratch_bytes:
             self.scratch = self.take(sampler.scratch_bytes)
             self.scratch_bytes = sampler.scratch_bytes
-        self.enter()
+        self.enter(chunks)
         while done < min(room, <Py_ssize_t> MAX_CHUNKS) and (done == 0 or seconds() < return_time):
             first, count = chunks.claim()
             if count == 0:
@@ -217,7 +228,7 @@ cdef class BatchLoop(Workspace):
             fitted = states + (first if in_place else top) * numbers
             sampler.fill(key, offset + first, count, drawn, self.scratch)
             if not self.fit_chunk(
-                drawn, count, expected, NULL, <double complex*> fitted, self.gaps, ends + top
+                drawn, count, expected, NULL, <double complex*> fitted, self.gaps, ends + top, NULL
             ):
                 break
             if moments != NULL:

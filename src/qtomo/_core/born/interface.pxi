@@ -11,10 +11,16 @@ double precision. So its rounding errors shrink with the distance from the ancho
 
 from qtomo._core.algebra cimport SMALL, adjoint_of, multiply
 from qtomo._core.runtime cimport Team, Workspace, copy_out
+from qtomo._core.runtime.gil cimport PyThreadState, regain_gil, release_gil_for
 from qtomo._core.vectors.ratio cimport CostSum, clear_cost, ratio, total_cost
 from qtomo._core.vectors.simd cimport LANES, rescale, store_narrow, vec, vectors_for, widen
 
 import numpy as np
+
+
+cdef inline double work_of(Born born) noexcept:
+    """Return about the multiply-adds of one pass of a map."""
+    return <double> born.size * born.dim * (born.dim if born.costly else 1)
 
 
 cdef class Born(Workspace):
@@ -109,8 +115,9 @@ cdef class Born(Workspace):
         cdef Team team = Team()
         cdef double complex* s = <double complex*> held.require(matrix, complex, self.dim ** 2)
         cdef double[::1] p = np.empty(self.size)
-        with nogil:
-            self.forward(s, &p[0], team)
+        cdef PyThreadState* state = release_gil_for(work_of(self))
+        self.forward(s, &p[0], team)
+        regain_gil(state)
         return p.base
 
     def apply_adjoint(self, weights):
@@ -119,8 +126,9 @@ cdef class Born(Workspace):
         cdef Team team = Team()
         cdef double* w = <double*> held.require(weights, float, self.size)
         cdef double complex* g = held.complexes(self.dim ** 2)
-        with nogil:
-            self.adjoint(w, g, team)
+        cdef PyThreadState* state = release_gil_for(work_of(self))
+        self.adjoint(w, g, team)
+        regain_gil(state)
         return copy_out(g, complex, (self.dim, self.dim))
 
     def gradients(self, frequencies, anchor, matrix):

@@ -148,6 +148,7 @@ cdef class NewtonLanes(Lanes):
         cdef const double* k = <double*> solver.whitening_adjoint
         if not cost.has_newton_form or (d, tables.size) != (cost.born.dim, cost.born.size):
             raise ValueError("lanes take a likelihood with the sizes of their tables")
+        tables.fill_products()
         self.cost, self.tables, self.tol = cost, tables, solver.tol
         self.at = layout_for(d, tables.size, cost.plain)
         self.records = self.reals(BLOCK * self.at.end)

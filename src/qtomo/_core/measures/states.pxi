@@ -16,7 +16,9 @@ from qtomo._core.algebra cimport (
     multiply,
     trace,
 )
+from qtomo._core.runtime.gil cimport PyThreadState, regain_gil, release_gil_for
 from qtomo._core.vectors.simd cimport combine, dot, rescale
+from qtomo._core.vectors.system cimport exchange
 
 import numpy as np
 
@@ -28,6 +30,8 @@ cdef double LIMIT = TOLERANCE
 cdef const double MAX_NORM2 = 1e100  # products of matrices below this squared norm cannot overflow
 # A rule of thumb: above this dimension, Python's checks cost little beside the fidelity itself.
 cdef const Py_ssize_t MAX_QUICK_DIM = 16
+# About the multiply-adds of a purity, over d^2, and of any measure that needs a spectrum, over d^3.
+cdef const double PURITY_WORK = 4, SPECTRUM_WORK = 20
 
 cpdef enum Measure:
     FIDELITY
@@ -59,15 +63,16 @@ cdef class Evaluator(Spectra):
     cdef double complex* second
     cdef double complex* product
     cdef int second_rank
+    cdef long busy
 
     def __init__(self, int dim):
         Spectra.__init__(self, dim)
         self.first, self.second = self.complexes(dim * dim), self.complexes(dim * dim)
         self.product = self.complexes(dim * dim)
 
-    cdef double fidelity(self, const double complex* a) noexcept nogil:
-        """Return the trace norm of T_a T_b^H, where the factor T_b is already in `second`."""
-        cdef int i, d = self.dim, rank = self.factorise(a, self.first)
+    cdef double fidelity(self, int rank) noexcept nogil:
+        """Return the trace norm of T_a T_b^H, for the factors in `first` and `second`."""
+        cdef int i, d = self.dim
         cdef double total = 0
         if rank < 1 or self.second_rank < 1:
             return NAN
@@ -129,7 +134,7 @@ cdef class Evaluator(Spectra):
     ) noexcept nogil:
         cdef int d = self.dim
         if kind == FIDELITY:
-            return self.fidelity(a)
+            return self.fidelity(self.factorise(a, self.first))
         if kind == TRACE_DISTANCE:
             combine(2 * d * d, 1 / trace(d, a), a, -1 / trace(d, b), b, self.product)
             return self.negative_part(self.product)
@@ -142,45 +147,70 @@ cdef class Evaluator(Spectra):
         return self.negative_part(a) / trace(d, a)
 
 
-# One for each dimension. Threads can share them, because quick_fidelity() never releases the GIL.
-cdef list small_evaluators = [None] * (MAX_QUICK_DIM + 1)
+# One evaluator for each small dimension. An entry is never replaced.
+cdef dict small_evaluators = {}
+
+
+cdef int state_axes(object state, Py_ssize_t* dim) noexcept:
+    """Return 1 for a plain small ket, 2 for such a matrix, and else 0. Set its dimension."""
+    if not cnp.PyArray_CheckExact(state):
+        return 0
+    cdef int axes = cnp.PyArray_NDIM(<cnp.ndarray> state), kind = cnp.PyArray_TYPE(<cnp.ndarray> state)
+    if not (0 < axes < 3 and cnp.PyArray_ISCARRAY_RO(<cnp.ndarray> state)):
+        return 0
+    dim[0] = cnp.PyArray_DIM(<cnp.ndarray> state, 0)
+    if not 0 < dim[0] == cnp.PyArray_DIM(<cnp.ndarray> state, axes - 1) <= MAX_QUICK_DIM:
+        return 0
+    return axes if kind == cnp.NPY_CDOUBLE or kind == cnp.NPY_DOUBLE and axes == 1 else 0
+
+
+cdef int factor_of_ket(cnp.ndarray ket, int d, double complex* t) noexcept:
+    """Write the conjugate of a ket, and return its rank 1, or -1 if it is not of ordinary length."""
+    cdef int i
+    for i in range(d):
+        if cnp.PyArray_TYPE(ket) == cnp.NPY_DOUBLE:
+            t[i] = (<double*> cnp.PyArray_DATA(ket))[i]
+        else:
+            t[i] = (<double complex*> cnp.PyArray_DATA(ket))[i].conjugate()
+    return 1 if 1 / MAX_NORM2 < dot(2 * d, t, t) < MAX_NORM2 else -1
+
+
+cdef int factor_of(Evaluator evaluator, cnp.ndarray state, double complex* t) noexcept:
+    """Write a factor of a ket or a matrix, and return its rank, or -1 if that is no state."""
+    cdef const double complex* matrix = <double complex*> cnp.PyArray_DATA(state)
+    if cnp.PyArray_NDIM(state) == 1:
+        return factor_of_ket(state, evaluator.dim, t)
+    return evaluator.factorise(matrix, t) if is_valid(evaluator.dim, matrix) else -1
 
 
 def quick_fidelity(a, b):
-    """Return the fidelity of two small, valid, C-ordered complex128 states, or else NaN."""
-    if not (cnp.PyArray_CheckExact(a) and cnp.PyArray_CheckExact(b)):
+    """Return the fidelity of two small, valid states in plain arrays, or else NaN."""
+    cdef Py_ssize_t d = 0, other = 0
+    if not (state_axes(a, &d) and state_axes(b, &other) and d == other):
         return NAN
-    cdef cnp.ndarray x = <cnp.ndarray> a, y = <cnp.ndarray> b
-    if not (
-        cnp.PyArray_NDIM(x) == 2
-        and cnp.PyArray_SAMESHAPE(x, y)
-        and 0 < cnp.PyArray_DIM(x, 0) == cnp.PyArray_DIM(x, 1) <= MAX_QUICK_DIM
-        and cnp.PyArray_TYPE(x) == cnp.PyArray_TYPE(y) == cnp.NPY_CDOUBLE
-        and cnp.PyArray_ISCARRAY_RO(x)
-        and cnp.PyArray_ISCARRAY_RO(y)
-    ):
-        return NAN
-    cdef int d = <int> cnp.PyArray_DIM(x, 0)
-    if small_evaluators[d] is None:
-        small_evaluators[d] = Evaluator(d)
-    cdef Evaluator evaluator = <Evaluator> small_evaluators[d]
-    cdef const double complex* first = <double complex*> cnp.PyArray_DATA(x)
-    cdef const double complex* second = <double complex*> cnp.PyArray_DATA(y)
-    if not (is_valid(d, first) and is_valid(d, second)):
-        return NAN
-    evaluator.second_rank = evaluator.factorise(second, evaluator.second)
-    return evaluator.fidelity(first)
+    cdef Evaluator evaluator = <Evaluator> small_evaluators.get(d)
+    if evaluator is None:
+        evaluator = small_evaluators.setdefault(d, Evaluator(d))
+    if exchange(&evaluator.busy, 1):  # without a GIL, another thread may have it
+        evaluator = Evaluator(d)
+    evaluator.second_rank = factor_of(evaluator, <cnp.ndarray> b, evaluator.second)
+    cdef double value = evaluator.fidelity(factor_of(evaluator, <cnp.ndarray> a, evaluator.first))
+    exchange(&evaluator.busy, 0)
+    return value
 
 
 def first_invalid(const double complex[:, :, ::1] stack):
     """Return the index of the first matrix that fails is_valid(), or -1 if none does."""
-    cdef Py_ssize_t i
+    cdef Py_ssize_t i = 0
     if stack.shape[1] != stack.shape[2] or stack.shape[1] == 0:
         raise ValueError("the matrices must be square")
-    for i in range(stack.shape[0]):
-        if not is_valid(stack.shape[1], &stack[i, 0, 0]):
-            return i
-    return -1
+    cdef PyThreadState* state = release_gil_for(
+        PURITY_WORK * stack.shape[0] * stack.shape[1] * stack.shape[1]
+    )
+    while i < stack.shape[0] and is_valid(stack.shape[1], &stack[i, 0, 0]):
+        i += 1
+    regain_gil(state)
+    return i if i < stack.shape[0] else -1
 
 
 def evaluate(Measure kind, const double complex[:, :, ::1] a, const double complex[:, :, ::1] b):
@@ -190,12 +220,14 @@ def evaluate(Measure kind, const double complex[:, :, ::1] a, const double compl
         raise ValueError("the stacks must agree in shape")
     cdef Evaluator evaluator = Evaluator(d)
     cdef double[::1] values = np.empty(a.shape[0])
-    with nogil:
-        for i in range(a.shape[0]):
-            j = min(i, b.shape[0] - 1)
-            if kind == FIDELITY and j == i:
-                evaluator.second_rank = evaluator.factorise(&b[j, 0, 0], evaluator.second)
-            values[i] = evaluator.measure(kind, &a[i, 0, 0], &b[j, 0, 0])
+    cdef double each = PURITY_WORK * d * d if kind == PURITY else SPECTRUM_WORK * d * d * d
+    cdef PyThreadState* state = release_gil_for(each * a.shape[0])
+    for i in range(a.shape[0]):
+        j = min(i, b.shape[0] - 1)
+        if kind == FIDELITY and j == i:
+            evaluator.second_rank = evaluator.factorise(&b[j, 0, 0], evaluator.second)
+        values[i] = evaluator.measure(kind, &a[i, 0, 0], &b[j, 0, 0])
+    regain_gil(state)
     return values.base
 
 
@@ -209,10 +241,11 @@ def eigenvalues(const double complex[:, :, ::1] stack):
         raise ValueError("the matrices must be square")
     cdef Eigensolver eigen = Eigensolver(d)
     cdef double[:, ::1] values = np.full((stack.shape[0], d), NAN)
-    with nogil:
-        for i in range(stack.shape[0]):
-            if eigen.decompose(&stack[i, 0, 0], False):
-                rescale(d, 1, eigen.values, &values[i, 0])
+    cdef PyThreadState* state = release_gil_for(SPECTRUM_WORK * d * d * d * stack.shape[0])
+    for i in range(stack.shape[0]):
+        if eigen.decompose(&stack[i, 0, 0], False):
+            rescale(d, 1, eigen.values, &values[i, 0])
+    regain_gil(state)
     return values.base
 
 
@@ -229,13 +262,14 @@ def square_roots(const double complex[:, :, ::1] stack):
     cdef Evaluator evaluator = Evaluator(d)
     cdef double complex[:, :, ::1] roots = np.full((stack.shape[0], d, d), NAN, complex)
     cdef double complex* t = evaluator.first
-    with nogil:
-        for i in range(stack.shape[0]):
-            rank = evaluator.factorise_by_spectrum(&stack[i, 0, 0], t)
-            if rank >= 0:
-                for row in range(rank):
-                    scale = evaluator.eigen.values[d - 1 - row] ** -0.25
-                    rescale(2 * d, scale, t + row * d, t + row * d)
-                gram(rank, <int> d, t, &roots[i, 0, 0])
-                make_hermitian(<int> d, &roots[i, 0, 0])
+    cdef PyThreadState* state = release_gil_for(SPECTRUM_WORK * d * d * d * stack.shape[0])
+    for i in range(stack.shape[0]):
+        rank = evaluator.factorise_by_spectrum(&stack[i, 0, 0], t)
+        if rank >= 0:
+            for row in range(rank):
+                scale = evaluator.eigen.values[d - 1 - row] ** -0.25
+                rescale(2 * d, scale, t + row * d, t + row * d)
+            gram(rank, <int> d, t, &roots[i, 0, 0])
+            make_hermitian(<int> d, &roots[i, 0, 0])
+    regain_gil(state)
     return roots.base

@@ -1,4 +1,5 @@
-from qtomo._core.runtime cimport Workspace
+from qtomo._core.born cimport Born
+from qtomo._core.runtime cimport Team, Workspace
 from qtomo._core.vectors.simd cimport PAD, V, fvec
 
 # The measurement as real matrices, in one precision. An `entry` is an index into a packed S.
@@ -17,6 +18,11 @@ cdef inline int padded(int count) noexcept nogil:
 cdef class Tables(Workspace):
     cdef readonly int dim, size
     cdef Table precisions[2]  # double, then single
+    cdef readonly bint is_complete  # whether the measured outcomes clearly determine S
+
+    cdef void fill(self, Born born, const double* exposure, Team team) noexcept nogil
+    cdef void fill_dual(self, const double* exposure) noexcept nogil
+    cdef int fill_products(self) except -1
 
 
 cdef inline const Table* table_for(Tables tables, const V* kind) noexcept nogil:

@@ -3,6 +3,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Complexes, Reals
 from ..runtime import Team, Watch
+from ..solving import Outcome
 
 class ResponseSolver:
     watch: Watch
@@ -17,9 +18,7 @@ class ResponseSolver:
         watch: Watch,
         team: Team,
     ) -> None: ...
-    def fit(
-        self, counts: Reals, warm: bool = False
-    ) -> tuple[int, Complexes, float, float, float, int, int, Complexes | None, bool]: ...
+    def fit(self, counts: Reals, warm: bool = False) -> Outcome: ...
     def fit_rows(
         self, counts: Reals, response: Complexes, gap: Reals, status: NDArray[np.int8]
     ) -> None: ...

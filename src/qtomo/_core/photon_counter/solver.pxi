@@ -279,7 +279,8 @@ cdef class ResponseSolver(Workspace):
         empty = np.count_nonzero(~np.any(counts, 1))
         return (
             int(status[0]), response[0], self.gap, self.tolerance,
-            self.mean_shots * (self.probe_count - empty), self.iterations, empty, None, False,
+            self.mean_shots * (self.probe_count - empty), self.iterations, empty, empty > 0,
+            INFINITY, None, False,
         )
 
     def fit_rows(

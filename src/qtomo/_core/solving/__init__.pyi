@@ -1,7 +1,5 @@
 from enum import IntEnum
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import TypeAlias
 
 from ..arrays import Complexes, Reals
 from ..born import Born
@@ -89,30 +87,52 @@ class Solver:
     dim: int
     size: int
     uses_blas: bool
+
+# The status, rho, the gap, tol, the intensity, the iterations, the empty rows, whether outcomes are
+# missing that the state may need, the signal over the background's scatter, the factor of a
+# triangular form, and whether the fit left that form. The intensity is Tr S times the total count,
+# divided by the unit of the exposure if the solver has found that itself.
+Outcome: TypeAlias = tuple[
+    int, Complexes, float, float, float, int, int, bool, float, Complexes | None, bool
+]
+
+class Whitener:
+    def __init__(self, dim: int, lower: bool) -> None: ...
+    def __call__(self, total: Complexes) -> tuple[Complexes | None, Complexes | None]: ...
+
+class ArraySolver(Solver):
     def __init__(
         self,
+        shape: tuple[int, ...],
         optimiser: Optimiser,
         inversion: Inversion | None,
-        shape: tuple[int, ...],
         method: Method = ...,
         tol: float = 0,
         start: Complexes | None = None,
         whitening: Complexes | None = None,
         tables: Tables | None = None,
+        /,
     ) -> None: ...
+    def allow_conditions(self, lower: bool) -> None: ...
     def fit_into(
-        self, counts: object, out: object, warm: bool = False
-    ) -> float | tuple[int, float, int] | None: ...
+        self,
+        counts: object,
+        out: object,
+        warm: bool = False,
+        exposure: object = None,
+        background: object = None,
+    ) -> float | tuple[int, float, bool] | None: ...
     def fit(
-        self, counts: Reals, warm: bool = False
-    ) -> tuple[int, Complexes, float, float, float, int, int, Complexes | None, bool]: ...
-    def fit_rows(
-        self, counts: Reals, rho: Complexes, gap: Reals, status: NDArray[np.int8]
-    ) -> None: ...
+        self,
+        counts: Reals,
+        warm: bool = False,
+        exposure: Reals | None = None,
+        background: Reals | None = None,
+    ) -> Outcome: ...
 
 class Handle:
-    def __init__(self, solver: Solver) -> None: ...
+    def __init__(self, *solvers: ArraySolver) -> None: ...
     version: int
     address: int
-    function_address: int
+    function_addresses: tuple[int, int]
     def capsule(self) -> object: ...

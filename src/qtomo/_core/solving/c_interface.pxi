@@ -1,24 +1,34 @@
-"""The C interface: a Solver, offered to other programs as the struct of qtomo.h."""
+"""The C interface: a fitter's solvers, offered to other programs as the struct of qtomo.h."""
 
 from cpython.pycapsule cimport PyCapsule_GetContext, PyCapsule_New, PyCapsule_SetContext
 from cpython.ref cimport Py_DECREF, Py_INCREF
 from libc.math cimport NAN
 
 from qtomo._core.runtime cimport BUSY
-from qtomo._core.solving cimport Solver
+from qtomo._core.solving cimport ArraySolver
 from qtomo.capi cimport QTOMO_API_VERSION, QTOMO_CAPSULE_NAME, qtomo_fitter
+
+
+cdef int fit_block(
+    const qtomo_fitter* fitter, const double* counts, const double* exposure,
+    const double* background, double* rho, int warm, double* gap,
+) noexcept nogil:
+    cdef void* solver = (<void**> fitter.state)[(exposure != NULL) + 2 * (background != NULL)]
+    gap[0] = NAN
+    if not (<ArraySolver> solver).claim(False):
+        return BUSY
+    cdef int status = (<ArraySolver> solver).solve_block(
+        counts, exposure, background, <double complex*> rho, warm
+    )
+    gap[0] = (<ArraySolver> solver).gap
+    (<ArraySolver> solver).release()
+    return status
 
 
 cdef int fit(
     const qtomo_fitter* fitter, const double* counts, double* rho, int warm, double* gap
 ) noexcept nogil:
-    gap[0] = NAN
-    if not (<Solver> fitter.state).claim(False):
-        return BUSY
-    cdef int status = (<Solver> fitter.state).solve(counts, <double complex*> rho, warm)
-    gap[0] = (<Solver> fitter.state).gap
-    (<Solver> fitter.state).release()
-    return status
+    return fit_block(fitter, counts, NULL, NULL, rho, warm, gap)
 
 
 cdef void release_handle(object capsule) noexcept:
@@ -26,14 +36,27 @@ cdef void release_handle(object capsule) noexcept:
 
 
 cdef class Handle:
-    """Owns the C struct of a solver, and keeps that solver alive."""
+    """Owns the C struct, and keeps its four solvers alive.
+
+    They are for blocks that bring nothing of their own, an exposure, a background, and both.
+    """
 
     cdef qtomo_fitter fitter
-    cdef Solver solver
+    cdef tuple solvers
+    cdef void* addresses[4]
 
-    def __init__(self, Solver solver not None):
-        self.solver = solver
-        self.fitter = qtomo_fitter(QTOMO_API_VERSION, solver.dim, solver.size, fit, <void*> solver)
+    def __init__(self, *solvers):
+        cdef ArraySolver solver
+        cdef int i
+        self.solvers = solvers
+        if len(solvers) != 4:
+            raise ValueError("a handle needs four solvers")
+        for i in range(4):
+            solver = solvers[i]
+            self.addresses[i] = <void*> solver
+        self.fitter = qtomo_fitter(
+            QTOMO_API_VERSION, solver.dim, solver.size, fit, &self.addresses[0], fit_block
+        )
 
     @property
     def version(self):
@@ -44,8 +67,8 @@ cdef class Handle:
         return <size_t> &self.fitter
 
     @property
-    def function_address(self):
-        return <size_t> self.fitter.fit
+    def function_addresses(self):
+        return <size_t> self.fitter.fit, <size_t> self.fitter.fit_block
 
     def capsule(self):
         """Return a capsule of the struct. The struct lives as long as the capsule does."""

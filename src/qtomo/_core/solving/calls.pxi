@@ -1,106 +1,194 @@
 """A solver as Python calls it, on NumPy arrays."""
 
+cimport cython
 cimport numpy as cnp
-from libc.math cimport NAN
+from libc.math cimport INFINITY, NAN, sqrt
 
 from qtomo._core.runtime cimport BUSY, CONVERGED, INTERRUPTED, OUT_OF_BUDGET, Status, copy_out
-from qtomo._core.solving cimport FREE, Solver
+from qtomo._core.solving cimport FREE, OPTIMUM, Conditions, Solver
 
 import numpy as np
 
 cnp.import_array()
 
 
-cdef inline bint has_layout(cnp.ndarray array, cnp.ndarray like):
-    return cnp.PyArray_TYPE(array) == cnp.PyArray_TYPE(like) and cnp.PyArray_ISCARRAY_RO(array)
+cdef inline bint has_layout(cnp.ndarray array, int kind) noexcept:
+    return cnp.PyArray_TYPE(array) == kind and cnp.PyArray_ISCARRAY_RO(array)
 
 
-cdef inline bint has_shape(object array, cnp.ndarray like):
+cdef inline bint has_shape(object array, cnp.ndarray like) noexcept:
     return cnp.PyArray_CheckExact(array) and cnp.PyArray_SAMESHAPE(<cnp.ndarray> array, like)
 
 
+cdef inline bint is_real_like(object array, cnp.ndarray like) noexcept:
+    return has_shape(array, like) and (cnp.PyArray_ISFLOAT(array) or cnp.PyArray_ISINTEGER(array))
+
+
+cdef inline const double* as_doubles(object values, cnp.ndarray staged) except? NULL:
+    """Return the address of an array's entries, or of their copy in `staged`, or NULL for None."""
+    if values is None:
+        return NULL
+    cdef double* copy = <double*> cnp.PyArray_DATA(staged)
+    cdef Py_ssize_t k
+    cdef double number
+    if not cnp.PyArray_Check(values):
+        number = values
+        for k in range(cnp.PyArray_SIZE(staged)):
+            copy[k] = number
+    elif has_layout(<cnp.ndarray> values, cnp.NPY_DOUBLE):
+        return <double*> cnp.PyArray_DATA(<cnp.ndarray> values)
+    elif has_layout(<cnp.ndarray> values, cnp.NPY_INT64):
+        for k in range(cnp.PyArray_SIZE(staged)):
+            copy[k] = (<cnp.int64_t*> cnp.PyArray_DATA(<cnp.ndarray> values))[k]
+    else:
+        cnp.PyArray_CopyInto(staged, <cnp.ndarray> values)
+    return copy
+
+
+cdef double fitted_signal(Solver solver) noexcept nogil:
+    """Return the total of the last fit's expected counts, without the background.
+
+    The cost must not be plain, since this uses its memory.
+    """
+    cdef Py_ssize_t row, k, columns = solver.cost.columns
+    cdef double total = 0
+    solver.cost.born.forward(
+        solver.optimiser.here.s if solver.method == OPTIMUM else solver.estimate,
+        solver.cost.values, solver.objective.team,
+    )
+    for row in range(solver.cost.rows):
+        for k in range(row * columns, (row + 1) * columns):
+            total += solver.cost.gain_of(row, k) * solver.cost.values[k]
+    return total
+
+
+@cython.final
 cdef class ArraySolver(Solver):
     """A Solver for counts of this `shape`."""
 
-    cdef cnp.ndarray staged_counts, staged_rho
+    cdef cnp.ndarray staged_counts, staged_rho, staged_exposure, staged_background
+    cdef Conditions conditions
 
     def __init__(self, tuple shape not None, *arguments):
         Solver.__init__(self, *arguments)
-        self.staged_counts = np.zeros(self.size).reshape(shape)
-        self.staged_rho = np.zeros((self.dim, self.dim), complex)
+        self.staged_counts = np.empty(shape)
+        self.staged_rho = cnp.PyArray_EMPTY(2, [self.dim, self.dim], cnp.NPY_CDOUBLE, False)
+        if cnp.PyArray_SIZE(self.staged_counts) != self.size:
+            raise ValueError("the shape must have the size of the Born map")
 
-    cdef int solve_arrays(self, cnp.ndarray counts, cnp.ndarray out, bint warm) except -1:
-        """Call solve(), through copies if the caller's arrays have another type or layout."""
-        cdef bint direct = has_layout(out, self.staged_rho)
-        cdef double* n = <double*> cnp.PyArray_DATA(self.staged_counts)
+    def allow_conditions(self, bint lower):
+        """Let each fit have its own exposure and background. `lower` is as for Whitener."""
+        self.conditions = Conditions(self, lower)
+        self.staged_exposure = np.empty_like(self.staged_counts)
+        self.staged_background = np.empty_like(self.staged_counts)
+
+    cdef Status solve_block(
+        self, const double* counts, const double* exposure, const double* background,
+        double complex* rho, bint warm,
+    ) noexcept nogil:
+        """Do solve(), after setting any conditions. Call claim() first."""
+        cdef Status status = CONVERGED
+        if self.conditions is not None:
+            self.gap, self.cost.empty_rows = NAN, 0
+            status = self.conditions.apply(self, exposure, background)
+        return self.solve(counts, rho, warm) if status == CONVERGED else status
+
+    cdef inline bint takes(self, object values) noexcept:
+        """Return whether an exposure or a background can be read as it is."""
+        return values is None or self.conditions is not None and (
+            is_real_like(values, self.staged_counts) or isinstance(values, float)
+        )
+
+    cdef int solve_arrays(self, counts, exposure, background, cnp.ndarray out, bint warm) except -1:
+        """Call solve_block(), through copies if the caller's arrays have another type or layout."""
+        cdef bint direct = has_layout(out, cnp.NPY_CDOUBLE)
         cdef void* rho = cnp.PyArray_DATA(out if direct else self.staged_rho)
-        cdef const cnp.int64_t* integers = <cnp.int64_t*> cnp.PyArray_DATA(counts)
-        cdef Py_ssize_t k
-        cdef Status status
-        if has_layout(counts, self.staged_counts):
-            n = <double*> cnp.PyArray_DATA(counts)
-        elif cnp.PyArray_TYPE(counts) == cnp.NPY_INT64 and cnp.PyArray_ISCARRAY_RO(counts):
-            for k in range(self.size):
-                n[k] = integers[k]
-        else:
-            cnp.PyArray_CopyInto(self.staged_counts, counts)
+        cdef const double* n = as_doubles(counts, self.staged_counts)
+        cdef const double* times = as_doubles(exposure, self.staged_exposure)
+        cdef const double* extra = as_doubles(background, self.staged_background)
         self.watch.enter(self.uses_blas)
-        status = self.solve(n, <double complex*> rho, warm)
+        cdef Status status = self.solve_block(n, times, extra, <double complex*> rho, warm)
         self.watch.leave()
         if status == INTERRUPTED:
-            self.optimiser.watch.raise_error()
+            self.watch.raise_error()
         if status <= OUT_OF_BUDGET and not direct:
             cnp.PyArray_CopyInto(out, self.staged_rho)
         return status
 
-    def fit_into(self, counts, out, bint warm=False):
-        """Fit into `out`, and return the gap if the fit converged and no row of counts was empty.
+    cdef bint may_be_incomplete(self, object exposure) noexcept:
+        """Return whether the last block lacked outcomes that the state may need."""
+        if self.cost.empty_rows:
+            return True
+        return exposure is not None and self.conditions.unmeasured > 0 and not (
+            self.newton is not None and self.newton.tables.is_complete
+        )
 
-        Otherwise return (status, gap, empty rows). Return None, having done nothing, unless counts
-        is a real array and out a writeable complex128 one, each of the right shape.
+    cdef double signal_to_noise(self) noexcept:
+        """Return the fitted signal over the standard deviation of the background's total."""
+        cdef Py_ssize_t k
+        cdef double variance = 0
+        if self.cost.background != NULL and self.cost.errors == NULL:
+            for k in range(self.size):
+                variance += self.cost.background[k]
+        return fitted_signal(self) / sqrt(variance) if variance > 0 else INFINITY
+
+    def fit_into(self, counts, out, bint warm=False, exposure=None, background=None):
+        """Fit into `out`, and return the gap if the fit converged and lacked no outcome.
+
+        Otherwise return (status, gap, whether it may be incomplete). Return None, having done
+        nothing, unless the arrays are real and out is writeable complex128, each in its shape.
         """
         cdef int status
         if not (
-            has_shape(counts, self.staged_counts)
-            and (cnp.PyArray_ISFLOAT(counts) or cnp.PyArray_ISINTEGER(counts))
+            is_real_like(counts, self.staged_counts)
             and has_shape(out, self.staged_rho)
             and cnp.PyArray_TYPE(out) == cnp.NPY_CDOUBLE
             and cnp.PyArray_ISWRITEABLE(out)
+            and self.takes(exposure)
+            and self.takes(background)
         ):
             return None
         if not self.claim(True):
-            return BUSY, NAN, 0
+            return BUSY, NAN, False
         try:
-            status = self.solve_arrays(counts, out, warm)
-            if status == CONVERGED and self.cost.empty_rows == 0:
+            status = self.solve_arrays(counts, exposure, background, <cnp.ndarray> out, warm)
+            if status == CONVERGED and not self.may_be_incomplete(exposure):
                 return self.gap
-            return status, self.gap, self.cost.empty_rows
+            return status, self.gap, self.may_be_incomplete(exposure)
         finally:
             self.release()
 
-    def fit(self, cnp.ndarray counts not None, bint warm=False):
-        """Return (status, rho, gap, tol, intensity, iterations, empty rows, factor, left form).
-
-        rho is read-only. The intensity is Tr S times the total count. The factor is given for a
-        triangular form only, in the whitened coordinates.
-        """
-        if not cnp.PyArray_SAMESHAPE(counts, self.staged_counts):
-            raise ValueError("counts have the wrong shape")
+    def fit(self, cnp.ndarray counts not None, bint warm=False, exposure=None, background=None):
+        """Return the tuple that __init__.pyi describes, which begins with the status and rho."""
+        if not (
+            cnp.PyArray_SAMESHAPE(counts, self.staged_counts)
+            and self.takes(exposure)
+            and self.takes(background)
+        ):
+            raise ValueError("the arrays have the wrong shape")
         cdef cnp.ndarray rho = cnp.PyArray_EMPTY(
             2, cnp.PyArray_DIMS(self.staged_rho), cnp.NPY_CDOUBLE, False
         )
-        cdef int status
+        cdef int status, d = self.dim
+        cdef double unit = 1, strength = NAN
         if not self.claim(True):
-            return BUSY, None, NAN, NAN, NAN, 0, 0, None, False
+            return BUSY, None, NAN, NAN, NAN, 0, 0, False, NAN, None, False
         try:
-            status = self.solve_arrays(counts, rho, warm)
+            status = self.solve_arrays(counts, exposure, background, rho, warm)
             cnp.PyArray_CLEARFLAGS(rho, cnp.NPY_ARRAY_WRITEABLE)
             factor = None
-            if self.optimiser.form != FREE:
-                factor = copy_out(self.optimiser.here.t, complex, (self.dim, self.dim))
+            if status <= OUT_OF_BUDGET:
+                strength = self.signal_to_noise()
+                if self.conditions is not None and self.cost.exposure != NULL:
+                    unit = self.conditions.whitener.unit
+                if self.optimiser.form != FREE:
+                    factor = copy_out(self.optimiser.here.t, complex, (d, d))
+                    if self.whitening != NULL:
+                        factor = factor @ copy_out(self.whitening_adjoint, complex, (d, d))
             return (
-                status, rho, self.gap, self.tolerance, self.trace * self.cost.total,
-                self.optimiser.iterations, self.cost.empty_rows, factor, self.optimiser.left_form,
+                status, rho, self.gap, self.tolerance, self.trace * self.cost.total / unit,
+                self.optimiser.iterations, self.cost.empty_rows, self.may_be_incomplete(exposure),
+                strength, factor, self.optimiser.left_form,
             )
         finally:
             self.release()

@@ -6,6 +6,7 @@ from qtomo._core.solving cimport Cost, LeastSquares
 cdef class Inversion(LeastSquares):
     cdef Cost cost
     cdef Born dual
+    cdef bint ignores_dual  # while outcomes that the dual relies on are not measured
     cdef double* rates
 
     cdef bint apply_dual(self, const double* counts, double complex* x, Team team) noexcept nogil

@@ -39,7 +39,7 @@ cdef class Inversion(LeastSquares):
 
     cdef bint apply_dual(self, const double* counts, double complex* x, Team team) noexcept nogil:
         """Set x exactly, or return False if there is no dual or a row of counts is empty."""
-        if self.dual is None or self.cost.empty_rows:
+        if self.dual is None or self.ignores_dual or self.cost.empty_rows:
             return False
         self.cost.rates(counts, self.rates)
         self.dual.adjoint(self.rates, x, team)

@@ -27,6 +27,16 @@ class Replicates(NamedTuple):
 Draw: TypeAlias = Callable[[int, int, int], Replicates]  # with the arguments of a Sample
 
 
+class Sampled(NamedTuple):
+    """The Draw of replicates that have the data's operators, and scatter about one mean."""
+
+    sample: Sample
+    mean: Reals  # (outcomes,)
+
+    def __call__(self, key: int, first: int, count: int) -> Replicates:
+        return Replicates(self.sample(key, first, count), self.mean)
+
+
 class Truth(NamedTuple):
     """What replicates are drawn from."""
 
@@ -95,6 +105,10 @@ class Noise(Immutable, ABC):
     def require_shots(self, counts: Reals, purpose: str) -> None:
         if self.lacks_shots(counts):
             raise InputError(f"these counts are probabilities; {purpose} numbers of shots")
+
+    def least_signal(self, dim: int) -> float:
+        """Return the signal, over the background's scatter, below which a fit means little."""
+        return 0
 
     def weak_signal(self, counts: Reals, signal: Callable[[], float], dim: int) -> Caveat | None:
         """Return a caveat if the fitted total ``signal`` is lost in the background's scatter."""
@@ -168,8 +182,7 @@ class Noise(Immutable, ABC):
         mean, shift = self.replicate_mean(truth), truth.shift
         flat = np.ascontiguousarray(mean, float).ravel()
         if shift is None:
-            sample = self.sampler(truth.counts, mean, truth.excess, truth.linear)
-            return lambda key, first, count: Replicates(sample(key, first, count), flat)
+            return Sampled(self.sampler(truth.counts, mean, truth.excess, truth.linear), flat)
 
         def one(key: int, i: int) -> Reals:
             shifted = mean + shift(key, i)

@@ -72,11 +72,14 @@ class Counting(Noise):
     def _background_scatter(self) -> float:
         return math.sqrt(0 if self.background is None else self.background.sum())
 
+    def least_signal(self, dim: int) -> float:
+        return _SIGNAL_MARGIN + dim / 4
+
     def weak_signal(self, counts: Reals, signal: Callable[[], float], dim: int) -> Caveat | None:
         if self.background is None:
             return None
         total, scatter = signal(), self._background_scatter
-        if total >= (_SIGNAL_MARGIN + dim / 4) * scatter:
+        if total >= self.least_signal(dim) * scatter:
             return None
         return Caveat(
             "weak_signal",

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import ctypes
 from pathlib import Path
-from typing import cast
 
-from ..._core.solving import Handle, Solver
+from ..._core.solving import Handle
 from ..._util.checks import instance
-from .fitting import Fitter, engine_of
+from .fitting import Fitter, solver_for
 
 _POINTER = ctypes.c_void_p
 _FIT = ctypes.CFUNCTYPE(ctypes.c_int, _POINTER, _POINTER, _POINTER, ctypes.c_int, _POINTER)
+_FIT_BLOCK = ctypes.CFUNCTYPE(ctypes.c_int, *[_POINTER] * 5, ctypes.c_int, _POINTER)
 
 
 def get_include() -> str:
@@ -34,6 +34,8 @@ class Interface:
         fit: The ctypes function ``fit(address, counts, rho, warm, gap) -> status``. All but
             ``warm`` are addresses, which it cannot check: of C-ordered float64 counts in the
             measurement's shape, of complex128 (d, d), and of one float64.
+        fit_block: Likewise ``fit_block(address, counts, exposure, background, rho, warm, gap)``,
+            for a block's own float64 arrays in the shape of the counts. None gives the fitter's.
 
     >>> c = qt.capi.Interface(qt.Fitter(qt.Measurement.pauli(1)))
     >>> counts, rho, gap = np.ones((3, 2)), np.empty((2, 2), complex), np.empty(1)
@@ -42,6 +44,8 @@ class Interface:
     """
 
     def __init__(self, fitter: Fitter) -> None:
-        handle = Handle(cast(Solver, engine_of(instance("fitter", fitter, Fitter)).solver))
+        instance("fitter", fitter, Fitter)
+        handle = Handle(*(solver_for(fitter, bool(i & 1), bool(i & 2)) for i in range(4)))
         self.version, self.address, self.capsule = handle.version, handle.address, handle.capsule()
-        self.fit = _FIT(handle.function_address)
+        fit, fit_block = handle.function_addresses
+        self.fit, self.fit_block = _FIT(fit), _FIT_BLOCK(fit_block)

@@ -10,15 +10,17 @@ from typing import Any, Self, cast, overload
 
 import numpy as np
 
-from ..._core.solving import Solver
+from ..._core.solving import ArraySolver
 from ..._engine.arrays import checked_stack
 from ..._engine.batch_result import Fits
 from ..._engine.engine import Engine, check_status, long_fit
+from ..._engine.linear_model import whitening_for
 from ..._engine.measured import CountProblem
 from ..._engine.options import FitOptions
+from ..._engine.result import incomplete
 from ..._experiment.indexed import axes_of, in_order
 from ..._experiment.measurement import Measurement
-from ..._util import ArrayLike, Complexes, InputError
+from ..._util import ArrayLike, Complexes, InputError, warn_of
 from ..._util.immutable import forwarded
 from .record import Data, data_of, problem_of
 from .result import Fit, fit_of, fit_of_row
@@ -65,7 +67,8 @@ class Fitter:
 
     def _prepare(self, problem: CountProblem, options: FitOptions, threads: int | None) -> Self:
         self._problem, self._engine = problem, Engine(problem, options, threads)
-        self._solver = cast(Solver, self._engine.solver)
+        self._solver = cast(ArraySolver, self._engine.solver)
+        self._adjustable: dict[tuple[bool, bool], Engine] = {}
         self._may_be_long = self._engine.may_be_long
         return self
 
@@ -85,33 +88,80 @@ class Fitter:
         checked = self._problem.checked_counts(counts)
         return fit_of(data_of(self._problem, checked), self._engine.solve(checked, warm))
 
-    def fit_into(self, counts: ArrayLike, out: Complexes, warm: bool = False) -> float:
+    def fit_into(
+        self,
+        counts: ArrayLike,
+        out: Complexes,
+        warm: bool = False,
+        *,
+        exposure: ArrayLike | None = None,
+        background: ArrayLike | None = None,
+    ) -> float:
         """Write the state to ``out``, a complex128 array (d, d), and return the gap.
 
-        With arrays as arguments it allocates nothing, and it releases the GIL. The start is cold
-        unless ``warm``. Stopping at ``max_iterations`` or ``max_time`` gives no warning here, so
-        compare the gap with your ``tol``; nor does a signal that is lost in the background. After
-        an error, as for counts that are all zero, ``out`` is unchanged.
+        ``exposure`` and ``background`` are as for ``Data``, and replace the fitter's own for this
+        block only. With arrays in the shape of the counts as arguments, it allocates nothing after
+        the first such call. The start is cold unless ``warm``. Stopping at ``max_iterations`` or
+        ``max_time`` gives no warning here, so compare the gap with your ``tol``; nor does a signal
+        that is lost in the background. After an error, as for counts that are all zero, ``out`` is
+        unchanged.
         """
+        solver = self._solver
+        if exposure is not None or background is not None:
+            solver = self._solver_for(exposure is not None, background is not None)
         if self._may_be_long:
-            with long_fit(self._solver):
-                gap = self._solver.fit_into(counts, out, warm)
+            with long_fit(solver):
+                gap = solver.fit_into(counts, out, warm, exposure, background)
         else:
-            gap = self._solver.fit_into(counts, out, warm)
+            gap = solver.fit_into(counts, out, warm, exposure, background)
         if type(gap) is float:
             return gap
-        if not isinstance(gap, tuple):
+        return self._check_block(gap, counts, out, warm, exposure, background)
+
+    def _check_block(
+        self, outcome: Any, counts: Any, out: Complexes, warm: bool, exposure: Any, background: Any
+    ) -> float:
+        """Finish a ``fit_into`` whose arguments need converting, or whose fit was not ordinary."""
+        if outcome is None:
             _require_output(out, self.measurement.dim)
-            return self.fit_into(self._problem.checked_counts(counts), np.asarray(out), warm)
-        status, value, empty_rows = gap
-        if math.isnan(value) or empty_rows:
-            checked = self._problem.checked_counts(counts)
-            if (checked != counts).any():  # rounding had left a count below zero
-                return self.fit_into(checked, out, warm)
-        check_status(status, value, warn_of_budget=False)
-        if empty_rows:
-            self._engine.warn_if_incomplete(checked)
-        return value
+        elif not (math.isnan(outcome[1]) or outcome[2]):
+            check_status(*outcome[:2], warn_of_budget=False)
+            return float(outcome[1])
+        problem, given = self._problem, {"exposure": exposure, "background": background}
+        if exposure is not None or background is not None:
+            both = (getattr(problem, name) if x is None else x for name, x in given.items())
+            problem = CountProblem.checked(self.measurement, *both)
+        checked: dict[str, Any] = {"counts": problem.checked_counts(counts)}
+        for name, value in given.items():
+            if value is not None:  # a problem drops a background of zeros
+                checked[name] = 0.0 if getattr(problem, name) is None else getattr(problem, name)
+        # Even arrays that the solver could read change here, if rounding had left one below zero.
+        given["counts"] = counts
+        if outcome is None or any(np.any(x != given[name]) for name, x in checked.items()):
+            return self.fit_into(out=np.asarray(out), warm=warm, **checked)
+        status, gap, is_partial = outcome
+        if status and exposure is not None:
+            whitening_for(problem)  # which raises, if the exposure is the cause
+        check_status(status, gap, warn_of_budget=False)
+        if is_partial:
+            warn_of(incomplete(problem.undetermined(checked["counts"])))
+        return float(gap)
+
+    def _adjustable_engine(self, has_exposure: bool, has_background: bool) -> Engine:
+        """Return the engine for blocks that bring these, which is made at the first need."""
+        if (engine := self._adjustable.get((has_exposure, has_background))) is None:
+            own, shape = self._problem, self.measurement.shape
+            exposure = np.ones(shape) if has_exposure else own.exposure
+            background = np.zeros(shape) if has_background else own.background
+            problem = CountProblem(own.measurement, exposure, background)
+            engine = Engine(problem, self.options, self._engine.threads, adjustable=True)
+            engine = self._adjustable.setdefault((has_exposure, has_background), engine)
+        return engine
+
+    def _solver_for(self, has_exposure: bool, has_background: bool) -> ArraySolver:
+        if not (has_exposure or has_background):
+            return self._solver
+        return self._adjustable_engine(has_exposure, has_background).solver  # type: ignore[return-value]
 
     def fit_many(self, counts: ArrayLike) -> Fits:
         """Fit a stack of counts (B, *shape), each cold, on ``threads`` cores.
@@ -124,6 +174,7 @@ class Fitter:
 
 # For the rest of the package. As members, these would be public.
 fitter_of = Fitter._of
+solver_for, adjustable_engine = Fitter._solver_for, Fitter._adjustable_engine
 engine_of: Callable[[Fitter], Engine] = operator.attrgetter("_engine")
 
 

@@ -2,29 +2,30 @@
 
 from __future__ import annotations
 
-import collections
 import copy
 import math
-from typing import Any, Self, TypeAlias, cast
+from typing import Any, Self, cast
 
 import numpy as np
 
+from ..._core.records import Tally, extremes
+from ..._core.runtime import Status
+from ..._engine.arrays import per_outcome
+from ..._engine.engine import Engine, check_status
 from ..._engine.measured import CountProblem
 from ..._engine.problem import Optimum
 from ..._experiment.indexed import Axis, axes_of, in_order
 from ..._experiment.measurement import Measurement
-from ..._util import ArrayLike, Caveat, Complexes, InputError, Reals, warn_of
+from ..._util import ArrayLike, Complexes, InputError, Reals, frozen, warn_of
 from ..._util.checks import integer, number, real_array
 from ..._util.immutable import cached_property
-from .fitting import Fitter, engine_of, fitter_of
+from .fitting import Fitter, adjustable_engine, engine_of, fitter_of
 from .record import Data, data_of, problem_of
 from .result import Fit, fit_of
 
-_Place: TypeAlias = tuple[int, ...]
-
-
-def _largest(array: Reals) -> float:
-    return float(array.item(array.argmax()))  # on few numbers, far quicker than max()
+_ALL_SETTINGS = -1
+_LARGEST = 1e20  # of the counts, the time and the background of one addition
+_LONGEST_WINDOW = 2**62  # no stream gets more additions
 
 
 class StreamingFitter:
@@ -63,7 +64,6 @@ class StreamingFitter:
         self._decay = 1.0 if decay is None else number("decay", decay, 1e-12, 1)
         self._fitter = Fitter(measurement, **options)
         self._base = cast(CountProblem, engine_of(self._fitter).problem)
-        self._timed = self._base.noise.has_free_intensity or self._base.noise.background is not None
         self._places = {label: i for i, label in enumerate(measurement.labels or ())}
         self.reset()
 
@@ -71,140 +71,177 @@ class StreamingFitter:
     def _axes(self) -> tuple[Axis, ...]:
         return axes_of(self._base.measurement)
 
+    def __getstate__(self) -> dict[str, Any]:
+        tally, kept = self._tally, ("_window", "_decay", "_fitter", "_base", "_places", "_result")
+        sums = tally.sums, list(tally.held), tally.dropped, tally.has_background
+        return {k: x for k, x in vars(self).items() if k in kept or k[0] != "_"} | {"_sums": sums}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = state if "_sums" in state else _with_sums(state)
+        vars(self).update({name: x for name, x in state.items() if name != "_sums"})
+        self.reset()
+        self._tally.restore(*state["_sums"])
+        self._result = state["_result"]
+
     def __copy__(self) -> Self:
         """Return a stream that holds the same counts, and goes on by itself."""
         other = object.__new__(type(self))
-        own = ("_counts", "_times", "_held", "_fitter")
-        vars(other).update(vars(self), **{name: copy.copy(vars(self)[name]) for name in own})
+        other.__setstate__(self.__getstate__() | {"_fitter": copy.copy(self._fitter)})
         return other
 
     def reset(self) -> None:
         """Forget all counts."""
-        shape = self._base.model.shape
-        self._counts, self._times = np.zeros(shape), np.zeros(shape)
-        self._held: collections.deque[tuple[_Place, Reals | float, _Place, float]]
-        self._held = collections.deque()
-        self._dropped = 0
+        base, window = self._base, min(self._window or 0, _LONGEST_WINDOW)
+        self._tally = Tally(base.model.shape, window, self._decay, base.exposure, base.background)
+        self._is_poisson = base.noise.has_free_intensity
         self._result: Fit | None = None
+        self._state: tuple[Complexes | None, float] | None = None  # rho and the gap
 
-    def add(self, counts: ArrayLike, setting: str | int | None = None, *, time: float = 1) -> None:
+    def add(
+        self,
+        counts: ArrayLike,
+        setting: str | int | None = None,
+        *,
+        time: float = 1,
+        background: ArrayLike | None = None,
+    ) -> None:
         """Add counts in the measurement's shape, or a row for the setting of this label or index.
 
         ``time`` is how long they took. It matters for Poisson counts, and with a background.
+        ``background`` is the number of these counts that is expected not to come from the state,
+        such as their measured accidentals. It replaces the stream's rate times the time.
         """
-        place = () if setting is None else (self._row(setting),)
-        if type(counts) is not np.ndarray:
-            counts = in_order("counts", counts, self._axes[len(place) :])
-        array = real_array("counts", counts, nonnegative=True)
-        if array.shape != (shape := self._counts.shape[len(place) :]):
+        row = _ALL_SETTINGS if setting is None else self._row(setting)
+        if not self._tally.add(counts, row, time, background):
+            self._tally.add(*self._checked(counts, row, time, background))
+        self._result = self._state = None
+
+    def _checked(
+        self, counts: ArrayLike, row: int, time: float, background: ArrayLike | None
+    ) -> tuple[Reals, int, float, Reals | None]:
+        """Return the arguments of an addition as plain arrays and floats, or say what is wrong."""
+        place = () if row == _ALL_SETTINGS else (row,)
+        axes, shape = self._axes[len(place) :], self._base.model.shape[len(place) :]
+        array = real_array("counts", in_order("counts", counts, axes), nonnegative=True)
+        if array.shape != shape:
             raise InputError(f"counts must have shape {shape}, got {array.shape}")
-        time = number("time", time, 0, 1e20, strict=True)
-        if _largest(array) > 1e20:
-            raise InputError(f"counts must be at most 1e20, got {array.max():g}")
+        time = number("time", time, 0, _LARGEST, strict=True)
+        extra = None
+        if background is not None:
+            extra = per_outcome("background", in_order("background", background, axes), shape)
+        for name, values in (("counts", array), ("background", extra)):
+            if values is not None and (largest := extremes(values)[1]) > _LARGEST:
+                raise InputError(f"{name} must be at most 1e20, got {largest:g}")
         exposure = self._base.exposure
         if exposure is not None and array[exposure[place] == 0].any():
             raise InputError("counts must be zero where the exposure is zero")
-        self._add(place, array, place, time)
+        return array, row, time, extra
 
     def add_outcome(self, setting: str | int, outcome: str | int) -> None:
         """Add one shot of a complete setting. The outcome is its index or its bit string."""
-        if self._timed:
+        if self._is_poisson or self._tally.has_background:
             raise InputError("single outcomes need complete settings; use add, with a time")
-        row, width = self._row(setting), self._counts.shape[1]
+        row, width = self._row(setting), self._base.model.shape[1]
         if isinstance(outcome, str) and 2 ** len(outcome) == width and not outcome.strip("01"):
             outcome = int(outcome, 2)
-        self._add((row, integer("outcome", outcome, 0, width - 1)), 1.0, (row,), 1.0)
+        counts = np.zeros(width)
+        counts[integer("outcome", outcome, 0, width - 1)] = 1
+        self._tally.add(counts, row, 1.0, None)
+        self._result = self._state = None
 
     def _row(self, setting: str | int) -> int:
         if not isinstance(setting, str):
-            return integer("setting", setting, 0, len(self._counts) - 1)
+            return integer("setting", setting, 0, self._base.model.shape[0] - 1)
         if (row := self._places.get(setting.strip().upper())) is None:
             raise InputError(f"setting must be a label of the measurement, got {setting!r}")
         return row
-
-    def _add(self, place: _Place, counts: Reals | float, where: _Place, time: float) -> None:
-        self._result = None
-        if self._decay < 1:
-            self._counts *= self._decay
-            self._times *= self._decay
-        self._apply(place, counts, where, time)
-        if self._window is None:
-            return
-        self._held.append((place, counts, where, time))
-        if len(self._held) > self._window:
-            place, counts, where, time = self._held.popleft()
-            self._apply(place, -counts, where, -time)
-            self._dropped += 1
-        if self._dropped >= self._window:  # subtraction leaves rounding errors, which would pile up
-            self._counts[...] = self._times[...] = self._dropped = 0
-            for addition in self._held:
-                self._apply(*addition)
-
-    def _apply(self, place: _Place, counts: Reals | float, where: _Place, time: float) -> None:
-        self._counts[place] += counts
-        if self._timed:
-            self._times[where] += time
 
     @property
     def dims(self) -> tuple[int, ...]:
         """The dimensions of the subsystems, which measures use if they are given the stream."""
         return self._base.measurement.dims
 
+    def _totals(self) -> tuple[Reals, Reals | None, Reals | None] | None:
+        """Return the counts, exposure and background that are held, in the tally's own memory."""
+        tally, is_poisson = self._tally, self._is_poisson
+        if not tally.total(is_poisson or tally.has_background):
+            return None
+        exposure = tally.exposure if is_poisson else None
+        return tally.counts, exposure, tally.background if tally.has_background else None
+
+    def _engine(self) -> Engine:
+        if self._is_poisson or self._tally.has_background:
+            return adjustable_engine(self._fitter, self._is_poisson, self._tally.has_background)
+        return engine_of(self._fitter)
+
     @property
     def data(self) -> Data | None:
         """What is held now, with its weights, or None if there are no counts."""
-        base, noise = self._base, self._base.noise
-        # What rounding or decay has left of a count or a time is nothing.
-        counts = np.where(self._counts > 1e-14 * max(1, _largest(self._counts)), self._counts, 0.0)
-        if self._timed:
-            times = np.where(self._times > 1e-14 * _largest(self._times), self._times, 0.0)
-            counts[times == 0] = 0
-            exposure = times if noise.exposure is None else times * noise.exposure
-            base = CountProblem(
-                base.measurement,
-                exposure if noise.has_free_intensity else None,
-                None if noise.background is None else times * noise.background,
-            )
-        return data_of(base, counts) if np.count_nonzero(counts) else None
+        if (totals := self._totals()) is None:
+            return None
+        base, (counts, *conditions) = self._base, (x if x is None else x.copy() for x in totals)
+        if any(x is not None for x in conditions):
+            base = CountProblem(base.measurement, *conditions)
+        return data_of(base, frozen(cast(Reals, counts)))
 
     def fit(self) -> Fit:
         """Return the fit of what is held. Until all settings are seen, see its ``undetermined``."""
-        if (result := self._latest()) is None:
+        if self._result is None and (data := self.data) is not None:
+            engine = self._engine()
+            try:
+                solution = engine.solve(data.counts, quiet=True, problem=problem_of(data))
+                self._result = fit_of(data, solution)
+            except InputError:  # the counts are valid, so they hold no signal yet
+                if data.background is None:
+                    raise
+        if (result := self._result) is None:
             raise InputError("there are no counts to fit yet, or none above the background")
-        warn_of(self._weak_signal(result))
+        if result.data.background is not None:
+            problem = problem_of(result.data)
+            warn_of(Optimum(problem, result.data.counts, result.rho, result.intensity).caveat())
         return result
 
     @property
     def rho(self) -> Complexes:
         """The current state (d, d), maximally mixed unless counts stand above the background."""
-        result, d = self._with_signal(), self._base.model.dim
-        return np.diag(np.full(d, 1 / d, complex)) if result is None else result.rho
+        if (rho := (self._state or self._refresh())[0]) is not None:
+            return rho
+        return np.diag(np.full(d := self._base.model.dim, 1 / d, complex))
 
     @property
     def gap(self) -> float:
         """The gap of the current state, or NaN while there is no signal to fit."""
-        result = self._with_signal()
-        return math.nan if result is None else result.gap
+        return (self._state or self._refresh())[1]
 
-    def _with_signal(self) -> Fit | None:
-        result = self._latest()
-        return None if result is None or self._weak_signal(result) else result
+    def _refresh(self) -> tuple[Complexes | None, float]:
+        """Fit what is held, without making its Data or its Fit, and keep the state and the gap."""
+        state: tuple[Complexes | None, float] = None, math.nan
+        if (totals := self._totals()) is not None:
+            engine, (counts, exposure, background) = self._engine(), totals
+            outcome = engine.run(counts, False, exposure, background)
+            status, rho, gap, signal = *outcome[:3], outcome[8]
+            if status and not (status == Status.IMPOSSIBLE and background is not None):
+                check_status(status, gap, warn_of_budget=False)
+            if signal >= engine.least_signal:  # it is NaN if there is none
+                state = rho, gap
+        self._state = state
+        return state
 
-    def _weak_signal(self, result: Fit) -> Caveat | None:
-        if self._base.noise.background is None:
-            return None
-        problem = engine_of(self._fitter).problem  # it has kept its sum of the operators
-        return Optimum(problem, result.data.counts, result.rho, result.intensity).caveat()
 
-    def _latest(self) -> Fit | None:
-        """Return the fit of what is held, which is made only if counts have come since the last."""
-        if self._result is None and (data := self.data) is not None:
-            problem, engine = problem_of(data), engine_of(self._fitter)
-            if problem.fingerprint != cast(CountProblem, engine.problem).fingerprint:
-                self._fitter = fitter_of(problem, engine.options, engine.threads)
-            try:
-                self._result = fit_of(data, engine_of(self._fitter).solve(data.counts, quiet=True))
-            except InputError:  # the counts are valid, so they hold no signal yet
-                if problem.background is None:
-                    raise
-        return self._result
+def _with_sums(state: dict[str, Any]) -> dict[str, Any]:
+    """Return the state of a stream that was pickled before 0.3.0, in the present form."""
+    base, shape = state["_base"], state["_counts"].shape
+    rate = np.zeros(shape) if base.background is None else base.background
+    held = []
+    for place, counts, where, time in state["_held"]:
+        addition = np.zeros((3, *shape))
+        addition[0][place], addition[1], addition[2] = counts, time, time * rate
+        first = where[0] * math.prod(shape[1:]) if where else 0
+        held.append((first, addition[(slice(None), *where)]))
+    totals = np.array([state["_counts"], state["_times"], state["_times"] * rate])
+    sums = totals, held, state["_dropped"], base.background is not None
+    # The fitter is for the times of the last read, so it is made again from the rates.
+    engine = engine_of(state["_fitter"])
+    fitter = fitter_of(base, engine.options, engine.threads)
+    gone = "_counts", "_times", "_held", "_dropped", "_timed"
+    return {k: x for k, x in state.items() if k not in gone} | {"_sums": sums, "_fitter": fitter}

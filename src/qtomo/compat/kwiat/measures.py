@@ -97,6 +97,17 @@ def linear_entropy(rhog: ArrayLike) -> float:
     return 1 - purity(rhog)
 
 
+def of_stack(name: str, states: Complexes) -> Any:
+    """Return the measure of this name for each fitted state (n, d, d), or ["NA"]."""
+    if name in ("concurrence", "tangle", "negativity") and states.shape[-1] != 4:
+        return ["NA"]
+    if name == "tangle":
+        return measures.concurrence(states) ** 2
+    if name == "linear_entropy":
+        return 1 - measures.purity(states)
+    return getattr(measures, name)(states) * (2 if name == "negativity" else 1)
+
+
 def partial_transpose(rhog: ArrayLike, n: int = 0, d: Any = math.nan) -> Complexes:
     """Return a matrix (D, D) transposed in subsystem n, which counts from 0.
 
@@ -130,4 +141,4 @@ def log_likelyhood(
     """
     rho = t_to_density(givenState) if np.ndim(givenState) == 1 else _state("givenState", givenState)
     problem = Objective.of_arrays(coincidences, measurements, accidentals, overall_norms)
-    return problem.chi2(problem.expected(rho, intensity)) / 2
+    return np.float64(problem.chi2(problem.expected(rho, intensity)) / 2)

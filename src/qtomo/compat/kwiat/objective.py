@@ -11,7 +11,7 @@ from ..._experiment.measurement import Measurement
 from ..._kinds.counts.fitting import fit
 from ..._kinds.counts.record import data_of
 from ..._quantum.states import nearest_state
-from ..._util import ArrayLike, Complexes, DataWarning, InputError, Reals, warn
+from ..._util import ArrayLike, Complexes, DataWarning, Flags, InputError, Reals, warn
 from ..._util.checks import complex_array, real_array, require_all
 from ...io.kwiat import Conf
 from ...io.kwiat.record import Layout, analyser_kets, wants_accidentals
@@ -35,6 +35,19 @@ def _norms(value: Any, size: int, name: str) -> Reals:
     if norms.shape != (size,):
         raise InputError(f"{name} must be {size} numbers, got shape {norms.shape}")
     return norms
+
+
+def accidentals_of(singles: ArrayLike, table: Complexes, conf: Conf) -> Reals:
+    """Return the accidentals (..., rows, channels) of singles (..., rows, detectors of all)."""
+    layout, shape = Layout.of(conf), np.shape(singles)
+    if not wants_accidentals(conf):
+        return np.zeros((*shape[:-1], layout.channels))
+    times = real_array("the times", table[:, :1])
+    require_all("the times", times[:, 0], times[:, 0] > 0, "positive for accidentals")
+    rows = real_array("the singles", singles, nonnegative=True).reshape(-1, shape[-1])
+    share = 1e-9 * layout.per_channel(conf, "Window", 0) / times
+    products = channel_products(layout.by_photon(rows)).reshape(*shape[:-1], layout.channels)
+    return np.asarray(products * share ** (layout.n - 1))
 
 
 class Objective(NamedTuple):
@@ -78,13 +91,7 @@ class Objective(NamedTuple):
         counts = real_array("the coincidences", table[:, layout.coincidences])
         strengths = _norms(intensities, len(table), "intensities")
         norms = strengths[:, None] * layout.per_channel(conf, "Efficiency", 1)
-        accidentals = np.zeros(counts.shape)
-        if wants_accidentals(conf):
-            times = real_array("the times", table[:, :1])
-            require_all("the times", times[:, 0], times[:, 0] > 0, "positive for accidentals")
-            singles = real_array("the singles", table[:, layout.singles], nonnegative=True)
-            share = 1e-9 * layout.per_channel(conf, "Window", 0) / times
-            accidentals = channel_products(layout.by_photon(singles)) * share ** (layout.n - 1)
+        accidentals = accidentals_of(table[:, layout.singles], table, conf)
         return cls(
             measurement, *(x.reshape(measurement.shape) for x in (counts, norms, accidentals))
         )
@@ -92,11 +99,38 @@ class Objective(NamedTuple):
     def expected(self, rho: Complexes, intensity: float) -> Reals:
         return intensity * self.norms * self.measurement.probabilities(rho) + self.accidentals
 
-    def chi2(self, expected: Reals) -> float:
+    def chi2(self, expected: Reals) -> Any:
         floored = np.maximum(expected, FLOOR)
-        return np.float64(((floored - self.counts) ** 2 / floored).sum())
+        return ((floored - self.counts) ** 2 / floored).sum(self._axes)
 
-    def _problem(self, norms: Reals, accidentals: Reals) -> CountProblem:
+    @property
+    def _axes(self) -> tuple[int, ...]:
+        """The axes of one table. Resampled counts and accidentals have another in front."""
+        return tuple(range(-self.norms.ndim, 0))
+
+    def fval(self, expected: Reals, matrix: Complexes, beta: float | None) -> Any:
+        """Return the objective, given the expected counts and the intensity times the state."""
+        if beta is None:
+            return self.chi2(expected)
+        with np.errstate(divide="ignore", invalid="ignore"):  # NumPy on ARM warns falsely
+            log_det = np.linalg.slogdet(matrix)[1]
+        return self.chi2(expected) / 2 - beta * log_det + _HEDGE_OFFSET * self.norms.size
+
+    def under_floor(self, expected: Reals, fval: Any, tol: float) -> tuple[Flags, Any]:
+        """Return the empty outcomes that are under the floor, and whether that moves the fit."""
+        under = (expected < FLOOR) & (self.counts == 0) & (self.norms > 0)
+        count = under.sum(self._axes)
+        return under, (count > 0) & (fval >= FLOOR * count + 10 * tol)
+
+    def options(self, total: float, start: Any, beta: float | None) -> dict[str, Any]:
+        """Return the options of the fit that minimises χ², for counts of this total."""
+        tol = 10.0 ** max(-6, len(f"{total:.0f}") - 12)
+        options: dict[str, Any] = {"likelihood": "gaussian", "tol": tol}
+        if start is not None:
+            options["start"] = _as_start(start, self.measurement.dim)
+        return options if beta is None else options | {"method": "hedged", "beta": beta}
+
+    def problem(self, norms: Reals, accidentals: Reals) -> CountProblem:
         if not norms.any():
             raise InputError("the intensities and efficiencies are all zero")
         return CountProblem(self.measurement, norms, accidentals if accidentals.any() else None)
@@ -129,7 +163,7 @@ class Objective(NamedTuple):
         """Invert the positive counts less ``extra``. Return None if the trace is not positive."""
         seen = self.norms > 0
         counts, extra = (x / np.where(seen, self.norms, 1) for x in (self.counts.clip(0), extra))
-        problem = self._problem(seen.astype(float), extra)
+        problem = self.problem(seen.astype(float), extra)
         data = data_of(problem, problem.checked_counts(counts))
         try:
             result = fit(data, method=method)
@@ -139,34 +173,21 @@ class Objective(NamedTuple):
 
     def minimise(self, start: Any, beta: float | None = None) -> list[Any]:
         """Return [rho, intensity, fval] at the optimum. With ``beta`` it is hedged."""
-        problem = self._problem(self.norms, self.accidentals)
+        problem = self.problem(self.norms, self.accidentals)
         # (μ − n)² / μ is μ + n² / μ − 2n, so the sign of n moves fval and not the optimum.
         sizes = abs(self.counts)
-        if (self.counts < 0).any():
-            warn(
-                "χ² takes a negative count for a positive one, as in Quantum-Tomography, which "
-                "biases the state: give the raw counts, with conf['DoAccidentalCorrection']",
-                DataWarning,
-            )
-        options: dict[str, Any] = {"tol": 10.0 ** max(-6, len(f"{sizes.sum():.0f}") - 12)}
-        if start is not None:
-            options["start"] = _as_start(start, self.measurement.dim)
-        if beta is not None:
-            options |= {"method": "hedged", "beta": beta}
+        warn_of_negative(self.counts)
+        options = self.options(sizes.sum(), start, beta)
 
         def solve(counts: Reals) -> tuple[list[Any], Reals]:
-            result = fit(data_of(problem, counts), likelihood="gaussian", **options)
+            result = fit(data_of(problem, counts), **options)
             mu = self.expected(result.rho, result.intensity)
-            fval = self.chi2(mu)
-            if beta is not None:
-                with np.errstate(divide="ignore", invalid="ignore"):  # NumPy on ARM warns falsely
-                    log_det = float(np.linalg.slogdet(result.intensity * result.rho)[1])
-                fval = fval / 2 - beta * log_det + _HEDGE_OFFSET * mu.size
+            fval = self.fval(mu, result.intensity * result.rho, beta)
             return [result.rho.copy(), np.float64(result.intensity), fval], mu
 
         best, mu = solve(problem.checked_counts(sizes))
-        under = (mu < FLOOR) & (self.counts == 0) & (self.norms > 0)
-        if not under.any() or best[2] < FLOOR * under.sum() + 10 * options["tol"]:
+        under, matters = self.under_floor(mu, best[2], options["tol"])
+        if not matters:
             return best
         # Under the floor an empty outcome costs no more, so at the kink its slope is anywhere in
         # [0, 1]. A count n below the floor gives the slope 1 − n²/μ², and these rounds find that n.
@@ -179,6 +200,15 @@ class Objective(NamedTuple):
             scaled = np.where(counts < mu, FLOOR * counts / mu.clip(1e-300), mu.clip(0, FLOOR))
             counts, last = np.where(under, scaled, sizes), trial[2]
         return best
+
+
+def warn_of_negative(counts: Reals) -> None:
+    if (counts < 0).any():
+        warn(
+            "χ² takes a negative count for a positive one, as in Quantum-Tomography, which "
+            "biases the state: give the raw counts, with conf['DoAccidentalCorrection']",
+            DataWarning,
+        )
 
 
 def _as_start(value: Any, dim: int) -> Complexes:

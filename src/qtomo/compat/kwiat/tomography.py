@@ -17,12 +17,14 @@ from ...io.kwiat.record import Layout, analyser_kets
 from ...io.text import Path, naming, read_text
 from . import bell, display, measures
 from .exports import Exports
-from .objective import Objective, warn_of_kept_faults
+from .objective import Objective, accidentals_of, warn_of_kept_faults
+from .resampling import minimise_each, project_each
 
 _PROPERTIES = ("concurrence", "tangle", "entropy", "linear_entropy", "negativity", "purity")
 # A warning is given if elliptical analysers would raise the CHSH value by more than this. It is a
 # rule of thumb.
 _CHSH_MARGIN = 0.1
+_DRAWN_AT_ONCE = 2**20  # resampled numbers, which bounds the memory of a batch
 
 
 class Tomography(Exports):
@@ -195,7 +197,7 @@ class Tomography(Exports):
 
     def tomography_states_generator(self, n: int) -> list[list[Any]]:
         """Add n refits of Poisson-resampled counts and singles, from NumPy's global generator."""
-        layout, counts, singles = Layout.of(self.conf), self.getCoincidences(), self.getSingles()
+        counts, singles = self.getCoincidences(), self.getSingles()
         table = self._checked_table(self.last_input)
         # A count of −k had at least k accidentals subtracted. It is resampled as Poisson(k) − 2k,
         # which has the mean −k and the variance k.
@@ -206,12 +208,23 @@ class Tomography(Exports):
                 "their scatter: give the raw counts, with conf['DoAccidentalCorrection']",
                 DataWarning,
             )
-        for _ in range(int(n)):
-            drawn = [np.random.poisson(mean) for mean in (abs(counts), singles)]  # noqa: NPY002
-            table[:, layout.coincidences] = (drawn[0] + shift).reshape(len(table), -1)
-            table[:, layout.singles] = drawn[1]
+        means = np.concatenate([abs(counts).ravel(), singles.ravel()])
+        step, method = max(1, _DRAWN_AT_ONCE // len(means)), self.conf["Method"]
+        for first in range(0, int(n), step):
+            size = min(step, int(n) - first)
+            drawn = np.random.poisson(means, (size, len(means)))  # noqa: NPY002
             problem = Objective.of_table(table, self.intensities, self.conf)
-            self.mont_carlo_states.append(self._solve(problem, self.conf["Method"]))
+            shape, new_singles = (size, *problem.norms.shape), drawn[:, counts.size :]
+            accidentals = accidentals_of(new_singles.reshape(size, len(table), -1), table, self.conf)
+            stack = problem._replace(
+                counts=(drawn[:, : counts.size] + shift.ravel()).reshape(shape),
+                accidentals=accidentals.reshape(shape),
+            )
+            if method == "LINEAR":
+                self.mont_carlo_states += project_each(stack)
+            else:
+                beta = self._beta() if method == "HMLE" else None
+                self.mont_carlo_states += minimise_each(stack, self.conf["RhoStart"], beta)
         return self.mont_carlo_states
 
     def _fits(self, bounds: int) -> list[list[Any]]:
@@ -226,9 +239,10 @@ class Tomography(Exports):
         """Return rows of a name, the fit's own value, and its standard deviation or "NA"."""
         states, intensities, fvals = zip(*self._fits(bounds), strict=True)
         columns: list[tuple[str, Any]] = [("intensity", intensities), ("fval", fvals)]
+        stack = np.array(states)
         for name in self.err_functions:
-            measure = getattr(measures, choice("each of err_functions", name, _PROPERTIES))
-            columns.append((name, [measure(rho) for rho in states]))
+            choice("each of err_functions", name, _PROPERTIES)
+            columns.append((name, measures.of_stack(name, stack)))
         rows = [
             [name, x[0], "NA" if len(x) < 2 or isinstance(x[0], str) else np.std(x, ddof=1)]
             for name, x in columns

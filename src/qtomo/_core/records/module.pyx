@@ -1,0 +1,5 @@
+"""Work on users' arrays that NumPy would take longer over than a small fit does."""
+
+include "checks.pxi"
+include "kets.pxi"
+include "tally.pxi"
