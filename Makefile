@@ -6,11 +6,13 @@ BIN := .venv/bin
 PIP := -m pip install --quiet --disable-pip-version-check --no-compile
 CORE := setup.py $(shell find src/qtomo/_core -name '*.p[xy][dix]' ! -name '*.pyi' -o -name '*.h')
 PYTEST := -m pytest --numprocesses auto --dist worksteal -p no:cacheprovider
+CONDA := micromamba create --quiet --yes --channel conda-forge --prefix
+NEEDED := numpy scipy threadpoolctl charset-normalizer tqdm pytest pytest-xdist
 # pip compiles no bytecode here, so Python must keep what it compiles on first use.
 unexport PYTHONDONTWRITEBYTECODE
 export QTOMO_KWIAT_PYTHON := $(CURDIR)/.venv-kwiat/bin/python
 
-.PHONY: demo test sdks lint sanitize oldest clang plain arm windows package bench soak fuzz clean
+.PHONY: demo test sdks lint sanitize oldest blas freethreaded clang plain arm windows package bench soak fuzz clean
 
 demo: .venv/built
 	$(BIN)/qtomo fit examples/james2001.csv
@@ -55,6 +57,16 @@ plain: .venv/built .venv/test
 oldest: .venv/built .venv-oldest/ready
 	PYTHONPATH=$(CURDIR)/src .venv-oldest/bin/python $(PYTEST) -m 'not slow'
 
+# With MKL, and with OpenBLAS on OpenMP, each thread has its own limit on BLAS's threads.
+blas: .venv/built .venv-mkl/ready .venv-openmp/ready
+	set -e; for name in mkl openmp; do \
+		PYTHONPATH=$(CURDIR)/src .venv-$$name/bin/python $(PYTEST) tests/util/test_threads.py; \
+	done
+
+freethreaded: .venv-freethreaded/ready
+	.venv-freethreaded/bin/python setup.py --quiet build --build-lib build/$@ --build-temp build/$@-objects
+	PYTHONPATH=$(CURDIR)/build/$@ .venv-freethreaded/bin/python $(PYTEST) -m 'not slow'
+
 # Cross-compiled, and tested in emulation. They need Debian, whose packages they install if they may.
 arm windows: .venv/built
 	bash tools/$@.sh --numprocesses auto --dist worksteal
@@ -72,6 +84,8 @@ package: .venv/built
 bench: .venv/built .venv/test .venv-kwiat/ready
 	$(BIN)/python -m pytest bench --benchmark-columns=min,median,max
 	$(BIN)/python bench/latency.py
+	$(BIN)/python bench/whole_calls.py
+	$(BIN)/python bench/scaling.py
 	$(BIN)/python bench/compare.py
 	$(BIN)/python bench/corners.py
 	$(BIN)/python bench/growth.py
@@ -120,4 +134,17 @@ clean:
 	$(PYTHON) -m venv $(@D)
 	$(@D)/bin/python $(PIP) numpy==1.26.0 scipy==1.13.0 threadpoolctl==3.5.0 \
 		charset-normalizer==3.4.0 tqdm==4.66.0 pytest pytest-xdist
+	touch $@
+
+# These come from conda-forge. The first two use the modules that are built for .venv.
+.venv-mkl/ready: BLAS := libblas=*=*mkl
+.venv-openmp/ready: BLAS := libopenblas=*=openmp*
+.venv-mkl/ready .venv-openmp/ready: | .venv/installed
+	$(CONDA) $(CURDIR)/$(@D) '$(BLAS)' $(NEEDED) \
+		python=$$($(BIN)/python -c 'import sysconfig; print(sysconfig.get_python_version())')
+	touch $@
+
+.venv-freethreaded/ready:
+	$(CONDA) $(CURDIR)/$(@D) python-freethreading pip
+	$(@D)/bin/python $(PIP) $(NEEDED) Cython 'setuptools>=77'
 	touch $@

@@ -35,6 +35,51 @@ def test_blas_gets_its_threads_back_when_the_first_fit_to_start_is_the_first_to_
     assert outcome == "True {1}"
 
 
+# Seven qubits are the first whose products are shared among threads and are large enough for BLAS.
+WORKERS = """
+    import os
+    for name in [x for x in os.environ if x.endswith("_NUM_THREADS")]:
+        del os.environ[name]
+    import numpy as np, threadpoolctl, qtomo as qt
+
+    def blas_threads(rho):
+        pools = threadpoolctl.threadpool_info()
+        return max(x["num_threads"] for x in pools if x["user_api"] == "blas")
+
+    def data(n):
+        state = qt.states.random_state(2**n, seed=1)
+        return qt.simulate(state, qt.Measurement.pauli(n), 100, seed=1)
+
+    fit, before = qt.fit(data(6), tol=1), blas_threads(None)
+    seen = qt.bootstrap(fit, 12, seed=1, threads=3, keep={"n": blas_threads}).values("n")
+    stacks = [qt.bootstrap(fit, 6, seed=1, threads=k).rho for k in (1, 3)]
+    fits = [qt.fit(data(7), tol=1, threads=k).rho for k in (1, 3)]
+    print(seen.max(), np.array_equal(*stacks), np.array_equal(*fits), blas_threads(None) == before)
+"""
+
+
+@pytest.mark.slow
+def test_every_worker_keeps_blas_to_one_thread(run_python):
+    """With MKL or an OpenMP build each thread has its own limit. `make blas` tests with those."""
+    assert run_python(WORKERS) == "1.0 True True True"
+
+
+@pytest.mark.slow
+def test_the_threads_of_one_fit_set_their_own_blas_limit(run_python):
+    script = """
+        import ctypes, threading, qtomo as qt
+        from qtomo._core.runtime import set_blas_limiters
+        data, calls = qt.simulate(qt.states.w(7), qt.Measurement.pauli(7), 10, seed=1), []
+        qt.fit(data, threads=1, tol=100)
+        record = lambda n: calls.append((threading.get_ident(), n))
+        limiter = ctypes.CFUNCTYPE(None, ctypes.c_int)(record)
+        set_blas_limiters([ctypes.cast(limiter, ctypes.c_void_p).value])
+        qt.fit(data, threads=3, tol=100)
+        print(len({thread for thread, _ in calls}), {n for _, n in calls})
+    """
+    assert run_python(script) == "2 {1}"
+
+
 @pytest.mark.parametrize(
     ("groups", "files", "cores"),
     [

@@ -28,8 +28,8 @@ def solve_rows(
 ) -> tuple[Complexes, Reals, NDArray[np.int8], bool]:
     """Return the solver's matrices, their gaps and Status, and whether no row needs a warning.
 
-    The counts are C-ordered float64 or int64, and ``copy`` receives them. ``backgrounds`` gives each
-    row its own, and ``totals`` receives the solver's total of each row, as for ``Noise.intensity``.
+    The counts are C-ordered float64 or int64, and ``copy`` receives them. ``backgrounds`` gives
+    each row its own, and ``totals`` receives each row's total, as ``Noise.intensity`` takes it.
     """
     total, d = len(counts), pool.problem.model.dim
     require_size("the fitted states", (total, d, d))
@@ -50,7 +50,7 @@ def fit_rows(pool: WorkerPool, array: NDArray[Any], threads: int, one: RowFit | 
     ``one`` makes the result of a single row, when that is asked for.
     """
     problem, options = pool.problem, pool.options
-    given = np.require(array, np.int64 if array.dtype == np.int64 else float, "CA")
+    given = np.require(array, np.int64 if array.dtype == np.int64 else float, ["C", "A"])
     # The caller may reuse the array, so single fits need a copy.
     kept = np.empty(array.shape) if 8 * array.size <= MAX_ARRAY_BYTES else None
     rho, gap, status, ordinary = solve_rows(pool, given, threads, kept)

@@ -84,7 +84,7 @@ class Engine:
     ) -> None:
         self.problem, self.options, self.threads = problem, options, threads
         self.adjustable, model = adjustable, problem.model
-        parts = problem, options, *watch_and_team(problem, options, thread_count(threads))
+        parts = problem, options, *watch_and_team(problem, options, threads)
         if adjustable:
             self.solver, whitening = model.adjustable_solver(*parts), Whitening()
         else:
@@ -92,7 +92,11 @@ class Engine:
         self._unit, self._is_linear = whitening.unit, not options.optimises
         self.may_be_long = self.solver.uses_blas or model.slow
         newton = getattr(self.solver, "newton", None)
-        if newton and newton.tables.is_complete and (not adjustable or problem.noise.exposure is None):
+        if (
+            newton
+            and newton.tables.is_complete
+            and (not adjustable or problem.noise.exposure is None)
+        ):
             self._undetermined = None
         else:  # an adjustable solver says of each fit whether its exposure leaves out more
             self._undetermined = model.undetermined(None) if adjustable else problem.undetermined()

@@ -80,7 +80,9 @@ class LinearModel(Model):
 
         def inversion(cost: Cost) -> Inversion:
             plain, k = self.dual(), whitening.matrix
-            return Inversion(cost, plain if plain is None or k is None else TransformedBorn(plain, k))
+            return Inversion(
+                cost, plain if plain is None or k is None else TransformedBorn(plain, k)
+            )
 
         start = self.start if options.start is None else options.start
         solver = self._assemble(problem, options, watch, team, born, whitening, start, inversion)

@@ -148,7 +148,8 @@ class CountProblem(Problem):
         else:
             noise = Normal(errors, exposure, background)
         model = MeasurementModel(measurement, not noise.nonnegative)
-        vars(self).update(model=model, noise=noise, measurement=measurement)
+        fields = vars(self)
+        fields["model"], fields["noise"], fields["measurement"] = model, noise, measurement
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self._ARGUMENTS}
@@ -163,7 +164,9 @@ class CountProblem(Problem):
         instance("measurement", measurement, Measurement)
         if exposure is None and background is None:
             cache = cache_of(measurement)
-            return cache.get("problem") or cache.setdefault("problem", CountProblem(measurement))
+            plain: CountProblem = cache.get("problem") or CountProblem(measurement)
+            cache["problem"] = plain
+            return plain
         times = None if exposure is None else _per_count("exposure", exposure, measurement)
         extra = None if background is None else _per_count("background", background, measurement)
         if times is not None and not extremes(times)[1] > 1e-30:
@@ -213,9 +216,9 @@ class CountProblem(Problem):
     @cached_property
     def fingerprint(self) -> tuple[object, ...]:
         """Equal for two problems of one measurement if and only if they are the same."""
-        arrays = (self.noise.exposure, self.noise.background, self.noise.errors)
+        arrays = self.noise.exposure, self.noise.background, self.noise.errors
         is_state = self.constraint is UNIT_TRACE
-        return is_state, *(None if array is None else array.tobytes() for array in arrays)
+        return is_state, *[None if array is None else array.tobytes() for array in arrays]
 
     def cache(self) -> dict[Any, Any]:
         cache = cache_of(self.measurement)

@@ -13,6 +13,7 @@ from .._core.runtime import Status, Team, Watch
 from .._core.sampling import Sampler
 from .._core.solving import Solver
 from .._util import Complexes, Indices, Reals
+from .._util.threads import thread_count
 from .lanes import lanes_for
 from .noise.base import Draw, Sampled
 from .options import FitOptions
@@ -27,12 +28,15 @@ _HELD_BYTES = 2**25
 _GROWTH, _BRIEF_SECONDS = 4, 0.06
 
 
-def watch_and_team(problem: Problem, options: FitOptions, threads: int) -> tuple[Watch, Team]:
+def watch_and_team(
+    problem: Problem, options: FitOptions, threads: int | None
+) -> tuple[Watch, Team]:
     """Return the options' budget, and the threads of one fit if they pay."""
     model, steps = problem.model, options.max_iterations
-    is_large = threads > 1 and model.work() * 8 + model.dim**3 >= _THREADED_WORK
+    is_large = threads != 1 and model.work() * 8 + model.dim**3 >= _THREADED_WORK
+    cores = thread_count(threads) if is_large or threads is not None else 1
     watch = Watch(-1 if steps is None else steps, options.max_time or 0)
-    return watch, Team(threads if is_large else 1)
+    return watch, Team(cores if is_large else 1)
 
 
 def build_solver(

@@ -11,6 +11,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from .._core.records import extremes
 from .._quantum.inputs import matrices, plain_array, require_hermitian, unit_kets
 from .._quantum.subsystems import subsystem_sizes
 from .._quantum.traits import qudit_traits, traits_of
@@ -187,7 +188,11 @@ class Measurement(Immutable):
 
     def _divided(self, dims: Sequence[int] | None, source: object = None) -> Self:
         """Set ``dims``, or else any qudits of ``source``, in a measurement that is being made."""
-        if dims is None and type(source) is not np.ndarray and qudit_traits(carried := traits_of(source).dims or ()):
+        if (
+            dims is None
+            and type(source) is not np.ndarray
+            and qudit_traits(carried := traits_of(source).dims or ())
+        ):
             dims = carried
         if dims is not None:
             self._set(dims=tuple(subsystem_sizes(dims, self.dim)))
@@ -261,7 +266,8 @@ class Measurement(Immutable):
         p = born.apply(rho).reshape(self.shape)
         if born.size <= _MAX_CACHED_OUTCOMES:
             self._cache["born"] = born
-        p[(p < 0) & (p > -1e-12)] = 0
+        if extremes(p)[0] < 0:
+            p[(p < 0) & (p > -1e-12)] = 0
         return p
 
     def __repr__(self) -> str:

@@ -31,9 +31,9 @@ class Collector:
         self._total, self._next, self._lock = total, 0, threading.Lock()
 
     def matrices(self) -> Complexes:
-        """Return room for the matrices. Blocks that lack theirs have written them there in order."""
-        column = self._columns[None] = np.empty((self._total, *self._centre.shape), self._centre.dtype)
-        return column
+        """Return room for the matrices. A block that lacks its own has written them there."""
+        self._columns[None] = np.empty((self._total, *self._centre.shape), self._centre.dtype)
+        return self._columns[None]
 
     def add(self, number: int, block: Block) -> None:
         copies: list[tuple[Complexes, Complexes]] = []

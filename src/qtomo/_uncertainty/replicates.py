@@ -105,7 +105,9 @@ class AuxiliaryRuns(NamedTuple):
                 for number, rows in fits.parts.items():
                     good = rows if fits.ordinary else fits.with_state(rows)
                     rho = states[good]
-                    parts[number] = rho if reduce is None else reduce(fits.problem, counts[good], rho)
+                    parts[number] = (
+                        rho if reduce is None else reduce(fits.problem, counts[good], rho)
+                    )
 
         chunk = -(-self.pool.chunk // _AUXILIARY_PARTS)
         with Progress("repeats", count) as progress:

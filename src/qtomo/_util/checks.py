@@ -250,6 +250,8 @@ def generator(seed: Seed) -> "np.random.Generator":
 
 def stream_key(seed: Seed) -> int:
     """Return the 64-bit key that seeds the random streams of the compiled core."""
+    if type(seed) is int and seed >= 0:  # the same number, without making a Generator
+        return int(np.random.PCG64(seed).random_raw())
     return int(generator(seed).integers(2**64, dtype=np.uint64))
 
 

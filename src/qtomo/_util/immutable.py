@@ -14,7 +14,7 @@ _Array = TypeVar("_Array", bound=NDArray[Any])
 
 def frozen(array: _Array) -> _Array:
     """Make an array that the caller owns read-only, and return it."""
-    array.setflags(False)
+    array.setflags(write=False)
     return array
 
 
@@ -56,7 +56,7 @@ class Immutable:
         """Set fields. Arrays become read-only, so they must not be the caller's."""
         for value in fields.values():
             if isinstance(value, np.ndarray):
-                value.setflags(False)
+                value.setflags(write=False)
         vars(self).update(fields)
 
     def __getstate__(self) -> dict[str, Any]:

@@ -71,7 +71,7 @@ def _blas_libraries() -> tuple[list[Any], list[Any]]:
 def _limiter_of(library: Any) -> int:
     """Return the address of the C function that sets a library's limit for the calling thread."""
     name = "MKL_Set_Num_Threads_Local" if library.internal_api == "mkl" else "omp_set_num_threads"
-    return ctypes.cast(getattr(library.dynlib, name), ctypes.c_void_p).value or 0
+    return ctypes.cast(getattr(library.dynlib, name, 0), ctypes.c_void_p).value or 0
 
 
 def _has_per_thread_limit(library: Any) -> bool:
@@ -95,7 +95,7 @@ def _set_limits(limits: _Limits) -> _Limits:
 
 
 def limit_blas_in_new_thread() -> None:
-    """Do for a thread that was started inside ``single_threaded_blas`` what that did for its caller.
+    """Keep BLAS on one thread in a worker that was started inside ``single_threaded_blas``.
 
     With MKL, and with OpenBLAS on OpenMP, each thread has its own limit. It ends with the thread.
     """

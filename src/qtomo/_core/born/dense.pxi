@@ -1,13 +1,13 @@
 """The Born map of general operators, which is one real matrix with a row for each operator."""
 
+from libc.string cimport memcpy
+
 from qtomo._core.algebra cimport dgemv
 from qtomo._core.born cimport Born
 from qtomo._core.runtime cimport Team
 from qtomo._core.vectors.coordinates cimport from_real, to_real
 from qtomo._core.vectors.ratio cimport CostSum, clear_cost, ratio, total_cost
 from qtomo._core.vectors.simd cimport LANES, load_first, splat, store_first, vec, vectors_for
-
-import numpy as np
 
 cdef enum:
     # Up to so many entries (256 KiB), the matrix and its transpose fit in a second-level cache.
@@ -75,13 +75,19 @@ cdef class DenseBorn(Born):
     def __init__(self, rows):
         self.reserve(rows.shape[1], len(rows))
         cdef Py_ssize_t entries = self.size * self.dim ** 2
-        self.rows = <double*> self.require(rows, float, entries)
+        cdef const double* given = <double*> self.require(rows, float, entries)
+        cdef double* columns
+        cdef Py_ssize_t i, k, n = self.dim * self.dim
+        self.rows = given
         self.coordinates = self.reals(self.dim ** 2)
         self.uses_blas = self.costly = entries > CACHED
         self.total = self.reals(self.dim ** 2)
         if not self.uses_blas:
-            self.columns = <double*> self.aligned(np.asarray(rows, float).reshape(self.size, -1).T)
-            self.rows = <double*> self.aligned(np.asarray(rows, float))
+            self.rows = <double*> memcpy(self.reals(entries), given, entries * sizeof(double))
+            self.columns = columns = self.reals(entries)
+            for k in range(self.size):
+                for i in range(n):
+                    columns[i * self.size + k] = given[k * n + i]
 
     cdef void forward(self, const double complex* s, double* p, Team team) noexcept nogil:
         cdef int d = self.dim

@@ -155,7 +155,8 @@ cdef int state_axes(object state, Py_ssize_t* dim) noexcept:
     """Return 1 for a plain small ket, 2 for such a matrix, and else 0. Set its dimension."""
     if not cnp.PyArray_CheckExact(state):
         return 0
-    cdef int axes = cnp.PyArray_NDIM(<cnp.ndarray> state), kind = cnp.PyArray_TYPE(<cnp.ndarray> state)
+    cdef int axes = cnp.PyArray_NDIM(<cnp.ndarray> state)
+    cdef int kind = cnp.PyArray_TYPE(<cnp.ndarray> state)
     if not (0 < axes < 3 and cnp.PyArray_ISCARRAY_RO(<cnp.ndarray> state)):
         return 0
     dim[0] = cnp.PyArray_DIM(<cnp.ndarray> state, 0)
@@ -165,7 +166,7 @@ cdef int state_axes(object state, Py_ssize_t* dim) noexcept:
 
 
 cdef int factor_of_ket(cnp.ndarray ket, int d, double complex* t) noexcept:
-    """Write the conjugate of a ket, and return its rank 1, or -1 if it is not of ordinary length."""
+    """Write the conjugate of a ket, and return the rank 1, or -1 if its length is extreme."""
     cdef int i
     for i in range(d):
         if cnp.PyArray_TYPE(ket) == cnp.NPY_DOUBLE:

@@ -11,11 +11,11 @@ from qtomo._core.vectors.simd cimport LANES, convert, fvec, splat, vec
 LARGEST = MAX_DIM, MAX_OUTCOMES
 
 cdef enum:
-    WIDE = PACKED // LANES  # the vectors in a row of the scratch matrices, which have PACKED columns
+    WIDE = PACKED // LANES  # the vectors in a row of a scratch matrix, which has PACKED columns
 
-# The operators count as complete if the trace of the inverse of A^T A, times its mean eigenvalue, is
-# below the first number. If not, the second times that eigenvalue is added to it, so that what they
-# leave open comes out as nearly zero. Both are rules of thumb, far from a double's rounding.
+# The operators count as complete if the trace of the inverse of A^T A, times its mean eigenvalue,
+# is below the first number. If not, the second times that eigenvalue is added to it, so that what
+# they leave open comes out as nearly zero. Both are rules of thumb, far from a double's rounding.
 cdef const double MAX_CONDITION = 1e9, RIDGE = 1e-10
 
 
@@ -108,6 +108,7 @@ cdef class Tables(Workspace):
         cdef vec square[PACKED * WIDE]
         cdef double* a = <double*> measured
         cdef double* gram = <double*> square
+        cdef double* out = <double*> self.precisions[0].dual
         cdef double mean
         memset(a, 0, size * PACKED * sizeof(double))
         for k in range(size):
@@ -127,7 +128,7 @@ cdef class Tables(Workspace):
         rows_times(size, n, a, PACKED, 1, square, dual)
         for k in range(size):
             for i in range(n):
-                (<double*> self.precisions[0].dual)[k * stride + i] = (<double*> dual)[k * PACKED + i]
+                out[k * stride + i] = (<double*> dual)[k * PACKED + i]
 
     cdef int fill_products(self) except -1:
         """Add the table of products, which only batches need."""

@@ -1,5 +1,6 @@
 """What a running fit attends to: its budget, Ctrl-C, cancellation by a thread, and the GIL."""
 
+cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 
 from qtomo._core.runtime cimport CONVERGED, INTERRUPTED, OUT_OF_BUDGET, Status, Workspace
@@ -24,12 +25,23 @@ cdef class Watch(Workspace):
     def __init__(self, Py_ssize_t max_iterations=-1, double max_time=0):
         self.max_iterations, self.max_time = max_iterations, max_time
 
+    # Without a GIL, a thread that is refused the solver may set this while the fit reads it.
+    @property
+    def progress(self):
+        with cython.critical_section(self):
+            return self.callback
+
+    @progress.setter
+    def progress(self, callback):
+        with cython.critical_section(self):
+            self.callback = callback
+
     cdef bint has_limit(self) noexcept nogil:
         """Return whether there is a limit on iterations or on time."""
         return self.max_iterations >= 0 or self.max_time > 0
 
     cdef void enter(self, bint is_long) noexcept:
-        """Begin a call from Python, which must end with leave() and use no Python object until then.
+        """Begin a call from Python, which must use no Python object until it calls leave().
 
         A call that `is_long` releases the GIL now, and any other once it turns out to be long.
         """
@@ -80,8 +92,9 @@ cdef class Watch(Workspace):
         # takes the GIL on every call of that function, and not only inside its `with gil` block.
         try:
             PyErr_CheckSignals()
-            if self.progress is not None:
-                self.progress(done)
+            progress = self.progress
+            if progress is not None:
+                progress(done)
         except BaseException as error:
             self.error = error
             return INTERRUPTED

@@ -1,6 +1,8 @@
 from enum import IntEnum
 from typing import TypeAlias
 
+from numpy.typing import ArrayLike
+
 from ..arrays import Complexes, Reals
 from ..born import Born
 from ..newton import Newton, Tables
@@ -115,12 +117,7 @@ class ArraySolver(Solver):
     ) -> None: ...
     def allow_conditions(self, lower: bool) -> None: ...
     def fit_into(
-        self,
-        counts: object,
-        out: object,
-        warm: bool = False,
-        exposure: object = None,
-        background: object = None,
+        self, counts: object, out: object, warm: bool, exposure: object, background: object
     ) -> float | tuple[int, float, bool] | None: ...
     def fit(
         self,
@@ -129,6 +126,21 @@ class ArraySolver(Solver):
         exposure: Reals | None = None,
         background: Reals | None = None,
     ) -> Outcome: ...
+
+class CompiledFitter:
+    def _call_directly(
+        self, solver: ArraySolver, has_exposure: bool, has_background: bool
+    ) -> None: ...
+    def fit_into(
+        self,
+        counts: ArrayLike,
+        out: Complexes,
+        warm: bool = False,
+        *,
+        exposure: ArrayLike | None = None,
+        background: ArrayLike | None = None,
+    ) -> float:
+        """Write the state to ``out``, a complex128 array (d, d), and return the gap."""
 
 class Handle:
     def __init__(self, *solvers: ArraySolver) -> None: ...

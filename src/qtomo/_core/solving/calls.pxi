@@ -132,7 +132,7 @@ cdef class ArraySolver(Solver):
                 variance += self.cost.background[k]
         return fitted_signal(self) / sqrt(variance) if variance > 0 else INFINITY
 
-    def fit_into(self, counts, out, bint warm=False, exposure=None, background=None):
+    cpdef fit_into(self, counts, out, bint warm, exposure, background):
         """Fit into `out`, and return the gap if the fit converged and lacked no outcome.
 
         Otherwise return (status, gap, whether it may be incomplete). Return None, having done

@@ -61,7 +61,7 @@ cdef class Conditions(Workspace):
     cdef Status apply(
         self, Solver solver, const double* exposure, const double* background
     ) noexcept nogil:
-        """Set the solver for these arrays. NULL stands for a default, or for what the cost lacks."""
+        """Set the solver for these arrays. NULL stands for a default, or for none at all."""
         cdef Py_ssize_t k, size = solver.size
         cdef double largest = 0
         solver.cost.background = self.own_background

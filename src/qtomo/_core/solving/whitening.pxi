@@ -1,4 +1,4 @@
-"""The coordinates S = K S' K^H in which the exposed operators of Poisson counts sum to the identity.
+"""The coordinates S = K S' K^H in which the exposed operators of Poisson counts sum to I.
 
 Let G be that sum, divided by its mean eigenvalue. Then K is the inverse of G's Cholesky factor. It
 is triangular, which keeps a triangular T in its form, since T = T' K^H.
@@ -52,7 +52,7 @@ cdef class Whitener(Workspace):
         return True
 
     cdef int count_unseen(self) noexcept nogil:
-        """Return the number of directions that no operator sees. They are the first eigenvectors."""
+        """Return the number of directions that no operator sees: the first eigenvectors."""
         cdef int d = self.dim, count = 0
         rescale(2 * d * d, 1, self.total, self.inverse)
         shift_diagonal(d, self.inverse, -CLEARLY_SEEN * d)

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -27,7 +28,8 @@ class Replicates(NamedTuple):
 Draw: TypeAlias = Callable[[int, int, int], Replicates]  # with the arguments of a Sample
 
 
-class Sampled(NamedTuple):
+@dataclass(slots=True)
+class Sampled:
     """The Draw of replicates that have the data's operators, and scatter about one mean."""
 
     sample: Sample

@@ -6,11 +6,12 @@ import math
 import operator
 import reprlib
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any, Self, cast, overload
 
 import numpy as np
 
-from ..._core.solving import ArraySolver
+from ..._core.solving import ArraySolver, CompiledFitter
 from ..._engine.arrays import checked_stack
 from ..._engine.batch_result import Fits
 from ..._engine.engine import Engine, check_status, long_fit
@@ -26,7 +27,7 @@ from .record import Data, data_of, problem_of
 from .result import Fit, fit_of, fit_of_row
 
 
-class Fitter:
+class Fitter(CompiledFitter):
     """Fits many sets of counts from one measurement. All set-up and allocation happen here.
 
     It takes the options of ``fit``, and the ``exposure`` and ``background`` of ``Data``. A fitter
@@ -67,9 +68,9 @@ class Fitter:
 
     def _prepare(self, problem: CountProblem, options: FitOptions, threads: int | None) -> Self:
         self._problem, self._engine = problem, Engine(problem, options, threads)
-        self._solver = cast(ArraySolver, self._engine.solver)
         self._adjustable: dict[tuple[bool, bool], Engine] = {}
-        self._may_be_long = self._engine.may_be_long
+        if not self._engine.may_be_long:
+            self._call_directly(cast(ArraySolver, self._engine.solver), False, False)
         return self
 
     @classmethod
@@ -88,35 +89,13 @@ class Fitter:
         checked = self._problem.checked_counts(counts)
         return fit_of(data_of(self._problem, checked), self._engine.solve(checked, warm))
 
-    def fit_into(
-        self,
-        counts: ArrayLike,
-        out: Complexes,
-        warm: bool = False,
-        *,
-        exposure: ArrayLike | None = None,
-        background: ArrayLike | None = None,
-    ) -> float:
-        """Write the state to ``out``, a complex128 array (d, d), and return the gap.
-
-        ``exposure`` and ``background`` are as for ``Data``, and replace the fitter's own for this
-        block only. With arrays in the shape of the counts as arguments, it allocates nothing after
-        the first such call. The start is cold unless ``warm``. Stopping at ``max_iterations`` or
-        ``max_time`` gives no warning here, so compare the gap with your ``tol``; nor does a signal
-        that is lost in the background. After an error, as for counts that are all zero, ``out`` is
-        unchanged.
-        """
-        solver = self._solver
-        if exposure is not None or background is not None:
-            solver = self._solver_for(exposure is not None, background is not None)
-        if self._may_be_long:
-            with long_fit(solver):
-                gap = solver.fit_into(counts, out, warm, exposure, background)
-        else:
-            gap = solver.fit_into(counts, out, warm, exposure, background)
-        if type(gap) is float:
-            return gap
-        return self._check_block(gap, counts, out, warm, exposure, background)
+    def _fit_block(
+        self, counts: Any, out: Complexes, warm: bool, exposure: Any, background: Any
+    ) -> object:
+        """Call the solver for a ``fit_into`` that may be long, or that is the first of its kind."""
+        solver = self._solver_for(exposure is not None, background is not None)
+        with long_fit(solver) if self._engine.may_be_long else nullcontext():
+            return solver.fit_into(counts, out, warm, exposure, background)
 
     def _check_block(
         self, outcome: Any, counts: Any, out: Complexes, warm: bool, exposure: Any, background: Any
@@ -154,14 +133,16 @@ class Fitter:
             exposure = np.ones(shape) if has_exposure else own.exposure
             background = np.zeros(shape) if has_background else own.background
             problem = CountProblem(own.measurement, exposure, background)
-            engine = Engine(problem, self.options, self._engine.threads, adjustable=True)
-            engine = self._adjustable.setdefault((has_exposure, has_background), engine)
+            new = Engine(problem, self.options, self._engine.threads, adjustable=True)
+            engine = self._adjustable.setdefault((has_exposure, has_background), new)
+            if engine is new and not new.may_be_long:
+                self._call_directly(cast(ArraySolver, new.solver), has_exposure, has_background)
         return engine
 
     def _solver_for(self, has_exposure: bool, has_background: bool) -> ArraySolver:
-        if not (has_exposure or has_background):
-            return self._solver
-        return self._adjustable_engine(has_exposure, has_background).solver  # type: ignore[return-value]
+        present = has_exposure, has_background
+        engine = self._adjustable_engine(*present) if any(present) else self._engine
+        return cast(ArraySolver, engine.solver)
 
     def fit_many(self, counts: ArrayLike) -> Fits:
         """Fit a stack of counts (B, *shape), each cold, on ``threads`` cores.

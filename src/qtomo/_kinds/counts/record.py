@@ -64,7 +64,7 @@ class Data(Record):
         background: ArrayLike | None = None,
     ) -> None:
         problem = CountProblem.checked(measurement, exposure, background)
-        self._set(_problem=problem, counts=problem.checked_counts(counts))
+        vars(self).update(_problem=problem, counts=problem.checked_counts(counts))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._set(**{"_problem" if k == "_model" else k: x for k, x in state.items()})  # of 0.2.0

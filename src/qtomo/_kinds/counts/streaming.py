@@ -50,6 +50,9 @@ class StreamingFitter:
     array([0., 1.])
     """
 
+    _result: Fit | None
+    _state: tuple[Complexes | None, float] | None  # rho and the gap, once they have been read
+
     def __init__(
         self,
         measurement: Measurement,
@@ -94,8 +97,7 @@ class StreamingFitter:
         base, window = self._base, min(self._window or 0, _LONGEST_WINDOW)
         self._tally = Tally(base.model.shape, window, self._decay, base.exposure, base.background)
         self._is_poisson = base.noise.has_free_intensity
-        self._result: Fit | None = None
-        self._state: tuple[Complexes | None, float] | None = None  # rho and the gap
+        self._result = self._state = None
 
     def add(
         self,

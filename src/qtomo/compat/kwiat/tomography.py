@@ -215,7 +215,9 @@ class Tomography(Exports):
             drawn = np.random.poisson(means, (size, len(means)))  # noqa: NPY002
             problem = Objective.of_table(table, self.intensities, self.conf)
             shape, new_singles = (size, *problem.norms.shape), drawn[:, counts.size :]
-            accidentals = accidentals_of(new_singles.reshape(size, len(table), -1), table, self.conf)
+            accidentals = accidentals_of(
+                new_singles.reshape(size, len(table), -1), table, self.conf
+            )
             stack = problem._replace(
                 counts=(drawn[:, : counts.size] + shift.ravel()).reshape(shape),
                 accidentals=accidentals.reshape(shape),
