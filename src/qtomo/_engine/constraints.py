@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._core import solving
+from .._core.inference import lagrange_multiplier, rescaled_to_preserve_trace
 from .._util import Complexes, Indices
 from .options import FitOptions
 
@@ -39,9 +40,7 @@ class Constraint:
 
         It is Λ ⊗ I, where Λ is ``inputs`` times the Hermitian part of Tr_out(gradient · ρ).
         """
-        n, m = self.inputs, len(rho) // self.inputs
-        partial = (gradient @ rho).reshape(n, m, n, m).trace(0, 1, 3)
-        return np.asarray(np.kron(n * (partial + partial.conj().T) / 2, np.eye(m)))
+        return lagrange_multiplier(gradient, rho, self.inputs)
 
     def restored(self, rho: Complexes) -> Complexes:
         """Return a positive matrix of trace 1, rescaled so that it meets the other equations."""
@@ -64,10 +63,7 @@ class TracePreserving(Constraint):
         return solving.TracePreserving(self.inputs, dim // self.inputs, fixes_trace)
 
     def restored(self, rho: Complexes) -> Complexes:
-        n, m = self.inputs, len(rho) // self.inputs
-        values, vectors = np.linalg.eigh(rho.reshape(n, m, n, m).trace(0, 1, 3))
-        scale = np.kron(vectors / np.sqrt(n * values.clip(1e-12)) @ vectors.conj().T, np.eye(m))
-        return scale @ rho @ scale
+        return rescaled_to_preserve_trace(rho, self.inputs)
 
     def finish_linear(self, rho: Complexes, options: FitOptions) -> Complexes:
         """Make each estimate trace preserving and, if it is to be projected, positive too."""

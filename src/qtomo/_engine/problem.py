@@ -16,6 +16,7 @@ from typing import Any, ClassVar, NamedTuple, TypeAlias
 import numpy as np
 
 from .._core.born import Born
+from .._core.inference import row_totals
 from .._core.photon_counter import ResponseSolver
 from .._core.runtime import Team, Watch
 from .._core.solving import Solver
@@ -55,12 +56,19 @@ class Model(Immutable, ABC):
     bias: Caveat | None = None  # a bias of every fit, which no replicate shows
     # A method that returns a reason to doubt a fit, or None. Fits skip it if a model has none.
     check: Callable[[Optimum], Caveat | None] | None = None
+    # A method that returns the observed and the expected counts that the test of a fit compares, if
+    # those are not the outcomes' own.
+    test_table: Callable[[Optimum], tuple[Reals, Reals]] | None = None
 
     # Predicting and fitting.
 
     @abstractmethod
     def probabilities(self, rho: Complexes) -> Reals:
         """Return the prediction for each outcome, such as Tr(E ρ)."""
+
+    def probabilities_of_each(self, stack: Complexes) -> Reals:
+        """Return the ``probabilities`` of each matrix in a stack, (count, *shape)."""
+        return np.array([self.probabilities(rho) for rho in stack])
 
     def derivative(self, rho: Complexes | None = None) -> Born:
         """Return the derivative of ``probabilities`` at ρ, as a linear map with its adjoint.
@@ -88,10 +96,6 @@ class Model(Immutable, ABC):
     def undetermined(self, measured: Flags | None) -> str | None:
         """Return a sentence on what the measured outcomes leave open, or None if they fix ρ."""
         return None
-
-    def test_table(self, at: Optimum) -> tuple[Reals, Reals]:
-        """Return the observed and the expected counts that the test of a fit compares."""
-        return at.counts, at.expected
 
     # From the solver's terms to the record's.
 
@@ -129,6 +133,29 @@ class Problem(Immutable):
         """Return the total of the expected counts, without background, at an intensity of 1."""
         return float(np.vdot(self.operator_sum, rho).real)
 
+    def intensities(self, counts: Reals, stack: Complexes) -> Reals:
+        """Return the intensity that gives each state the total of its table of counts.
+
+        It is 1 unless the noise leaves it free.
+        """
+        noise, count = self.noise, len(stack)
+        if not noise.has_free_intensity:
+            return np.ones(count)
+        net = counts if noise.background is None else counts - noise.background
+        signals = (stack.reshape(count, -1) @ self.operator_sum.conj().ravel()).real
+        return np.asarray(row_totals(net.reshape(count, -1))[:, 0] / signals)
+
+    def test_tables(self, counts: Reals, stack: Complexes) -> tuple[Reals, Reals]:
+        """Return ``Optimum.test_table`` for a stack of counts and of their fits."""
+        model, noise, intensities = self.model, self.noise, self.intensities(counts, stack)
+        if model.test_table is not None:
+            fits = zip(counts, stack, intensities, strict=True)
+            tables = np.array([Optimum(self, *each).test_table for each in fits])
+            return tables[:, 0], tables[:, 1]
+        factors: Any = intensities.reshape(-1, *[1] * len(model.shape))
+        signal = noise.gains(counts, factors) * model.probabilities_of_each(stack)
+        return counts, signal if noise.background is None else signal + noise.background
+
     def undetermined(self, counts: Reals | None = None) -> str | None:
         """Return a sentence on what is left open, by the settings or by those that have counts."""
         return self.model.undetermined(self.noise.measured(counts))
@@ -142,10 +169,10 @@ class Optimum:
     ) -> None:
         self.problem, self.counts, self.rho, self.intensity = problem, counts, rho, intensity
 
-    @property
+    @cached_property
     def gains(self) -> Reals:
         """The factor of each probability in the expected counts."""
-        return self.problem.noise.gains(self.counts, self.intensity)
+        return frozen(self.problem.noise.gains(self.counts, self.intensity))
 
     def expected_for(self, rho: Complexes) -> Reals:
         """Return the counts that another state gives with the same shots or intensity."""
@@ -160,7 +187,9 @@ class Optimum:
     @cached_property
     def test_table(self) -> tuple[Reals, Reals]:
         """The observed and the expected counts that the test of the fit compares."""
-        observed, expected = self.problem.model.test_table(self)
+        if (table := self.problem.model.test_table) is None:
+            return self.counts, self.expected
+        observed, expected = table(self)
         return observed, frozen(expected)
 
     def caveat(self) -> Caveat | None:

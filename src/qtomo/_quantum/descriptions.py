@@ -40,11 +40,12 @@ class Description:
 
 
 _DESCRIPTIONS: dict[Callable[..., Any], Description] = {}
+_UNKNOWN = Description()
 
 
 def description_of(measure: Callable[..., Any]) -> Description:
     """Return the description of a built-in measure, and the defaults for any other callable."""
-    return _DESCRIPTIONS[measure] if is_built_in(measure) else Description()
+    return _DESCRIPTIONS[measure] if is_built_in(measure) else _UNKNOWN
 
 
 def is_built_in(measure: Callable[..., Any]) -> bool:

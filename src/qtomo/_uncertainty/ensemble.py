@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from .._core.inference import Scatter
 from .._experiment.measurement import is_polarised
 from .._quantum.traits import Traits, traits_of
 from .._util import Caveat, Complexes, DataWarning, InputError, frozen, warn
@@ -145,7 +146,8 @@ class Ensemble(ErrorBars, Summarised):
             first.value if isinstance(first, SavedMeasure) else first.of(self._centre, self._wrap)
         )
         try:
-            return np.allclose(quantity.of(self._centre, self._wrap), value, 1e-12, 1e-14)
+            now = quantity.of(self._centre, self._wrap)
+            return now.tolist() == value.tolist() or np.allclose(now, value, 1e-12, 1e-14)
         except Exception:  # the user's function may fail in any way once its variables have changed
             return False
 
@@ -174,7 +176,8 @@ class Ensemble(ErrorBars, Summarised):
         level = number("level", level, 0, 1, strict=True)
         choice("interval", interval, ("auto", "percentile"))
         quantity, values, name = self._measured(measure, args, kwargs)
-        require_all("the measure", values, np.isfinite(values), "finite")
+        if not (scatter := Scatter(values)).is_finite:
+            require_all("the measure", values, np.isfinite(values), "finite")
         centre, wrap, limit = self._centre, self._wrap, self._white_noise
         if isinstance(quantity, SavedMeasure):
             value, limits = quantity.value, quantity.ends
@@ -192,16 +195,16 @@ class Ensemble(ErrorBars, Summarised):
                 caveat = prior_shift(values, quantity.of(self._best, wrap))
         else:
             z = intervals.quantile(level, self.diagnostics.get("dof"))
-            rule = functools.partial(intervals.bias_widened, z, limits)
             biases = self._biases_of(quantity, name)
             # This is the measure for the most white noise that the counts allow at this level.
             if isinstance(quantity, SavedMeasure):
                 noisiest = quantity.at(level)
             else:
-                noisiest = value if limit is None else quantity.of(limit.noisiest(level), wrap)
-            std, low, high, corrected = intervals.by_parts(rule, values, value, noisiest, *biases)
-            at_limit = any(np.all(abs(value - x) < 1e-9) for x in limits if limit)
-            caveat = intervals.interval_caveat(values, value, at_limit, bool(biases))
+                noisiest = quantity.of(limit.noisiest((level,))[0], wrap) if limit else value
+            scatter = scatter.like(value, noisiest, *biases)
+            low, high, corrected = scatter.bias_widened(z, limits, value, noisiest, *biases)
+            std, ends = scatter.std, limits if limit else None
+            caveat = intervals.interval_caveat(len(values), scatter, value, ends, bool(biases))
         return Estimate(
             value=value, std=std, low=low, high=high, level=level, method=method,
             caveats=self.caveats or [caveat], corrected=corrected,

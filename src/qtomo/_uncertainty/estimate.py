@@ -9,11 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from .._util import Caveat
+from .._core.inference import NOTABLE_BIAS
+from .._util import Caveat, frozen
 from .._util.caveats import ErrorBars, with_caveats, without_code
 
-# In standard deviations. A bias of this size lowers a coverage of 95 % to 92 %.
-NOTABLE_BIAS = 0.5
 # An interval is printed with ± if its shorter side is this share of the longer: a rule of thumb.
 _SYMMETRIC = 0.7
 
@@ -61,10 +60,11 @@ class Estimate(ErrorBars):
         corrected: Any = None,
         caveats: Iterable[Caveat | None] = (),
     ) -> None:
-        numbers = {"value": value, "std": std, "low": low, "high": high}
-        numbers["corrected"] = value if corrected is None else corrected
-        numbers = {k: np.array(x) if np.ndim(x) else np.array(x).item() for k, x in numbers.items()}
-        self._set(**numbers, level=level, method=method)
+        vars(self).update(
+            value=_number(value), std=_number(std), low=_number(low), high=_number(high),
+            corrected=_number(value if corrected is None else corrected),
+            level=level, method=method,
+        )  # fmt: skip
         with_caveats(self, (*without_code(caveat), *caveats))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -81,6 +81,13 @@ class Estimate(ErrorBars):
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(repr(self))}</pre>"
+
+
+def _number(x: Any) -> Any:
+    """Return a Python number or, of an array with axes, a read-only copy."""
+    if type(x) is float:
+        return x
+    return frozen(array) if (array := np.array(x)).ndim else array.item()
 
 
 def estimate_text(estimate: Estimate) -> str:

@@ -67,6 +67,8 @@ class Quantity(NamedTuple):
         """Return the value for one member, as an array of floats or complex numbers."""
         member = matrix if wrap is None else wrap(matrix)
         result = self.function(member, *self.args, **self.kwargs)
+        if isinstance(result, float):
+            return np.array(result)
         value = numeric_array("the measure's value", result)
         return value.astype(complex if value.dtype.kind == "c" else float)
 

@@ -5,13 +5,14 @@ the number of parameters that the fit spent is unknown. Then the noise model's m
 is compared with its values in a few simulated repeats.
 """
 
+import functools
 import math
 import zlib
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from .._core.inference import Scatter, chi_squared
 from .._engine.engine import unchecked_fit
 from .._engine.options import FitOptions
 from .._engine.pool import WorkerPool
@@ -20,7 +21,7 @@ from .._util import Caveat, Complexes, Reals, warn_of
 from .._util.checks import wrong
 from .._util.threads import thread_count
 from .freedom import degrees_of_freedom, parameters_spent
-from .intervals import quantile
+from .intervals import quantile, special_functions
 from .replicates import AuxiliaryRuns, Repeats
 
 REJECTED = 0.01  # The model is rejected at a p-value below this.
@@ -97,14 +98,17 @@ class FitTest(NamedTuple):
 
 def chi2_tail(statistic: float, dof: float) -> float:
     """Return the probability of a χ² at least this large, or NaN with no degrees of freedom."""
-    from scipy.special import chdtrc  # deferred: it adds a tenth of a second to the import
+    return float(special_functions().chdtrc(dof, max(statistic, 0.0))) if dof > 0 else math.nan
 
-    return float(chdtrc(dof, max(statistic, 0))) if dof > 0 else math.nan
+
+@functools.cache
+def _likelihood_options(rank: int | None) -> FitOptions:
+    return FitOptions(rank=rank)
 
 
 def best_fit(at: Optimum, options: FitOptions, gap: float) -> Repeats:
     """Return the maximum of the likelihood at the same rank, for any kind of estimate."""
-    best = FitOptions(rank=options.rank)
+    best = _likelihood_options(options.rank)
     estimator = (options.method, options.likelihood, options.form)
     if estimator != (best.method, best.likelihood, best.form) or not gap < _NEAR_OPTIMUM:
         at = unchecked_fit(at.problem, at.counts, best, thread_count(None))
@@ -115,7 +119,7 @@ def runs_for(
     best: Repeats, threads: int | None = None, pool: WorkerPool | None = None
 ) -> AuxiliaryRuns:
     """Return runs that the data seed, so that a test repeats and yet has no systematic error."""
-    key = zlib.crc32(best.at.test_table[0].tobytes())
+    key = zlib.crc32(np.ascontiguousarray(best.at.test_table[0]).data)
     return AuxiliaryRuns(pool or best.pool(), key, thread_count(threads))
 
 
@@ -126,13 +130,12 @@ def assess(best: Repeats, complete: bool, runs: AuxiliaryRuns) -> FitTest:
         return FitTest()  # the variance is not known apart from the scatter
     (observed, expected), countable = at.test_table, complete and model.tests_all_parameters
     if (countable and noise.is_nearly_normal(expected)) or not noise.can_simulate(at.counts):
-        chi2 = float(((observed - expected) ** 2 / noise.variance(expected)).sum())
+        chi2 = chi_squared(observed, expected, noise.variance(expected))
         dof = degrees_of_freedom(at, best.options)
         return FitTest(chi2_tail(chi2, dof), chi2 / dof, dof) if dof else FitTest()
     large = observed.size > _LARGE_TABLE
-    null = _NullDistribution(best, runs, _FEW_REPEATS if large else _FIRST_REPEATS)
-    if countable and model.dim > _SMALL_DIMENSION:
-        null.match_parameters(_FEW_REPEATS)
+    matched = _FEW_REPEATS if countable and model.dim > _SMALL_DIMENSION else 0
+    null = _NullDistribution(best, runs, _FEW_REPEATS if large else _FIRST_REPEATS, matched)
     if null.mean > _RUNAWAY * (observed.size + _FIRST_REPEATS) and null.test(False).excess < 1:
         return FitTest(mean=null.mean)
     unclear = not large and _UNCLEAR[0] < null.test(False).p_value < _UNCLEAR[1]
@@ -155,43 +158,47 @@ def simulated_dof(best: Repeats) -> int:
 
 
 class _NullDistribution:
-    """The test statistic of some data, and its distribution if their fit is the truth."""
+    """The test statistic of some data, and its distribution if their fit is the truth.
 
-    def __init__(self, best: Repeats, runs: AuxiliaryRuns, count: int) -> None:
+    It begins with ``count`` repeats. Noise lifts a fit off the boundary, so its repeats spend more
+    parameters than it did. If some of them are to be ``matched``, what fitting takes off the
+    statistic is scaled from the parameters that those spent to the parameters of the data's fit.
+    """
+
+    def __init__(self, best: Repeats, runs: AuxiliaryRuns, count: int, matched: int = 0) -> None:
         noise, ndim = best.at.problem.noise, len(best.at.problem.model.shape)
-        self._best, self._runs, self._parameter_ratio = best, runs, 1.0
+        self._options, self._runs, self._parameter_ratio = best.options, runs, 1.0
         self._draw = best._replace(excess=noise.thinning).about()
         terms = noise.test_statistic(*best.at.test_table, ndim)
         self._statistic, self._unfitted_mean, self._scale = map(float, terms)
-        self._simulated = np.empty(0)
-        self.extend(count)
+        self._simulated, self.mean, self._variance = np.empty(0), 0.0, 0.0
+        if matched:
+            statistics, spent = runs.run(self._draw, matched, self._with_parameters).T
+            if spent.sum() > 0:
+                self._parameter_ratio = parameters_spent(best.at, best.options) / spent.mean()
+            self._add(statistics)
+        if count > matched:
+            self._add(runs.run(self._draw, count - matched, _centred_statistics, matched))
 
     def extend(self, count: int) -> None:
         """Simulate so many more repeats."""
-        more = self._runs.run(self._draw, count, _centred_statistics, len(self._simulated))
-        self._simulated = np.append(self._simulated, more)
+        self._add(self._runs.run(self._draw, count, _centred_statistics, len(self._simulated)))
 
-    def match_parameters(self, count: int) -> None:
-        """Scale what fitting takes off the statistic to the parameters that the data's fit spent.
+    def _add(self, centred: Reals) -> None:
+        self._simulated = np.concatenate((self._simulated, centred))
+        if len(self._simulated):
+            scatter = Scatter(self._simulated)
+            self.mean = self._unfitted_mean + self._parameter_ratio * scatter.mean
+            self._variance = scatter.std * scatter.std
 
-        Noise lifts a fit off the boundary, so its repeats spend more parameters than it did.
-        """
-        at, options = self._best.at, self._best.options
-        born = at.problem.model.derivative(at.rho)
-
-        def spent(problem: Problem, counts: Reals, rho: Complexes) -> Reals:
-            optima = _optima(problem, counts, rho)
-            return np.array([parameters_spent(each, options, born) for each in optima])
-
-        theirs = self._runs._replace(threads=1).run(self._draw, count, spent)
-        if theirs.sum() > 0:
-            self._parameter_ratio = parameters_spent(at, options, born) / theirs.mean()
-
-    @property
-    def mean(self) -> float:
-        if not len(self._simulated):
-            return 0
-        return self._unfitted_mean + self._parameter_ratio * float(self._simulated.mean())
+    def _with_parameters(self, problem: Problem, counts: Reals, rho: Complexes) -> Reals:
+        """Return the centred statistic of each replicate beside the parameters that it spent."""
+        if not len(rho):
+            return np.empty((0, 2))
+        tables = counts.reshape(-1, *problem.model.shape)
+        fits = zip(tables, rho, problem.intensities(tables, rho), strict=True)
+        spent = [parameters_spent(Optimum(problem, *each), self._options) for each in fits]
+        return np.array([_centred_statistics(problem, counts, rho), spent]).T
 
     def test(self, simulated_variance: bool) -> FitTest:
         """Compare the statistic with a scaled χ² of the same mean and variance (Satterthwaite).
@@ -201,7 +208,7 @@ class _NullDistribution:
         count, mean = len(self._simulated), self.mean
         if count < 2 or mean < _FEWEST_DOF or (mean < 1 and self._statistic < _PERFECT_FIT):
             return FitTest()  # the fit has reproduced the counts, or could have
-        scale = self._simulated.var(ddof=1) / (2 * mean)
+        scale = self._variance / (2 * mean)
         # The statistic of single shots, for example, varies far less than usual.
         far_smaller = count >= _FIRST_REPEATS and scale < self._scale / _SMALLER_VARIANCE
         scale = scale if simulated_variance or far_smaller else self._scale
@@ -210,21 +217,11 @@ class _NullDistribution:
         return FitTest(p_value, max(self._statistic / mean, 0), max(mean / scale, 1), mean)
 
 
-def _optima(problem: Problem, counts: Reals, rho: Complexes) -> Iterator[Optimum]:
-    """Yield the Optimum of each replicate. A free intensity gives it the observed total."""
-    noise, intensity = problem.noise, 1.0
-    for table, state in zip(counts.reshape(-1, *problem.model.shape), rho, strict=True):
-        if noise.has_free_intensity:
-            net = table if noise.background is None else table - noise.background
-            intensity = float(max(net.sum(), 0) / problem.signal(state))
-        yield Optimum(problem, table, state, intensity)
-
-
 def _centred_statistics(problem: Problem, counts: Reals, rho: Complexes) -> Reals:
     """Return the statistic of each replicate, less the mean that it has if nothing is fitted."""
     if not len(rho):
         return np.empty(0)
-    tables = np.array([each.test_table for each in _optima(problem, counts, rho)])
-    ndim = len(problem.model.shape)
-    statistic, unfitted_mean, _ = problem.noise.test_statistic(tables[:, 0], tables[:, 1], ndim)
+    shape = problem.model.shape
+    observed, expected = problem.test_tables(counts.reshape(-1, *shape), rho)
+    statistic, unfitted_mean, _ = problem.noise.test_statistic(observed, expected, len(shape))
     return statistic - unfitted_mean

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._core.inference import NOTABLE_BIAS
 from .._util import Caveat, Complexes
-from .estimate import NOTABLE_BIAS
 
 # Both are rules of thumb, in standard deviations of the posterior. bench/coverage.py measures the
 # coverage that they leave.

@@ -26,7 +26,7 @@ class SavedMeasure(NamedTuple):
     def of(
         cls, quantity: Quantity, centre: Complexes, white_noise: WhiteNoiseLimit | None, wrap: Wrap
     ) -> Self:
-        states = [centre if white_noise is None else white_noise.noisiest(x) for x in LEVELS]
+        states = [centre] * len(LEVELS) if white_noise is None else white_noise.noisiest(LEVELS)
         noisiest = np.array([quantity.of(state, wrap) for state in states])
         return cls(quantity.of(centre, wrap), noisiest, quantity.limits(centre, wrap))
 
@@ -45,5 +45,11 @@ def snapshot(
     """
     if not is_built_in(quantity.function):
         return SavedMeasure.of(quantity, centre, white_noise, wrap)
-    given = [*quantity.args, *quantity.kwargs.values()]
-    return copy.deepcopy(quantity, {id(x): x for x in given if isinstance(x, Immutable)})
+    kwargs = {name: _copied(x) for name, x in quantity.kwargs.items()}
+    return Quantity(quantity.function, tuple(map(_copied, quantity.args)), kwargs)
+
+
+def _copied(argument: object) -> object:
+    if type(argument) is np.ndarray and argument.dtype != object:
+        return argument.copy()
+    return argument if isinstance(argument, Immutable) else copy.deepcopy(argument)

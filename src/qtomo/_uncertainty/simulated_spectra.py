@@ -12,17 +12,18 @@ The constants are rules of thumb. What supports them is the coverage in bench/co
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.measures import eigenvalues
+from .._core.inference import Eigenbasis, Scatter, Tails, pooled, unevenness
 from .._util import Complexes, InputError, Reals
 from .._util.checks import complex_array, real_array
-from .intervals import by_parts, spread
 from .measuring import Quantity, Wrap
 from .replicates import AuxiliaryRuns, Repeats
+
+Spectrum: TypeAlias = list[float]  # rising eigenvalues
 
 _PILOTS = 12  # replicates of the fit, which measure the noise in each element of it
 # An eigenvalue is resolved if it is above its group's mean by so many times the noise in its row.
@@ -81,13 +82,9 @@ class SimulatedSpectra(NamedTuple):
 
     def biases(self, quantity: Quantity, wrap: Wrap) -> Biases:
         """Return the biases of one measure."""
-        ends = np.cumsum([len(self.truths) + 1, *map(len, self.replicates)])[:-1]
-        members = np.concatenate([self.likeliest[None], self.truths, *self.replicates])
-        exact, *values = np.split(quantity.of_each(members, wrap), ends)
-        means = np.array([each.mean(0) for each in values])
-        stds = np.array([by_parts(spread, each) for each in values])
-        likeliest = np.asarray(np.tensordot(self.shares[0], means, 1) - exact[0])
-        return Biases(np.tensordot(self.shares[1:], means - exact[1:], 1), stds, likeliest)
+        members = np.concatenate((self.likeliest[None], self.truths, *self.replicates))
+        sizes = [*map(len, self.replicates)]
+        return Biases(*Scatter(quantity.of_each(members, wrap)).biases(sizes, self.shares))
 
 
 def simulate_spectra(repeats: Repeats, runs: AuxiliaryRuns, n: int) -> SimulatedSpectra | None:
@@ -95,40 +92,37 @@ def simulate_spectra(repeats: Repeats, runs: AuxiliaryRuns, n: int) -> Simulated
     problem, rho = repeats.at.problem, repeats.at.rho
     if len(rho) == 2:  # a tail of one value has no shape to get wrong
         return None
-    values, vectors = np.linalg.eigh(rho)
-    values, size = values.clip(0), min(n // _REPLICATE_DIVISOR, round(_REPLICATE_FACTOR * n**0.5))
     pilots = runs.run(repeats.about(rho), _PILOTS)
     if len(pilots) < 2:
         return None
-    noise = (abs(vectors.conj().T @ (pilots - rho) @ vectors) ** 2).mean(0)
-    flat, k = _pooled(values, noise)
-    if (flat == values).all() and values[0] ** 2 > _CLEAR_OF_ZERO**2 * noise[0, 0]:
+    basis = Eigenbasis(rho)
+    values, noise = basis.values, basis.noise(pilots)
+    flat, rows = pooled(values, noise, _RESOLVED)
+    if flat == values and values[0] ** 2 > _CLEAR_OF_ZERO**2 * noise[0, 0]:
         return None
-    truths, stacks = [], []
+    k, size = len(rows), min(n // _REPLICATE_DIVISOR, round(_REPLICATE_FACTOR * n**0.5))
+    restored, reported, truths, stacks = problem.constraint.restored, problem.model.reported, [], []
 
-    def state(tail: Reals, head: Reals) -> Complexes:
-        spectrum = np.concatenate([tail, head * (1 - tail.sum()) / (head.sum() or 1)])
-        return problem.constraint.restored((vectors * spectrum) @ vectors.conj().T)
-
-    def simulate(tail: Reals, head: Reals) -> Reals:
-        """Add a candidate with this spectrum, and return the tails of its replicates."""
-        truths.append(state(tail, head))
-        stacks.append(runs.run(repeats.about(truths[-1]), size, skip=_PILOTS))
-        if len(stacks[-1]) < 2:
+    def simulate(tail: Spectrum, head: Spectrum) -> Complexes:
+        """Add a candidate with this spectrum, and return its replicates."""
+        truths.append(truth := restored(basis.state(tail, head)))
+        stacks.append(stack := runs.run(repeats.about(truth), size, skip=_PILOTS))
+        if len(stack) < 2:
             raise _NoReplicates
-        return eigenvalues(stacks[-1])[:, :k]
+        return stack
+
+    def tails_of(tail: Spectrum, head: Spectrum) -> Tails:
+        return basis.tails(simulate(tail, head), k)
 
     try:
         if k == len(rho):
-            simulate(tail := flat, flat[k:])
+            simulate(tail := flat, [])
             shares = np.ones((2, 1))
         else:
-            own, rows = eigenvalues(pilots)[:, :k], np.sqrt(noise[:k, :k].sum(1))
-            tail, shares = _matched(values, flat[k:], own, rows, simulate)
+            tail, shares = _matched(values, flat[k:], basis.tails(pilots, k), rows, tails_of)
     except _NoReplicates:
         return None
-    reported = problem.model.reported
-    states = reported(np.array([state(tail, flat[k:]), *truths]))
+    states = reported(np.array([restored(basis.state(tail, flat[k:])), *truths]))
     return SimulatedSpectra(states[1:], tuple(map(reported, stacks)), states[0], shares)
 
 
@@ -137,8 +131,12 @@ class _NoReplicates(Exception):
 
 
 def _matched(
-    values: Reals, head: Reals, own: Reals, rows: Reals, simulate: Callable[[Reals, Reals], Reals]
-) -> tuple[Reals, Reals]:
+    values: Spectrum,
+    head: Spectrum,
+    own: Tails,
+    rows: list[float],
+    simulate: Callable[[Spectrum, Spectrum], Tails],
+) -> tuple[Spectrum, Reals]:
     """Return the true tail whose replicates look like the fit, and each candidate's share in it.
 
     Up to four candidates are simulated. Two have flat tails, as white noise gives, with weights on
@@ -146,50 +144,55 @@ def _matched(
     drops those of its eigenvalues that are within the noise of their ``rows`` of the matrix.
     ``own`` are the tails of the fit's replicates.
     """
-    k = own.shape[1]
-    tail, level = values[:k], np.full(k, 1 / k)
-    seen, most = tail.sum(), k * head[0] / (k * head[0] + head.sum())
+    k = len(rows)
+    tail = values[:k]
+    seen, most = sum(tail), k * head[0] / (k * head[0] + sum(head))
     # The first weight is the fit's own, less the bias that its replicates show.
-    first = min(max(2 * seen - own.sum(1).mean(), 0), most)
-    found = simulate(first * level, head)
-    scatter, shortfall = max(found.sum(1).std(), own.sum(1).std()), seen - found.sum(1).mean()
+    first = _clipped(2 * seen - own.mean, 0, most)
+    found = simulate([first / k] * k, head)
+    scatter, shortfall = max(found.std, own.std), seen - found.mean
     second = min(max(first + _OVERSHOOT * shortfall, 0) + _MARGIN * scatter, most)
     if abs(second - first) < _SEPARATION * scatter and first > 0:
         second = min(first + _SEPARATION * scatter, most)
-    further, step = simulate(second * level, head), second - first
-    slope = np.clip((further.sum(1).mean() - found.sum(1).mean()) / step, *_SLOPES) if step else 1
+    further, step = simulate([second / k] * k, head), second - first
+    slope = _clipped((further.mean - found.mean) / step, *_SLOPES) if step else 1
     lowered = _lowered(tail, max(min(first, first + shortfall / slope) - _SEPARATION * scatter, 0))
-    cut = np.where(lowered > rows, lowered, 0)
+    cut, left = [x if x > row else 0 for x, row in zip(lowered, rows, strict=True)], sum(lowered)
     uneven = simulate(lowered, values[k:]) if first > 0 else found
-    if sharper := k > 1 and cut.sum() < lowered.sum():
+    if sharper := k > 1 and sum(cut) < left:
         simulate(cut, values[k:])
-    part, shares = 0.0, np.eye(2 + int(first > 0) + int(sharper))
-    if k > 1 and lowered.any():
-        part, least_part = _uneven_share(tail, np.concatenate([found, further]), uneven)
-        shares[:2] = (1 - least_part) * shares[:2] + least_part * shares[2]
-    part = min(part, max(first, first + shortfall / slope) / (lowered.sum() + 1e-300))
+    part, least = _uneven_share(tail, found, further, uneven) if k > 1 and left else (0, 0)
+    part = min(part, max(first, first + shortfall / slope) / (left + 1e-300))
     # The mean weight of the replicates' tail is taken as linear in the truth.
-    added = part * (uneven.sum(1).mean() - found.sum(1).mean() + slope * first)
-    weight = max(min(first + (shortfall - added) / slope, most - part * lowered.sum()), 0)
+    added = part * (uneven.mean - found.mean + slope * first)
+    weight = max(min(first + (shortfall - added) / slope, most - part * left), 0)
     weight = _shrunk(weight, scatter / slope)
-    share = np.clip((weight - (1 - part) * first) / step, -_MOST_SHARE, _MOST_SHARE) if step else 0
-    likeliest = [1 - share - part, share, part, 0][: len(shares)]
-    return weight * level + part * lowered, np.vstack([likeliest, shares])
+    share = _clipped((weight - (1 - part) * first) / step, -_MOST_SHARE, _MOST_SHARE) if step else 0
+    shares = np.array([
+        [1 - share - part, share, part, 0.0],  # the likeliest mixture
+        [1 - least, 0.0, least, 0.0],
+        [0.0, 1 - least, least, 0.0],
+        [0.0, 0.0, 1.0, 0.0],
+        [0.0, 0.0, 0.0, 1.0],
+    ])  # fmt: skip
+    count = 2 + (first > 0) + sharper
+    return [weight / k + part * x for x in lowered], shares[: count + 1, :count].copy()
 
 
-def _uneven_share(tail: Reals, even: Reals, uneven: Reals) -> tuple[float, float]:
+def _uneven_share(tail: Spectrum, first: Tails, second: Tails, third: Tails) -> tuple[float, float]:
     """Return where the fit's tail lies between even (0) and uneven (1): likely, and at least.
 
-    Unevenness is the norm of a tail, less that which the even replicates have at the same weight.
+    The first two candidates are even, and the third is uneven.
     """
-    tails = np.concatenate([even, uneven, tail[None]])
-    terms, norms = np.stack([tails.sum(1), np.ones(len(tails))], 1), np.linalg.norm(tails, axis=1)
-    residuals = norms - terms @ np.linalg.lstsq(terms[: len(even)], norms[: len(even)], None)[0]
-    noise, gap = residuals[: len(even)].std() + 1e-9, residuals[len(even) : -1].mean()
-    if not _shrunk(gap, noise):
+    own, gap, scatter = unevenness(tail, first, second, third)
+    if not _shrunk(gap, noise := scatter + 1e-9):
         return 0, 0
-    likely, least = _shrunk(residuals[-1], noise), residuals[-1] - _FLATTER * noise
-    return min(likely / gap, _MOST_SHARE), np.clip(least / gap, 0, 1)
+    likely, least = _shrunk(own, noise), own - _FLATTER * noise
+    return min(likely / gap, _MOST_SHARE), _clipped(least / gap, 0, 1)
+
+
+def _clipped(x: float, low: float, high: float) -> float:
+    return low if x < low else high if x > high else x
 
 
 def _shrunk(found: float, noise: float) -> float:
@@ -197,19 +200,10 @@ def _shrunk(found: float, noise: float) -> float:
     return found - (_NEGLIGIBLE * noise) ** 2 / found if found > _NEGLIGIBLE * noise else 0
 
 
-def _pooled(values: Reals, noise: Reals) -> tuple[Reals, int]:
-    """Return the rising spectrum with each unresolved group made equal, and the tail's length."""
-    flat, ends = values.copy(), [0]
-    while (start := ends[-1]) < len(values):
-        rest = values[start:]
-        above = rest - rest.cumsum() / np.arange(1, len(rest) + 1)
-        rows = noise[start:, start:].cumsum(1).diagonal()
-        ends.append(start + 1 + int(np.flatnonzero(above <= _RESOLVED * np.sqrt(rows) + 1e-12)[-1]))
-        flat[start : ends[-1]] = values[start : ends[-1]].mean()
-    return flat, ends[1]
-
-
-def _lowered(tail: Reals, total: float) -> Reals:
+def _lowered(tail: Spectrum, total: float) -> Spectrum:
     """Return the values, all lowered by one amount and cut at 0, to a sum of at most ``total``."""
-    levels = (tail[::-1].cumsum() - total) / np.arange(1, len(tail) + 1)
-    return (tail - max(levels.max(), 0)).clip(0)
+    amount = above = 0.0
+    for count, value in enumerate(reversed(tail), 1):
+        above += value
+        amount = max(amount, (above - total) / count)
+    return [x - amount if x > amount else 0.0 for x in tail]

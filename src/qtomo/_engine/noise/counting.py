@@ -4,12 +4,14 @@ import copy
 import math
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._core import inference
 from ..._core.born import Born
+from ..._core.inference import are_probabilities as are_probabilities
 from ..._core.sampling import Sampler
 from ..._core.solving import Cost, Loss
 from ..._experiment.repeats import signatures
@@ -24,25 +26,23 @@ MAX_SHOTS = 1e15  # below 2⁵³, up to which a float holds every whole number
 UNIT_TOTAL = 1.01  # Counts with no larger a sum are probabilities, which may have been rounded.
 _LOSSES = {"poisson": Loss.POISSON, "gaussian": Loss.GAUSSIAN, "lstsq": Loss.LEAST_SQUARES}
 _MANY_COUNTS = 5  # in every outcome: the usual condition for Pearson's test
+_NO_COUNTS = 1e-9  # An outcome that is expected less often is taken as impossible.
 _POSSIBLE_COUNTS = 0.01  # An outcome that is expected less often adds almost nothing to χ².
 # A fit picks out whatever noise looks like a state. So in a background alone it finds a signal of
 # up to about dim / 4 standard deviations, give or take one. A real signal is this many above that.
 _SIGNAL_MARGIN = 4
 
 
-def are_probabilities(counts: Reals) -> bool:
-    """Return whether these are frequencies without a shot count: at most 1, and not all whole."""
-    return bool(counts.max() <= 1 + 1e-6 and (counts % 1).any())
-
-
 def _require_countable(name: str, counts: Reals) -> None:
-    require_all(name, counts, counts <= MAX_SHOTS, f"at most {MAX_SHOTS:g}")
+    if not inference.least_most_total(counts)[1] <= MAX_SHOTS:
+        require_all(name, counts, counts <= MAX_SHOTS, f"at most {MAX_SHOTS:g}")
 
 
 class Counting(Noise):
     """What multinomial and Poisson counts share: each has a variance of about its mean."""
 
     rows: int = 1  # the number of totals, each of which is fixed or fitted
+    _has_fixed_totals: ClassVar[bool] = False
 
     def cost(self, born: Born, likelihood: str, exposure: Reals | None, free_trace: bool) -> Cost:
         # Without a background the compiled cost assumes Tr S = 1, so a free trace needs zeros.
@@ -52,8 +52,7 @@ class Counting(Noise):
 
     def cost_gradient(self, counts: Reals, expected: Reals) -> Reals:
         """Return 1 − n / μ, which is 1 for an outcome that is neither seen nor expected."""
-        gradient = (expected - counts) / self.variance(expected)
-        return np.asarray(gradient + (expected < 1e-9) * (counts == 0))
+        return inference.poisson_gradient(counts, expected, _NO_COUNTS)
 
     def deviance(self, counts: Reals, expected: Reals) -> float:
         mu, seen = expected.clip(0), counts > 0
@@ -84,18 +83,17 @@ class Counting(Noise):
             f"background, {scatter:.3g}, so the state means little",
         )
 
-    def variance(self, expected: Reals, floor: float = 1e-9) -> Reals:
-        return expected.clip(floor)
+    def variance(self, expected: Reals, floor: float = _NO_COUNTS) -> Reals:
+        return np.maximum(expected, floor)
 
     def free_outcomes(self, expected: Reals) -> int:
-        possible = (expected > _POSSIBLE_COUNTS).reshape(self.rows, -1)
-        return int(possible.sum() - possible.any(1).sum())
+        return inference.free_outcomes(expected, self.rows, _POSSIBLE_COUNTS)
 
     def resolution(self, counts: Reals, dim: int) -> float:
-        return float(1 / counts.sum())
+        return 1 / total if (total := inference.least_most_total(counts)[2]) else math.inf
 
     def is_nearly_normal(self, expected: Reals) -> bool:
-        return bool(expected.min() >= _MANY_COUNTS)
+        return inference.least_most_total(expected)[0] >= _MANY_COUNTS
 
     def test_statistic(self, counts: Reals, expected: Reals, ndim: int) -> tuple[Reals, ...]:
         """Return Σ (n − μ)(n − μ − 1) / (μ + 1), which for many counts is Pearson's χ².
@@ -103,15 +101,7 @@ class Counting(Noise):
         The 1 in the divisor keeps rare outcomes from dominating the sum. The term linear in n − μ
         makes the statistic uncorrelated with the counts, and so with the fit.
         """
-        axes, excess, divisor = tuple(range(-ndim, 0)), counts - expected, expected.clip(0) + 1
-        weights = 1 - 1 / divisor
-        mean = (weights * self._variance_ratio(expected)).sum(axes)
-        scale = (weights**2).sum(axes) / weights.sum(axes)
-        return (excess * (excess - 1) / divisor).sum(axes), mean, scale
-
-    def _variance_ratio(self, expected: Reals) -> Reals | float:
-        """Return the variance of each count over its mean."""
-        return 1.0
+        return tuple(inference.robust_statistics(counts, expected, ndim, self._has_fixed_totals))
 
     @abstractmethod
     def _sum_repeats(self, marks: Reals, gains: Reals, *arrays: Reals) -> list[Reals]:
@@ -145,7 +135,7 @@ class Counting(Noise):
         return wider, counts / factor
 
     def can_simulate(self, counts: Reals) -> bool:
-        return not (are_probabilities(counts) or counts.max() > MAX_SHOTS)
+        return not (are_probabilities(counts) or inference.least_most_total(counts)[1] > MAX_SHOTS)
 
     def require_error_bars(self, counts: Reals) -> None:
         self.require_shots(counts, "error bars need")
@@ -160,14 +150,14 @@ class Multinomial(Counting):
     """Rows of counts, each with its own fixed number of shots, plus any Poisson background."""
 
     name = "multinomial"
+    _has_fixed_totals = True
 
     def __init__(self, rows: int, background: Reals | None = None) -> None:
         vars(self).update(rows=rows, background=background)
 
     def gains(self, counts: Reals, intensity: float) -> Reals:
         signal = counts if self.background is None else counts - self.background
-        shots: Reals = signal.sum(1, keepdims=True).clip(0)
-        return shots
+        return inference.row_totals(signal)
 
     def intensity(self, total: float, unit: float, rows: int) -> float:
         return total / rows
@@ -184,9 +174,6 @@ class Multinomial(Counting):
 
     def weak_signal(self, counts: Reals, signal: Callable[[], float], dim: int) -> Caveat | None:
         return super().weak_signal(counts, lambda: float(self.gains(counts, 1).sum()), dim)
-
-    def _variance_ratio(self, expected: Reals) -> Reals:
-        return np.asarray(1 - expected / expected.sum(-1, keepdims=True).clip(1e-300))
 
     def _sum_repeats(self, marks: Reals, gains: Reals, *arrays: Reals) -> list[Reals]:
         # A repeat of a setting may list its outcomes in another order.

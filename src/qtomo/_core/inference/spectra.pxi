@@ -1,0 +1,236 @@
+"""The spectra of a fit and of its replicates. _uncertainty/simulated_spectra.py has the theory.
+
+Spectra are ascending, and are passed as lists. The `tail` of one is its few lowest eigenvalues, and
+the `weight` of a tail is their sum.
+"""
+
+cimport cython
+cimport numpy as cnp
+from cpython.exc cimport PyErr_CheckSignals
+from cpython.pystate cimport PyThreadState
+from libc.float cimport DBL_EPSILON
+from libc.math cimport sqrt
+
+from qtomo._core.algebra cimport Eigensolver, Product, adjoint_of, gemm, multiply, product_of
+from qtomo._core.runtime cimport Workspace
+from qtomo._core.stacks cimport StackEigensolver
+from qtomo._core.inference cimport (
+    complex_entries,
+    complexes_of,
+    new_table,
+    real_entries,
+    reals_of,
+    release_gil_for,
+    restore_gil,
+    square_matrix,
+)
+
+# Ctrl-C is answered after about so many operations, which take a tenth of a second.
+cdef const double OPERATIONS_AT_ONCE = 1e9
+cdef const double EQUAL_EIGENVALUES = 1e-12  # a smaller difference is rounding, even without noise
+
+
+@cython.final
+cdef class Tails:
+    """The tails of some replicates. `mean` and `std` are those of their weights."""
+
+    cdef readonly double mean, std
+    cdef Py_ssize_t count
+    cdef cnp.ndarray figures  # (count, 2): the weight and the norm of each tail
+
+
+cdef (double, double) weight_and_norm(Py_ssize_t length, const double* tail) noexcept nogil:
+    cdef double weight = 0, square = 0
+    cdef Py_ssize_t i
+    for i in range(length):
+        weight, square = weight + tail[i], square + tail[i] * tail[i]
+    return weight, sqrt(square)
+
+
+@cython.final
+cdef class Eigenbasis(Workspace):
+    """The eigenvectors of a fit. Its eigenvalues, raised to 0, are the list `values`."""
+
+    cdef readonly list values
+    cdef int dim
+    cdef Eigensolver eigen
+    cdef StackEigensolver stack_eigen
+    cdef cnp.ndarray rho
+    cdef double complex* first   # scratch memory for two matrices
+    cdef double complex* second
+
+    def __init__(self, rho):
+        self.rho = square_matrix(rho)
+        cdef int i, d = <int> self.rho.shape[0]
+        self.dim, self.eigen, self.stack_eigen = d, Eigensolver(d), StackEigensolver(d)
+        self.first, self.second = self.complexes(d * d), self.complexes(d * d)
+        cdef const double complex* matrix = complexes_of(self.rho)
+        cdef PyThreadState* thread = release_gil_for(16.0 * d * d * d)
+        cdef bint found = self.eigen.decompose(matrix, True)
+        restore_gil(thread)
+        if not found:
+            raise ValueError("the matrix must be finite")
+        self.values = [max(self.eigen.values[i], 0.0) for i in range(d)]
+
+    def state(self, list tail, list head):
+        """Return the state with these eigenvalues, of which the head is scaled to give trace 1."""
+        cdef Py_ssize_t i, j, k = len(tail)
+        cdef int d = self.dim
+        cdef double value, left = 1, total = 0
+        if k + len(head) != d:
+            raise ValueError(f"the spectrum must have {d} values")
+        for value in tail:
+            left -= value
+        for value in head:
+            total += value
+        for i in range(d):
+            value = <double> tail[i] if i < k else <double> head[i - k] * left / (total or 1)
+            for j in range(2 * i * d, 2 * (i + 1) * d):
+                (<double*> self.first)[j] = value * (<double*> self.eigen.vectors)[j]
+        cdef cnp.ndarray result = new_table(d, d, cnp.NPY_CDOUBLE)
+        cdef Product job = product_of(
+            False, d, d, d, self.eigen.vectors, self.first, complexes_of(result), True
+        )
+        cdef PyThreadState* thread = release_gil_for(4.0 * d * d * d)
+        gemm(&job)
+        restore_gil(thread)
+        return result
+
+    cdef void add_squares(
+        self, const double complex* rho, const double complex* replicate, double scale, double* sums
+    ) noexcept nogil:
+        """Add scale |replicate - rho|^2 to the sums, element by element in this basis."""
+        cdef int i, d = self.dim
+        cdef double complex* x = self.first
+        for i in range(d * d):
+            x[i] = replicate[i] - rho[i]
+        multiply(d, d, d, self.eigen.vectors, x, self.second)
+        adjoint_of(d, d, self.second, x)
+        multiply(d, d, d, self.eigen.vectors, x, self.second)
+        x = self.second
+        for i in range(d * d):
+            sums[i] += scale * (x[i].real * x[i].real + x[i].imag * x[i].imag)
+
+    def noise(self, replicates):
+        """Return the mean of |replicate - fit|^2, element by element in this basis."""
+        cdef Py_ssize_t i, count = len(replicates), d = self.dim
+        cdef cnp.ndarray stack = complex_entries(replicates, count * d * d)
+        cdef cnp.ndarray result = cnp.PyArray_ZEROS(2, self.rho.shape, cnp.NPY_DOUBLE, False)
+        cdef const double complex* rho = complexes_of(self.rho)
+        cdef const double complex* members = complexes_of(stack)
+        cdef double* sums = reals_of(result)
+        cdef PyThreadState* thread
+        for i in range(count):
+            thread = release_gil_for(2.0 * d * d * d)
+            self.add_squares(rho, members + i * d * d, 1.0 / count, sums)
+            restore_gil(thread)
+            PyErr_CheckSignals()
+        return result
+
+    def tails(self, replicates, int length):
+        """Return the Tails of this length of some replicates, which have their own eigenvectors."""
+        cdef Py_ssize_t i, taken, done = 0, count = len(replicates), d = self.dim
+        if count < 1 or not 0 < length <= d:
+            raise ValueError("there must be replicates, with tails no longer than their spectra")
+        cdef cnp.ndarray stack = complex_entries(replicates, count * d * d)
+        cdef cnp.ndarray spectra = new_table(count, d, cnp.NPY_DOUBLE)
+        cdef const double complex* members = complexes_of(stack)
+        cdef double* values = reals_of(spectra)
+        cdef double each = 4.0 * d * d * d, mean = 0, variance = 0
+        cdef PyThreadState* thread
+        while done < count:
+            taken = min(count - done, 1 + <Py_ssize_t> (OPERATIONS_AT_ONCE / each))
+            thread = release_gil_for(taken * each)
+            self.stack_eigen.eigenvalues(taken, members + done * d * d, values + done * d)
+            restore_gil(thread)
+            PyErr_CheckSignals()
+            done += taken
+        cdef Tails tails = Tails.__new__(Tails)
+        tails.count, tails.figures = count, new_table(count, 2, cnp.NPY_DOUBLE)
+        cdef double* figures = reals_of(tails.figures)
+        for i in range(count):
+            figures[2 * i], figures[2 * i + 1] = weight_and_norm(length, values + i * d)
+            mean += figures[2 * i]
+        mean /= count
+        for i in range(count):
+            variance += (figures[2 * i] - mean) ** 2 / count
+        tails.mean, tails.std = mean, sqrt(variance)
+        return tails
+
+
+def pooled(list values, noise, double resolved):
+    """Return the spectrum with each unresolved group made equal, and the noise in the tail's rows.
+
+    The tail is the lowest group. An eigenvalue is resolved if it is above its group's mean by
+    `resolved` times the noise in its row of the group, where `noise` holds the variances (d, d).
+    """
+    cdef Py_ssize_t i, j, end, start = 0, d = len(values)
+    cdef cnp.ndarray table = real_entries(noise, d * d)
+    cdef const double* variances = reals_of(table)
+    cdef double value, total, row, mean
+    cdef list flat = [], rows = []
+    while start < d:
+        total, end, mean = 0, start + 1, values[start]
+        for i in range(start, d):
+            value, row = values[i], 0
+            total += value
+            for j in range(start, i + 1):
+                row += variances[i * d + j]
+            if value - total / (i + 1 - start) <= resolved * sqrt(row) + EQUAL_EIGENVALUES:
+                end, mean = i + 1, total / (i + 1 - start)
+        flat += [mean] * (end - start)
+        for i in range(end if start == 0 else 0):
+            row = 0
+            for j in range(end):
+                row += variances[i * d + j]
+            rows.append(sqrt(row))
+        start = end
+    return flat, rows
+
+
+cdef (double, double) residual_moments(Tails tails, double slope, double intercept) noexcept:
+    """Return the sums of the norms' residuals from a line in the weight, and of their squares."""
+    cdef const double* figures = reals_of(tails.figures)
+    cdef double residual, total = 0, squares = 0
+    cdef Py_ssize_t i
+    for i in range(tails.count):
+        residual = figures[2 * i + 1] - slope * figures[2 * i] - intercept
+        total, squares = total + residual, squares + residual * residual
+    return total, squares
+
+
+def unevenness(tail, Tails first not None, Tails second not None, Tails uneven not None):
+    """Return the unevenness of a tail, its mean over `uneven`, and its scatter in the other two.
+
+    Unevenness is the norm of a tail, less that which `first` and `second` have at the same weight.
+    That comes from a straight line, which is fitted to them by least squares.
+    """
+    cdef cnp.ndarray own = real_entries(tail)
+    cdef Py_ssize_t i, count = first.count + second.count
+    cdef double centre = (first.count * first.mean + second.count * second.mean) / count
+    cdef double weight, norm, slope, intercept, mean = 0, spread = 0, covariance = 0
+    cdef const double* figures
+    cdef Tails even
+    for even in (first, second):
+        figures = reals_of(even.figures)
+        for i in range(even.count):
+            mean += figures[2 * i + 1] / count
+    for even in (first, second):
+        figures = reals_of(even.figures)
+        for i in range(even.count):
+            spread += (figures[2 * i] - centre) ** 2
+            covariance += (figures[2 * i] - centre) * (figures[2 * i + 1] - mean)
+    if sqrt(spread / count) > count * DBL_EPSILON * (1 + centre * centre):
+        slope = covariance / spread
+    else:  # the weights differ only by rounding, so the line with the least coefficients is taken
+        slope = centre * mean / (1 + centre * centre)
+    intercept = mean - slope * centre
+    cdef double squares = (
+        residual_moments(first, slope, intercept)[1] + residual_moments(second, slope, intercept)[1]
+    )
+    weight, norm = weight_and_norm(cnp.PyArray_SIZE(own), reals_of(own))
+    return (
+        norm - slope * weight - intercept,
+        residual_moments(uneven, slope, intercept)[0] / uneven.count,
+        sqrt(squares / count),
+    )
