@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._core.channels import highest_phase_fidelity
-from .._util import Complexes, InputError
+from .._core.algebra import TOLERANCE
+from .._core.channels import highest_phase_fidelities
+from .._core.stacks import StackEigensolver
+from .._util import InputError
 from .._util.checks import qubit_count
 from .descriptions import Description
 from .inputs import density_matrix, matrices
@@ -15,7 +17,7 @@ from .measures import float_or_array
 from .subsystems import require_qubits
 
 
-@Description(range=(0, 1))
+@Description(range=(0, 1), takes_stacks=True)
 def local_phase_fidelity(state: object, target: object, *, squared: bool = False) -> Any:
     """Return the largest ``fidelity`` to the target over rotations of each qubit about Z.
 
@@ -29,19 +31,15 @@ def local_phase_fidelity(state: object, target: object, *, squared: bool = False
     rho = matrices("state", state)
     d = rho.shape[-1]
     qubit_count("state", d)
-    b = _factor(density_matrix("target", target, d))
+    goal = density_matrix("target", target, d)
     require_qubits("state", state, d)
     require_qubits("target", target, d)
     if not rho.size:
         raise InputError("state is an empty stack")
-    factors = (_factor(density_matrix("state", x)) for x in rho.reshape(-1, d, d))
-    values = np.clip([highest_phase_fidelity(a, b) for a in factors], 0, 1)
+    stack = rho.reshape(-1, d, d)
+    # Negative eigenvalues are refused, unless they come from rounded entries.
+    if (negative := StackEigensolver(d)(stack)[:, 0] < -TOLERANCE).any():
+        stack = stack.copy()
+        stack[negative] = [density_matrix("state", x) for x in stack[negative]]
+    values = np.minimum(highest_phase_fidelities(stack, goal), 1)
     return float_or_array((values**2 if squared else values).reshape(rho.shape[:-2]))
-
-
-def _factor(rho: Complexes) -> Complexes:
-    """Return A (d, rank) with ρ = A A†, leaving out eigenvalues that are zero to rounding."""
-    values, vectors = np.linalg.eigh(rho)
-    nonzero = values > 1e-15 * len(rho)
-    factor: Complexes = vectors[:, nonzero] * np.sqrt(values[nonzero])
-    return factor

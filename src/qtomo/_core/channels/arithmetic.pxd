@@ -1,4 +1,4 @@
-# The arithmetic that the three searches share. It is scalar, so that this module is compiled once.
+# The arithmetic that the three searches share.
 
 from qtomo._core.algebra cimport Product, gemm, product_of
 

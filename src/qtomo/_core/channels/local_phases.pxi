@@ -1,19 +1,15 @@
 """The fidelity between two states of qubits, maximised over the phase of each qubit.
 
-With rho = A A^H and sigma = B B^H, the fidelity is the trace norm of M = A^H Z B, where Z is the
-diagonal unitary that rotates each qubit about its z axis. That is Tr W^H M, where W is the unitary
-factor of M's polar decomposition, and so it is a sum of one term for each diagonal entry of Z.
-
 The problem is not convex. The search does sweeps of coordinate ascent from many random phases, and
-then takes the best few to convergence by L-BFGS.
+then takes the best few to convergence by L-BFGS. The sweeps have one start in each vector lane.
 """
 
 cimport cython
-from libc.math cimport INFINITY, NAN, atan2, cos, fabs, sin, sqrt
-from libc.string cimport memcpy, memset
+from libc.math cimport INFINITY, atan2, cos, fabs, sin, sqrt
+from libc.string cimport memcpy
 
-from qtomo._core.algebra cimport Eigensolver, adjoint_of, gram, multiply, zgesvd
-from qtomo._core.channels cimport multiply_adjoint, overlap, times
+from qtomo._core.algebra cimport SMALL, Eigensolver, trace
+from qtomo._core.channels cimport PhaseTerms, overlap, times
 from qtomo._core.runtime cimport INTERRUPTED, Watch, Workspace
 from qtomo._core.solving.lbfgs cimport (
     History,
@@ -24,19 +20,18 @@ from qtomo._core.solving.lbfgs cimport (
     second_loop,
     slot_after,
 )
-from qtomo._core.vectors.simd cimport vec
+from qtomo._core.vectors.simd cimport LANES, splat, vec, vsqrt, vsum, where_greater
 
 import numpy as np
 
 # The effort of the search. These rules of thumb trade time against missing the highest maximum.
 cdef enum:
-    STARTS_PER_QUBIT = 8
-    SWEEPS = 12  # of coordinate ascent, from every start
+    STARTS_PER_QUBIT = 8  # a multiple of the lanes of every vector
+    SWEEPS = 12  # of coordinate ascent from every start, at most
     REFINED_STARTS = 3
     STEPS_PER_QUBIT = 200  # of L-BFGS, at most
     PAIRS_PER_QUBIT = 4    # in its history, which then knows about as much as full BFGS
     MAX_LINE_TRIALS = 50
-    SVD_WORK = 70  # complex numbers of workspace for each row and column, for zgesvd to use blocks
 
 # At a maximum with a curvature near 1, a gradient this small leaves a gain of 1e-16.
 cdef const double GRADIENT_TOLERANCE = 1e-8
@@ -45,162 +40,92 @@ cdef const double FIDELITY_ROUNDING = 1e-14  # a rule of thumb for the error of 
 # predicts, and the slope must fall to the second fraction.
 cdef const double WOLFE_GAIN = 1e-4
 cdef const double WOLFE_SLOPE = 0.9
-# W is found fastest from the eigenvalues of M^H M, whose errors are 1e-16 of the largest. The
-# sweeps leave out those below NOISE_RATIO times the largest, each of which changes the fidelity by
-# up to 1e-7. At ACCURATE_RATIO the error is 2e-13, and below it L-BFGS uses singular values.
-cdef const double NOISE_RATIO = 1e-14
-cdef const double ACCURATE_RATIO = 1e-7
-
-
-cdef inline double complex phase_factor(double angle) noexcept nogil:
-    cdef double complex z = 0
-    z.real, z.imag = cos(angle), sin(angle)
-    return z
+cdef const double ZERO_EIGENVALUE = 1e-15  # for each dimension: a smaller one is only rounding
+# Sweeps end early once the squares of their steps, in radians, add up to less than this in all lanes.
+cdef const double SETTLED_STEPS = 1e-12
 
 
 @cython.final
 cdef class PhaseSearch(Workspace):
-    """The search for the factors A (d x rows) and B (d x columns), where rows >= columns."""
+    """The search for factors of given ranks, with the memory that it needs."""
 
-    cdef int d, qubits, rows, columns
-    cdef Watch watch
-    cdef bint interrupted
-    cdef Eigensolver eigen
-    cdef double complex* a
-    cdef double complex* a_adjoint
-    cdef double complex* b_adjoint
-    cdef double* starts               # a row of angles for each start
-    cdef double* start_values
-    cdef double complex* terms        # d numbers that sum to the fidelity
+    cdef int qubits
+    cdef PhaseTerms fidelity
+    cdef vec* starts       # the phases of each group of starts, as `fidelity` takes them
+    cdef vec* ends         # where the sweeps took them
+    cdef double* end_values
 
     # L-BFGS
-    cdef History history              # of minus the fidelity
+    cdef History history   # of minus the fidelity
+    cdef double* angles
     cdef double* gradient
     cdef double* direction
     cdef double* trial
     cdef double* trial_gradient
 
-    # Scratch memory of evaluate(). Adjoints have the longer rows, which makes products faster.
-    cdef double complex* rotated      # (Z B)^H
-    cdef double complex* aligned_a    # (A W)^H
-    cdef double complex* product      # M
-    cdef double complex* polar        # W
-    cdef double complex* left         # rows x columns
-    cdef double complex* right        # columns x columns
-    cdef double complex* square       # columns x columns
-    cdef double complex* work
-    cdef double* real_work
-    cdef double* singular
-
-    def __init__(self, a, b):
-        cdef int d = a.shape[0], rows = a.shape[1], columns = b.shape[1]
-        cdef int n = a.shape[0].bit_length() - 1
-        self.d, self.qubits, self.rows, self.columns = d, n, rows, columns
-        self.watch, self.eigen = Watch(), Eigensolver(columns)
-        self.watch.interruptible = True
-        self.a = <double complex*> self.aligned(np.asarray(a, complex))
-        self.a_adjoint = <double complex*> self.aligned(np.asarray(a, complex).conj().T)
-        self.b_adjoint = <double complex*> self.aligned(np.asarray(b, complex).conj().T)
-        starts = np.random.default_rng(0).uniform(0, 2 * np.pi, (STARTS_PER_QUBIT * n, n))
-        starts[0] = 0
-        self.starts, self.start_values = <double*> self.aligned(starts), self.reals(len(starts))
+    def __init__(self, PhaseTerms fidelity not None, const double[:, ::1] starts):
+        cdef int k, q, n = fidelity.qubits, count = STARTS_PER_QUBIT * n
+        cdef double* phase
+        self.qubits, self.fidelity, self.end_values = n, fidelity, self.reals(count)
+        self.starts, self.ends = <vec*> self.complexes(count * n), <vec*> self.complexes(count * n)
+        for k in range(count):
+            for q in range(n):
+                phase = <double*> (self.starts + 2 * (k // LANES * n + q)) + k % LANES
+                phase[0], phase[LANES] = cos(starts[k, q]), sin(starts[k, q])
         allocate_history(&self.history, self, PAIRS_PER_QUBIT * n, n)
-        self.terms, self.gradient = self.complexes(d), self.reals(self.history.stride)
+        self.gradient = self.reals(self.history.stride)
         self.direction = self.reals(self.history.stride)
-        self.trial, self.trial_gradient = self.reals(n), self.reals(n)
-        self.rotated, self.aligned_a = self.complexes(d * columns), self.complexes(d * columns)
-        self.product, self.polar = self.complexes(rows * columns), self.complexes(rows * columns)
-        self.left, self.right = self.complexes(rows * columns), self.complexes(columns * columns)
-        self.square = self.complexes(columns * columns)
-        self.work = self.complexes(SVD_WORK * (rows + columns))
-        self.real_work, self.singular = self.reals(5 * columns), self.reals(columns)
+        self.angles, self.trial, self.trial_gradient = self.reals(n), self.reals(n), self.reals(n)
 
-    cdef bint find_polar(self, bint accurate) noexcept nogil:
-        """Set W from M, which may be destroyed. Return False if the decomposition fails."""
-        cdef int i, k, info = 0, rows = self.rows, columns = self.columns
-        cdef int work_size = SVD_WORK * (rows + columns)
-        cdef const double* values = self.eigen.values
-        cdef double scale
-        gram(rows, columns, self.product, self.square)
-        if not self.eigen.decompose(self.square, True):
-            return False
-        if accurate and values[0] < ACCURATE_RATIO * values[columns - 1]:
-            # LAPACK sees the transpose of M, so its two sets of vectors change places.
-            zgesvd(
-                "S", "S", &columns, &rows, self.product, &columns, self.singular, self.right,
-                &columns, self.left, &columns, self.work, &work_size, self.real_work, &info,
-            )
-            multiply(rows, columns, columns, self.left, self.right, self.polar)
-            return info == 0
-        for k in range(columns):  # W = M (M^H M)^(-1/2)
-            scale = 1 / sqrt(values[k]) if values[k] > NOISE_RATIO * values[columns - 1] else 0
-            for i in range(k * columns, (k + 1) * columns):
-                self.right[i] = times(scale, self.eigen.vectors[i])
-        multiply_adjoint(columns, columns, columns, self.eigen.vectors, self.right, self.square)
-        multiply(rows, columns, columns, self.product, self.square, self.polar)
-        return True
-
-    cdef double evaluate(self, const double* angles, bint accurate) noexcept nogil:
-        """Set `terms` for these angles, and return the fidelity. It is NaN after Ctrl-C."""
-        cdef int i, k, q, d = self.d, columns = self.columns
-        cdef double complex* diagonal = self.terms  # of Z, until the terms replace it
-        cdef double complex z
-        if self.interrupted or self.watch.poll(0, True) == INTERRUPTED:
-            self.interrupted = True
-            return NAN
-        diagonal[0] = 1
-        for q in range(self.qubits):
-            z = phase_factor(angles[q])
-            for k in range(1 << q):
-                diagonal[(1 << q) + k] = z * diagonal[k]
-        for i in range(columns):
-            for k in range(d):
-                self.rotated[i * d + k] = diagonal[k].conjugate() * self.b_adjoint[i * d + k]
-        multiply(columns, self.rows, d, self.rotated, self.a, self.left)
-        adjoint_of(columns, self.rows, self.left, self.product)
-        if not self.find_polar(accurate):
-            return NAN
-        multiply_adjoint(columns, d, self.rows, self.polar, self.a_adjoint, self.aligned_a)
-        memset(self.terms, 0, d * sizeof(double complex))
-        for i in range(columns):
-            for k in range(d):
-                self.terms[k] += self.aligned_a[i * d + k] * self.rotated[i * d + k].conjugate()
-        return overlap(2 * columns * d, self.aligned_a, self.rotated)
-
-    cdef double complex sum_where(self, int qubit, int bit) noexcept nogil:
-        """Return the sum of the terms of the basis states in which a qubit has this bit."""
-        cdef double complex total = 0
+    cdef inline void sum_where(self, int mask, int bits, vec* total) noexcept nogil:
+        """Set the complex sum of the terms of the basis states k for which k & mask is `bits`."""
+        cdef vec re = splat(0), im = splat(0)
         cdef int k
-        for k in range(self.d):
-            if (k >> qubit) & 1 == bit:
-                total += self.terms[k]
-        return total
+        for k in range(self.fidelity.d):
+            if k & mask == bits:
+                re, im = re + self.fidelity.terms[2 * k], im + self.fidelity.terms[2 * k + 1]
+        total[0], total[1] = re, im
 
-    cdef void sweep(self, double* angles) noexcept nogil:
-        """Give each qubit in turn its best phase, with W and the other phases fixed.
+    cdef double sweep(self) noexcept nogil:
+        """Give each qubit in turn its best phase, and return the sum of the squared steps.
 
-        That phase aligns the sums of the terms where the qubit is 0 and where it is 1.
+        With the polar factor and the other phases fixed, the best phase aligns the sums of the
+        terms where the qubit is 0 and where it is 1.
         """
         cdef int k, q
-        cdef double complex z
-        cdef double step
-        self.evaluate(angles, False)
+        cdef vec off[2]
+        cdef vec on[2]
+        cdef vec* x
+        cdef vec re, im, size, steps = splat(0), least = splat(1e-150)
         for q in range(self.qubits):
-            z = self.sum_where(q, 0) * self.sum_where(q, 1).conjugate()
-            step = atan2(z.imag, z.real)
-            angles[q] += step
-            z = phase_factor(step)
-            for k in range(self.d):
+            self.sum_where(1 << q, 0, off)
+            self.sum_where(1 << q, 1 << q, on)
+            re, im = off[0] * on[0] + off[1] * on[1], off[1] * on[0] - off[0] * on[1]
+            size = vsqrt(re * re + im * im)
+            re = where_greater(size, least, re / size, splat(1))
+            im = where_greater(size, least, im / size, splat(0))
+            steps += (re - 1) * (re - 1) + im * im
+            x = self.fidelity.phases + 2 * q
+            x[0], x[1] = re * x[0] - im * x[1], re * x[1] + im * x[0]
+            for k in range(self.fidelity.d):
                 if (k >> q) & 1:
-                    self.terms[k] *= z
+                    x = self.fidelity.terms + 2 * k
+                    x[0], x[1] = re * x[0] - im * x[1], re * x[1] + im * x[0]
+        return vsum(steps)
 
     cdef double differentiate(self, const double* angles, double* gradient) noexcept nogil:
         """Return the fidelity at these angles, and set its gradient."""
-        cdef double value = self.evaluate(angles, True)
+        cdef vec total[2]
         cdef int q
         for q in range(self.qubits):
-            gradient[q] = -self.sum_where(q, 1).imag
-        return value
+            self.fidelity.phases[2 * q] = splat(cos(angles[q]))
+            self.fidelity.phases[2 * q + 1] = splat(sin(angles[q]))
+        self.fidelity.evaluate(1, True)
+        for q in range(self.qubits):
+            self.sum_where(1 << q, 1 << q, total)
+            gradient[q] = -(<double*> total)[LANES]
+        self.sum_where(0, 0, total)
+        return (<double*> total)[0]
 
     cdef double line_search(self, const double* angles, double* value) noexcept nogil:
         """Return a length along `direction` that meets Wolfe's conditions, or 0 if none is found.
@@ -261,33 +186,106 @@ cdef class PhaseSearch(Workspace):
             memcpy(self.gradient, self.trial_gradient, n * sizeof(double))
         return value
 
-    cdef double search(self) noexcept nogil:
-        """Return the highest fidelity that is found."""
-        cdef int _, k, best, n = self.qubits, count = STARTS_PER_QUBIT * n
+    cdef double search(self, const double complex* a, const double complex* b) noexcept nogil:
+        """Return the highest fidelity that is found, for the factors whose adjoints are given."""
+        cdef int _, k, q, best, n = self.qubits, count = STARTS_PER_QUBIT * n
+        cdef size_t size = 2 * n * sizeof(vec)
+        cdef const double* phase
+        cdef vec total[2]
         cdef double highest = 0
-        for k in range(count):
+        for k in range(count // LANES):
+            self.fidelity.set_factors(a, b)
+            memcpy(self.fidelity.phases, self.starts + 2 * k * n, size)
+            self.fidelity.evaluate(LANES, False)
             for _ in range(SWEEPS):
-                self.sweep(self.starts + k * n)
-            self.start_values[k] = self.evaluate(self.starts + k * n, False)
+                if self.sweep() < SETTLED_STEPS:
+                    break
+                self.fidelity.evaluate(LANES, False)
+            self.sum_where(0, 0, total)
+            (<vec*> self.end_values)[k] = total[0]
+            memcpy(self.ends + 2 * k * n, self.fidelity.phases, size)
         for _ in range(REFINED_STARTS):
             best = 0
             for k in range(count):
-                if self.start_values[k] > self.start_values[best]:
+                if self.end_values[k] > self.end_values[best]:
                     best = k
-            self.start_values[best] = -INFINITY
-            highest = max(highest, self.refine(self.starts + best * n))
+            self.end_values[best] = -INFINITY
+            for q in range(n):
+                phase = <double*> (self.ends + 2 * (best // LANES * n + q)) + best % LANES
+                self.angles[q] = atan2(phase[LANES], phase[0])
+            self.fidelity.set_factors(a, b)
+            highest = max(highest, self.refine(self.angles))
         return highest
 
 
-def highest_phase_fidelity(a, b):
-    """Return the highest fidelity found between a a^H and b b^H, for factors (2^n, rank)."""
-    cdef double value
-    if not (a.ndim == b.ndim == 2 and len(a) == len(b) > 1 and len(a).bit_count() == 1):
-        raise ValueError("the factors must be matrices with 2^n rows each")
-    if a.shape[1] < b.shape[1]:
-        a, b = b.conj(), a.conj()  # this transposes M, and keeps its trace norm
-    cdef PhaseSearch search = PhaseSearch(a, b)
-    with nogil:
-        value = search.search()
-    search.watch.raise_error()
-    return value
+cdef tuple factors_of(const double complex[:, :, ::1] stack, Watch watch):
+    """Return matrices T with T^H T = rho / Tr rho, and how many of their rows are not zero."""
+    cdef Py_ssize_t i, j, k, count = stack.shape[0]
+    cdef int d = <int> stack.shape[1]
+    factors, ranks = np.zeros((count, d, d), complex), np.zeros(count, np.intc)
+    cdef double complex[:, :, ::1] t = factors
+    cdef int[::1] rank = ranks
+    cdef Eigensolver eigen = Eigensolver(d)
+    cdef double complex* rho = eigen.complexes(d * d)
+    cdef double scale
+    watch.enter(d > SMALL)
+    for i in range(count):
+        if watch.poll(i, True) == INTERRUPTED:
+            break
+        scale = 0.5 / trace(d, &stack[i, 0, 0])
+        for j in range(d):
+            for k in range(d):
+                rho[j * d + k] = times(scale, stack[i, j, k] + stack[i, k, j].conjugate())
+        if not eigen.decompose(rho, True):
+            continue
+        for j in range(d - 1, -1, -1):
+            if eigen.values[j] > ZERO_EIGENVALUE * d:
+                for k in range(d):
+                    t[i, rank[i], k] = times(sqrt(eigen.values[j]), eigen.vectors[j * d + k])
+                rank[i] += 1
+    watch.leave()
+    watch.raise_error()
+    return factors, ranks
+
+
+def highest_phase_fidelities(stack, target):
+    """Return the highest fidelity to the target that is found for each state (count, 2^n, 2^n).
+
+    Negative eigenvalues are left out. The result is NaN for a matrix that is not finite.
+    """
+    stack, target = np.require(stack, complex, "CA"), np.require(target, complex, "CA")
+    if not (stack.ndim == 3 and stack.shape[1:] == target.shape == (len(target),) * 2):
+        raise ValueError("the states must be square matrices of one size")
+    if len(target) < 2 or len(target).bit_count() != 1:
+        raise ValueError("the states must have 2^n rows each")
+    cdef int rank, n = len(target).bit_length() - 1
+    cdef Watch watch = Watch()
+    watch.interruptible = True
+    factors, ranks = factors_of(stack, watch)
+    goal, goal_ranks = factors_of(target[None], watch)
+    starts = np.random.default_rng(0).uniform(0, 2 * np.pi, (STARTS_PER_QUBIT * n, n))
+    starts[0] = 0
+    values = np.full(len(stack), np.nan)
+    cdef int goal_rank = goal_ranks[0]
+    cdef double[::1] found = values
+    cdef const double complex[:, :, ::1] a, b
+    cdef const Py_ssize_t[::1] members
+    cdef Py_ssize_t i
+    cdef PhaseSearch search
+    cdef bint swapped
+    for rank in set(ranks[(ranks > 0) & (goal_rank > 0)].tolist()):
+        swapped = rank < goal_rank  # exchanging and conjugating the factors keeps the trace norm
+        a, b = (goal.conj(), factors.conj()) if swapped else (factors, goal)
+        members = np.flatnonzero(ranks == rank)
+        search = PhaseSearch(
+            PhaseTerms(n, max(rank, goal_rank), min(rank, goal_rank), watch), starts
+        )
+        with nogil:
+            for i in range(members.shape[0]):
+                if search.fidelity.is_interrupted():
+                    break
+                found[members[i]] = search.search(
+                    &a[0 if swapped else members[i], 0, 0], &b[members[i] if swapped else 0, 0, 0]
+                )
+        watch.raise_error()
+    return values

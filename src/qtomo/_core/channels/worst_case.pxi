@@ -2,7 +2,7 @@
 
 The problem is not convex. The search takes gradient steps from many random kets, and then refines
 the best few by Newton's method. Kets are evaluated many at a time, so that applying the map is one
-matrix product.
+matrix product. One qubit needs no search, unless the map all but loses some input.
 """
 
 cimport cython
@@ -10,7 +10,7 @@ from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcpy, memset
 
 from qtomo._core.algebra cimport Eigensolver, dgemm, multiply
-from qtomo._core.channels cimport image_coordinate, overlap, times
+from qtomo._core.channels cimport QubitWorstCase, image_coordinate, overlap, times
 from qtomo._core.runtime cimport INTERRUPTED, Watch, Workspace
 from qtomo._core.vectors.coordinates cimport from_real, to_real
 
@@ -80,11 +80,10 @@ cdef class WorstCaseSearch(Workspace):
     cdef double* projectors
     cdef double* outputs
 
-    def __init__(self, int d):
+    def __init__(self, int d, Watch watch not None):
         self.d, self.start_count = d, KET_STARTS + KET_STARTS_PER_DIMENSION * d
         cdef int most = max(self.start_count, REFINED_KETS * max(2 * d + 1, <int> STEP_LENGTHS))
-        self.watch, self.eigen = Watch(), Eigensolver(2 * d)
-        self.watch.interruptible = True
+        self.watch, self.eigen = watch, Eigensolver(2 * d)
         starts = np.random.default_rng(0).normal(size=(self.start_count, 2 * d))
         self.starts = <double complex*> self.aligned(starts)
         self.symmetrised, self.transmission = self.reals(d * d * d * d), self.complexes(d * d)
@@ -259,14 +258,32 @@ def lowest_fidelities(stack, int dim):
     cdef Py_ssize_t i, count = chois.shape[0]
     if not (dim > 0 and chois.shape[1] == chois.shape[2] == <Py_ssize_t> dim * dim):
         raise ValueError("the Choi matrices must be dim^2 x dim^2")
-    cdef WorstCaseSearch search = WorstCaseSearch(dim)
     values, kets = np.empty(count), np.empty((count, dim), complex)
     cdef double[::1] numbers = values
     cdef double complex[:, ::1] states = kets
-    with nogil:
+    cdef unsigned char[::1] solved = np.zeros(count, np.uint8)
+    cdef Py_ssize_t unsolved = count
+    cdef QubitWorstCase qubit
+    cdef WorstCaseSearch search
+    cdef Watch watch = Watch()
+    watch.interruptible = True
+    if dim == 2:
+        qubit = QubitWorstCase()
+        watch.enter(False)
         for i in range(count):
-            search.set_map(&chois[i, 0, 0])
-            if not search.search(&numbers[i], &states[i, 0]):
+            if watch.poll(i, False) == INTERRUPTED:
                 break
-    search.watch.raise_error()
+            solved[i] = qubit.solve(&chois[i, 0, 0], &numbers[i], &states[i, 0])
+            unsolved -= solved[i]
+        watch.leave()
+        watch.raise_error()
+    if unsolved:
+        search = WorstCaseSearch(dim, watch)
+        with nogil:
+            for i in range(count):
+                if not solved[i]:
+                    search.set_map(&chois[i, 0, 0])
+                    if not search.search(&numbers[i], &states[i, 0]):
+                        break
+        watch.raise_error()
     return values, kets

@@ -1,20 +1,11 @@
-"""Reading and making NumPy arrays at little cost, and releasing the GIL only where that pays.
+"""Reading and making NumPy arrays at little cost.
 
 Most calls of this module take about a microsecond, which is less than a typed memoryview costs.
 """
 
 cimport numpy as cnp
-from cpython.pystate cimport PyThreadState
 
 cnp.import_array()
-
-cdef extern from "Python.h":
-    PyThreadState* PyEval_SaveThread()
-    void PyEval_RestoreThread(PyThreadState* thread)
-
-# So many arithmetic operations take about a millisecond. Beside a busy Python thread, getting the
-# GIL back takes five.
-cdef const double LONG_CALL = 2e6
 
 
 cdef cnp.ndarray entries(object array, int kind, Py_ssize_t count):
@@ -47,13 +38,3 @@ cdef cnp.ndarray new_table(Py_ssize_t rows, Py_ssize_t columns, int kind):
     """Return a matrix of this NumPy type, whose entries are not set."""
     cdef cnp.npy_intp[2] shape = [rows, columns]
     return cnp.PyArray_EMPTY(2, shape, kind, False)
-
-
-cdef PyThreadState* release_gil_for(double operations) noexcept:
-    """Release the GIL if so many operations take long. Pass the result to restore_gil()."""
-    return PyEval_SaveThread() if operations > LONG_CALL else NULL
-
-
-cdef void restore_gil(PyThreadState* thread) noexcept:
-    if thread != NULL:
-        PyEval_RestoreThread(thread)

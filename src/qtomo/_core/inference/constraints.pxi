@@ -4,8 +4,8 @@ cimport numpy as cnp
 from libc.math cimport sqrt
 
 from qtomo._core.algebra cimport Eigensolver, adjoint_of, gram, multiply
-from qtomo._core.runtime cimport Workspace
 from qtomo._core.inference cimport complex_entries, complexes_of, new_table, square_matrix
+from qtomo._core.runtime cimport Workspace
 
 cdef const double LEAST_TRANSMISSION = 1e-12  # an input that is lost is raised by 1 / this at most
 

@@ -1,20 +1,12 @@
 """Sums over tables of counts, for the test of a fit."""
 
 cimport numpy as cnp
-from cpython.pystate cimport PyThreadState
 from libc.math cimport INFINITY, floor
 
 from qtomo._core.born cimport Born
+from qtomo._core.inference cimport complex_entries, complexes_of, new_table, real_entries, reals_of
 from qtomo._core.runtime cimport Team
-from qtomo._core.inference cimport (
-    complex_entries,
-    complexes_of,
-    new_table,
-    real_entries,
-    reals_of,
-    release_gil_for,
-    restore_gil,
-)
+from qtomo._core.runtime.gil cimport PyThreadState, regain_gil, release_gil_for
 
 cdef const double ROUNDED_ONE = 1 + 1e-6  # no probability is rounded to more than this
 cdef const double OUTCOME_COST = 10  # the operations that a sum or a Born map spends on one outcome
@@ -157,7 +149,7 @@ def robust_statistics(counts, expected, int ndim, bint fixed_totals):
         out[i], out[count + i], out[2 * count + i] = robust_sums(
             size // width, width, fixed_totals, n + i * size, mu + i * size
         )
-    restore_gil(thread)
+    regain_gil(thread)
     return result
 
 
@@ -172,5 +164,5 @@ def apply_to_each(Born born not None, stack):
     cdef PyThreadState* thread = release_gil_for(OUTCOME_COST * count * born.size)
     for i in range(count):
         born.forward(rho + i * square, p + i * born.size, team)
-    restore_gil(thread)
+    regain_gil(thread)
     return result

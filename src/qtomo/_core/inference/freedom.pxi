@@ -5,21 +5,19 @@ Both functions look at one diagonal block of the fit, which is given by its indi
 
 cimport cython
 cimport numpy as cnp
-from cpython.pystate cimport PyThreadState
 from libc.math cimport NAN, cos, floor, pow, sin, sqrt
 
 from qtomo._core.algebra cimport Eigensolver, adjoint_of, multiply
 from qtomo._core.born cimport Born
-from qtomo._core.runtime cimport Team, Workspace
 from qtomo._core.inference cimport (
     complex_entries,
     complexes_of,
     real_entries,
     reals_of,
-    release_gil_for,
-    restore_gil,
     square_matrix,
 )
+from qtomo._core.runtime cimport Team, Workspace
+from qtomo._core.runtime.gil cimport PyThreadState, regain_gil, release_gil_for
 
 # The Fisher information is computed for so many eigenvectors, spaced geometrically in rank, and is
 # interpolated between them.
@@ -73,7 +71,7 @@ cdef class DiagonalBlock(Workspace):
         cdef int i, above = 0, d = self.dim
         cdef PyThreadState* thread = release_gil_for(4.0 * d * d * d)
         cdef bint found = self.eigen.decompose(self.matrix, False)
-        restore_gil(thread)
+        regain_gil(thread)
         if not found:
             raise ValueError("the matrix must be finite")
         for i in range(d):
@@ -157,7 +155,7 @@ cdef class DiagonalBlock(Workspace):
         self.work, self.mixture = self.turn + whole * whole, self.turn + whole * whole + d * d
         cdef PyThreadState* thread = release_gil_for(20.0 * (PROBES * born.size + d * d * d))
         cdef double result = self.unspent(rank)
-        restore_gil(thread)
+        regain_gil(thread)
         if result != result:
             raise ValueError("the matrices must be finite")
         return result

@@ -6,17 +6,10 @@ number in a value is treated by itself, and a complex number as two real ones.
 
 cimport cython
 cimport numpy as cnp
-from cpython.pystate cimport PyThreadState
 from libc.math cimport fabs, hypot, isfinite, sqrt
 
-from qtomo._core.inference cimport (
-    complex_entries,
-    new_table,
-    real_entries,
-    reals_of,
-    release_gil_for,
-    restore_gil,
-)
+from qtomo._core.inference cimport complex_entries, new_table, real_entries, reals_of
+from qtomo._core.runtime.gil cimport PyThreadState, regain_gil, release_gil_for
 
 # In standard deviations. A bias of the first size lowers a coverage of 95 % to 92 %. Beyond the
 # second, replicates of the fit alone cannot measure it.
@@ -76,7 +69,7 @@ cdef class Scatter:
         cdef const double* values = reals_of(self.values) + first * self.width
         cdef PyThreadState* thread = release_gil_for(4.0 * count * self.width)
         moments(count, self.width, values, mean, std)
-        restore_gil(thread)
+        regain_gil(thread)
 
     cdef cnp.ndarray entries(self, array, Py_ssize_t count):
         """Return an array that must hold `count` values, with the type of the members' own."""

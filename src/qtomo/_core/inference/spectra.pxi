@@ -6,27 +6,24 @@ the `weight` of a tail is their sum.
 
 cimport cython
 cimport numpy as cnp
-from cpython.exc cimport PyErr_CheckSignals
-from cpython.pystate cimport PyThreadState
 from libc.float cimport DBL_EPSILON
 from libc.math cimport sqrt
 
 from qtomo._core.algebra cimport Eigensolver, Product, adjoint_of, gemm, multiply, product_of
-from qtomo._core.runtime cimport Workspace
-from qtomo._core.stacks cimport StackEigensolver
 from qtomo._core.inference cimport (
     complex_entries,
     complexes_of,
     new_table,
     real_entries,
     reals_of,
-    release_gil_for,
-    restore_gil,
     square_matrix,
 )
+from qtomo._core.runtime cimport INTERRUPTED, Watch, Workspace
+from qtomo._core.runtime.gil cimport PyThreadState, regain_gil, release_gil_for
+from qtomo._core.stacks cimport StackEigensolver
 
-# Ctrl-C is answered after about so many operations, which take a tenth of a second.
-cdef const double OPERATIONS_AT_ONCE = 1e9
+# Replicates are taken so many rows at a time, which fills the lanes and still answers Ctrl-C soon.
+cdef const Py_ssize_t ROWS_AT_ONCE = 256
 cdef const double EQUAL_EIGENVALUES = 1e-12  # a smaller difference is rounding, even without noise
 
 
@@ -55,6 +52,7 @@ cdef class Eigenbasis(Workspace):
     cdef int dim
     cdef Eigensolver eigen
     cdef StackEigensolver stack_eigen
+    cdef Watch watch
     cdef cnp.ndarray rho
     cdef double complex* first   # scratch memory for two matrices
     cdef double complex* second
@@ -63,11 +61,13 @@ cdef class Eigenbasis(Workspace):
         self.rho = square_matrix(rho)
         cdef int i, d = <int> self.rho.shape[0]
         self.dim, self.eigen, self.stack_eigen = d, Eigensolver(d), StackEigensolver(d)
+        self.watch = Watch()
+        self.watch.interruptible = True
         self.first, self.second = self.complexes(d * d), self.complexes(d * d)
         cdef const double complex* matrix = complexes_of(self.rho)
         cdef PyThreadState* thread = release_gil_for(16.0 * d * d * d)
         cdef bint found = self.eigen.decompose(matrix, True)
-        restore_gil(thread)
+        regain_gil(thread)
         if not found:
             raise ValueError("the matrix must be finite")
         self.values = [max(self.eigen.values[i], 0.0) for i in range(d)]
@@ -93,7 +93,7 @@ cdef class Eigenbasis(Workspace):
         )
         cdef PyThreadState* thread = release_gil_for(4.0 * d * d * d)
         gemm(&job)
-        restore_gil(thread)
+        regain_gil(thread)
         return result
 
     cdef void add_squares(
@@ -119,12 +119,13 @@ cdef class Eigenbasis(Workspace):
         cdef const double complex* rho = complexes_of(self.rho)
         cdef const double complex* members = complexes_of(stack)
         cdef double* sums = reals_of(result)
-        cdef PyThreadState* thread
+        self.watch.enter(d > ROWS_AT_ONCE)
         for i in range(count):
-            thread = release_gil_for(2.0 * d * d * d)
+            if self.watch.poll(i, True) == INTERRUPTED:
+                break
             self.add_squares(rho, members + i * d * d, 1.0 / count, sums)
-            restore_gil(thread)
-            PyErr_CheckSignals()
+        self.watch.leave()
+        self.watch.raise_error()
         return result
 
     def tails(self, replicates, int length):
@@ -136,15 +137,14 @@ cdef class Eigenbasis(Workspace):
         cdef cnp.ndarray spectra = new_table(count, d, cnp.NPY_DOUBLE)
         cdef const double complex* members = complexes_of(stack)
         cdef double* values = reals_of(spectra)
-        cdef double each = 4.0 * d * d * d, mean = 0, variance = 0
-        cdef PyThreadState* thread
-        while done < count:
-            taken = min(count - done, 1 + <Py_ssize_t> (OPERATIONS_AT_ONCE / each))
-            thread = release_gil_for(taken * each)
+        cdef double mean = 0, variance = 0
+        self.watch.enter(d > ROWS_AT_ONCE)
+        while done < count and self.watch.poll(done, True) != INTERRUPTED:
+            taken = min(count - done, max(ROWS_AT_ONCE // d, 1))
             self.stack_eigen.eigenvalues(taken, members + done * d * d, values + done * d)
-            restore_gil(thread)
-            PyErr_CheckSignals()
             done += taken
+        self.watch.leave()
+        self.watch.raise_error()
         cdef Tails tails = Tails.__new__(Tails)
         tails.count, tails.figures = count, new_table(count, 2, cnp.NPY_DOUBLE)
         cdef double* figures = reals_of(tails.figures)

@@ -6,18 +6,10 @@ Let a share w of the expected counts come from white noise. That multiplies each
 
 cimport cython
 cimport numpy as cnp
-from cpython.pystate cimport PyThreadState
 from libc.math cimport exp2, floor, log1p, log2, sqrt
 
-from qtomo._core.inference cimport (
-    complexes_of,
-    new_table,
-    real_entries,
-    reals_of,
-    release_gil_for,
-    restore_gil,
-    square_matrix,
-)
+from qtomo._core.inference cimport complexes_of, new_table, real_entries, reals_of, square_matrix
+from qtomo._core.runtime.gil cimport PyThreadState, regain_gil, release_gil_for
 
 # The share is rounded down to one of SHARES values, whose logarithms are evenly spaced from
 # LEAST_LOG2_SHARE up to 0. Neighbours differ by 2.5 parts in a million.
@@ -109,7 +101,7 @@ cdef class WhiteNoiseLine:
         """Return the most white noise that costs at most this loss, as its weight in the state."""
         cdef PyThreadState* thread = release_gil_for(LOSS_COST * self.seen)
         cdef double share = self.search(loss)
-        restore_gil(thread)
+        regain_gil(thread)
         return share * self.scale / (1 - share + share * self.scale)
 
 

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from ..._core.channels import lowest_fidelities
+from ..._core.stacks import StackEigensolver
 from ..._util import Complexes, InputError, Reals, frozen
 from ..descriptions import Description
 from .channel import channel_of_choi
@@ -46,9 +47,10 @@ def min_fidelity(channel: object, target: object = None, *, squared: bool = Fals
     """Return the lowest fidelity, over all inputs, between the output and a unitary target's.
 
     Both are given as for ``process_fidelity``, and the target is the identity by default. The
-    problem is not convex: this is the best of many descents from fixed starts, so the value is
-    attained, by the result's ``state`` (d,), but is not proved to be the lowest. Each output of a
-    lossy map is normalised, as in an experiment with post-selection.
+    value is attained, by the result's ``state`` (d,). Each output of a lossy map is normalised, as
+    in an experiment with post-selection. The problem is not convex. For one qubit it is solved
+    exactly, unless some input is all but lost. Otherwise this is the best of many descents from
+    fixed starts, and is not proved to be the lowest.
 
     >>> round(qt.min_fidelity(qt.channels.dephasing(0.36)), 9)
     0.8
@@ -64,7 +66,7 @@ def _worst_cases(maps: ChannelStack, target: object) -> tuple[Reals, Complexes]:
     if not are_unitary(ChannelStack.of_one("b", ideal)).all():
         raise InputError("target must be a unitary channel")
     # Asking for the Kraus operators of the least positive map raises if it has none.
-    lowest = np.linalg.eigvalsh(maps.chois)[:, 0]
+    lowest = StackEigensolver(d * d)(maps.chois)[:, 0]
     channel_of_choi(maps.chois[lowest.argmin()], d).kraus  # noqa: B018
     undo_target = np.kron(np.eye(d), ideal.kraus[0].conj().T)
     errors = undo_target @ choi_states(maps.chois) @ undo_target.conj().T
