@@ -63,7 +63,7 @@ def interval_caveat(
     if size < FEWEST_REPLICATES:
         text = f"{size} replicates are too few; take {FEWEST_REPLICATES} at least"
         return Caveat("few_replicates", f"{text}, better 1000")
-    is_constant = np.ndim(value) == 0 and abs(scatter.std) < 1e-12
+    is_constant = isinstance(std := scatter.std, (float, complex)) and abs(std) < 1e-12
     if is_constant and not any(abs(value - x) < 1e-9 for x in limits or ()):
         text = "every replicate gave the same value, so the bootstrap says nothing of its error"
         return Caveat("no_scatter", text)

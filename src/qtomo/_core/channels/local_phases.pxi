@@ -33,8 +33,8 @@ cdef enum:
     PAIRS_PER_QUBIT = 4    # in its history, which then knows about as much as full BFGS
     MAX_LINE_TRIALS = 50
 
-# At a maximum with a curvature near 1, a gradient this small leaves a gain of 1e-16.
-cdef const double GRADIENT_TOLERANCE = 1e-8
+# Even on a ridge that is all but flat, a gradient this small leaves no more gain than itself.
+cdef const double GRADIENT_TOLERANCE = 1e-10
 cdef const double FIDELITY_ROUNDING = 1e-14  # a rule of thumb for the error of one evaluation
 # The usual constants of Wolfe's conditions. A step must gain the first fraction of what its slope
 # predicts, and the slope must fall to the second fraction.

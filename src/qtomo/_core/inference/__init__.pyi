@@ -1,4 +1,4 @@
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from numpy.typing import NDArray
@@ -41,6 +41,13 @@ def pooled(
 def unevenness(
     tail: list[float], first: Tails, second: Tails, uneven: Tails
 ) -> tuple[float, float, float]: ...
+def matched_tail(
+    basis: Eigenbasis,
+    head: list[float],
+    rows: list[float],
+    pilots: Complexes,
+    simulate: Callable[[list[float], list[float]], Complexes],
+) -> tuple[list[float], Reals]: ...
 
 class WhiteNoiseLine:
     reveals_unseen: bool

@@ -7,6 +7,10 @@ cdef cnp.ndarray square_matrix(object matrix)
 cdef cnp.ndarray new_table(Py_ssize_t rows, Py_ssize_t columns, int kind)
 
 
+cdef inline double clipped(double x, double low, double high) noexcept nogil:
+    return low if x < low else high if x > high else x
+
+
 cdef inline double* reals_of(cnp.ndarray array) noexcept:
     return <double*> cnp.PyArray_DATA(array)
 

@@ -8,7 +8,7 @@ cimport cython
 cimport numpy as cnp
 from libc.math cimport fabs, hypot, isfinite, sqrt
 
-from qtomo._core.inference cimport complex_entries, new_table, real_entries, reals_of
+from qtomo._core.inference cimport clipped, complex_entries, new_table, real_entries, reals_of
 from qtomo._core.runtime.gil cimport PyThreadState, regain_gil, release_gil_for
 
 # In standard deviations. A bias of the first size lowers a coverage of 95 % to 92 %. Beyond the
@@ -38,10 +38,6 @@ cdef void moments(
     for i in range(width):
         variance = (std[i] - mean[i] * (mean[i] / count)) / (count - 1)
         mean[i], std[i] = values[i] + mean[i] / count, 0 if variance < 0 else sqrt(variance)
-
-
-cdef inline double clipped(double x, double low, double high) noexcept nogil:
-    return low if x < low else high if x > high else x
 
 
 @cython.final

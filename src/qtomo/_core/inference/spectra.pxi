@@ -128,7 +128,7 @@ cdef class Eigenbasis(Workspace):
         self.watch.raise_error()
         return result
 
-    def tails(self, replicates, int length):
+    cpdef Tails tails(self, replicates, Py_ssize_t length):
         """Return the Tails of this length of some replicates, which have their own eigenvectors."""
         cdef Py_ssize_t i, taken, done = 0, count = len(replicates), d = self.dim
         if count < 1 or not 0 < length <= d:
@@ -199,16 +199,15 @@ cdef (double, double) residual_moments(Tails tails, double slope, double interce
     return total, squares
 
 
-def unevenness(tail, Tails first not None, Tails second not None, Tails uneven not None):
+cpdef (double, double, double) unevenness(list tail, Tails first, Tails second, Tails uneven):
     """Return the unevenness of a tail, its mean over `uneven`, and its scatter in the other two.
 
     Unevenness is the norm of a tail, less that which `first` and `second` have at the same weight.
     That comes from a straight line, which is fitted to them by least squares.
     """
-    cdef cnp.ndarray own = real_entries(tail)
     cdef Py_ssize_t i, count = first.count + second.count
     cdef double centre = (first.count * first.mean + second.count * second.mean) / count
-    cdef double weight, norm, slope, intercept, mean = 0, spread = 0, covariance = 0
+    cdef double value, slope, intercept, mean = 0, spread = 0, covariance = 0, weight = 0, square = 0
     cdef const double* figures
     cdef Tails even
     for even in (first, second):
@@ -228,9 +227,10 @@ def unevenness(tail, Tails first not None, Tails second not None, Tails uneven n
     cdef double squares = (
         residual_moments(first, slope, intercept)[1] + residual_moments(second, slope, intercept)[1]
     )
-    weight, norm = weight_and_norm(cnp.PyArray_SIZE(own), reals_of(own))
+    for value in tail:
+        weight, square = weight + value, square + value * value
     return (
-        norm - slope * weight - intercept,
+        sqrt(square) - slope * weight - intercept,
         residual_moments(uneven, slope, intercept)[0] / uneven.count,
         sqrt(squares / count),
     )

@@ -106,11 +106,16 @@ cdef inline void ql_step(int d, int first, vec* w, vec* off2) noexcept nogil:
 cdef inline void diagonalise(int d, vec* w, vec* off2) noexcept nogil:
     """Replace the diagonal w of a tridiagonal matrix by its ascending eigenvalues."""
     cdef int _, i, j
-    for i in range(d - 1):
+    cdef vec middle, half, root
+    for i in range(d - 2):
         for _ in range(MAX_QL_STEPS):
             if vsum(where_greater(off2[i], splat(ROUNDING2), splat(1), splat(0))) == 0:
                 break
             ql_step(d, i, w, off2)
+    if d > 1:  # the last two have a formula
+        middle, half = 0.5 * (w[d - 1] + w[d - 2]), 0.5 * (w[d - 1] - w[d - 2])
+        root = vsqrt(half * half + off2[d - 2])
+        w[d - 2], w[d - 1] = middle - root, middle + root
     for i in range(1, d):
         for j in range(i, 0, -1):
             w[j - 1], w[j] = vmin(w[j - 1], w[j]), vmax(w[j - 1], w[j])
