@@ -52,7 +52,8 @@ def test_each_state_of_a_stack_has_its_own_best_phases_whatever_its_rank(rng, ta
     turns = np.exp(1j * np.array([[0, x, y, x + y] for x in angles for y in angles]))
     targets = turns[:, :, None] * target * turns[:, None].conj()
     gains = found - qt.fidelity(stack[:, None], targets).max(1)
-    assert gains.min() > -1e-12 and gains.max() < 3e-3
+    assert gains.min() > -1e-12
+    assert gains.max() < 3e-3
 
 
 def test_a_stack_is_refused_for_one_negative_state_unless_that_was_rounded():
@@ -123,7 +124,7 @@ def test_ctrl_c_stops_each_search(run_python):
             (diamond_norms, (chois, b[:64, :64], 8, 100)),
             (lowest_fidelities, (chois, 8)),
             (highest_phase_fidelities, ([a @ a.T], b @ b.T)),
-            (highest_phase_fidelities, (np.tile(a[:16] @ a[:16].T, (2000, 1, 1)), b[:16] @ b[:16].T)),
+            (highest_phase_fidelities, ([a[:16] @ a[:16].T] * 2000, b[:16] @ b[:16].T)),
         ]:
             start = time.thread_time()
             signal.setitimer(signal.ITIMER_REAL, 0.1)

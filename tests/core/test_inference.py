@@ -147,6 +147,11 @@ def test_the_biases_of_candidates_and_their_interval(rng, shape):
     assert_allclose(corrected, value - likeliest)
 
 
+def test_an_interval_is_undefined_if_the_measure_is_for_the_noisiest_state():
+    scatter = inference.Scatter(np.arange(5.0))
+    assert np.isnan(scatter.bias_widened(2, (0, 9), 2.0, np.nan)[:2]).all()
+
+
 def test_arrays_that_do_not_match_are_refused():
     scatter = inference.Scatter(np.ones((5, 2)))
     for call in (

@@ -16,6 +16,7 @@ from independent import (
 )
 
 import qtomo as qt
+from qtomo._engine.result import optimum_of
 
 ONE, TWO = qt.Measurement.pauli(1), qt.Measurement.pauli(2)
 BELL = projector(np.array([1, 0, 0, 1]))
@@ -160,3 +161,18 @@ def test_the_verdict_and_the_stand_ins_do_not_depend_on_threads(rng):
     one, two = (qt.bootstrap(fits[k], 200, seed=1, threads=k).estimate(qt.entropy) for k in (1, 2))
     assert vars(one) == vars(two)
     assert fits[0].p_value == fits[1].p_value == fits[2].p_value
+
+
+@pytest.mark.parametrize("background", [None, 0.5])
+@pytest.mark.parametrize("exposed", [False, True])
+def test_the_tables_of_a_stack_of_repeats_have_their_own_totals(rng, exposed, background):
+    pauli = qt.Measurement.pauli(1)
+    exposure = rng.uniform(1, 2, pauli.shape) if exposed else None
+    counts = rng.poisson(9, (5, *pauli.shape)).astype(float)
+    fits = [qt.fit(qt.Data(pauli, x, exposure=exposure, background=background)) for x in counts]
+    stack = np.array([fit.rho for fit in fits])
+    observed, expected = optimum_of(fits[0]).problem.test_tables(counts, stack)
+    signal = np.array([pauli.probabilities(rho) for rho in stack]) * (exposure if exposed else 1)
+    axes, floor = (1, 2) if exposed else 2, background or 0
+    signal *= (counts - floor).sum(axes, keepdims=True) / signal.sum(axes, keepdims=True)
+    np.testing.assert_allclose([observed, expected], [counts, signal + floor])

@@ -41,7 +41,7 @@ cdef const double FIDELITY_ROUNDING = 1e-14  # a rule of thumb for the error of 
 cdef const double WOLFE_GAIN = 1e-4
 cdef const double WOLFE_SLOPE = 0.9
 cdef const double ZERO_EIGENVALUE = 1e-15  # for each dimension: a smaller one is only rounding
-# Sweeps end early once the squares of their steps, in radians, add up to less than this in all lanes.
+# Sweeps end early once the squares of the steps in all lanes, in radians, add up to less than this.
 cdef const double SETTLED_STEPS = 1e-12
 
 

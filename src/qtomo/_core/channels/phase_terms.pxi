@@ -156,7 +156,7 @@ cdef class PhaseTerms(Workspace):
                 m[2 * j], m[2 * j + 1] = re, im
         for _ in range(MAX_JACOBI_SWEEPS):
             unfinished = zero
-            for stage in range(columns):  # the pairs of a stage are disjoint, so their work overlaps
+            for stage in range(columns):  # a stage's pairs are disjoint, so their work overlaps
                 for i in range(columns):
                     j = stage - i if i <= stage else stage - i + columns
                     if i < j:
@@ -237,7 +237,7 @@ cdef class PhaseTerms(Workspace):
         return self.interrupted
 
     cdef void evaluate(self, int lanes, bint accurate) noexcept nogil:
-        """Set the `terms` for the `phases`, in at least so many lanes. They are NaN after Ctrl-C."""
+        """Set the `terms` for the `phases`, in at least so many lanes, or NaN after Ctrl-C."""
         cdef int k, q, lane, d = self.d
         cdef double cosine = ACCURATE_COSINE if accurate else ROUGH_COSINE
         cdef vec* z = self.diagonal

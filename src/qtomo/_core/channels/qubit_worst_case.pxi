@@ -6,8 +6,8 @@ the lowest, and repeating that converges superlinearly (Dinkelbach, Management S
 1967). For a map that preserves the trace, t is constant and one step is enough.
 
 A quadratic's global minimum on the unit sphere is a trust-region subproblem (More and Sorensen,
-SIAM J. Sci. Stat. Comput. 4, 553, 1983). For r.A r + 2 b.r it is r = -(A + m)^-1 b, where the number
-m makes A + m positive and |r| = 1.
+SIAM J. Sci. Stat. Comput. 4, 553, 1983). For r.A r + 2 b.r it is r = -(A + m)^-1 b, where the
+number m makes A + m positive and |r| = 1.
 """
 
 cimport cython
@@ -20,7 +20,8 @@ cdef enum:
     MAX_RATIO_STEPS = 100   # of Dinkelbach's method, which needs far fewer
     MAX_LENGTH_STEPS = 100  # of Newton's method for m, which rises to it and also needs far fewer
 
-# The ratio errs by about 1e-16 over the survival, relative to its mean. Below this, that is too much.
+# The ratio errs by about 1e-16 times the mean survival over that of its ket. So a map is left to
+# the general search if any input survives less than this share of the mean.
 cdef const double LEAST_SURVIVAL = 1e-9
 cdef const double LENGTH_ROUNDING = 4e-16  # the error of |r|, when it is 1
 cdef const double NO_SLOPE = 1e-100  # a smaller component of b is taken as this one
@@ -118,9 +119,10 @@ cdef void pauli_transfer(const double complex* choi, double* ptm) noexcept nogil
         images[8 + k].real, images[8 + k].imag = -difference.imag, difference.real
     for j in range(4):
         image = images + 4 * j
-        ptm[j], ptm[12 + j] = (image[0].real + image[3].real) / 2, (image[0].real - image[3].real) / 2
+        ptm[j] = (image[0].real + image[3].real) / 2
         ptm[4 + j] = (image[1].real + image[2].real) / 2
         ptm[8 + j] = (image[2].imag - image[1].imag) / 2
+        ptm[12 + j] = (image[0].real - image[3].real) / 2
 
 
 cdef void ket_of_bloch(const double* r, double complex* ket) noexcept nogil:

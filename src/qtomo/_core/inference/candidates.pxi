@@ -101,7 +101,7 @@ def matched_tail(Eigenbasis basis not None, list head, list rows, pilots, simula
     if sharper:
         simulate(cut, basis.values[k:])
 
-    # The fit's tail lies between even (0) and uneven (1): likely at `part`, and at least at `least`.
+    # The fit's tail lies between even (0) and uneven (1): likely at `part`, at least at `least`.
     cdef double observed, gap, noise, part = 0, least = 0
     if k > 1 and left > 0:
         observed, gap, noise = unevenness(tail, found, further, uneven)

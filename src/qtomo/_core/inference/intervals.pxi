@@ -6,7 +6,7 @@ number in a value is treated by itself, and a complex number as two real ones.
 
 cimport cython
 cimport numpy as cnp
-from libc.math cimport fabs, hypot, isfinite, sqrt
+from libc.math cimport fabs, hypot, isfinite, isnan, sqrt
 
 from qtomo._core.inference cimport clipped, complex_entries, new_table, real_entries, reals_of
 from qtomo._core.runtime.gil cimport PyThreadState, regain_gil, release_gil_for
@@ -188,7 +188,7 @@ cdef class Scatter:
             best = self.entries(simulated[2], 1)
         cdef cnp.ndarray table = new_table(3, width, cnp.NPY_DOUBLE)
         cdef double* out = reals_of(table)
-        cdef double x, std, bias, likeliest, largest, other, reach, low, high, above, square
+        cdef double x, std, bias, likeliest, largest, other, reach, low, high, above, square, total
         for i in range(width):
             x, std = reals_of(own)[i], reals_of(self.table)[width + i]
             bias = reals_of(self.table)[i] - x
@@ -202,16 +202,19 @@ cdef class Scatter:
                 likeliest, largest = bias, max(bias, other)
             low = min(x - max(0.0, bias, other) - z * std, reals_of(far)[i])
             high = max(x - min(0.0, bias, other) + z * std, reals_of(far)[i])
+            total = x + other + reals_of(far)[i]
             for k in range(n):
                 other, reach = reals_of(biases)[k * width + i], z * reals_of(stds)[k * width + i]
                 low, high = min(low, x - other - reach), max(high, x - other + reach)
-                largest = max(largest, other)
+                largest, total = max(largest, other), total + other + reach
             if isfinite(least) and bias > NOTABLE * std:
                 # Noise adds to a small distance in quadrature, so that only its square has a
                 # steady bias.
                 above = max(x - least, 0.0)
                 square = 2 * above * above - (above + largest) ** 2 - 2 * z * above * std
                 low = min(low, least + sqrt(max(square, 0.0)))
+            if isnan(total):  # the measure is undefined for a state that the counts allow
+                low = high = total
             out[i], out[width + i] = clipped(low, least, most), clipped(high, least, most)
             out[2 * width + i] = clipped(x - likeliest, min(least, x), max(most, x))
         return self.as_value(out), self.as_value(out + width), self.as_value(out + 2 * width)

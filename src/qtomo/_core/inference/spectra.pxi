@@ -207,7 +207,8 @@ cpdef (double, double, double) unevenness(list tail, Tails first, Tails second, 
     """
     cdef Py_ssize_t i, count = first.count + second.count
     cdef double centre = (first.count * first.mean + second.count * second.mean) / count
-    cdef double value, slope, intercept, mean = 0, spread = 0, covariance = 0, weight = 0, square = 0
+    cdef double value, slope, intercept, mean = 0, spread = 0, covariance = 0
+    cdef double weight = 0, square = 0
     cdef const double* figures
     cdef Tails even
     for even in (first, second):

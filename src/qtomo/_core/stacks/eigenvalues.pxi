@@ -10,6 +10,7 @@ from libc.math cimport NAN, sqrt
 
 from qtomo._core.algebra cimport Eigensolver
 from qtomo._core.runtime cimport Workspace
+from qtomo._core.runtime.gil cimport PyThreadState, regain_gil, release_gil_for
 from qtomo._core.vectors.simd cimport (
     LANES,
     dot,
@@ -179,7 +180,8 @@ cdef class StackEigensolver(Workspace):
         cdef Workspace held = Workspace()
         cdef const void* matrices = held.require(stack, complex, count * d * d)
         values = np.empty((count, d))
-        self.eigenvalues(
-            count, <const double complex*> matrices, <double*> held.require(values, float, count * d)
-        )
+        cdef double* out = <double*> held.require(values, float, count * d)
+        cdef PyThreadState* thread = release_gil_for(4.0 * count * d * d * d)
+        self.eigenvalues(count, <const double complex*> matrices, out)
+        regain_gil(thread)
         return values
