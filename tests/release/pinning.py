@@ -65,7 +65,7 @@ def members(cls):
 
 
 def is_method(cls, name):
-    return isinstance(getattr(cls, name, None), types.FunctionType | types.MethodType)
+    return callable(member := getattr(cls, name, None)) and hasattr(member, "__code__")
 
 
 def parameters(function):

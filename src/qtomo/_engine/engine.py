@@ -31,11 +31,11 @@ if TYPE_CHECKING:
 def long_fit(solver: AnySolver) -> Iterator[None]:
     """Keep BLAS on one thread and show the iterations, while a solver that may take long runs."""
     with single_threaded_blas(), Progress("iterations") as progress:
-        solver.watch.progress = progress
+        solver.watch.report_to(progress)
         try:
             yield
         finally:
-            solver.watch.progress = None
+            solver.watch.report_to(None)
 
 
 def check_status(status: int, gap: float, *, warn_of_budget: bool = True) -> tuple[Caveat, ...]:
@@ -83,7 +83,7 @@ class Engine:
         self, problem: Problem, options: FitOptions, threads: int | None, adjustable: bool = False
     ) -> None:
         self.problem, self.options, self.threads = problem, options, threads
-        self.adjustable, model = adjustable, problem.model
+        self.adjustable, model = adjustable or problem.adjusts_freely, problem.model
         parts = problem, options, *watch_and_team(problem, options, threads)
         if adjustable:
             self.solver, whitening = model.adjustable_solver(*parts), Whitening()
@@ -92,17 +92,15 @@ class Engine:
         self._unit, self._is_linear = whitening.unit, not options.optimises
         self.may_be_long = self.solver.uses_blas or model.slow
         newton = getattr(self.solver, "newton", None)
-        if (
-            newton
-            and newton.tables.is_complete
-            and (not adjustable or problem.noise.exposure is None)
-        ):
-            self._undetermined = None
-        else:  # an adjustable solver says of each fit whether its exposure leaves out more
-            self._undetermined = model.undetermined(None) if adjustable else problem.undetermined()
+        self._tables = None if newton is None else newton.tables
         # Most fits can fail none of the checks, which would take as long as a small fit does.
         self._has_checks = bool(model.check or options.beta)
         self.least_signal = problem.noise.least_signal(model.dim)
+
+    @cached_property
+    def _undetermined(self) -> str | None:
+        """What the engine's own problem leaves open."""
+        return self.problem.undetermined()
 
     @cached_property
     def pool(self) -> WorkerPool:
@@ -126,9 +124,10 @@ class Engine:
 
         An adjustable engine takes the ``problem`` of these counts, if it is not its own.
         """
+        is_own = problem is None or not self.adjustable
         problem, options = problem or self.problem, self.options
         noise = problem.noise
-        if self.adjustable:
+        if not is_own:
             outcome = self.run(counts, warm, noise.exposure, noise.background)
         else:
             outcome = self.run(counts, warm) if self.may_be_long else self.solver.fit(counts, warm)
@@ -136,7 +135,12 @@ class Engine:
         if status and self.adjustable:
             whitening_for(problem)  # which raises, if the exposure is the cause
         recorded = check_status(status, gap, warn_of_budget=not quiet) if status else ()
-        missing = problem.undetermined(counts) if is_partial else self._undetermined
+        if is_partial:
+            missing = problem.undetermined(counts)
+        elif self._tables is not None and self._tables.is_complete:  # which is quicker to know
+            missing = None
+        else:
+            missing = self._undetermined if is_own else problem.model.undetermined(None)
         intensity = noise.intensity(total, self._unit, len(counts) - empty_rows)
         if self._is_linear:
             rho = problem.constraint.finish_linear(rho, options)

@@ -9,10 +9,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._core.born import Born, TransformedBorn
+from .._core.born import Born
+from .._core.inference import apply_to_each
 from .._core.newton import LARGEST, Tables
 from .._core.runtime import Team, Watch
-from .._core.solving import ArraySolver, Cost, Inversion, Method, Objective, Optimiser, Whitener
+from .._core.solving import ArraySolver, Cost, Inversion, Method, Objective, Optimiser, Whitened, Whitener
 from .._experiment.grid import inverse
 from .._quantum.forms import CORE_FORMS
 from .._util import Complexes, Flags, InputError, Reals
@@ -22,6 +23,7 @@ from .problem import Model, Problem, Whitening
 # Newton's method does not watch a budget. It always ends within so many iterations and seconds.
 _NEWTON_ITERATIONS, _NEWTON_SECONDS = 200, 2e-4
 _LOWER_FORMS = "B", "C"  # those whose whitening must be lower triangular
+_NOTHING_MEASURED = "every operator with a positive exposure is zero"
 
 
 class LinearModel(Model):
@@ -40,6 +42,9 @@ class LinearModel(Model):
     def probabilities(self, rho: Complexes) -> Reals:
         return self.born().apply(rho).reshape(self.shape)
 
+    def probabilities_of_each(self, stack: Complexes) -> Reals:
+        return apply_to_each(self.born(), stack).reshape(len(stack), *self.shape)
+
     def derivative(self, rho: Complexes | None = None) -> Born:
         return self.born()
 
@@ -52,6 +57,11 @@ class LinearModel(Model):
     def solver(
         self, problem: Problem, options: FitOptions, watch: Watch, team: Team
     ) -> tuple[ArraySolver, Whitening]:
+        if problem.adjusts_freely:  # so that every way to a fit gives the same bits
+            solver = self.adjustable_solver(problem, options, watch, team)
+            if not solver.use_own_conditions():
+                raise InputError(_NOTHING_MEASURED)
+            return solver, Whitening()
         whitening = whitening_for(problem, options.form)
         if not options.optimises:
             whitening = Whitening(whitening.exposure, whitening.unit)
@@ -70,23 +80,23 @@ class LinearModel(Model):
     def adjustable_solver(
         self, problem: Problem, options: FitOptions, watch: Watch, team: Team
     ) -> ArraySolver:
-        born, whitening = self.born(), Whitening()
+        born, whitening, exposure = self.born(), Whitening(), problem.noise.exposure
+        whitened = dual = None
         if problem.noise.has_free_intensity:
-            exposure = problem.noise.exposure
             whitening = Whitening(np.ones(self.shape) if exposure is None else exposure)
             if options.optimises:  # the solver replaces this matrix with each exposure
                 whitening = whitening._replace(matrix=np.eye(self.dim, dtype=complex))
-                born = TransformedBorn(born, np.eye(self.dim, dtype=complex))
+                born = (whitened := Whitened(born)).born
 
         def inversion(cost: Cost) -> Inversion:
-            plain, k = self.dual(), whitening.matrix
-            return Inversion(
-                cost, plain if plain is None or k is None else TransformedBorn(plain, k)
-            )
+            nonlocal dual
+            if (plain := self.dual()) is None or whitened is None:
+                return Inversion(cost, plain)
+            return Inversion(cost, (dual := Whitened(plain)).born)
 
         start = self.start if options.start is None else options.start
         solver = self._assemble(problem, options, watch, team, born, whitening, start, inversion)
-        solver.allow_conditions(options.form in _LOWER_FORMS)
+        solver.allow_conditions(whitened, dual, options.form in _LOWER_FORMS)
         return solver
 
     def dual(self) -> Born | None:
@@ -153,7 +163,7 @@ def whitening_for(problem: Problem, form: str = "auto") -> Whitening:
     exposure = np.ones(problem.model.shape) if noise.exposure is None else noise.exposure
     unit = float(np.trace(total).real) / d
     if not unit > 0:
-        raise InputError("every operator with a positive exposure is zero")
+        raise InputError(_NOTHING_MEASURED)
     if not problem.constraint.is_trace_only:
         # Dividing by the least eigenvalue keeps the solver's bounds on Tr S true all the same.
         least = float(np.linalg.eigvalsh(total)[0])

@@ -31,6 +31,7 @@ from .result import Solution
 # A measurement keeps so many engines, of up to so many outcomes and this dimension. That bounds
 # their memory, and a larger engine is quick to make beside its fit.
 _KEPT_ENGINES, _KEPT_OUTCOMES, _KEPT_DIMENSION = 16, 2**13, 32
+_WHITENED_ENTRIES = 2**15  # Up to here a dense Born map has its own copy of the operators.
 
 
 def in_place_of(nominal: Measurement, given: object) -> Measurement:
@@ -87,6 +88,14 @@ class MeasurementModel(LinearModel):
     def dual(self) -> Born | None:
         return grid_of(self.measurement).dual(None, None)
 
+    @property
+    def is_small_table(self) -> bool:
+        """Whether the operators are a small product, or few enough to be whitened one by one."""
+        size, is_product = math.prod(self.shape), len(grid_of(self.measurement).sites) > 1
+        if is_product:
+            return size <= _KEPT_OUTCOMES and self.dim <= _KEPT_DIMENSION
+        return size * self.dim * self.dim <= _WHITENED_ENTRIES
+
     def work(self) -> int:
         return math.prod(self.shape) if len(grid_of(self.measurement).sites) > 1 else super().work()
 
@@ -111,12 +120,15 @@ class MeasurementModel(LinearModel):
             at = unchecked_fit(problem, values, FitOptions("linear", max_iterations=steps))
             return at.rho * at.intensity
 
-        cache = cache_of(self.measurement) if measured is None else {}
-        if (text := cache.get("undetermined", "")) == "":
-            text = cache["undetermined"] = describe_undetermined(
-                self.measurement, measured, self.signed, invert
-            )
-        return str(text) if text else None
+        # The answer for all outcomes is kept, and so is the latest for a few of them.
+        cache = cache_of(self.measurement)
+        mask = None if measured is None else measured.tobytes()
+        name = "undetermined" if measured is None else "undetermined in part"
+        if (known := cache.get(name)) is None or known[0] != mask:
+            known = mask, describe_undetermined(self.measurement, measured, self.signed, invert)
+            if measured is None or measured.size <= _KEPT_OUTCOMES:
+                cache[name] = known
+        return str(known[1]) if known[1] else None
 
 
 class CountProblem(Problem):
@@ -220,6 +232,16 @@ class CountProblem(Problem):
         is_state = self.constraint is UNIT_TRACE
         return is_state, *[None if array is None else array.tobytes() for array in arrays]
 
+    @property
+    def adjusts_freely(self) -> bool:  # type: ignore[override]
+        noise = self.noise
+        return (
+            (noise.exposure is not None or noise.background is not None)
+            and noise.nonnegative
+            and self.constraint is UNIT_TRACE
+            and self.model.is_small_table
+        )
+
     def cache(self) -> dict[Any, Any]:
         cache = cache_of(self.measurement)
         if math.prod(self.model.shape) > _KEPT_OUTCOMES or self.model.dim > _KEPT_DIMENSION:
@@ -241,7 +263,7 @@ class CountProblem(Problem):
         noise, cache = self.noise, cache_of(self.measurement)
         keep = start is None and counts.size <= _KEPT_OUTCOMES and self.model.dim <= _KEPT_DIMENSION
         present = noise.exposure is not None, noise.background is not None
-        adjustable = keep and any(present) and noise.nonnegative and self.constraint is UNIT_TRACE
+        adjustable = self.adjusts_freely
         # The types keep True, which is refused, from finding the engine for 1.
         types = type(rank), type(tol), type(beta), type(steps), type(seconds), type(threads)
         key = options, threads, types, present if adjustable else self.fingerprint
@@ -252,7 +274,7 @@ class CountProblem(Problem):
             engine = None
         if engine is None:
             checked = FitOptions.checked(self.model.dim, *options)
-            engine = Engine(self, checked, threads, adjustable)
+            engine = Engine(self, checked, threads)
         solution = engine.solve(counts, False, False, self if adjustable else None)
         if keep and not engine.may_be_long:
             if len(cache) >= _KEPT_ENGINES:

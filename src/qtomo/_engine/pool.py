@@ -61,7 +61,7 @@ class WorkerPool:
                 worker.solver.watch.cancelled = True
 
         others = []
-        own.report_to(lambda _: progress(chunks.taken))
+        own.report_to(lambda _: progress(max(chunks.taken - chunks.size, 0)))
         with single_threaded_blas() if uses_blas else nullcontext():
             try:
                 for _ in range(min(threads, chunks.count) - 1):

@@ -124,6 +124,8 @@ class Problem(Immutable):
     model: Model
     noise: Noise
     constraint: Constraint
+    # Whether its solver is always an adjustable one, since here that is no slower.
+    adjusts_freely = False
 
     def __init__(self, model: Model, noise: Noise, constraint: Constraint = UNIT_TRACE) -> None:
         vars(self).update(model=model, noise=noise, constraint=constraint)

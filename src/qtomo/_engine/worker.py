@@ -76,7 +76,8 @@ class Worker:
 
     def report_to(self, progress: Callable[[int], object] | None) -> None:
         """Have this function called, and Ctrl-C answered, a few times a second. None ends that."""
-        self._report = self.solver.watch.progress = progress
+        self._report = progress
+        self.solver.watch.report_to(progress)
         if self.loop is not None:
             self.loop.interruptible = progress is not None
 
@@ -128,7 +129,7 @@ class Worker:
         entries, outcomes = math.prod(self._shape), len(draw.mean)
         each = 32 * entries + size * (1 + 16 * entries * (out is None) + 8 * outcomes * with_counts)
         most = max(1, min(_HELD_BYTES // each, chunks.count))
-        room = 1 if gradually else most
+        room = 1 if gradually or size == 1 else most  # a fit that fills a chunk is long
         while chunks.taken < total:
             began, rows = time.monotonic(), min(room * size, total)
             rho = np.empty((rows, *self._shape), complex) if out is None else out

@@ -150,11 +150,11 @@ def test_bins_too_coarse_for_the_state_warn(bins):
 @pytest.mark.filterwarnings("ignore::qtomo.TomographyWarning")
 def test_max_time_covers_every_stage(monkeypatch):
     """Each reading of this clock is a second later, so no stage may be given the whole budget."""
-    from qtomo._engine import options, pool
+    from qtomo._engine import options, worker
 
-    budgets, watch, ticks = [], pool.Watch, iter(range(100))
+    budgets, watch, ticks = [], worker.Watch, iter(range(100))
     monkeypatch.setattr(options, "time", type("Clock", (), {"perf_counter": ticks.__next__}))
-    monkeypatch.setattr(pool, "Watch", lambda *given: budgets.append(given[1]) or watch(*given))
+    monkeypatch.setattr(worker, "Watch", lambda *given: budgets.append(given[1]) or watch(*given))
     fit = qt.fit_homodyne(qt.simulate_homodyne([0.6, 0.8], 20_000, seed=1), max_time=50)
     assert len(budgets) > 1
     assert 0 < min(budgets) <= max(budgets) < fit.options.max_time == 50

@@ -38,6 +38,8 @@ cdef class TransformedBorn(Born):
     cdef double complex* right
     cdef double complex* half
     cdef double complex* transformed
+    cdef bint is_identity
 
+    cdef void set_matrix(self, const double complex* k) noexcept nogil
     cdef void transform(self, const double complex* s, Team team) noexcept nogil
     cdef void transform_adjoint(self, double complex* g, Team team) noexcept nogil

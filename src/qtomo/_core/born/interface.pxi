@@ -152,7 +152,8 @@ cdef class TransformedBorn(Born):
     """The map s -> inner(k s k^H), whose operators are k^H E k.
 
     Whitening uses it to make the operators sum to the identity. A subclass gives another linear
-    transformation by overriding transform() and transform_adjoint().
+    transformation by overriding transform() and transform_adjoint(). With None for k, it is the
+    inner map itself until set_matrix() is called.
     """
 
     def __init__(self, Born inner not None, k):
@@ -161,10 +162,19 @@ cdef class TransformedBorn(Born):
         self.uses_blas = inner.uses_blas or d > SMALL // 2
         self.has_single_precision = inner.has_single_precision
         self.costly, self.buffer, self.frequencies = inner.costly, inner.buffer, inner.frequencies
-        self.left = <double complex*> self.require(k, complex, d * d)
         self.right, self.half = self.complexes(d * d), self.complexes(d * d)
         self.transformed = self.complexes(d * d)
-        adjoint_of(d, d, self.left, self.right)
+        self.set_matrix(<double complex*> self.optional(k, complex, d * d))
+
+    cdef void set_matrix(self, const double complex* k) noexcept nogil:
+        """Use this matrix, which must stay in place. NULL stands for the identity."""
+        self.left, self.is_identity = k, k == NULL
+        self.change = self.inner.change if self.is_identity else NULL
+        if k != NULL:
+            adjoint_of(self.dim, self.dim, k, self.right)
+
+    cdef void gradient_change(self, Team team) noexcept nogil:
+        self.inner.gradient_change(team)  # only the identity offers `change`
 
     cdef void borrow(self, double* memory) noexcept:
         self.inner.borrow(memory)
@@ -172,12 +182,17 @@ cdef class TransformedBorn(Born):
     cdef void transform(self, const double complex* s, Team team) noexcept nogil:
         """Set `transformed` to the matrix that the inner map receives."""
         cdef int d = self.dim
+        if self.is_identity:
+            rescale(2 * d * d, 1, s, self.transformed)
+            return
         multiply(d, d, d, self.left, s, self.half, team)
         multiply(d, d, d, self.half, self.right, self.transformed, team)
 
     cdef void transform_adjoint(self, double complex* g, Team team) noexcept nogil:
         """Apply the adjoint of transform() to g, in place."""
         cdef int d = self.dim
+        if self.is_identity:
+            return
         multiply(d, d, d, self.right, g, self.half, team)
         multiply(d, d, d, self.half, self.left, g, team)
 

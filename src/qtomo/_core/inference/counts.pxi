@@ -1,7 +1,7 @@
 """Sums over tables of counts, for the test of a fit."""
 
 cimport numpy as cnp
-from libc.math cimport INFINITY, floor
+from libc.math cimport floor
 
 from qtomo._core.born cimport Born
 from qtomo._core.inference cimport complex_entries, complexes_of, new_table, real_entries, reals_of
@@ -23,17 +23,6 @@ def are_probabilities(counts):
             return False
         whole = whole and n[i] == floor(n[i])
     return not whole
-
-
-def least_most_total(values):
-    """Return the least and the greatest of some finite numbers, and their sum."""
-    cdef cnp.ndarray table = real_entries(values)
-    cdef const double* x = reals_of(table)
-    cdef double least = INFINITY, most = -INFINITY, total = 0
-    cdef Py_ssize_t i
-    for i in range(cnp.PyArray_SIZE(table)):
-        least, most, total = min(least, x[i]), max(most, x[i]), total + x[i]
-    return least, most, total
 
 
 def row_totals(counts):

@@ -13,9 +13,10 @@ cdef void* plain_entries(cnp.ndarray array, int kind) except NULL:
     return cnp.PyArray_DATA(array)
 
 
-def extremes(cnp.ndarray array not None):
-    """Return the least entry, the largest and the sum, of float64. With any NaN, all are NaN."""
-    cdef const double* x = <double*> plain_entries(array, cnp.NPY_DOUBLE)
+def extremes(values):
+    """Return the least of some real numbers, the largest and the sum. A NaN makes all three NaN."""
+    cdef cnp.ndarray array = cnp.PyArray_FROM_OTF(values, cnp.NPY_DOUBLE, cnp.NPY_ARRAY_CARRAY_RO)
+    cdef const double* x = <double*> cnp.PyArray_DATA(array)
     cdef double least = INFINITY, largest = -INFINITY, total = 0
     cdef Py_ssize_t i
     cdef bint ordered = True

@@ -22,5 +22,5 @@ class Team:
 
 class Watch:
     cancelled: bool
-    progress: Callable[[int], object] | None
     def __init__(self, max_iterations: int = -1, max_time: float = 0) -> None: ...
+    def report_to(self, progress: Callable[[int], object] | None) -> None: ...

@@ -6,7 +6,7 @@ cdef class Watch(Workspace):
     cdef readonly Py_ssize_t max_iterations
     cdef readonly double max_time
     cdef public bint cancelled
-    cdef object callback
+    cdef object progress
     cdef object error
     cdef bint interruptible
     cdef double deadline, next_poll

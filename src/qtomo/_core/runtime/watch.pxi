@@ -18,23 +18,17 @@ cdef const double KEEP_GIL_SECONDS = 0.005
 cdef class Watch(Workspace):
     """The limits of a fit, which its loop checks in every iteration.
 
-    A negative `max_iterations`, or a `max_time` of 0, means no limit. If `progress` is set, it is
-    called with the number of iterations about five times a second.
+    A negative `max_iterations`, or a `max_time` of 0, means no limit.
     """
 
     def __init__(self, Py_ssize_t max_iterations=-1, double max_time=0):
         self.max_iterations, self.max_time = max_iterations, max_time
 
-    # Without a GIL, a thread that is refused the solver may set this while the fit reads it.
-    @property
-    def progress(self):
+    def report_to(self, progress):
+        """Have this function called with the number of iterations about five times a second."""
+        # Without a GIL, a thread that is refused the solver may do this while the fit reads it.
         with cython.critical_section(self):
-            return self.callback
-
-    @progress.setter
-    def progress(self, callback):
-        with cython.critical_section(self):
-            self.callback = callback
+            self.progress = progress
 
     cdef bint has_limit(self) noexcept nogil:
         """Return whether there is a limit on iterations or on time."""
@@ -92,7 +86,8 @@ cdef class Watch(Workspace):
         # takes the GIL on every call of that function, and not only inside its `with gil` block.
         try:
             PyErr_CheckSignals()
-            progress = self.progress
+            with cython.critical_section(self):
+                progress = self.progress
             if progress is not None:
                 progress(done)
         except BaseException as error:

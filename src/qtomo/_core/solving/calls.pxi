@@ -76,11 +76,15 @@ cdef class ArraySolver(Solver):
         if cnp.PyArray_SIZE(self.staged_counts) != self.size:
             raise ValueError("the shape must have the size of the Born map")
 
-    def allow_conditions(self, bint lower):
-        """Let each fit have its own exposure and background. `lower` is as for Whitener."""
-        self.conditions = Conditions(self, lower)
+    def allow_conditions(self, *arguments):
+        """Let each fit have its own exposure and background. The arguments are for Conditions."""
+        self.conditions = Conditions(self, *arguments)
         self.staged_exposure = np.empty_like(self.staged_counts)
         self.staged_background = np.empty_like(self.staged_counts)
+
+    def use_own_conditions(self):
+        """Set the solver for the exposure that it was built with. Return False if that is zero."""
+        return self.conditions is None or self.conditions.apply(self, NULL, NULL) == CONVERGED
 
     cdef Status solve_block(
         self, const double* counts, const double* exposure, const double* background,

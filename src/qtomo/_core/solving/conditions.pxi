@@ -4,9 +4,10 @@ cimport cython
 from libc.string cimport memcmp, memcpy
 
 from qtomo._core.algebra cimport adjoint_of, multiply, trace
-from qtomo._core.born cimport Born, TransformedBorn
-from qtomo._core.runtime cimport BAD_COUNTS, CONVERGED, IMPOSSIBLE, Status, Workspace
+from qtomo._core.born cimport Born, DenseBorn, TransformedBorn
+from qtomo._core.runtime cimport BAD_COUNTS, CONVERGED, IMPOSSIBLE, Status, Workspace, copy_out
 from qtomo._core.solving cimport MAX_TOTAL, MIN_TOTAL, Solver, Whitener
+from qtomo._core.vectors.coordinates cimport from_real, to_real
 from qtomo._core.vectors.simd cimport rescale
 
 
@@ -18,21 +19,69 @@ cdef bint are_valid(Py_ssize_t size, const double* x) noexcept nogil:
     return valid
 
 
-cdef void set_transformation(TransformedBorn born, const double complex* k) noexcept nogil:
-    """Make a map use this matrix, which must outlive it."""
-    born.left = k
-    adjoint_of(born.dim, born.dim, k, born.right)
+cdef void whiten_rows(
+    DenseBorn plain, DenseBorn born, const double complex* k, const double complex* k_adjoint,
+    double complex* scratch,
+) noexcept nogil:
+    """Give a small map the operators K^H E K, for those of a plain one. `scratch` is 2 matrices."""
+    cdef Py_ssize_t outcome, i, n = plain.dim * plain.dim
+    cdef int d = plain.dim
+    cdef double* row
+    for outcome in range(plain.size):
+        row = <double*> born.rows + outcome * n
+        if d == 4:  # with a constant dimension, the compiler unrolls the loops
+            from_real(4, plain.rows + outcome * n, scratch)
+        else:
+            from_real(d, plain.rows + outcome * n, scratch)
+        multiply(d, d, d, k_adjoint, scratch, scratch + n)
+        multiply(d, d, d, scratch + n, k, scratch)
+        to_real(d, scratch, row)
+        for i in range(n):
+            (<double*> born.columns)[i * plain.size + outcome] = row[i]
+
+
+@cython.final
+cdef class Whitened(Workspace):
+    """A Born map, `born`, that is a `plain` one under a whitening which can be replaced.
+
+    A small dense map has its operators rewritten. Any other is given K S K^H in place of S.
+    """
+
+    cdef readonly Born plain, born
+    cdef bint is_dense
+    cdef double complex* adjoint
+    cdef double complex* scratch
+
+    def __init__(self, Born plain not None):
+        cdef int d = plain.dim
+        self.plain, self.is_dense = plain, type(plain) is DenseBorn and not plain.uses_blas
+        if self.is_dense:
+            self.born = DenseBorn(copy_out((<DenseBorn> plain).rows, float, (plain.size, d, d)))
+            self.adjoint, self.scratch = self.complexes(d * d), self.complexes(2 * d * d)
+        else:
+            self.born = TransformedBorn(plain, None)
+
+    cdef void set_matrix(self, const double complex* k, bint is_identity) noexcept nogil:
+        """Whiten with this matrix, which must stay in place while the map is used."""
+        if self.is_dense:
+            adjoint_of(self.plain.dim, self.plain.dim, k, self.adjoint)
+            whiten_rows(<DenseBorn> self.plain, <DenseBorn> self.born, k, self.adjoint, self.scratch)
+        elif is_identity:
+            (<TransformedBorn> self.born).set_matrix(NULL)
+        else:
+            (<TransformedBorn> self.born).set_matrix(k)
 
 
 @cython.final
 cdef class Conditions(Workspace):
     """The exposure and the background of the block that a solver of states is about to fit.
 
-    Those of the solver's cost, as it was built, are the defaults. If the solver whitens, its Born
-    map and any dual must be TransformedBorn, and its start must be given without whitening.
+    Those of the solver's cost, as it was built, are the defaults. If the solver whitens, it must be
+    built on the `born` of a Whitened, as must any dual, and its start is without whitening.
     """
 
     cdef Born born                    # without whitening
+    cdef Whitened whitened, dual
     cdef Whitener whitener
     cdef const double* own_exposure
     cdef const double* own_background
@@ -42,16 +91,19 @@ cdef class Conditions(Workspace):
     cdef double* background
     cdef double complex* dual_matrix  # K^-H
     cdef double complex* start
-    cdef bint is_set, whitens
+    cdef bint is_set, is_own
+    cdef bint allows_all_single       # whether the optimiser does, if nothing is whitened
     cdef Py_ssize_t unmeasured        # the outcomes that have no exposure
 
-    def __init__(self, Solver solver not None, bint lower):
+    def __init__(self, Solver solver not None, Whitened whitened, Whitened dual, bint lower):
         cdef int d = solver.dim
-        self.born, self.whitens = solver.cost.born, solver.whitening != NULL
-        if self.whitens:
-            self.born = (<TransformedBorn?> self.born).inner
-            if solver.inversion is not None and solver.inversion.dual is not None:
-                <TransformedBorn?> solver.inversion.dual
+        self.born = solver.cost.born if whitened is None else whitened.plain
+        if whitened is not None and (
+            whitened.born is not solver.cost.born or solver.whitening == NULL
+        ):
+            raise ValueError("the solver must be built on the whitened map")
+        self.whitened, self.dual = whitened, dual
+        self.allows_all_single = solver.optimiser.supports_all_single
         self.own_exposure, self.own_background = solver.cost.exposure, solver.cost.background
         self.own_start, self.whitener = solver.start, Whitener(d, lower)
         self.given, self.exposure = self.reals(solver.size), self.reals(solver.size)
@@ -72,7 +124,10 @@ cdef class Conditions(Workspace):
             solver.cost.background = self.background
         if self.own_exposure == NULL:
             return CONVERGED if exposure == NULL else BAD_COUNTS
-        if exposure == NULL:
+        if exposure == NULL and self.is_set and self.is_own:
+            return CONVERGED
+        self.is_own = exposure == NULL
+        if self.is_own:
             exposure = self.own_exposure
         if self.is_set and memcmp(exposure, self.given, size * sizeof(double)) == 0:
             return CONVERGED
@@ -84,13 +139,13 @@ cdef class Conditions(Workspace):
         if not (are_valid(size, self.given) and largest > MIN_TOTAL):
             return BAD_COUNTS
         self.born.adjoint(self.given, self.whitener.total, solver.objective.team)
-        if not self.whitener.normalise() or self.whitens and not self.whitener.find():
+        if not (self.whitener.normalise() and (self.whitened is None or self.whitener.find())):
             return IMPOSSIBLE
         rescale(size, 1 / self.whitener.unit, self.given, self.exposure)
         solver.cost.exposure = self.exposure
         if solver.inversion is not None:
             solver.inversion.ignores_dual = self.unmeasured > 0
-        if self.whitens:
+        if self.whitened is not None:
             self.change_coordinates(solver)
         self.is_set = True
         return CONVERGED
@@ -98,12 +153,13 @@ cdef class Conditions(Workspace):
     cdef void change_coordinates(self, Solver solver) noexcept nogil:
         """Put every part of the solver in the coordinates that the whitener has found."""
         cdef int d = solver.dim
-        solver.whitening = self.whitener.k
+        solver.whitening = NULL if self.whitener.is_identity else self.whitener.k
         adjoint_of(d, d, self.whitener.k, solver.whitening_adjoint)
-        set_transformation(<TransformedBorn> solver.cost.born, self.whitener.k)
+        self.whitened.set_matrix(self.whitener.k, self.whitener.is_identity)
         adjoint_of(d, d, self.whitener.inverse, self.dual_matrix)
-        if solver.inversion is not None and solver.inversion.dual is not None:
-            set_transformation(<TransformedBorn> solver.inversion.dual, self.dual_matrix)
+        if self.dual is not None:
+            self.dual.set_matrix(self.dual_matrix, self.whitener.is_identity)
+        solver.optimiser.supports_all_single = self.allows_all_single and self.whitener.is_identity
         # With a free trace, what no operator sees must cost something, or it could grow for ever.
         solver.objective.linear_term = NULL
         if self.whitener.has_unseen and not solver.objective.constraint.fixes_trace:

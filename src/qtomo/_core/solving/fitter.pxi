@@ -1,5 +1,7 @@
 """The compiled method of a Fitter. A call through Python would add a third to a qubit's fit."""
 
+cimport cython
+
 from qtomo._core.solving cimport ArraySolver
 
 
@@ -20,9 +22,9 @@ cdef class CompiledFitter:
         else:
             self.plain = solver
 
-    def fit_into(self, counts, out, bint warm=False, *, exposure=None, background=None):
-        """fit_into($self, counts, out, warm=False, *, exposure=None, background=None)\n--\n
-        Write the state to ``out``, a complex128 array (d, d), and return the gap.
+    @cython.binding(True)  # which gives it a signature
+    def fit_into(self, counts, out, warm=False, *, exposure=None, background=None):
+        """Write the state to ``out``, a complex128 array (d, d), and return the gap.
 
         ``exposure`` and ``background`` are as for ``Data``, and replace the fitter's own for this
         block only. With arrays in the shape of the counts as arguments, it allocates nothing after

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from ..._core import inference
 from ..._core.born import Born
 from ..._core.inference import are_probabilities as are_probabilities
+from ..._core.records import extremes
 from ..._core.sampling import Sampler
 from ..._core.solving import Cost, Loss
 from ..._experiment.repeats import signatures
@@ -34,7 +35,7 @@ _SIGNAL_MARGIN = 4
 
 
 def _require_countable(name: str, counts: Reals) -> None:
-    if not inference.least_most_total(counts)[1] <= MAX_SHOTS:
+    if not extremes(counts)[1] <= MAX_SHOTS:
         require_all(name, counts, counts <= MAX_SHOTS, f"at most {MAX_SHOTS:g}")
 
 
@@ -93,10 +94,10 @@ class Counting(Noise):
         return inference.free_outcomes(expected, self.rows, _POSSIBLE_COUNTS)
 
     def resolution(self, counts: Reals, dim: int) -> float:
-        return 1 / total if (total := inference.least_most_total(counts)[2]) else math.inf
+        return 1 / total if (total := extremes(counts)[2]) else math.inf
 
     def is_nearly_normal(self, expected: Reals) -> bool:
-        return inference.least_most_total(expected)[0] >= _MANY_COUNTS
+        return extremes(expected)[0] >= _MANY_COUNTS
 
     def test_statistic(self, counts: Reals, expected: Reals, ndim: int) -> tuple[Reals, ...]:
         """Return Σ (n − μ)(n − μ − 1) / (μ + 1), which for many counts is Pearson's χ².
@@ -138,7 +139,7 @@ class Counting(Noise):
         return wider, counts / factor
 
     def can_simulate(self, counts: Reals) -> bool:
-        return not (are_probabilities(counts) or inference.least_most_total(counts)[1] > MAX_SHOTS)
+        return not (are_probabilities(counts) or extremes(counts)[1] > MAX_SHOTS)
 
     def require_error_bars(self, counts: Reals) -> None:
         self.require_shots(counts, "error bars need")

@@ -74,7 +74,7 @@ def fit_low_rank(
         likelihood = Likelihood(shots, rank, tol, rng, thread_count(threads))
         budget = -1 if options.max_iterations is None else options.max_iterations
         watch = Watch(budget, limit.left() or 0)
-        watch.progress = progress
+        watch.report_to(progress)
         search = Search(likelihood, Descent(likelihood.outcomes, watch), rank, tol, rng)
         search.run(starts)
         fit = _finished(search, shots, dataclasses.replace(options, rank=rank))
