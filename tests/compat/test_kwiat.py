@@ -215,6 +215,32 @@ def test_error_bars_leave_the_value_alone(rng, capsys):
     assert "concurrence : 0.7 +/- 0.0" in capsys.readouterr().out.replace("0.699", "0.7")
 
 
+@pytest.mark.parametrize("method", ["MLE", "HMLE", "LINEAR"])
+@pytest.mark.parametrize(
+    ("visibility", "detectors", "window"), [(0.8, 1, 0), (0.8, 2, 5), (1, 1, 0)]
+)
+def test_the_batch_of_refits_is_what_single_fits_of_the_same_draws_give(
+    method, visibility, detectors, window
+):
+    def fitted(counts, singles):
+        t = qKLib.Tomography()
+        t.conf["Beta"] = 0.5
+        extra = {"singles": singles, "window": [window] * 4, "time": np.ones(len(kets))}
+        return t, t.StateTomography(kets, counts, method=method, **extra if window else {})
+
+    kets, counts = exact(qt.states.werner(visibility), 2, detectors, 300)
+    t, _ = fitted(counts := np.round(counts), np.full((len(kets), 2 * detectors), 2e4))
+    np.random.seed(1)
+    refits = t.tomography_states_generator(8)[1:]
+    np.random.seed(1)
+    for rho, intensity, fval in refits:
+        drawn = np.random.poisson(counts), np.random.poisson(t.getSingles())
+        alone = fitted(*drawn)[1]
+        assert_close(rho, alone[0], 1e-5)
+        assert (intensity, fval) == pytest.approx(alone[1:], rel=1e-5, abs=1e-5)
+    assert len(refits) == 8
+
+
 def test_bell_angles_attain_their_value(rng):
     def correlation(rho, *angles):
         return born(kron([2 * projector([np.cos(x), np.sin(x)]) - np.eye(2) for x in angles]), rho)
