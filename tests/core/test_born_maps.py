@@ -1,3 +1,5 @@
+import functools
+
 import numpy as np
 import pytest
 from independent import assert_close, born, ginibre, pauli_operators, random_rho
@@ -53,3 +55,34 @@ def test_the_ket_and_dense_maps_at_every_size(rng, d):
 def test_missing_settings_keep_the_product_map():
     labels = qt.Measurement.pauli(5).labels[::2]
     assert isinstance(qt.Measurement.from_labels(labels)._grid.born(), ProductBorn)
+
+
+def scaled_paulis(rng):
+    """Return the six operators a I ± b σ, with a different b for each axis."""
+    operators = pauli_operators(1).reshape(3, 2, 2, 2)
+    return (0.3 * np.eye(2) + rng.normal(size=(3, 1, 1, 1)) * (operators - np.eye(2) / 2)).reshape(
+        6, 2, 2
+    )
+
+
+@pytest.mark.parametrize(("others", "paulis"), [(0, 2), (0, 3), (0, 4), (1, 3), (1, 4), (2, 2)])
+def test_pauli_sites_with_any_gains_after_other_qubits(rng, others, paulis):
+    sites = [projectors(ginibre(rng, 2 + i, 2)) for i in range(others)]
+    sites += [scaled_paulis(rng) for _ in range(paulis)]
+    operators = functools.reduce(np.kron, sites)
+    chosen = rng.integers(0, len(operators), 300)  # some twice, and most not at all
+    check_map(rng, ProductBorn(sites, chosen, np.zeros(1, int)), operators[chosen])
+
+
+@pytest.mark.parametrize("overlapping", [False, True])
+def test_a_large_grid_adds_up_outcomes_that_share_an_entry(rng, overlapping):
+    """Its rows are shared among threads only if they cannot meet."""
+    sites = [scaled_paulis(rng) for _ in range(7)]
+    rows = np.tile(np.arange(3) * 6**6, 2)
+    columns = rng.integers(0, (2 if overlapping else 1) * 6**6, 12_000)
+    weights, rho = rng.normal(size=rows.size * columns.size), random_rho(rng, 2**7)
+    whole = ProductBorn(sites, np.arange(6**7), np.zeros(1, int))
+    entries, part = np.add.outer(rows, columns).ravel(), ProductBorn(sites, rows, columns)
+    assert_close(part.apply(rho), whole.apply(rho)[entries], 1e-14)
+    expected = whole.apply_adjoint(np.bincount(entries, weights, 6**7))
+    assert_close(part.apply_adjoint(weights), expected, 1e-12 * abs(expected).max())

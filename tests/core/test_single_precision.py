@@ -73,7 +73,7 @@ def test_a_nearby_gradient_keeps_its_digits_however_small_the_change(rng, make, 
         assert_close(nearby, end, 2e-5 * abs(end - start).max())
 
 
-@pytest.mark.parametrize(("n", "steps"), [(2, 8), (3, 28), (4, 42), (5, 64)])
+@pytest.mark.parametrize(("n", "steps"), [(2, 8), (3, 22), (4, 33), (5, 46)])
 def test_typical_fits_take_few_steps_and_seldom_step_back(rng, n, steps):
     """A stall in single precision ends in double, with the right answer, after many evaluations."""
     fitter, work = qt.Fitter(qt.Measurement.pauli(n), tol=0.1), []

@@ -1,5 +1,7 @@
 include "lapack.pxd"
+include "arrays.pxd"
 include "products.pxd"
 include "matrix.pxd"
 include "eigen.pxd"
+include "partial.pxd"
 include "spectra.pxd"

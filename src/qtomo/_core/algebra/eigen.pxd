@@ -15,4 +15,3 @@ cdef class Eigensolver(Workspace):
     cdef bint decompose(
         self, const double complex* matrix, bint with_vectors, double tolerance=*
     ) noexcept nogil
-    cdef double lowest(self, const double complex* matrix, double floor) noexcept nogil

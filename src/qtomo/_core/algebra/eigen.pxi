@@ -5,7 +5,7 @@ diagonalised by implicit QL steps (Golub and Van Loan, Matrix Computations, chap
 matrices go to LAPACK, whose set-up alone costs more than a whole small problem.
 """
 
-from libc.math cimport NAN, copysign, fabs, isfinite, sqrt
+from libc.math cimport copysign, fabs, isfinite, sqrt
 from libc.string cimport memcpy, memset
 
 from qtomo._core.algebra cimport zheevd
@@ -26,10 +26,6 @@ cdef const double REFLECTION_MARGIN = 1e20
 # Diagonal entries count as at least this large in the test of convergence, so that it also ends
 # where they vanish. It is a rule of thumb, and adds an error far below that of rounding.
 cdef const double DIAGONAL_FLOOR = 1e-3
-cdef const double LOWEST_ACCURACY = 1e-7  # the relative accuracy of Eigensolver.lowest()
-# Between these norms, the sum of the squared entries neither underflows nor overflows.
-cdef const double LEAST_NORM = 1e-150
-cdef const double MOST_NORM = 1e150
 cdef const double BELOW_SPECTRUM = -1.01  # no matrix of norm 1 has an eigenvalue below -1
 
 
@@ -173,48 +169,6 @@ cdef inline void sort(int d, double* w, double complex* v) noexcept nogil:
                 v[i * d + j], v[least * d + j] = v[least * d + j], v[i * d + j]
 
 
-cdef inline double lowest_root(int d, const double* w, const double* off, double x) noexcept nogil:
-    """Return the least eigenvalue of a tridiagonal matrix of norm 1, starting from x.
-
-    The result is NaN unless x is below that eigenvalue. Laguerre's iteration rises to it cubically.
-    It needs the sums of 1 / (eigenvalue - x) and of their squares. These come from the derivatives
-    in x of the pivots of (matrix - x I), whose product is the characteristic polynomial.
-    """
-    cdef double pivot, inverse, ratio, sum1, sum2, step
-    cdef double d1, d2  # the pivot's first and second derivatives in x, divided by -pivot
-    cdef int attempt, i
-    for attempt in range(MAX_SWEEPS):
-        inverse = d1 = d2 = sum1 = sum2 = 0
-        for i in range(d):
-            ratio = off[i - 1] * off[i - 1] * inverse if i else 0
-            pivot = w[i] - x - ratio
-            if not pivot > 0:
-                return x if attempt else NAN
-            inverse = 1 / pivot
-            d2 = ratio * (d2 + 2 * d1 * d1) * inverse
-            d1 = (1 + ratio * d1) * inverse
-            sum1 += d1
-            sum2 += d1 * d1 + d2
-        step = d / (sum1 + sqrt(max((d - 1) * (d * sum2 - sum1 * sum1), 0.0)))
-        x += step
-        # The least eigenvalue is no farther from the old x than sum1 / sum2.
-        if sum1 < (step + LOWEST_ACCURACY * fabs(x) + ROUNDING) * sum2:
-            return x
-    return NAN
-
-
-cdef inline double small_lowest(
-    int d, const double complex* matrix, double floor, double complex* a, double* w, double* off,
-    double complex* work,
-) noexcept nogil:
-    cdef double norm = sqrt(dot(2 * d * d, matrix, matrix))
-    if not LEAST_NORM < norm < MOST_NORM:
-        return NAN
-    rescale(2 * d * d, 1 / norm, matrix, a)
-    tridiagonalise(d, a, w, off, NULL, work)
-    return norm * lowest_root(d, w, off, max(floor / norm, BELOW_SPECTRUM))
-
-
 cdef inline bint decompose_small(
     int d, const double complex* matrix, double complex* a, double* w, double* off,
     double complex* v, double complex* work, double tolerance,
@@ -290,23 +244,6 @@ cdef class Eigensolver(Workspace):
             self.integer_work, &self.integer_work_size, &info,
         )
         return info == 0
-
-    cdef double lowest(self, const double complex* matrix, double floor) noexcept nogil:
-        """Return the least eigenvalue to seven digits, or NaN if the matrix is not finite.
-
-        It is fastest if `floor` is just below that eigenvalue.
-        """
-        cdef int d = self.dim
-        cdef double x = NAN
-        if d == 4:
-            x = small_lowest(4, matrix, floor, self.copy, self.values, self.off_diagonal, self.work)
-        elif d == 8:
-            x = small_lowest(8, matrix, floor, self.copy, self.values, self.off_diagonal, self.work)
-        elif 2 < d <= SMALL_EIGEN:
-            x = small_lowest(d, matrix, floor, self.copy, self.values, self.off_diagonal, self.work)
-        if isfinite(x):
-            return x
-        return self.values[0] if self.decompose(matrix, False) else NAN
 
     def __call__(self, matrix):
         """Return the ascending eigenvalues, and V with matrix = V^H diag(values) V."""

@@ -1,7 +1,10 @@
-"""Linear algebra: register kernels for small sizes, BLAS and LAPACK for large ones."""
+"""Linear algebra: kernels in vector registers, and LAPACK for whole spectra of large matrices."""
 
 include "lapack.pxi"
+include "arrays.pxi"
 include "products.pxi"
 include "matrix.pxi"
 include "eigen.pxi"
+include "strips.pxi"
+include "partial.pxi"
 include "spectra.pxi"

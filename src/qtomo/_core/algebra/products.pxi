@@ -1,7 +1,7 @@
 """Products of row-major complex matrices, in either precision.
 
-Small products are computed in vector registers, since a BLAS call would cost more than their
-arithmetic. BLAS is column-major, so it sees the transpose of each matrix.
+Products are computed in vector registers, a block at a time. With narrow vectors, large ones go to
+BLAS, which may have wider. It is column-major, so it sees the transpose of each matrix.
 """
 
 from qtomo._core.algebra cimport Z, cgemm, zgemm
@@ -13,9 +13,11 @@ from qtomo._core.vectors.simd cimport (
     alternating,
     fvec,
     get,
+    interleave,
     like,
     load_some,
     pick,
+    pick_pair,
     put,
     store_some,
     swap_pairs,
@@ -24,9 +26,18 @@ from qtomo._core.vectors.simd cimport (
     width,
 )
 
+# These are rules of thumb, which affect only the speed.
 cdef enum:
-    PANEL = 64  # the columns in one thread's piece of a large product: no more than SMALL
-    MIRROR_ABOVE = 8  # a rule of thumb: above this dimension, gram() computes only one half
+    # A thread's piece of a large product is a square block of c with this side, which is no more
+    # than SMALL. The side is halved if that gives fewer than FEW_BLOCKS pieces.
+    BLOCK_SIDE = 64
+    FEW_BLOCKS = 16
+    # So many rows of b are taken at a time. They are first copied together, if they lie so many
+    # bytes apart that they would compete for the same sets of the cache.
+    DEPTH = 64
+    FAR_ROWS = 1024
+    GAUSS_FROM = 12  # rows of a and of b, from which gauss_tile() repays the copy that it needs
+    MIRROR_ABOVE = 8  # above this dimension, gram() computes only one half
 
 
 cdef inline void tile(
@@ -67,11 +78,47 @@ cdef inline void tile(
             store_some(out + j, total + load_some(out + j, rest) if job.accumulate else total, rest)
 
 
-cdef inline void strip(const Product* job, V* c, int wide, int rest, int left) noexcept nogil:
-    """Compute the columns of the product from number `left` on, `wide` vectors of them."""
-    cdef int top = 0, m = job.m
-    if job.hermitian:  # as far as the end of a square on the diagonal, two vectors wide
-        m = min(m, (left // (2 * width(c)) + 1) * width(c))
+cdef inline void gauss_tile(const Product* job, V* c, V scale, int top) noexcept nogil:
+    """Compute four rows by two vectors of the product, with three real products for each complex.
+
+    They are those of the real parts, of the imaginary parts and of their sums (Higham, SIAM J.
+    Matrix Anal. Appl. 13, 681, 1992). Each row of b holds two vectors, and then one of their sums.
+    """
+    cdef V totals[4][3]
+    cdef Py_ssize_t down = 2 if job.adjoint else 2 * job.a_step
+    cdef Py_ssize_t along = 2 * job.a_step if job.adjoint else 2
+    cdef const V* a = after(<const V*> job.a, top * down)
+    cdef const V* b = <const V*> job.b
+    cdef V* out
+    cdef V x, mixed, parts
+    cdef int i, j, _
+    for i in range(4):
+        for j in range(3):
+            totals[i][j] = like(c, 0)
+    for _ in range(job.k):
+        for i in range(4):
+            x = pick_pair(a, i * down)
+            totals[i][0] += x * b[0]
+            totals[i][1] += x * b[1]
+            totals[i][2] += (x + swap_pairs(x)) * b[2]
+        a, b = after(a, along), b + 3
+    for i in range(4):
+        out = after(c, 2 * <Py_ssize_t> (top + i) * job.c_step)
+        for j in range(2):
+            mixed, parts = totals[i][2] if j else swap_pairs(totals[i][2]), totals[i][j]
+            x = scale * (interleave(parts, mixed - parts) - swap_pairs(parts))
+            out[j] = x + out[j] if job.accumulate else x
+
+
+cdef inline int rows_needed(const Product* job, const V* c, int left) noexcept nogil:
+    """Return the rows to compute from this number on: to the end of a square on the diagonal."""
+    return min(job.m, (left // (2 * width(c)) + 1) * width(c)) if job.hermitian else job.m
+
+
+cdef inline void strip(
+    const Product* job, V* c, int wide, int rest, int left, int top, int m
+) noexcept nogil:
+    """Compute rows `top` to m of the product, for `wide` vectors from number `left` on."""
     # Only AVX-512 has the registers for four rows of two vectors.
     if LANES == 8 or wide == 1:
         while top + 4 <= m:
@@ -88,16 +135,47 @@ cdef inline void strip(const Product* job, V* c, int wide, int rest, int left) n
         tile(job, c, 1, wide, rest, top, left)
 
 
-cdef inline void in_registers(const Product* job, V* c) noexcept nogil:
+cdef inline void wide_strip(const Product* whole, V* c, int left) noexcept nogil:
+    """Do strip() for two vectors and at most DEPTH rows of b, from a copy of them if that pays."""
+    cdef V copy[3 * DEPTH]
+    cdef Product job = whole[0]
+    cdef const V* b = after(<const V*> job.b, left)
+    cdef int i, top = 0, m = rows_needed(whole, c, left)
+    # Gauss's three products gain only with AVX2, where they also make room for a fourth row.
+    cdef bint gauss = LANES == 4 and min(m, job.k) >= GAUSS_FROM
+    cdef V first, second, signs = alternating(c, 1, -1 if job.adjoint else 1)
+    job.b, c = b, after(c, left)
+    if gauss or 2 * job.b_step * sizeof(V) >= FAR_ROWS * <size_t> width(c):
+        for i in range(job.k):
+            first, second = b[0], b[1]
+            if gauss:  # which leaves a as it is, and for an adjoint conjugates b and the result
+                first, second = signs * first, signs * second
+                copy[3 * i + 2] = interleave(first, second) + swap_pairs(interleave(second, first))
+            copy[3 * i], copy[3 * i + 1] = first, second
+            b = after(b, 2 * job.b_step)
+        job.b, job.b_step = copy, 3 * width(c) // 2
+    if gauss:
+        while top + 4 <= m:
+            gauss_tile(&job, c, like(c, job.scale) * signs, top)
+            top += 4
+        job.b, job.b_step = after(<const V*> whole.b, left), whole.b_step
+    strip(&job, c, 2, 0, 0, top, m)
+
+
+cdef inline void in_registers(const Product* job, V* c, bint tiny) noexcept nogil:
+    """Compute a product with at most DEPTH rows in b. A `tiny` one has constant sizes."""
     cdef int left = 0, numbers = 2 * job.n, lanes = width(c)
     while left + 2 * lanes <= numbers:
-        strip(job, c, 2, 0, left)
+        if tiny:
+            strip(job, c, 2, 0, left, 0, job.m)
+        else:
+            wide_strip(job, c, left)
         left += 2 * lanes
     if left + lanes <= numbers:
-        strip(job, c, 1, 0, left)
+        strip(job, c, 1, 0, left, 0, rows_needed(job, c, left))
         left += lanes
     if left < numbers:
-        strip(job, c, 1, numbers - left, left)
+        strip(job, c, 1, numbers - left, left, 0, rows_needed(job, c, left))
 
 
 cdef inline void flip_entries(
@@ -154,76 +232,108 @@ cdef inline void* entry_of(
     return <double*> matrix + (index if job.single else 2 * index)
 
 
-cdef void mirror(const Product* job, int left, int columns) noexcept nogil:
-    """Fill c below its diagonal, from the part of these columns that is above it."""
+cdef void mirror(const Product* job, int top, int rows, int left, int columns) noexcept nogil:
+    """Fill a block of c below its diagonal, from this block above it."""
     flip(
-        job.single, left, columns, entry_of(job, job.c, left), job.c_step,
-        entry_of(job, job.c, <Py_ssize_t> left * job.c_step), job.c_step,
+        job.single, rows, columns, entry_of(job, job.c, <Py_ssize_t> top * job.c_step + left),
+        job.c_step, entry_of(job, job.c, <Py_ssize_t> left * job.c_step + top), job.c_step,
+    )
+
+
+cdef void single_in_registers(const Product* job) noexcept nogil:
+    in_registers(job, <fvec*> job.c, False)
+
+
+cdef void double_in_registers(const Product* job) noexcept nogil:
+    in_registers(job, <vec*> job.c, False)
+
+
+cdef void by_blas(Product job) noexcept nogil:
+    cdef double complex[2] factors = [job.scale, job.accumulate]
+    cdef float[4] floats = [<float> job.scale, 0, job.accumulate, 0]
+    (cgemm if job.single else zgemm)(
+        "N", "C" if job.adjoint else "N", &job.n, &job.m, &job.k,
+        <Z> floats if job.single else factors, <Z> job.b, &job.b_step, <Z> job.a, &job.a_step,
+        <Z> (floats + 2) if job.single else factors + 1, <Z> job.c, &job.c_step,
     )
 
 
 cdef void one_piece(const Product* job) noexcept nogil:
-    """Compute a product on this thread, in registers if it is small and by BLAS otherwise."""
-    cdef Product own = job[0]
-    cdef double complex[2] factors = [job.scale, job.accumulate]
-    cdef float[4] floats = [<float> job.scale, 0, job.accumulate, 0]
-    cdef int left, step = 2 * LANES if own.single else LANES
-    if LANES > 1 and own.n <= SMALL and (
-        max(own.m, own.k) <= SMALL and (own.single or own.hermitian)
-        or min(own.m, own.k) <= SMALL // 2
+    """Compute a product on this thread."""
+    cdef Product part
+    cdef int done = 0, left, step = 2 * LANES if job.single else LANES
+    if LANES == 1 or LANES == 2 and not (
+        max(job.m, job.k) <= SMALL and (job.single or job.hermitian)
+        or min(job.m, job.k) <= SMALL // 2
     ):
-        if own.single:
-            in_registers(&own, <fvec*> own.c)
-        else:
-            in_registers(&own, <vec*> own.c)
-        left = step
-        while own.hermitian and left < own.n:
-            mirror(&own, left, min(step, own.n - left))
-            left += step
+        by_blas(job[0])
         return
-    (cgemm if own.single else zgemm)(
-        "N", "C" if own.adjoint else "N", &own.n, &own.m, &own.k,
-        <Z> floats if own.single else factors, <Z> own.b, &own.b_step, <Z> own.a, &own.a_step,
-        <Z> (floats + 2) if own.single else factors + 1, <Z> own.c, &own.c_step,
-    )
+    if job.k <= DEPTH:
+        (single_in_registers if job.single else double_in_registers)(job)
+    else:
+        part = job[0]
+        while done < job.k:
+            part.k = min(job.k - done, <int> DEPTH)
+            part.a = entry_of(job, job.a, <Py_ssize_t> done * (job.a_step if job.adjoint else 1))
+            part.b = entry_of(job, job.b, <Py_ssize_t> done * job.b_step)
+            (single_in_registers if job.single else double_in_registers)(&part)
+            part.accumulate, done = True, done + DEPTH
+    left = step
+    while job.hermitian and left < job.n:
+        mirror(job, 0, left, left, min(step, job.n - left))
+        left += step
 
 
-cdef void panel(void* context, Py_ssize_t piece) noexcept nogil:
-    """Compute one piece of a large product, which is PANEL columns of c."""
+cdef inline int count_blocks(const Product* job, int side) noexcept nogil:
+    cdef int across = (job.n + side - 1) // side
+    return across * (across + 1) // 2 if job.hermitian else across * ((job.m + side - 1) // side)
+
+
+cdef inline int block_side(const Product* job) noexcept nogil:
+    if LANES > 2 and count_blocks(job, BLOCK_SIDE) < FEW_BLOCKS:
+        return BLOCK_SIDE // 2
+    return BLOCK_SIDE
+
+
+cdef void block(void* context, Py_ssize_t piece) noexcept nogil:
+    """Compute one block of a large product. They are counted down each column of blocks in turn."""
     cdef const Product* whole = <Product*> context
     cdef Product job = whole[0]
-    cdef int left = <int> piece * PANEL, pieces = (job.n + PANEL - 1) // PANEL
-    if job.hermitian:  # in the order 0, last, last - 1, 1, ... two threads get equal shares
-        left = <int> (piece // 2 if (piece + 1) % 4 < 2 else pieces - 1 - piece // 2) * PANEL
-    job.b, job.c = entry_of(whole, job.b, left), entry_of(whole, job.c, left)
-    job.n, job.hermitian = min(<int> PANEL, job.n - left), False
-    if whole.hermitian:
-        job.m = left + job.n
+    cdef int side = block_side(whole), down = (job.m + side - 1) // side
+    cdef int top = <int> piece, left = 0
+    while top >= (left + 1 if job.hermitian else down):
+        top, left = top - (left + 1 if job.hermitian else down), left + 1
+    top, left = top * side, left * side
+    job.a = entry_of(whole, job.a, <Py_ssize_t> top * (1 if job.adjoint else job.a_step))
+    job.b = entry_of(whole, job.b, left)
+    job.c = entry_of(whole, job.c, <Py_ssize_t> top * job.c_step + left)
+    job.m, job.n = min(side, job.m - top), min(side, job.n - left)
+    job.hermitian = whole.hermitian and top == left
     one_piece(&job)
-    if whole.hermitian:
-        mirror(whole, left, job.n)
+    if whole.hermitian and top < left:
+        mirror(whole, top, job.m, left, job.n)
 
 
 cdef void gemm(const Product* job, Team team=None) noexcept nogil:
     """Compute a Product, on the team's threads if it is large. c must not overlap a or b."""
-    cdef Py_ssize_t piece, pieces = (job.n + PANEL - 1) // PANEL
+    cdef Py_ssize_t piece
     cdef Product fixed
     if LANES > 1 and job.single and job.m == job.n == job.k == job.a_step == job.c_step == 8 and (
         job.b_step == 8 and job.scale == 1 and not job.accumulate
     ):  # three qubits, unrolled
         if job.adjoint:
             fixed = product_of(True, 8, 8, 8, job.a, job.b, job.c, True)
-            in_registers(&fixed, <fvec*> job.c)
+            in_registers(&fixed, <fvec*> job.c, True)
         else:
             fixed = product_of(True, 8, 8, 8, job.a, job.b, job.c, False)
-            in_registers(&fixed, <fvec*> job.c)
-    elif pieces == 1:
+            in_registers(&fixed, <fvec*> job.c, True)
+    elif max(job.m, job.n) <= BLOCK_SIDE:
         one_piece(job)
     elif team is None:
-        for piece in range(pieces):
-            panel(<void*> job, piece)
+        for piece in range(count_blocks(job, block_side(job))):
+            block(<void*> job, piece)
     else:
-        team.run(panel, <void*> job, pieces)
+        team.run(block, <void*> job, count_blocks(job, block_side(job)))
 
 
 cdef inline bint fixed_size(
@@ -236,10 +346,10 @@ cdef inline bint fixed_size(
         return False
     if n == 2:
         job = product_of(False, 2, 2, 2, a, b, c, adjoint)
-        in_registers(&job, <vec*> c)
+        in_registers(&job, <vec*> c, True)
     elif n == 4:
         job = product_of(False, 4, 4, 4, a, b, c, adjoint)
-        in_registers(&job, <vec*> c)
+        in_registers(&job, <vec*> c, True)
     return n == 2 or n == 4
 
 

@@ -16,3 +16,4 @@ cdef class Spectra(Workspace):
         self, const double complex* rho, double complex* t
     ) noexcept nogil
     cdef bint singular_values(self, int m, int n, double complex* c) noexcept nogil
+    cdef double trace_norm(self, int m, int n, double complex* c) noexcept nogil

@@ -5,7 +5,7 @@ factor leaves out the eigenvalues that are below rounding, and a small singular 
 computed as the root of an eigenvalue.
 """
 
-from libc.math cimport sqrt
+from libc.math cimport NAN, sqrt
 
 from qtomo._core.algebra cimport SMALL, Eigensolver, adjoint_of, gram, zgesvd
 from qtomo._core.runtime cimport Workspace
@@ -30,6 +30,14 @@ cdef const int MAX_GRAM_DIM = 16
 cdef const double LEAST_EIGENVALUE_RATIO = 1e-7
 # Complex numbers of workspace per dimension for zgesvd, which needs 3, and more to work in blocks.
 cdef const int SVD_WORK = 70
+# A sum of singular values from minors errs by a few ROUNDOFF over the last but one of them. So it
+# is taken only if that is at least this fraction of their norm.
+cdef const double LEAST_SINGULAR_SHARE = 2e-3
+# Newton's method for that sum ends after a step of this relative size, and errs by its square.
+cdef const double LAST_STEP = 1e-8
+cdef const double LEAST_TRACE_NORM = 1e-30  # below this, a squared determinant could underflow
+cdef enum:
+    MAX_NORM_STEPS = 20  # only a guard against an endless loop
 
 
 cdef inline int pivoted_cholesky(int d, double complex* a, double complex* t) noexcept nogil:
@@ -54,6 +62,75 @@ cdef inline int pivoted_cholesky(int d, double complex* a, double complex* t) no
         for i in range(d):
             add_multiple(d, -row[i].real, row[i].imag, row, a + i * d)
     return d
+
+
+cdef inline double squared_size(double complex z) noexcept nogil:
+    return z.real * z.real + z.imag * z.imag
+
+
+cdef inline double pair_minors(
+    const double complex* a, const double complex* b, double complex* out
+) noexcept nogil:
+    """Set the six minors of two rows of four, and return the sum of their squared sizes."""
+    out[0], out[1] = a[0] * b[1] - a[1] * b[0], a[0] * b[2] - a[2] * b[0]
+    out[2], out[3] = a[0] * b[3] - a[3] * b[0], a[1] * b[2] - a[2] * b[1]
+    out[4], out[5] = a[1] * b[3] - a[3] * b[1], a[2] * b[3] - a[3] * b[2]
+    return (
+        (squared_size(out[0]) + squared_size(out[1]))
+        + (squared_size(out[2]) + squared_size(out[3]))
+        + (squared_size(out[4]) + squared_size(out[5]))
+    )
+
+
+cdef inline double triple_minors(const double complex* a, const double complex* m) noexcept nogil:
+    """Return the sum of the squared minors of a row and the two rows whose minors are m."""
+    return (
+        squared_size(a[0] * m[3] - a[1] * m[1] + a[2] * m[0])
+        + squared_size(a[0] * m[4] - a[1] * m[2] + a[3] * m[0])
+    ) + (
+        squared_size(a[0] * m[5] - a[2] * m[2] + a[3] * m[1])
+        + squared_size(a[1] * m[5] - a[2] * m[4] + a[3] * m[3])
+    )
+
+
+cdef double trace_norm_from_minors(int rank, const double complex* c) noexcept nogil:
+    """Return the sum of a 4 x 4 matrix's singular values, or NaN if that would be inaccurate.
+
+    All but `rank` of its rows, or of its columns, are zero. Let s_k be the sum of the products of k
+    singular values, and e_k that of their squares. By the Cauchy-Binet formula, e_k is also the sum
+    of the squared k x k minors. Then s_4 = |det c| and
+
+        s_1^2 = e_1 + 2 s_2,   s_3^2 = e_3 + 2 s_2 s_4,   s_2^2 = e_2 - 2 s_4 + 2 s_1 s_3.
+
+    The last is a convex equation for s_2, so Newton's method falls to its root from above.
+    """
+    cdef double complex upper[6]
+    cdef double complex lower[6]
+    cdef double e1 = dot(32, c, c), e2 = 0, e3 = 0, s2, s4, first, third, both, step
+    cdef int i, _
+    for i in range(4):
+        e2 += pair_minors(c + 4 * (i // 2), c + 8 + 4 * (i % 2), upper)
+    e2 += pair_minors(c, c + 4, upper) + pair_minors(c + 8, c + 12, lower)
+    if rank <= 2:
+        return sqrt(e1 + 2 * sqrt(e2))
+    for i in range(2):
+        e3 += triple_minors(c + 4 * i, lower) + triple_minors(c + 8 + 4 * i, upper)
+    s4 = sqrt(squared_size(
+        (upper[0] * lower[5] - upper[1] * lower[4] + upper[2] * lower[3])
+        + (upper[3] * lower[2] - upper[4] * lower[1] + upper[5] * lower[0])
+    ))
+    # The k-th singular value is about the root of e_k / e_(k - 1).
+    if not (e3 / e2 if rank == 4 else e2 / e1) > LEAST_SINGULAR_SHARE**2 * e1:
+        return NAN
+    s2 = sqrt(6 * e2)  # an upper bound, by the Cauchy-Schwarz inequality
+    for _ in range(MAX_NORM_STEPS):
+        first, third = e1 + 2 * s2, e3 + 2 * s2 * s4
+        both = sqrt(first * third)
+        step = (0.5 * (s2 * s2 - e2) + s4 - both) * both / (s2 * both - third - s4 * first)
+        s2 -= step
+        if step < LAST_STEP * s2:
+            return sqrt(e1 + 2 * s2)
+    return NAN
 
 
 cdef class Spectra(Workspace):
@@ -119,3 +196,24 @@ cdef class Spectra(Workspace):
             self.real_work, &info,
         )
         return info == 0
+
+    cdef double trace_norm(self, int m, int n, double complex* c) noexcept nogil:
+        """Return the sum of the singular values of c (m x n, destroyed), or NaN on failure."""
+        cdef double complex padded[16]
+        cdef double total = NAN
+        cdef int i, j
+        if m == n == 4:
+            total = trace_norm_from_minors(4, c)
+        elif 1 < min(m, n) and max(m, n) <= 4:
+            for i in range(4):
+                for j in range(4):
+                    padded[4 * i + j] = c[i * n + j] if i < m and j < n else 0
+            total = trace_norm_from_minors(min(m, n), padded)
+        if total > LEAST_TRACE_NORM:
+            return total
+        if not self.singular_values(m, n, c):
+            return NAN
+        total = 0
+        for i in range(min(m, n)):
+            total += self.singular[i]
+        return total

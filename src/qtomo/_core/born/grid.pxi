@@ -13,9 +13,23 @@ head's. The adjoint goes the opposite way.
 A band is one vector of the tail's coordinates, a strip is one of the head's coordinates, and a tile
 is one of the tail's outcomes. A tile goes through the head's forward map, the ratio f / p and the
 head's adjoint while it is in the cache, so its counts are read only once.
+
+A tail of qubits that measure X, Y and Z has a shorter way to the tiles, in pauli_tail.pxi.
 """
 
-from qtomo._core.born cimport Cursor, Site, butterflies, chain_gradient, contract, expand
+from libc.string cimport memcpy
+
+from qtomo._core.born cimport (
+    Cursor,
+    PauliTail,
+    Site,
+    butterflies,
+    chain_gradient,
+    contract,
+    contract_class,
+    expand,
+    expand_class,
+)
 from qtomo._core.runtime cimport Team
 from qtomo._core.vectors.ratio cimport anchor_of, clear_cost, total_cost
 from qtomo._core.vectors.simd cimport (
@@ -34,7 +48,7 @@ from qtomo._core.vectors.simd cimport (
 )
 
 cdef enum:
-    PIECES = 16  # the most pieces, and so threads, of one stage; a rule of thumb
+    PIECES = 32  # the most pieces, and so threads, of one stage; a rule of thumb
 
 cdef struct Grid:
     Site* head
@@ -53,6 +67,8 @@ cdef struct Grid:
     # The fields below differ between the two precisions.
     bint single
     Py_ssize_t strips, tiles, bands     # vectors in head_in, in tail_out and in tail_in
+    Py_ssize_t step                     # from one tile to the next in `middle`
+    PauliTail pauli                     # which has no sites if the tail is of another kind
     void* matrix                        # complex
     const void* signs                   # [strip][the tail's differences]
     void* start                         # [strip][tail_in, padded]
@@ -68,6 +84,8 @@ cdef enum Stage:
     CONTRACT_HEAD
     CONTRACT_TAIL
     WRITE_MATRIX
+    EXPAND_PAULI_TAIL
+    CONTRACT_PAULI_TAIL
 
 cdef struct Pass:
     Grid* grid
@@ -156,7 +174,7 @@ cdef inline void apply_signs(const Grid* grid, Py_ssize_t strip, V* x) noexcept 
 
 
 cdef inline void expand_tail(const Grid* grid, Py_ssize_t strip, V* out) noexcept nogil:
-    cdef Py_ssize_t tile, lanes = width(out), step = grid.strips * lanes
+    cdef Py_ssize_t tile, lanes = width(out), step = grid.step
     cdef V* x = <V*> grid.start + strip * grid.bands * lanes
     butterflies(grid.tail, grid.tail_sites, x)
     apply_signs(grid, strip, x)
@@ -168,7 +186,7 @@ cdef inline void expand_tail(const Grid* grid, Py_ssize_t strip, V* out) noexcep
 
 
 cdef inline void contract_tail(const Grid* grid, Py_ssize_t strip, V* w) noexcept nogil:
-    cdef Py_ssize_t tile, lanes = width(w), step = grid.strips * lanes
+    cdef Py_ssize_t tile, lanes = width(w), step = grid.step
     cdef V* x = <V*> grid.start + strip * grid.bands * lanes
     for tile in range(grid.tiles):
         transpose(<V*> grid.middle + tile * step + strip * lanes, 1, w + tile * lanes, 1)
@@ -178,23 +196,41 @@ cdef inline void contract_tail(const Grid* grid, Py_ssize_t strip, V* w) noexcep
 
 
 cdef void run_piece(Grid* grid, Stage stage, Py_ssize_t piece, V* scratch) noexcept nogil:
-    cdef Py_ssize_t i, first = 0, count = grid.tiles, step = grid.strips * width(scratch)
+    cdef Py_ssize_t i, first = 0, count = grid.tiles, step = grid.step
     cdef V* middle = <V*> grid.middle
     cdef V* values = <V*> grid.values
     cdef Cursor cursor
+    cdef int groups = 1
     scratch += piece * grid.scratch_size
     if stage == READ_MATRIX or stage == WRITE_MATRIX:
         count = grid.bands
     elif stage == EXPAND_TAIL or stage == CONTRACT_TAIL:
         count = grid.strips
+    elif stage >= EXPAND_PAULI_TAIL:  # classes in pairs, which fill whole cache lines of the tiles
+        count = ((1 << grid.head_sites) + 1) // 2
     clear_cost(&cursor.cost_sum)
     cursor.with_cost = grid.with_cost
     cursor.frequencies = NULL
     cursor.anchors = NULL
     if grid.pieces > 1:
         first, count = count * piece // grid.pieces, count * (piece + 1) // grid.pieces
+    if stage >= EXPAND_PAULI_TAIL:
+        first, count = 2 * first, min(2 * count, 1 << grid.head_sites)
+    elif stage == HEAD_GRADIENT and step == grid.head_in and grid.head_sites < 2:
+        if grid.single or not grid.anchoring:  # then all its tiles can go at once
+            groups, count = <int> (count - first), min(count, first + 1)
+    elif stage == EXPAND_HEAD and grid.head_sites == 0:
+        memcpy(values + first, middle + first, (count - first) * sizeof(V))
+        return
+    elif stage == CONTRACT_HEAD and grid.head_sites == 0:
+        memcpy(middle + first, values + first, (count - first) * sizeof(V))
+        return
     for i in range(first, count):
-        if stage == READ_MATRIX:
+        if stage == EXPAND_PAULI_TAIL:
+            expand_class(&grid.pauli, <int> i, <V*> grid.matrix, middle, step, scratch)
+        elif stage == CONTRACT_PAULI_TAIL:
+            contract_class(&grid.pauli, <int> i, <V*> grid.matrix, middle, step, scratch)
+        elif stage == READ_MATRIX:
             read_band(grid, i, scratch)
         elif stage == EXPAND_TAIL:
             expand_tail(grid, i, scratch)
@@ -209,7 +245,7 @@ cdef void run_piece(Grid* grid, Stage stage, Py_ssize_t piece, V* scratch) noexc
                 cursor.frequencies = grid.frequencies + i * grid.head_out
                 if grid.anchoring:
                     cursor.anchors = anchor_of(values, i, grid.head_out)
-            chain_gradient(grid.head, grid.head_sites, middle + i * step, scratch, &cursor)
+            chain_gradient(grid.head, grid.head_sites, groups, middle + i * step, scratch, &cursor)
         elif V is vec:
             if stage == EXPAND_HEAD:
                 expand(

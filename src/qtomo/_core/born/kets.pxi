@@ -44,7 +44,7 @@ cdef struct KetPass:
     double cost[KET_PARTS]
     bint single, with_cost, predicting, summing
     const vec* frequencies          # if set, predictions p are replaced by -f / p
-    void* anchors                   # if set, p and -f / p are stored here: see ratio.pxd
+    void* anchors                   # if set, p and f / p are stored here: see ratio.pxd
     double* values                  # if set, predictions go here or weights come from here
 
 

@@ -182,6 +182,8 @@ cdef inline V outcome_weight(Cursor* cursor, bint ratio_only, int k, V p) noexce
     cdef float* anchor = NULL
     if V is fvec:
         prefetch(<const fvec*> cursor.anchors + 2 * k, AHEAD)
+        if sizeof(fvec) == 64:  # a whole cache line
+            prefetch(<const fvec*> cursor.anchors + 2 * k + 1, AHEAD)
         return ratio_change(<const fvec*> cursor.anchors + 2 * k, p)
     else:
         if not ratio_only and cursor.anchors != NULL:
@@ -242,24 +244,40 @@ cdef inline void dispatch_last_site(
         last_site_gradient(site, 0, False, ratio_only, groups, x, scratch, cursor)
 
 
+cdef inline void outcomes_gradient(int count, V* p, Cursor* position) noexcept nogil:
+    """Do chain_gradient() for a chain without sites, on `count` consecutive outcomes."""
+    cdef Cursor cursor = position[0]
+    cdef int k
+    for k in range(count):
+        p[k] = outcome_weight(&cursor, False, k, p[k])
+    position.cost_sum = cursor.cost_sum
+
+
 cdef void chain_gradient(
-    const Site* site, int count, V* x, V* scratch, Cursor* cursor
+    const Site* site, int count, int groups, V* x, V* scratch, Cursor* cursor
 ) noexcept nogil:
     """Replace x by the chain's adjoint applied to -f / p, where p is the chain applied to x.
 
-    The whole of p is never stored.
+    The whole of p is never stored. A chain of fewer than two sites takes `groups` consecutive
+    inputs.
     """
-    cdef V* rest = scratch + site.outputs * site.block
+    cdef const Site* last = site
+    cdef V* inputs = x
+    cdef V* rest = scratch
     cdef Py_ssize_t i
-    if count == 1:
-        last_site_gradient(site, 0, False, False, 1, x, scratch, cursor)
+    if count == 0:
+        outcomes_gradient(groups, x, cursor)
         return
-    apply_site(site, site.block, x, scratch, False)
+    if count > 1:
+        apply_site(site, site.block, x, scratch, False)
+        last, groups, inputs = site + 1, site.outputs, scratch
+        rest += site.outputs * site.block
     if count > 2:
         for i in range(site.outputs):
-            chain_gradient(site + 1, count - 1, scratch + i * site.block, rest, cursor)
+            chain_gradient(site + 1, count - 1, 1, scratch + i * site.block, rest, cursor)
     elif V is vec and (cursor.with_cost or cursor.anchors != NULL):
-        dispatch_last_site(site + 1, False, site.outputs, scratch, rest, cursor)
+        dispatch_last_site(last, False, groups, inputs, rest, cursor)
     else:
-        dispatch_last_site(site + 1, True, site.outputs, scratch, rest, cursor)
-    apply_site(site, site.block, scratch, x, True)
+        dispatch_last_site(last, True, groups, inputs, rest, cursor)
+    if count > 1:
+        apply_site(site, site.block, scratch, x, True)

@@ -6,9 +6,8 @@ lowest eigenvalue of the gradient less its Lagrange multipliers, by weak duality
 
 from libc.math cimport isfinite, sqrt
 
-from qtomo._core.algebra cimport shift_diagonal
+from qtomo._core.algebra cimport shift_diagonal, team_dot, team_rescale
 from qtomo._core.runtime cimport Team, Workspace
-from qtomo._core.vectors.simd cimport dot, rescale
 
 
 cdef class Constraint(Workspace):
@@ -37,11 +36,12 @@ cdef class UnitTrace(Constraint):
         self.dim, self.fixes_trace = dim, True
 
     cdef bint retract(self, int rows, double complex* t, Team team) noexcept nogil:
-        cdef double trace = dot(2 * rows * self.dim, t, t)
-        rescale(2 * rows * self.dim, 1 / sqrt(trace), t, t)
+        cdef double trace = team_dot(2 * rows * self.dim, t, t, team)
+        team_rescale(2 * rows * self.dim, 1 / sqrt(trace), t, t, team)
         return trace > 0 and isfinite(trace)
 
     cdef void reduce(
         self, const double complex* s, double complex* z, double hedge, Team team
     ) noexcept nogil:
-        shift_diagonal(self.dim, z, hedge * self.dim - dot(2 * self.dim * self.dim, s, z))
+        cdef int d = self.dim
+        shift_diagonal(d, z, hedge * d - team_dot(2 * d * d, s, z, team))

@@ -19,6 +19,7 @@ cdef class Cost(Workspace):
     cdef readonly bint probabilities  # whether the values come with no number of shots
     cdef public bint needs_warning  # set by an empty row or by probabilities; callers clear it
     cdef Loss loss
+    cdef Team team  # which shares the passes over the counts, or None
     cdef bint plain  # whether it is a likelihood without a background
     cdef bint fits_intensity
     cdef readonly bint has_newton_form  # whether newton_form() can describe it

@@ -11,6 +11,7 @@ case is called `plain`, and the Born map computes its value and gradient in one 
 from libc.math cimport INFINITY, fabs, floor, sqrt
 from libc.string cimport memcpy
 
+from qtomo._core.algebra cimport over_spans
 from qtomo._core.born cimport Born
 from qtomo._core.runtime cimport BAD_COUNTS, CONVERGED, IMPOSSIBLE, Status, Team, Workspace
 from qtomo._core.vectors.simd cimport (
@@ -64,6 +65,51 @@ cdef inline (vec, vec) loss_and_slope(
     return splat(0), 1 - quotient
 
 
+# Counts in equal rows. A span of them stands for the rows that begin in it.
+cdef struct Rows:
+    Py_ssize_t columns
+    const double* counts
+    double* totals
+    double* rates
+
+
+cdef void total_rows(void* context, Py_ssize_t first, Py_ssize_t n, double* sums) noexcept nogil:
+    """Set the rows' totals, and sum them.
+
+    The second sum is positive if a count is negative, and the third if one is no probability.
+    """
+    cdef Rows table = (<Rows*> context)[0]
+    cdef Py_ssize_t j, row = (first - 1) // table.columns + 1 if first else 0
+    cdef const double* counts = table.counts + row * table.columns
+    cdef vec x, parts, negative = splat(0), largest = splat(0)
+    cdef double total = 0
+    cdef int rest
+    while counts < table.counts + first + n:
+        parts, j = splat(0), 0
+        while j < table.columns:
+            rest = 0 if j + LANES <= table.columns else <int> (table.columns - j)
+            x = load_some(<const vec*> (counts + j), rest)
+            parts, negative, largest = parts + x, vmax(-x, negative), vmax(x, largest)
+            j += LANES
+        table.totals[row] = vsum(parts)
+        total += table.totals[row]
+        row, counts = row + 1, counts + table.columns
+    sums[0], sums[1] = total, vsum(negative)
+    sums[2] = vsum(where_greater(largest, splat(MAX_PROBABILITY), splat(1), splat(0)))
+
+
+cdef void divide_rows(void* context, Py_ssize_t first, Py_ssize_t n, double* sums) noexcept nogil:
+    """Set the rates to the counts over their row's total, or to 0 in an empty row."""
+    cdef Rows table = (<Rows*> context)[0]
+    cdef Py_ssize_t row = (first - 1) // table.columns + 1 if first else 0, k = row * table.columns
+    while k < first + n:
+        rescale(
+            table.columns, 1 / table.totals[row] if table.totals[row] > 0 else 0, table.counts + k,
+            table.rates + k,
+        )
+        row, k = row + 1, k + table.columns
+
+
 cdef class Cost(Workspace):
     """The cost of counts that come in `rows` equal rows, with one of three kinds of statistics.
 
@@ -92,12 +138,10 @@ cdef class Cost(Workspace):
 
     cdef Status check(self, const double* counts) noexcept nogil:
         """Validate the counts and take their totals. Call this before anything else."""
-        cdef Py_ssize_t row, j, k, size = self.born.size, columns = self.columns
-        cdef const double* n = counts
-        cdef vec x, sums, negative = splat(0), largest = splat(0)
-        cdef double* totals = self.row_totals
-        cdef double gain, total = 0
-        cdef int rest
+        cdef Py_ssize_t row, k, size = self.born.size
+        cdef Rows table = Rows(self.columns, counts, self.row_totals, NULL)
+        cdef double sums[3]
+        cdef double gain
         self.total, self.empty_rows, self.probabilities = 0, 0, False
         if self.errors != NULL:
             for k in range(size):
@@ -106,20 +150,11 @@ cdef class Cost(Workspace):
                 gain = Cost.gain_of(self, 0, k)
                 self.total += gain * gain / (self.errors[k] * self.errors[k] * self.born.dim)
             return CONVERGED
-        for row in range(self.rows):
-            sums, j = splat(0), 0
-            while j < columns:
-                rest = 0 if j + LANES <= columns else <int> (columns - j)
-                x = load_some(<const vec*> (n + j), rest)
-                sums, negative, largest = sums + x, vmax(-x, negative), vmax(x, largest)
-                j += LANES
-            totals[row] = vsum(sums)
-            total += totals[row]
-            n += columns
-        self.total = total
-        if vsum(negative) > 0 or not MIN_TOTAL < self.total < MAX_TOTAL:
+        over_spans(total_rows, &table, size, 3, sums, self.team)
+        self.total = sums[0]
+        if sums[1] > 0 or not MIN_TOTAL < self.total < MAX_TOTAL:
             return BAD_COUNTS
-        if vsum(where_greater(largest, splat(MAX_PROBABILITY), splat(1), splat(0))) == 0:
+        if sums[2] == 0:
             for k in range(size):
                 if counts[k] != floor(counts[k]):
                     self.probabilities = self.needs_warning = True
@@ -150,13 +185,14 @@ cdef class Cost(Workspace):
         """Set `out` to what Born(S) would be if the counts had no noise."""
         cdef Py_ssize_t row, k
         cdef double gain
-        cdef bint by_row = self.exposure == NULL and self.background == NULL
+        cdef Rows table = Rows(self.columns, counts, self.row_totals, out)
+        if self.exposure == NULL and self.background == NULL:
+            if self.errors != NULL:
+                memcpy(out, counts, self.born.size * sizeof(double))
+            else:
+                over_spans(divide_rows, &table, self.born.size, 0, NULL, self.team)
+            return
         for row in range(self.rows):
-            if by_row:
-                gain = Cost.gain_of(self, row, 0)
-                k = row * self.columns
-                rescale(self.columns, 1 / gain if gain > 0 else 0, counts + k, out + k)
-                continue
             for k in range(row * self.columns, (row + 1) * self.columns):
                 gain = Cost.gain_of(self, row, k)
                 out[k] = counts[k] if self.background == NULL else counts[k] - self.background[k]

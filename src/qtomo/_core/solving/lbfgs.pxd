@@ -5,16 +5,21 @@
 #
 #     oldest = first_loop(..., g, q);   r = H0 q / scale;   second_loop(..., oldest, scale, g, r)
 #
-# after which H g = scale * r. Every vector is padded with zeros to whole blocks, and each pass over
-# memory also takes the dot product that the next pass needs.
+# after which H g = scale * r. Every vector is padded with zeros to whole blocks.
+#
+# Each loop takes a group of pairs at a time, in two passes over memory: one for all their dot
+# products, and one to add their multiples. What each pair would have changed in the next one's dot
+# product follows from the products s . y within the group (Byrd, Nocedal and Schnabel, Math.
+# Program. 63, 129, 1994).
 #
 # This file is a header without a module of its own, so each optimiser inlines it.
 
-from qtomo._core.runtime cimport Workspace
-from qtomo._core.vectors.simd cimport LANES, V, like, overlap, put, vsum, width
+from qtomo._core.algebra cimport GROUP, Group, add_group, group_dots
+from qtomo._core.runtime cimport Team, Workspace
+from qtomo._core.vectors.simd cimport LANES, V, fvec, put, width
 
 cdef enum:
-    BLOCK = 4  # vectors with separate partial sums, so that no addition waits for the last one
+    BLOCK = 4  # vectors
 
 cdef struct History:
     # Steps and changes are doubles or floats, as the optimiser chooses.
@@ -22,20 +27,29 @@ cdef struct History:
     double* changes
     double* inverse_curvatures  # 1 / (s . y) for each slot
     double* alphas              # the coefficients that the first loop leaves for the second
+    double* crossings           # [slot][k]: its y times the s of the pair that is k before it
+    double squared_norm         # r . r, after the second loop
+    void* team                  # the Team that shares long vectors, or None
     Py_ssize_t stride           # from one slot to the next, in doubles
     int depth                   # the most pairs that are kept
     int last_slot               # the ring is the slots from 0 to this one
     int stored, newest
 
 
+cdef inline Py_ssize_t stride_for(Py_ssize_t doubles) noexcept nogil:
+    """Return a vector's length in doubles with its padding."""
+    return (doubles + BLOCK * LANES - 1) // (BLOCK * LANES) * BLOCK * LANES
+
+
 cdef inline int allocate_history(
     History* history, Workspace owner, int slots, Py_ssize_t doubles
 ) except -1:
     """Take memory for this many pairs of vectors, and set the ring to keep all of them."""
-    history.stride = (doubles + BLOCK * LANES - 1) // (BLOCK * LANES) * BLOCK * LANES
+    history.stride = stride_for(doubles)
     history.steps = owner.reals(slots * history.stride)
     history.changes = owner.reals(slots * history.stride)
     history.inverse_curvatures, history.alphas = owner.reals(slots), owner.reals(slots)
+    history.crossings, history.team = owner.reals(slots * GROUP), <void*> None
     history.depth, history.last_slot = slots, slots - 1
     return 0
 
@@ -59,20 +73,12 @@ cdef inline Py_ssize_t clear_padding(Py_ssize_t n, V* x) noexcept nogil:
     return blocks
 
 
-cdef inline double add_and_dot(
-    Py_ssize_t blocks, V* out, const V* x, double amount, const V* added, const V* other
+cdef inline void point_at(
+    Group* group, const History* history, const double* vectors, const int* slots
 ) noexcept nogil:
-    """Set out = x + amount * added, and return its dot product with `other`."""
-    cdef V sums[BLOCK]
-    cdef V value, factor = like(x, amount)
-    cdef Py_ssize_t i, j
-    for j in range(BLOCK):
-        sums[j] = like(x, 0)
-    for i in range(blocks):
-        for j in range(BLOCK):
-            out[BLOCK * i + j] = value = x[BLOCK * i + j] + factor * added[BLOCK * i + j]
-            sums[j] += value * other[BLOCK * i + j]
-    return vsum((sums[0] + sums[1]) + (sums[2] + sums[3]))
+    cdef int i
+    for i in range(GROUP):
+        group.members[i] = vectors + slots[i] * history.stride
 
 
 cdef inline int first_loop(
@@ -82,39 +88,71 @@ cdef inline int first_loop(
 
     With an empty history q is not written, and the caller uses the gradient in its place.
     """
-    cdef Py_ssize_t stride = history.stride * sizeof(double) // sizeof(V)
-    cdef V* steps = <V*> history.steps
-    cdef V* changes = <V*> history.changes
-    cdef int i, older, slot = history.newest, stored = history.stored
-    cdef double product = overlap(n, gradient, steps + slot * stride) if stored else 0
-    for i in range(stored):
-        history.alphas[i] = product * history.inverse_curvatures[slot]
-        older = slot if i == stored - 1 else slot - 1 if slot else history.last_slot
-        product = add_and_dot(
-            blocks, q, q if i else <V*> gradient, -history.alphas[i], changes + slot * stride,
-            steps + older * stride,
-        )
-        slot = older
+    cdef Group group
+    cdef double dots[2 * GROUP]
+    cdef int slots[GROUP]
+    cdef int i, j, count, done = 0, slot = history.newest
+    group.single, group.x, group.out = V is fvec, gradient, q
+    group.y = history.changes + slot * history.stride
+    while done < history.stored:
+        count = min(history.stored - done, <int> GROUP)
+        for i in range(GROUP):  # a short group repeats its last pair, with a factor of 0
+            if 0 < done + i and i < count:
+                slot = slot - 1 if slot else history.last_slot
+            slots[i] = slot
+        point_at(&group, history, history.steps, slots)
+        group_dots(&group, n, dots, <Team> history.team)
+        for i in range(0 if done else GROUP):
+            history.crossings[slots[0] * GROUP + i] = dots[GROUP + i]
+        for i in range(GROUP):
+            group.factors[i] = -dots[i] * history.inverse_curvatures[slots[i]] if i < count else 0
+            for j in range(i + 1, GROUP):
+                dots[j] += group.factors[i] * history.crossings[slots[i] * GROUP + j - i]
+            if i < count:
+                history.alphas[slots[i]] = -group.factors[i]
+        point_at(&group, history, history.changes, slots)
+        group.y = NULL
+        add_group(&group, BLOCK * blocks * width(q), dots, <Team> history.team)
+        group.x, done = q, done + count
     return slot
 
 
 cdef inline double second_loop(
-    const History* history, Py_ssize_t n, Py_ssize_t blocks, int oldest, double scale,
+    History* history, Py_ssize_t n, Py_ssize_t blocks, int oldest, double scale,
     const V* gradient, V* r,
 ) noexcept nogil:
     """Add (alpha - beta) s / scale to r, from the oldest pair on. Return r . gradient."""
-    cdef Py_ssize_t stride = history.stride * sizeof(double) // sizeof(V)
-    cdef V* steps = <V*> history.steps
-    cdef V* changes = <V*> history.changes
-    cdef int i, newer, slot = oldest, stored = history.stored
-    cdef double amount
-    cdef double product = overlap(n, r, changes + slot * stride if stored else <V*> gradient)
-    for i in range(stored - 1, -1, -1):
-        amount = history.alphas[i] / scale - product * history.inverse_curvatures[slot]
-        newer = slot_after(history, slot)
-        product = add_and_dot(
-            blocks, r, r, amount, steps + slot * stride,
-            changes + newer * stride if i else <V*> gradient,
-        )
-        slot = newer
-    return product
+    cdef Group group
+    cdef double dots[2 * GROUP]
+    cdef int slots[GROUP]
+    cdef int i, j, count, done = 0, slot = oldest
+    cdef double inverse_scale = 1 / scale
+    group.single, group.x, group.out = V is fvec, r, r
+    if not history.stored:
+        for i in range(GROUP):
+            group.members[i] = gradient if i else <const V*> r
+        group.y = NULL
+        group_dots(&group, n, dots, <Team> history.team)
+        history.squared_norm = dots[0]
+        return dots[1]
+    while done < history.stored:
+        count = min(history.stored - done, <int> GROUP)
+        for i in range(GROUP):
+            if 0 < done + i and i < count:
+                slot = slot_after(history, slot)
+            slots[i] = slot
+        point_at(&group, history, history.changes, slots)
+        group.y = NULL
+        group_dots(&group, n, dots, <Team> history.team)
+        for i in range(GROUP):
+            group.factors[i] = (
+                history.alphas[slots[i]] * inverse_scale
+                - dots[i] * history.inverse_curvatures[slots[i]]
+            ) if i < count else 0
+            for j in range(i + 1, GROUP):
+                dots[j] += group.factors[i] * history.crossings[slots[j] * GROUP + j - i]
+        point_at(&group, history, history.steps, slots)
+        group.y, done = gradient, done + count
+        add_group(&group, BLOCK * blocks * width(r), dots, <Team> history.team)
+    history.squared_norm = dots[1]
+    return dots[0]

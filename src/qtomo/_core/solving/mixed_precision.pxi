@@ -9,21 +9,29 @@ from there in single precision. The smaller the gradient, the more of the rest m
 3. Last, that product too is in double precision.
 """
 
-from libc.math cimport sqrt
+from libc.string cimport memcpy
 
-from qtomo._core.algebra cimport Product, gemm, gram, product_of
+from qtomo._core.algebra cimport (
+    Product,
+    gemm,
+    gram,
+    over_spans,
+    product_of,
+    team_narrow,
+    team_overlap,
+)
 from qtomo._core.solving cimport Objective, Point
 from qtomo._core.vectors.simd cimport (
     FLANES,
+    after,
     combine,
     convert,
     dot,
     fvec,
     like,
-    mix,
-    overlap,
     rescale,
     restore,
+    vsum,
 )
 
 cdef enum:
@@ -39,6 +47,14 @@ cdef const double STATE_ROUNDING = 2e-8
 cdef const double MAX_SQUARED_ERROR = 0.01
 # A larger squared gradient means that an outcome which was seen has lost all its probability.
 cdef const double MAX_SQUARED_GRADIENT = 1e6
+
+# The square matrices of an evaluation in floats. The state is `scale` times s.
+cdef struct Matrices:
+    fvec* s
+    fvec* anchor
+    fvec* change
+    fvec* z
+    double scale, pull
 
 
 cdef inline bint single_precision_suffices(Objective objective, const Point* point) noexcept nogil:
@@ -62,37 +78,77 @@ cdef bint choose_precision(Objective objective, Point* point) noexcept nogil:
     ):
         return False
     if point.exact and single_precision_suffices(objective, point):
-        convert(2 * d * d, 1, point.s, <fvec*> objective.anchor_s)
-        convert(2 * d * d, 1, point.z, <fvec*> objective.anchor_z)
+        team_narrow(2 * d * d, 1, point.s, 0, point.s, objective.anchor_s, objective.team)
+        team_narrow(2 * d * d, 1, point.z, 0, point.z, objective.anchor_z, objective.team)
         convert(n, 1, point.t, <fvec*> point.t)
         convert(n, 1, point.g, <fvec*> point.g)
-        convert(2 * d * d, 1, point.z, <fvec*> point.z)
+        memcpy(point.z, objective.anchor_z, 2 * d * d * sizeof(float))
         point.single, point.exact = True, False
     return True
 
 
-cdef void evaluate_single_precision(Objective objective, Point* point) noexcept nogil:
-    """Normalise the point's factor to unit trace, and set its gradients, all in floats."""
-    cdef int i, d = objective.dim, n = 2 * objective.rows * d
-    cdef fvec* t = <fvec*> point.t
-    cdef fvec* g = <fvec*> point.g
-    cdef fvec* change = <fvec*> objective.cost.born.change
-    cdef double multiplier, norm = sqrt(overlap(n, t, t))
-    cdef Product job = product_of(True, d, d, objective.rows, t, t, change, True)
+cdef void subtract_anchor(
+    void* context, Py_ssize_t first, Py_ssize_t n, double* sums
+) noexcept nogil:
+    """Set `change` to S minus the anchor, and sum the purity."""
+    cdef const Matrices* given = <Matrices*> context
+    cdef const fvec* s = after(given.s, first)
+    cdef const fvec* anchor = after(given.anchor, first)
+    cdef fvec* change = after(given.change, first)
+    cdef fvec x, scale = like(s, given.scale), even = like(s, 0), odd = like(s, 0)
+    cdef Py_ssize_t i
     for i in range((n + FLANES - 1) // FLANES):
-        t[i] *= like(t, 1 / norm)
+        x = scale * s[i]
+        change[i] = x - anchor[i]
+        even, odd = odd, even + x * x
+    sums[0] = vsum(even + odd)
+
+
+cdef void add_anchor(void* context, Py_ssize_t first, Py_ssize_t n, double* sums) noexcept nogil:
+    """Set z to the anchor's Z plus `change`, and `change` to the factor on T."""
+    cdef const Matrices* given = <Matrices*> context
+    cdef const fvec* s = after(given.s, first)
+    cdef const fvec* anchor = after(given.anchor, first)
+    cdef fvec* change = after(given.change, first)
+    cdef fvec* z = after(given.z, first)
+    cdef fvec x, scale = like(s, given.scale)
+    cdef fvec pull = like(s, given.pull * given.scale * given.scale)
+    cdef Py_ssize_t i
+    for i in range((n + FLANES - 1) // FLANES):
+        x = anchor[i] + change[i]
+        z[i], change[i] = x, scale * x + pull * s[i]
+
+
+cdef void evaluate_single_precision(Objective objective, Point* point) noexcept nogil:
+    """Set the point's gradients, all in floats, at the state S = T^H T / Tr(T^H T).
+
+    The steps are nearly orthogonal to T and so hardly change its norm, which is left as it is.
+    The likelihood's Lagrange multiplier is the same at every state, so the anchor's Z includes it.
+    Afterwards point.s is only scratch.
+    """
+    cdef int i, d = objective.dim, n = 2 * d * d
+    cdef float* change = objective.cost.born.change
+    cdef Product job = product_of(True, d, d, objective.rows, point.t, point.t, point.s, True)
+    cdef double total = 0
+    cdef Matrices given
     job.hermitian = d > HALF_PRODUCT_ABOVE
     gemm(&job, objective.team)
-    mix(2 * d * d, 1, change, -1, <fvec*> objective.anchor_s, change)
-    objective.cost.born.gradient_change(objective.team)
-    mix(2 * d * d, 1, change, 1, <fvec*> objective.anchor_z, <fvec*> point.z)
-    job = product_of(True, objective.rows, d, d, t, point.z, g, False)
-    gemm(&job, objective.team)
-    multiplier = overlap(n, t, g)  # the Lagrange multiplier of the trace
-    mix(n, 1, g, -multiplier, t, g)
     for i in range(d):
-        (<float*> point.z)[2 * i * (d + 1)] -= <float> multiplier
-    point.squared_gradient = overlap(n, g, g)
+        total += (<float*> point.s)[2 * i * (d + 1)]
+    for i in range(n, (n + FLANES - 1) // FLANES * FLANES):
+        (<float*> point.s)[i] = change[i] = objective.anchor_s[i] = objective.anchor_z[i] = 0
+    given.s, given.z, given.change = <fvec*> point.s, <fvec*> point.z, <fvec*> change
+    given.scale, given.anchor = <float> (1 / total), <fvec*> objective.anchor_s
+    over_spans(subtract_anchor, &given, n, 1, &total, objective.team)
+    Objective.set_pull(objective, point, total)
+    for i in range(d):
+        (<float*> point.s)[2 * i * (d + 1)] -= <float> (point.purity / given.scale)
+    objective.cost.born.gradient_change(objective.team)
+    given.pull, given.anchor = point.pull, <fvec*> objective.anchor_z
+    over_spans(add_anchor, &given, n, 0, NULL, objective.team)
+    job = product_of(True, objective.rows, d, d, point.t, change, point.g, False)
+    gemm(&job, objective.team)
+    point.squared_gradient = team_overlap(2 * objective.rows * d, point.g, point.g, objective.team)
 
 
 cdef bint evaluate_trial(
@@ -115,6 +171,7 @@ cdef bint evaluate_trial(
     elif objective.constraint.retract(objective.rows, point.t, objective.team):
         gram(objective.rows, objective.dim, point.t, point.s, objective.team)
         objective.cost.born.gradient_from_anchor(point.s, point.z, objective.team)
+        objective.finish_z(point)
         objective.finish_gradient(point, squared_gradient > objective.single_product_limit)
     else:
         return False

@@ -1,4 +1,4 @@
-from qtomo._core.algebra cimport Eigensolver
+from qtomo._core.algebra cimport PartialEigensolver
 from qtomo._core.runtime cimport Team, Workspace
 from qtomo._core.solving cimport Constraint, Cost, Form
 
@@ -12,6 +12,7 @@ cdef struct Point:
     double complex* z         # the gradient in s less the Lagrange multipliers, without hedging
     double value
     double squared_gradient   # |g|^2
+    double pull, purity       # g is t (z + pull (s - purity)), where purity is Tr s^2
     bint single               # whether the matrices hold floats
     bint exact                # whether it was evaluated in double precision throughout
 
@@ -27,7 +28,7 @@ cdef class Objective(Workspace):
     cdef readonly Cost cost
     cdef Constraint constraint
     cdef readonly Team team
-    cdef Eigensolver eigen
+    cdef PartialEigensolver eigen
     cdef int dim, rows
     cdef Form form
     cdef bint with_value        # whether the cost is computed, or only its gradient
@@ -36,6 +37,7 @@ cdef class Objective(Workspace):
     cdef bint allow_all_single  # and whether all their matrices may then be floats
     cdef double anchor_squared_gradient  # at the last exact evaluation
     cdef double single_product_limit  # the squared gradient below which T Z needs double precision
+    cdef double centring        # the weight of the barrier, which may be 0
     cdef double beta
     cdef const double complex* linear_term
     cdef double complex* scratch_a
@@ -46,7 +48,10 @@ cdef class Objective(Workspace):
     cdef readonly Py_ssize_t evaluations
 
     cdef int allocate(self, Point* point) except -1
+    cdef bint evaluate_state(self, Point* point, bint anchoring) noexcept nogil
+    cdef void finish_z(self, Point* point) noexcept nogil
     cdef bint evaluate(self, Point* point) noexcept nogil
+    cdef void set_pull(self, Point* point, double purity) noexcept nogil
     cdef bint finish_gradient(self, Point* point, bint single) noexcept nogil
     cdef void row_gram(
         self, const double complex* a, const double complex* b, double complex* out

@@ -16,6 +16,8 @@ cdef class Optimiser(Workspace):
     cdef int rank
     cdef bint slow  # whether an iteration takes long enough to read the clock after each
     cdef bint supports_all_single
+    cdef bint is_convex_state  # whether the rank is free and the constraint is a unit trace
+    cdef double gap  # that of `here` if prove() has accepted it, and otherwise NaN
     cdef Point here, trial
     cdef double complex* scratch
     cdef double eigen_tolerance  # the relative error allowed in decomposing a start
@@ -31,6 +33,8 @@ cdef class Optimiser(Workspace):
         self, const double complex* matrix, double new_trace, double mixing
     ) noexcept nogil
     cdef bint gradient_is_moderate(self) noexcept nogil
+    cdef void take_factor(self, const double complex* factor) noexcept nogil
+    cdef bint prove(self, double tol) noexcept nogil
     cdef bint start_at_factor(self, const double complex* factor) noexcept nogil
     cdef bint restart(self, double mixing) noexcept nogil
     cdef void restart_downhill(self, double mixing) noexcept nogil

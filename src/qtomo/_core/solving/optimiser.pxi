@@ -10,10 +10,10 @@ Monteiro, Math. Program. 95, 329, 2003). If Z shows a way down that those rows c
 a saddle point, and the fit restarts from one projected gradient step on S.
 """
 
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.math cimport INFINITY, NAN, fabs, sqrt
 from libc.string cimport memset
 
-from qtomo._core.algebra cimport shift_diagonal, trace
+from qtomo._core.algebra cimport shift_diagonal, team_combine, trace
 from qtomo._core.runtime cimport CONVERGED, IMPOSSIBLE, UNFINISHED, Status, Watch, Workspace
 from qtomo._core.solving cimport (
     FREE,
@@ -25,6 +25,7 @@ from qtomo._core.solving cimport (
     check_precision,
     choose_precision,
     clip_spectrum,
+    eigenvalue_allowance,
     evaluate_trial,
     fill_factor,
     perturb,
@@ -35,7 +36,9 @@ from qtomo._core.vectors.simd cimport combine, dot, rescale
 # takes and when it gives up, but never whether its gap is true.
 
 cdef enum:
-    FAST_DEPTH = 5             # pairs in the history of fast mode
+    FAST_DEPTH = 8             # pairs in the history of fast mode
+    SHORT_DEPTH = 4            # the same up to SHORT_DIM, where more cost more than they save
+    SHORT_DIM = 16
     COSTLY_DEPTH = 12          # the same, where the Born map costs far more than any history
     MIXED_PRECISION_FROM = 6   # the dimension from which single precision saves time
     SLOW_ITERATION = 10000     # outcomes + dim^3, above which the clock is read at each iteration
@@ -59,7 +62,10 @@ cdef enum:
 # The rounding in a cost per count and in its gradient, which are sums of terms of size 1.
 cdef const double COST_ROUNDING = 1e-14, SQUARED_GRADIENT_ROUNDING = 1e-28
 # An inexact point is seldom done while |g|^2 exceeds this times (tol / N)^2, so it is not tested.
-cdef const double WORTH_TESTING = 400
+cdef const double WORTH_TESTING = 200
+# The weight of the objective's barrier in mixed precision, as a share of tol / N. On random states
+# of 3 to 5 qubits, any share from 0.3 to 0.8 saved about a tenth of the steps.
+cdef const double CENTRING = 0.7
 
 # Starts. They mix in the maximally mixed state with a weight in this range. The least keeps every
 # probability above rounding, and still lets an exact start pass the tightest default tolerance.
@@ -67,7 +73,8 @@ cdef const double MIN_MIXING = 1e-12, MAX_MIXING = 0.1
 # A start is refused if the mean square of Z's eigenvalues is above this. At the optimum of a
 # likelihood they lie between 0 and 1.
 cdef const double MAX_MEAN_SQUARE_Z = 4
-# In mixed precision, a start is decomposed to this times tol / N, but no worse than the second.
+# From MIXED_PRECISION_FROM on, an unhedged start is decomposed to this times tol / N, but no worse
+# than the second.
 cdef const double EIGEN_TOLERANCE_FACTOR = 30, MAX_EIGEN_TOLERANCE = 1e-4
 # A warm start is taken if its N |g|^2 is below this fraction of that of the last cold start.
 cdef const double WARM_ADVANTAGE = 0.25
@@ -123,6 +130,7 @@ cdef class Optimiser(Workspace):
             type(objective.constraint) is UnitTrace and objective.linear_term == NULL
             and objective.cost.born.change != NULL and not objective.cost.born.costly
         )
+        self.is_convex_state = rank == 0 and type(objective.constraint) is UnitTrace
         objective.convex = rank == 0
         objective.allocate(&self.here)
         objective.allocate(&self.trial)
@@ -131,7 +139,7 @@ cdef class Optimiser(Workspace):
     cdef void begin(self, double tol) noexcept nogil:
         """Prepare for a new fit, in fast mode."""
         self.iterations = self.restarts = self.objective.evaluations = 0
-        self.left_form, self.best_value = False, INFINITY
+        self.left_form, self.best_value, self.gap = False, INFINITY, NAN
         self.objective.form = self.form
         # A fit that may be cut short must improve at every step.
         self.objective.with_value = self.watch.has_limit() or not self.objective.cost.plain
@@ -141,15 +149,18 @@ cdef class Optimiser(Workspace):
             and self.form == FREE and self.objective.beta == 0 and not self.objective.with_value
         )
         self.objective.allow_all_single = self.supports_all_single
-        self.eigen_tolerance = 0
-        if self.objective.mixed_precision:
+        self.eigen_tolerance = self.objective.centring = 0
+        if self.objective.dim >= MIXED_PRECISION_FROM and self.objective.beta == 0:
             self.eigen_tolerance = min(
                 MAX_EIGEN_TOLERANCE, EIGEN_TOLERANCE_FACTOR * tol / self.objective.cost.total
             )
+        if self.objective.mixed_precision and self.is_convex_state:
+            self.objective.centring = CENTRING * tol / self.objective.cost.total
         self.search.safe_mode = False
-        QuasiNewton.set_depth(
-            self.search, COSTLY_DEPTH if self.objective.cost.born.costly else FAST_DEPTH
-        )
+        cdef int depth = SHORT_DEPTH if self.objective.dim <= SHORT_DIM else FAST_DEPTH
+        if self.objective.cost.born.costly:
+            depth = COSTLY_DEPTH
+        QuasiNewton.set_depth(self.search, depth)
 
     cdef int rows_for(self, int rank) noexcept nogil:
         """Return the number of rows of T to carry for a start of this rank."""
@@ -169,18 +180,23 @@ cdef class Optimiser(Workspace):
         """
         cdef int attempt, d = self.objective.dim
         cdef double* values = self.objective.eigen.values
-        if matrix == NULL or not self.objective.eigen.decompose(matrix, True, self.eigen_tolerance):
+        if matrix == NULL or not self.objective.eigen.find_values(
+            matrix, self.eigen_tolerance, self.objective.team
+        ):
             memset(self.scratch, 0, 2 * d * d * sizeof(double))
             shift_diagonal(d, self.scratch, 1.0 / d)
-            self.objective.eigen.decompose(self.scratch, True)
+            self.objective.eigen.find_values(self.scratch, 0, self.objective.team)
         if mixing == MIXING_FROM_NOISE:
             mixing = -values[0]
         mixing = max(mixing, MIN_MIXING, self.objective.beta / self.objective.cost.total)
         mixing = min(mixing, MAX_MIXING)
         self.objective.rows = self.rows_for(clip_spectrum(d, values, new_trace))
         self.search.forget()
+        # A factor from a spectrum has orthogonal rows, if the constraint only scales it.
+        self.search.orthogonal = self.objective.mixed_precision and self.is_convex_state
         self.here.single = False
         for attempt in range(2):
+            self.objective.eigen.find_vectors(self.objective.rows, self.objective.team)
             fill_factor(self.objective.eigen, self.objective.rows, mixing, self.here.t)
             if self.rank:
                 perturb(self.rank * d, sqrt(mixing), self.here.t)
@@ -196,16 +212,33 @@ cdef class Optimiser(Workspace):
         cdef int d = self.objective.dim
         return dot(2 * d * d, self.here.z, self.here.z) < MAX_MEAN_SQUARE_Z * d
 
-    cdef bint start_at_factor(self, const double complex* factor) noexcept nogil:
-        """Start at a square factor, rotated into the form. Return False if it is a poor start."""
+    cdef void take_factor(self, const double complex* factor) noexcept nogil:
+        """Move to a square factor, rotated into the form, without evaluating it."""
         cdef int d = self.objective.dim
-        self.objective.rows = d
-        self.search.forget()
-        self.here.single = False
+        self.objective.rows, self.here.single = d, False
         rescale(2 * d * d, 1, factor, self.here.t)
         if self.form != FREE:
             bring_to_form(self.form, d, self.here.t)
+
+    cdef bint start_at_factor(self, const double complex* factor) noexcept nogil:
+        """Start at a square factor, rotated into the form. Return False if it is a poor start."""
+        Optimiser.take_factor(self, factor)
+        self.search.forget()
         return self.objective.evaluate(&self.here) and self.gradient_is_moderate()
+
+    cdef bint prove(self, double tol) noexcept nogil:
+        """Return whether a convex, unhedged fit is within the tolerance, and if so keep its gap.
+
+        This leaves out the gradient in T, so the point must be evaluated before any further step.
+        """
+        cdef double total = self.objective.cost.total
+        if not self.objective.evaluate_state(&self.here, False):
+            return False
+        self.gap = self.objective.gap(&self.here, tol)
+        if self.gap <= total * eigenvalue_allowance(tol, total):
+            return True
+        self.gap = NAN
+        return False
 
     cdef bint restart(self, double mixing) noexcept nogil:
         """Start again after one projected gradient step on S, which gives each way down a row."""
@@ -214,7 +247,9 @@ cdef class Optimiser(Workspace):
         if self.watch.has_limit() and self.here.value < self.best_value:
             self.best_value, self.best_rows = self.here.value, self.objective.rows
             rescale(2 * self.best_rows * d, 1, self.here.t, self.best)
-        combine(2 * d * d, 1, self.here.s, -length, self.here.z, self.scratch)
+        team_combine(
+            2 * d * d, 1, self.here.s, -length, self.here.z, self.scratch, self.objective.team
+        )
         return self.start_near(self.scratch, 0, mixing * min(1.0, trace(d, self.here.s)))
 
     cdef void restart_downhill(self, double mixing) noexcept nogil:
@@ -247,6 +282,7 @@ cdef class Optimiser(Workspace):
     cdef bint enter_safe_mode(self) noexcept nogil:
         """Switch to safe mode, with an empty history. Return False if the cost is infinite."""
         self.objective.with_value, self.objective.mixed_precision = True, False
+        self.objective.centring = 0
         self.search.forget()
         self.search.safe_mode = True
         QuasiNewton.set_depth(self.search, self.search.max_depth)
@@ -294,7 +330,9 @@ cdef class Optimiser(Workspace):
             return False
         if not self.objective.meets_tolerance(&self.here, tol):
             return False
-        return self.here.exact or (
+        if self.here.exact or self.objective.convex and Optimiser.prove(self, tol):
+            return True
+        return (
             self.objective.evaluate(&self.here) and self.objective.meets_tolerance(&self.here, tol)
         )
 
@@ -399,7 +437,7 @@ cdef class Optimiser(Workspace):
         return self.restart(RESTART_MIXING * sqrt(self.here.squared_gradient))
 
     cdef Status minimise(self, double tol) noexcept nogil:
-        """Run from the start that was set, and leave `here` evaluated in double precision."""
+        """Run from the start that was set, and leave S and Z of `here` in double precision."""
         cdef int d = self.objective.dim
         cdef Status status
         if self.form == FREE:

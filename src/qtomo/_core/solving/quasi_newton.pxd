@@ -9,6 +9,7 @@ cdef class QuasiNewton(Workspace):
     cdef int max_depth, metric_age
     cdef bint single         # whether the history, the metric and `work` hold floats
     cdef bint safe_mode
+    cdef bint orthogonal     # whether the metric is from orthogonal rows, and so only a diagonal
     cdef double scale        # the first guess of the inverse Hessian is this times the metric
     cdef double multiplier   # a whole step is -multiplier times the direction in `work`
     cdef double step_norm    # of a whole step

@@ -1,6 +1,6 @@
 """One fit from counts to density matrix, allocating nothing. Every fit comes through here."""
 
-from libc.math cimport NAN, isfinite
+from libc.math cimport NAN, isfinite, isnan
 
 from qtomo._core.algebra cimport (
     SMALL,
@@ -9,6 +9,7 @@ from qtomo._core.algebra cimport (
     make_hermitian,
     multiply,
     shift_diagonal,
+    team_rescale,
     trace,
 )
 from qtomo._core.newton cimport Newton, Tables
@@ -30,7 +31,6 @@ from qtomo._core.solving cimport (
     fill_factor,
     qubit_factor,
 )
-from qtomo._core.vectors.simd cimport rescale
 from qtomo._core.vectors.system cimport exchange
 
 cdef enum:
@@ -111,7 +111,8 @@ cdef class Solver(Workspace):
             return False
         self.optimiser.iterations = self.newton.steps
         self.cost.load(counts)
-        return self.optimiser.start_at_factor(self.product)
+        self.optimiser.take_factor(self.product)
+        return self.optimiser.prove(self.tolerance) or self.optimiser.start_at_factor(self.product)
 
     cdef Status optimise(self, const double* counts, bint warm) noexcept nogil:
         """Choose a start, minimise from it, and set the estimate and its gap."""
@@ -143,15 +144,15 @@ cdef class Solver(Workspace):
             self.optimiser.cold_scaled_gradient = (
                 self.optimiser.here.squared_gradient * self.cost.total
             )
-        elif self.newton is not None:
-            self.gap = self.objective.gap(&self.optimiser.here, self.tolerance)
-        if not self.gap <= self.cost.total * eigenvalue_allowance(self.tolerance, self.cost.total):
+        if isnan(self.optimiser.gap):
             status = self.optimiser.minimise(self.tolerance)
             if status > OUT_OF_BUDGET:
                 return status
+        self.gap = self.optimiser.gap
+        if isnan(self.gap):
             self.gap = self.objective.gap(&self.optimiser.here, self.tolerance)
         if self.whitening == NULL:
-            rescale(2 * d * d, 1, self.optimiser.here.s, self.estimate)
+            team_rescale(2 * d * d, 1, self.optimiser.here.s, self.estimate, self.objective.team)
         else:  # on the factor, so that the result is positive whatever the rounding
             multiply(
                 self.objective.rows, d, d, self.optimiser.here.t, self.whitening_adjoint,
@@ -168,24 +169,26 @@ cdef class Solver(Workspace):
     cdef Status solve(self, const double* counts, double complex* rho, bint warm) noexcept nogil:
         """Fit the counts, and write rho if the result is valid. Call claim() first."""
         cdef int d = self.dim
+        self.objective.team.start()
         cdef Status status = self.cost.check(counts)
         self.gap = NAN
         if status == CONVERGED:
             self.tolerance = self.tol if self.tol > 0 else self.cost.default_tolerance()
             self.optimiser.watch.begin()
             self.optimiser.begin(self.tolerance)
-            self.objective.team.start()
             if self.method == OPTIMUM:
                 # A qubit's linear estimate is a better start than any earlier fit.
                 warm = warm and self.can_warm and (d > 2 or self.inversion is None)
                 status = self.optimise(counts, warm)
             else:
                 status = self.invert(counts)
-            self.objective.team.stop()
             self.can_warm = status <= OUT_OF_BUDGET
         if status <= OUT_OF_BUDGET:
             make_hermitian(d, self.estimate)
-            rescale(2 * d * d, 1 / trace(d, self.estimate), self.estimate, rho)
+            team_rescale(
+                2 * d * d, 1 / trace(d, self.estimate), self.estimate, rho, self.objective.team
+            )
+        self.objective.team.stop()
         return status
 
     cdef bint claim(self, bint interruptible) noexcept nogil:

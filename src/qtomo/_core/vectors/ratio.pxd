@@ -8,7 +8,7 @@ from qtomo._core.vectors.simd cimport (
     LANES,
     fsplat,
     fvec,
-    reciprocal,
+    quotient,
     splat,
     store_narrow,
     vec,
@@ -38,17 +38,17 @@ cdef inline void clear_cost(CostSum* cost_sum) noexcept nogil:
 cdef inline vec ratio(vec f, vec p, CostSum* cost_sum, bint with_cost) noexcept nogil:
     """Return -f / p, the derivative of -f log p. With `with_cost`, also add up -f log p."""
     cdef vec floored = vmax(p, splat(DOUBLE_FLOOR))
-    cdef vec quotient = f * reciprocal(floored)
-    cost_sum.largest = vmax(quotient, cost_sum.largest)
+    cdef vec size = quotient(f, floored)
+    cost_sum.largest = vmax(size, cost_sum.largest)
     if with_cost:
         cost_sum.cost -= f * vlog(floored)
-    return -quotient
+    return -size
 
 
 # Large fits evaluate one reference state, the anchor, in double precision. For other states they
 # compute only the change from the anchor, in single precision, so that the rounding error is
 # relative to that change. For each FLANES outcomes, `anchors` holds a vector of floats with the
-# anchor's p, and then one with its -f / p.
+# anchor's p, and then one with its f / p.
 
 cdef inline float* anchor_of(void* anchors, Py_ssize_t vector, Py_ssize_t stride) noexcept nogil:
     """Return the place in `anchors` of the outcomes in this vector of doubles.
@@ -62,11 +62,11 @@ cdef inline float* anchor_of(void* anchors, Py_ssize_t vector, Py_ssize_t stride
 cdef inline vec anchored_ratio(
     vec f, vec p, CostSum* cost_sum, bint with_cost, float* anchor
 ) noexcept nogil:
-    """Return ratio(), and store p and that ratio at `anchor` unless it is NULL."""
+    """Return ratio(), and store p and f / p at `anchor` unless it is NULL."""
     cdef vec derivative = ratio(f, p, cost_sum, with_cost)
     if anchor != NULL:
         store_narrow(anchor, p)
-        store_narrow(anchor + FLANES, derivative)
+        store_narrow(anchor + FLANES, -derivative)
     return derivative
 
 
@@ -75,7 +75,7 @@ cdef inline fvec ratio_change(const fvec* anchor, fvec change) noexcept nogil:
 
     If the new p is not positive, the result is huge, and the caller must reject it.
     """
-    return -anchor[1] * change * reciprocal(vmax(anchor[0] + change, fsplat(SINGLE_FLOOR)))
+    return quotient(anchor[1] * change, vmax(anchor[0] + change, fsplat(SINGLE_FLOOR)))
 
 
 cdef inline double total_cost(const CostSum* cost_sum) noexcept nogil:

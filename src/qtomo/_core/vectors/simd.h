@@ -201,6 +201,15 @@ QT_INLINE qt_vec qt_log(qt_vec x) { return log(x); }
 
 #endif
 
+/* The complex number at p, in every pair of lanes. */
+QT_INLINE qt_vec qt_pairs(const double *p) {
+#if QT_LANES == 4
+    return _mm256_broadcast_pd((const __m128d *)p);
+#else
+    return qt_alternate(p[0], p[1]);
+#endif
+}
+
 /* The greater in each lane. Where either is NaN it is b, as in the x86 instructions. */
 QT_INLINE qt_vec qt_max(qt_vec a, qt_vec b) {
 #if QT_LANES == 8

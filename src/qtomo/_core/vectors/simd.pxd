@@ -44,6 +44,8 @@ cdef extern from "single.h" nogil:
     fvec qt_fswap_pairs(fvec x)
     vec qt_partners(vec x, int step)
     fvec qt_fpartners(fvec x, int step)
+    vec qt_pairs(const double* p)
+    fvec qt_fpairs(const float* p)
     fvec qt_flog(fvec x)
     void qt_transpose(const vec* rows, Py_ssize_t step, vec* out, Py_ssize_t out_step)
     void qt_ftranspose(const fvec* rows, Py_ssize_t step, fvec* out, Py_ssize_t out_step)
@@ -91,6 +93,14 @@ cdef inline V pick(const V* table, Py_ssize_t i) noexcept nogil:
         return fsplat((<const float*> table)[i])
 
 
+cdef inline V pick_pair(const V* table, Py_ssize_t i) noexcept nogil:
+    """Return a vector with numbers i and i + 1 of the table in every pair of lanes."""
+    if V is vec:
+        return qt_pairs(<const double*> table + i)
+    else:
+        return qt_fpairs(<const float*> table + i)
+
+
 cdef inline V* after(const V* table, Py_ssize_t i) noexcept nogil:
     """Return a pointer to number i of the table."""
     if V is vec:
@@ -133,6 +143,11 @@ cdef inline V where_greater(V a, V b, V x, V y) noexcept nogil:
         return qt_fwhere_greater(a, b, x, y)
 
 
+cdef inline V interleave(V even, V odd) noexcept nogil:
+    """Return the even lanes of the first vector and the odd lanes of the second."""
+    return where_greater(alternating(&even, 1, -1), like(&even, 0), even, odd)
+
+
 cdef inline V vmax(V a, V b) noexcept nogil:
     """Return the greater in each lane, or b where either is NaN."""
     if V is vec:
@@ -165,6 +180,11 @@ cdef inline V reciprocal(V x) noexcept nogil:
         return qt_reciprocal(x)
     else:
         return qt_freciprocal(x)
+
+
+cdef inline V quotient(V a, V b) noexcept nogil:
+    """Return a / b, by way of reciprocal() where that is faster."""
+    return a * reciprocal(b) if LANES == 8 else a / b
 
 
 cdef inline double vsum(V x) noexcept nogil:

@@ -237,6 +237,17 @@ QT_INLINE qt_vec qt_widen(const float *p) { return *p; }
 
 #endif
 
+/* The complex number at p, in every pair of lanes. Its two floats move as one double. */
+QT_INLINE qt_fvec qt_fpairs(const float *p) {
+#if QT_LANES == 4
+    double both;
+    memcpy(&both, p, sizeof both);
+    return _mm256_castpd_ps(_mm256_set1_pd(both));
+#else
+    return qt_falternate(p[0], p[1]);
+#endif
+}
+
 /* Arrays are padded to a multiple of this. It fills whole vectors of either kind, and suits loops
  * that take four numbers at a time. */
 #define QT_PAD (QT_FLANES < 4 ? 4 : QT_FLANES)
