@@ -12,7 +12,7 @@ cdef enum:
     # serves fewer, because the lanes that have converged wait for the others.
     DIAGONAL_STEPS = 3
     BATCH_STEPS_PER_HESSIAN = 3
-    FIT_STEPS_PER_HESSIAN = 4
+    FIT_STEPS_PER_HESSIAN = 5
 
 # A .pxd file cannot define a real constant, so each of these is a name for a C literal. One that
 # multiplies a vector of floats must be exact in single precision.

@@ -23,7 +23,7 @@ from qtomo._core.newton.constants cimport LEAST_PROBABILITY
 from qtomo._core.newton.method cimport inverse_diagonal
 from qtomo._core.newton.triangle cimport derivative, parameter, pull_back
 from qtomo._core.vectors.lane_algebra cimport MAX_DIM, PACKED, entry
-from qtomo._core.vectors.simd cimport V, like, pick, put, reciprocal, transpose, vmax, width
+from qtomo._core.vectors.simd cimport V, like, pick, put, quotient, transpose, vmax, width
 
 # A mask is a row that selects some of L's parameters, or some packed entries, by its zeros. There
 # is one of each kind below for each row or column, and each constant is the index of the first.
@@ -101,9 +101,12 @@ cdef inline void rotate_operators(
 
 cdef inline void evaluate(
     int d, int size, const V* rows, const V* columns, const V* f, const V* offsets,
-    const V* s, V* gradient, V* curvatures,
+    const V* s, V trace, V* gradient, V* curvatures,
 ) noexcept nogil:
-    """Set the gradient at the packed s, and each outcome's curvature f / (p + offset)^2."""
+    """Set the gradient at the packed s / trace, and each outcome's curvature f / (p + offset)^2.
+
+    `trace` must be 1 if there are offsets.
+    """
     cdef V total[ROW_VECTORS]
     cdef V weights[OUTCOME_VECTORS]
     cdef V sums[4]
@@ -115,7 +118,7 @@ cdef inline void evaluate(
         for i in range(4, d * d):
             sums[i % 4] += s[i] * columns[k * PACKED + i]
         predicted = (sums[0] + sums[1] + offsets[k]) + (sums[2] + sums[3])
-        inverse = reciprocal(vmax(predicted, like(s, LEAST_PROBABILITY)))
+        inverse = quotient(trace, vmax(predicted, like(s, LEAST_PROBABILITY)))
         weights[k] = f[k] * inverse
         curvatures[k] = weights[k] * inverse
     weighted_sum(row_vectors(d, s), size, weights, rows, row_vectors(d, s), total)

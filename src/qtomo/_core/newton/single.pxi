@@ -37,7 +37,7 @@ from qtomo._core.newton.method cimport (
 )
 from qtomo._core.newton.triangle cimport pull_back, triangle_gram, triangle_times
 from qtomo._core.runtime cimport Workspace
-from qtomo._core.vectors.lane_algebra cimport MATRIX, PACKED, inner
+from qtomo._core.vectors.lane_algebra cimport MATRIX, PACKED, inner, packed_trace
 from qtomo._core.vectors.simd cimport (
     V,
     convert,
@@ -70,24 +70,27 @@ cdef inline void evaluate_point(
 ) noexcept nogil:
     """Compute a point's derivatives from its parameters, after scaling them to a unit trace.
 
-    The parameters are scaled only if the fit has `unit_trace`.
+    The parameters are scaled only if the fit has `unit_trace`. That is done last, so that nothing
+    else waits for its root.
     """
     cdef V l[PACKED]
     cdef V s[PACKED]
-    cdef V scale
+    cdef V trace = like(f, 1), scale = trace
     cdef int i, wide = row_vectors(d, f)
-    if fit.unit_trace:
-        scale = reciprocal(vsqrt(fit_dot(wide, True, point, point)))
-        for i in range(wide):
-            point[i] *= scale
     broadcast_row(d, point, l)
     triangle_gram(d, l, s)
+    if fit.unit_trace:
+        trace = packed_trace(d, s)
+        scale = reciprocal(vsqrt(trace))
     evaluate(
-        d, fit.tables.size, <V*> fit.rows, <V*> fit.columns, f, offsets, s, point + GRADIENT,
+        d, fit.tables.size, <V*> fit.rows, <V*> fit.columns, f, offsets, s, trace, point + GRADIENT,
         point + CURVATURES,
     )
     pull_back(d, l, point + GRADIENT, s, 1)
     collect_row(d, <const V*> fit.masks[V is fvec] + UNITS * wide, s, point + L_GRADIENT)
+    for i in range(wide):
+        point[i] *= scale
+        point[L_GRADIENT + i] *= scale
 
 
 cdef inline bint iterate(

@@ -106,7 +106,7 @@ cdef inline bint warm_fit(
                     rows[i * wide + j] = given[i * (padded(d * d) // width(f)) + j]
             set_columns(d, size, rows, <fvec*> fit.columns)
             fit.has_unrotated_tables = True
-        evaluate(d, size, rows, <fvec*> fit.columns, f, offsets, s, gradient, curvatures)
+        evaluate(d, size, rows, <fvec*> fit.columns, f, offsets, s, fsplat(1), gradient, curvatures)
         collect_row(d, units, gradient, here + ROW_VECTORS)
         gradient_norm2 = fit_dot(wide, True, here + ROW_VECTORS, here + ROW_VECTORS)
         if first_lane(gradient_norm2) < WARM_TEST_LEVEL * max_gap * max_gap and first_lane(
