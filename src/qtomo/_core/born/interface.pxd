@@ -17,7 +17,7 @@ cdef class Born(Workspace):
     cdef int reserve(self, int dim, Py_ssize_t size) except -1
     cdef void forward(self, const double complex* s, double* p, Team team) noexcept nogil
     cdef void adjoint(self, const double* weights, double complex* g, Team team) noexcept nogil
-    cdef void load(self, const double* counts, double scale) noexcept nogil
+    cdef void load(self, const double* counts, double scale, Team team) noexcept nogil
     cdef double likelihood(
         self, const double complex* s, double complex* g, bint with_cost, Team team
     ) noexcept nogil

@@ -9,11 +9,11 @@ precision. It computes only the change from an anchor, a reference state that wa
 double precision. So its rounding errors shrink with the distance from the anchor.
 """
 
-from qtomo._core.algebra cimport SMALL, adjoint_of, multiply
+from qtomo._core.algebra cimport SMALL, adjoint_of, multiply, team_narrow, team_rescale, team_widen
 from qtomo._core.runtime cimport Team, Workspace, copy_out
 from qtomo._core.runtime.gil cimport PyThreadState, regain_gil, release_gil_for
 from qtomo._core.vectors.ratio cimport CostSum, clear_cost, ratio, total_cost
-from qtomo._core.vectors.simd cimport LANES, rescale, store_narrow, vec, vectors_for, widen
+from qtomo._core.vectors.simd cimport rescale, vec, vectors_for
 
 import numpy as np
 
@@ -40,7 +40,7 @@ cdef class Born(Workspace):
     cdef void adjoint(self, const double* weights, double complex* g, Team team) noexcept nogil:
         """Set g = sum of weights[k] E_k."""
 
-    cdef void load(self, const double* counts, double scale) noexcept nogil:
+    cdef void load(self, const double* counts, double scale, Team team) noexcept nogil:
         """Store the frequencies f = scale * counts for likelihood()."""
         rescale(self.size, scale, counts, self.frequencies)
 
@@ -85,8 +85,8 @@ cdef class Born(Workspace):
         self.anchoring = True
         cdef double cost = self.likelihood(s, g, False, team)
         self.anchoring = False
-        rescale(2 * self.dim * self.dim, 1, s, self.anchor_s)
-        rescale(2 * self.dim * self.dim, 1, g, self.anchor_g)
+        team_rescale(2 * self.dim * self.dim, 1, s, self.anchor_s, team)
+        team_rescale(2 * self.dim * self.dim, 1, g, self.anchor_g, team)
         return cost
 
     cdef void gradient_change(self, Team team) noexcept nogil:
@@ -99,15 +99,10 @@ cdef class Born(Workspace):
 
         s and g must be padded to whole vectors.
         """
-        cdef Py_ssize_t i, vectors = vectors_for(2 * self.dim * self.dim)
-        cdef float* change = self.change
-        cdef const vec* old = <vec*> self.anchor_s
-        for i in range(vectors):
-            store_narrow(change + i * LANES, (<const vec*> s)[i] - old[i])
+        cdef Py_ssize_t n = 2 * self.dim * self.dim
+        team_narrow(n, 1, s, -1, self.anchor_s, self.change, team)
         self.gradient_change(team)
-        old = <vec*> self.anchor_g
-        for i in range(vectors):
-            (<vec*> g)[i] = old[i] + widen(change + i * LANES)
+        team_widen(n, self.anchor_g, 1, self.change, g, team)
 
     def apply(self, matrix):
         """Return Tr(E_k matrix) for each k, with shape (size,)."""
@@ -140,7 +135,7 @@ cdef class Born(Workspace):
         shape = self.dim, self.dim
         if not self.has_single_precision or np.shape(anchor) != shape or np.shape(matrix) != shape:
             raise ValueError("this needs a map with single precision, and matrices of its size")
-        self.load(<double*> held.require(frequencies, float, self.size), 1)
+        self.load(<double*> held.require(frequencies, float, self.size), 1, team)
         self.set_anchor(<double complex*> held.aligned(np.asarray(anchor, complex)), first, team)
         self.gradient_from_anchor(
             <double complex*> held.aligned(np.asarray(matrix, complex)), second, team
@@ -204,8 +199,8 @@ cdef class TransformedBorn(Born):
         self.inner.adjoint(weights, g, team)
         self.transform_adjoint(g, team)
 
-    cdef void load(self, const double* counts, double scale) noexcept nogil:
-        self.inner.load(counts, scale)
+    cdef void load(self, const double* counts, double scale, Team team) noexcept nogil:
+        self.inner.load(counts, scale, team)
 
     cdef double likelihood(
         self, const double complex* s, double complex* g, bint with_cost, Team team

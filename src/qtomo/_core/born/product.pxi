@@ -272,8 +272,8 @@ cdef class ProductBorn(Born):
         run_stage(&self.grid, CONTRACT_HEAD, team)
         tail_adjoint(&self.grid, self.dim, <vec*> g, team)
 
-    cdef void load(self, const double* counts, double scale) noexcept nogil:
-        self.scatter(counts, scale, self.grid.frequencies, None)
+    cdef void load(self, const double* counts, double scale, Team team) noexcept nogil:
+        self.scatter(counts, scale, self.grid.frequencies, team)
 
     cdef double likelihood(
         self, const double complex* s, double complex* g, bint with_cost, Team team

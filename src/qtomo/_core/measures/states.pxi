@@ -72,16 +72,14 @@ cdef class Evaluator(Spectra):
 
     cdef double fidelity(self, int rank) noexcept nogil:
         """Return the trace norm of T_a T_b^H, for the factors in `first` and `second`."""
-        cdef int i, d = self.dim
-        cdef double total = 0
+        cdef int d = self.dim
         if rank < 1 or self.second_rank < 1:
             return NAN
         adjoint_of(self.second_rank, d, self.second, self.spare)
         multiply(rank, self.second_rank, d, self.first, self.spare, self.product)
-        if not self.singular_values(rank, self.second_rank, self.product):
+        cdef double total = self.trace_norm(rank, self.second_rank, self.product)
+        if not total >= 0:
             return NAN
-        for i in range(min(rank, self.second_rank)):
-            total += self.singular[i]
         return min(1.0, total / sqrt(
             dot(2 * rank * d, self.first, self.first)
             * dot(2 * self.second_rank * d, self.second, self.second)

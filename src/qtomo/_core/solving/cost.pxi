@@ -229,7 +229,7 @@ cdef class Cost(Workspace):
         """Copy what evaluate() needs, so that the caller's array is not read again."""
         cdef Py_ssize_t row, k
         if self.plain:
-            self.born.load(counts, 1 / self.total)
+            self.born.load(counts, 1 / self.total, self.team)
             return
         memcpy(self.counts, counts, self.born.size * sizeof(double))
         self.variance_sum = 0
