@@ -65,12 +65,15 @@ cdef inline void dots_of(
     cdef V with_first[GROUP]
     cdef V with_second[GROUP]
     cdef const V* y = after(<const V*> group.y if with_y else x, first)
-    cdef Py_ssize_t i = 0, j, other = not with_y, vectors = (count + width(x) - 1) // width(x)
+    cdef Py_ssize_t i, j, other = not with_y, vectors = (count + width(x) - 1) // width(x)
+    cdef bint paired = with_y or vectors % 2 == 0
     x = after(x, first)
-    for j in range(GROUP):
+    for j in range(GROUP):  # not from zeros, which GCC would write by a slow string instruction
         members[j] = after(<const V*> group.members[j], first)
-        with_first[j] = with_second[j] = like(x, 0)
-    while i + other < vectors:
+        with_first[j] = members[j][0] * x[0]
+        with_second[j] = members[j][other] * y[other] if paired else like(x, 0)
+    i = 1 + other if paired else 1
+    while i < vectors:
         for j in range(GROUP):
             with_first[j] += members[j][i] * x[i]
             with_second[j] += members[j][i + other] * y[i + other]
@@ -79,8 +82,6 @@ cdef inline void dots_of(
         if with_y:
             sums[j], sums[GROUP + j] = vsum(with_first[j]), vsum(with_second[j])
         else:
-            if i < vectors:
-                with_first[j] += members[j][i] * x[i]
             sums[j], sums[GROUP + j] = vsum(with_first[j] + with_second[j]), 0
 
 

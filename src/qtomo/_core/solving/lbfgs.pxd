@@ -91,6 +91,8 @@ cdef inline int first_loop(
     cdef Group group
     cdef double dots[2 * GROUP]
     cdef int slots[GROUP]
+    cdef double alphas[GROUP]
+    cdef double product
     cdef int i, j, count, done = 0, slot = history.newest
     group.single, group.x, group.out = V is fvec, gradient, q
     group.y = history.changes + slot * history.stride
@@ -105,11 +107,12 @@ cdef inline int first_loop(
         for i in range(0 if done else GROUP):
             history.crossings[slots[0] * GROUP + i] = dots[GROUP + i]
         for i in range(GROUP):
-            group.factors[i] = -dots[i] * history.inverse_curvatures[slots[i]] if i < count else 0
-            for j in range(i + 1, GROUP):
-                dots[j] += group.factors[i] * history.crossings[slots[i] * GROUP + j - i]
-            if i < count:
-                history.alphas[slots[i]] = -group.factors[i]
+            product = dots[i]
+            for j in range(i):
+                product -= alphas[j] * history.crossings[slots[j] * GROUP + i - j]
+            alphas[i] = product * (history.inverse_curvatures[slots[i]] if i < count else 0)
+        for i in range(GROUP - 1, -1, -1):  # backwards, so that a repeated pair keeps its own
+            history.alphas[slots[i]], group.factors[i] = alphas[i], -alphas[i]
         point_at(&group, history, history.changes, slots)
         group.y = NULL
         add_group(&group, BLOCK * blocks * width(q), dots, <Team> history.team)
@@ -126,7 +129,7 @@ cdef inline double second_loop(
     cdef double dots[2 * GROUP]
     cdef int slots[GROUP]
     cdef int i, j, count, done = 0, slot = oldest
-    cdef double inverse_scale = 1 / scale
+    cdef double product, inverse_scale = 1 / scale
     group.single, group.x, group.out = V is fvec, r, r
     if not history.stored:
         for i in range(GROUP):
@@ -145,12 +148,13 @@ cdef inline double second_loop(
         group.y = NULL
         group_dots(&group, n, dots, <Team> history.team)
         for i in range(GROUP):
+            product = dots[i]
+            for j in range(i):
+                product += group.factors[j] * history.crossings[slots[i] * GROUP + i - j]
             group.factors[i] = (
                 history.alphas[slots[i]] * inverse_scale
-                - dots[i] * history.inverse_curvatures[slots[i]]
+                - product * history.inverse_curvatures[slots[i]]
             ) if i < count else 0
-            for j in range(i + 1, GROUP):
-                dots[j] += group.factors[i] * history.crossings[slots[j] * GROUP + j - i]
         point_at(&group, history, history.steps, slots)
         group.y, done = gradient, done + count
         add_group(&group, BLOCK * blocks * width(r), dots, <Team> history.team)

@@ -301,7 +301,9 @@ cdef class Optimiser(Workspace):
         rate = self.search.descent_rate
         if not rate > 0:
             return False
-        length = MAX_STEP_NORM / max(self.search.step_norm, MAX_STEP_NORM)
+        length = 1
+        if self.search.squared_step > MAX_STEP_NORM * MAX_STEP_NORM:
+            length = MAX_STEP_NORM / sqrt(self.search.squared_step)
         for _ in range(MAX_TRIALS):
             self.search.move(&self.here, length, &self.trial)
             if not evaluate_trial(self.objective, &self.trial, self.here.squared_gradient):

@@ -12,7 +12,7 @@ cdef class QuasiNewton(Workspace):
     cdef bint orthogonal     # whether the metric is from orthogonal rows, and so only a diagonal
     cdef double scale        # the first guess of the inverse Hessian is this times the metric
     cdef double multiplier   # a whole step is -multiplier times the direction in `work`
-    cdef double step_norm    # of a whole step
+    cdef double squared_step  # the squared norm of a whole step
     cdef double descent_rate  # minus the slope along a whole step, at its start
     cdef double curvature    # s . y of the last trial
     cdef double unused_rows  # about how many rows of T have no weight

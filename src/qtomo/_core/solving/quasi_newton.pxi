@@ -198,7 +198,7 @@ cdef inline void find_direction(QuasiNewton search, const Point* point, V* q) no
     product = second_loop(&search.history, n, blocks, oldest, search.scale, gradient, direction)
     search.multiplier = unit * search.scale
     search.descent_rate = search.multiplier * unit * product
-    search.step_norm = search.multiplier * sqrt(search.history.squared_norm)
+    search.squared_step = search.multiplier * search.multiplier * search.history.squared_norm
 
 
 cdef class QuasiNewton(Workspace):
@@ -300,7 +300,7 @@ cdef class QuasiNewton(Workspace):
                 self.metric[2 * i * (rows + 1)] += SATURATION * d + (not inverted)
 
     cdef void choose_direction(self, const Point* point) noexcept nogil:
-        """Set the direction from this point, with its `step_norm` and `descent_rate`."""
+        """Set the direction from this point, with its `squared_step` and `descent_rate`."""
         cdef Py_ssize_t n = 2 * self.objective.rows * self.objective.dim
         if not self.history.stored:  # vectors that lie close together touch fewer pages
             self.history.stride = stride_for(n // 2 if self.single else n)
