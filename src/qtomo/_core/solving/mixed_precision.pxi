@@ -41,8 +41,8 @@ cdef enum:
 # These are rules of thumb, set against a float's relative rounding of 6e-8.
 # An anchor is used until the squared gradient has fallen to this fraction of its own.
 cdef const double ANCHOR_RANGE = 1e-10
-# Rounding S to floats shows in a gradient whose norm is below this times the dimension.
-cdef const double STATE_ROUNDING = 2e-8
+# Rounding S to floats shows in a gradient whose norm is below this times the root of the dimension.
+cdef const double STATE_ROUNDING = 6e-8
 # Single precision is given up in part once it errs by a tenth of the gradient. This is the square.
 cdef const double MAX_SQUARED_ERROR = 0.01
 # A larger squared gradient means that an outcome which was seen has lost all its probability.
@@ -61,7 +61,7 @@ cdef inline bint single_precision_suffices(Objective objective, const Point* poi
     """Return whether all the matrices of the next step may be in single precision."""
     return objective.allow_all_single and objective.mixed_precision and (
         point.squared_gradient > max(
-            (STATE_ROUNDING * objective.dim) ** 2,
+            STATE_ROUNDING ** 2 * objective.dim,
             ANCHOR_RANGE * objective.anchor_squared_gradient,
         )
     )
