@@ -24,6 +24,7 @@ from qtomo._core.lanes cimport (
     set_l_gradient,
     set_start,
 )
+from qtomo._core.lanes.groups cimport Group, gather, group_at, keep_unconverged, scatter
 from qtomo._core.newton cimport Table, Tables, table_for
 from qtomo._core.newton.constants cimport BATCH_STEPS_PER_HESSIAN, NEWTON_STEPS
 from qtomo._core.newton.method cimport scale_off_diagonal, target_gap
@@ -41,7 +42,6 @@ from qtomo._core.vectors.lane_algebra cimport (
     unpack,
 )
 from qtomo._core.vectors.simd cimport (
-    FLANES,
     PAD,
     V,
     convert,
@@ -51,11 +51,9 @@ from qtomo._core.vectors.simd cimport (
     reciprocal,
     restore,
     splat,
-    transpose,
     vabs,
     vec,
     vmax,
-    width,
 )
 
 # These are rules of thumb, which affect only the speed.
@@ -67,44 +65,6 @@ cdef enum:
 # V is unitary only to single precision, so the eigenvalues of Z and of V Z V^H differ by a factor.
 # This bounds that factor generously: 1e-4 is about 800 times the epsilon of single precision.
 cdef double UNITARITY_MARGIN = 1 + 1e-4
-
-# The records that are in the lanes together. A slot is the index of a record in its block.
-cdef struct Group:
-    int count
-    int slots[FLANES]   # spare lanes repeat the last
-
-
-cdef inline Group group_at(const V* kind, const int* slots, int count) noexcept nogil:
-    cdef Group group
-    cdef int lane
-    group.count = min(count, width(kind))
-    for lane in range(FLANES):
-        group.slots[lane] = slots[min(lane, count - 1)]
-    return group
-
-
-cdef void gather(
-    const V* records, int record_size, const Group* group, int first, int last, V* state
-) noexcept nogil:
-    """Copy the numbers from `first` to `last` of each record of a group into its lane."""
-    cdef V block[FLANES]
-    cdef int i, lane, lanes = width(records)
-    for i in range(first // lanes, (last + lanes - 1) // lanes):
-        for lane in range(lanes):
-            block[lane] = records[group.slots[lane] * (record_size // lanes) + i]
-        transpose(block, 1, state + i * lanes, 1)
-
-
-cdef void scatter(
-    const V* state, int record_size, const Group* group, int first, int last, V* records
-) noexcept nogil:
-    """Copy the numbers from `first` to `last` of each lane back into its record."""
-    cdef V block[FLANES]
-    cdef int i, lane, lanes = width(state)
-    for i in range(first // lanes, (last + lanes - 1) // lanes):
-        transpose(state + i * lanes, 1, block, 1)
-        for lane in range(lanes):
-            records[group.slots[lane] * (record_size // lanes) + i] = block[lane]
 
 
 cdef class Lanes(Workspace):
@@ -236,17 +196,6 @@ cdef inline void write_results(
             lanes.status[row] = CONVERGED
 
 
-cdef inline int keep_unconverged(
-    NewtonLanes lanes, const Group* group, const V* state, int kept
-) noexcept nogil:
-    """List the group's unconverged records after the first `kept`, and return the new count."""
-    cdef int lane
-    for lane in range(group.count):
-        lanes.active[kept] = group.slots[lane]
-        kept += not get(state + lanes.at.margin, lane) > 0
-    return kept
-
-
 cdef inline void iterate(int d, NewtonLanes lanes, V* records, int count, bint fresh) noexcept nogil:
     """Apply Newton's method to `count` active records. `fresh` ones have no start yet."""
     cdef const Table* table = table_for(lanes.tables, records)
@@ -277,7 +226,7 @@ cdef inline void iterate(int d, NewtonLanes lanes, V* records, int count, bint f
                     set_l_gradient(d, at, lab_gradient, state)
             if round_index or V is fvec:
                 newton_steps(d, table, at, state, round_index == 0)
-            left = keep_unconverged(lanes, &group, state, kept) - kept
+            left = keep_unconverged(&group, state + at.margin, lanes.active, kept) - kept
             first, kept = first + group.count, kept + left
             if V is fvec or left:
                 scatter(state, at.end, &group, 0, at.frequencies, records)
@@ -331,7 +280,8 @@ cdef inline int iterate_chord(int d, NewtonLanes lanes, int count) noexcept nogi
             chord_steps(d, table_for(lanes.tables, state), at, lanes.chord, state, round_index == 0)
             scatter(state, at.end, &group, 0, at.curvatures, records)
             scatter(state, at.end, &group, at.basis, at.end, records)
-            first, kept = first + group.count, keep_unconverged(lanes, &group, state, kept)
+            first += group.count
+            kept = keep_unconverged(&group, state + at.margin, lanes.active, kept)
         count = kept
     return count
 
