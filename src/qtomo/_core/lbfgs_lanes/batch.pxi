@@ -52,8 +52,8 @@ cdef enum:
     BLOCK = 256          # rows: more fill the lanes better in late rounds, but take more cache
     INVERSION_STEPS = 4  # of conjugate gradients, for the start of a measurement without a dual
     # The first round is short, since the linear estimate's eigenvectors are soon out of date.
-    FIRST_STEPS = 6
-    ROUND_STEPS = 20
+    FIRST_STEPS = 7
+    ROUND_STEPS = 21
     SINGLE_ROUNDS = 3
     DOUBLE_ROUNDS = 5
     BISECTIONS = 4  # each halves the amount by which the reported gap may exceed the least bound
@@ -169,7 +169,7 @@ cdef class LbfgsLanes(Lanes):
         for k in range(size):
             record[at.frequencies + places[k]] = self.unordered[k]
         for k in range(0 if at.unit_trace else size):
-            record[at.offsets + places[k]] = self.unordered[size + k]
+            record[at.offsets + places[k]] = self.unordered[size + k] / self.tables.scales[k]
         self.inversion.approximate(counts, self.estimate, INVERSION_STEPS, self.team)
         if n > d:
             memset(record + at.basis, 0, 2 * n * n * sizeof(double))

@@ -13,32 +13,21 @@ gap per count is at most that shift plus |Tr Z S|.
 """
 
 from qtomo._core.lbfgs_lanes cimport (
-    ADJOINT_A,
-    ADJOINT_B,
-    MIRRORED,
-    TRIANGULAR_A,
-    UPPER,
     Layout,
     eliminate,
     even,
+    mirror,
     product,
     sum_of_ratios,
     trace_of_product,
+    triangle_product,
+    upper_gram,
+    upper_product,
 )
 from qtomo._core.vectors.simd cimport V, like, reciprocal, vabs, vsqrt, where_greater
 
 # Below this det Y / (Tr Y)^2, the inverse root of Y would lose digits, so the lane is made to fail.
 cdef const double LEAST_DETERMINANT = 1e-2
-
-
-cdef inline void set_triangle(int d, const V* parameters, V* l) noexcept nogil:
-    """Write L's parameters into a matrix whose other entries are zero already."""
-    cdef int i, k
-    for i in range(d):
-        l[0] = parameters[0]
-        for k in range(1, 2 * (d - i) - 1):
-            l[k + 1] = parameters[k]
-        l, parameters = l + 2 * (even(d) + 1), parameters + 2 * (d - i) - 1
 
 
 cdef inline void times_input(int d, const V* k, const V* a, V* out) noexcept nogil:
@@ -95,31 +84,30 @@ cdef inline void subtract_multiplier(int d, const V* s, V* z) noexcept nogil:
 
 
 cdef inline V evaluate(int d, const Layout* at, const V* parameters, V* work) noexcept nogil:
-    """Set L as a matrix, S and Z. Return the factor that S needs to meet `unit_trace`, or 1."""
+    """Set T, the upper triangle of S, and Z. Return the factor that gives S a `unit_trace`, or 1."""
     cdef const V* g = work + at.operator_sum
     cdef const V* offsets = work + at.offsets
-    cdef V* t = work + at.scratch
+    cdef V* t = work + at.factor
     cdef V* s = work + at.s
     cdef V* z = work + at.z
-    cdef V re, im, half, trace = like(s, 1)
+    cdef V re, im, trace = like(s, 1)
     cdef int i, j, k, n = even(d)
-    set_triangle(d, parameters, work + at.triangle)
-    product(TRIANGULAR_A, n, work + at.triangle, work + at.basis, t)
+    triangle_product(n, parameters, work + at.basis, t)
     if at.inputs == 2:
         preserve_trace(n, t, work + at.basis, work + at.rescaled)
-    product(ADJOINT_A + UPPER + MIRRORED, n, t, t, s)
+    upper_gram(n, t, s)
     if at.unit_trace:
         trace, offsets = trace_of_product(d, g, s), NULL
-    sum_of_ratios(at.born, n, s, work + at.frequencies, offsets, t, z)
-    half = 0.5 * trace
-    for i in range(d):
+    sum_of_ratios(at.born, s, work + at.frequencies, offsets, work + at.scratch, z)
+    for i in range(n):
         k = 2 * i * (n + 1)
-        z[k] = g[k] - trace * z[k]
-        for j in range(i + 1, d):
+        z[k], z[k + 1] = g[k] - trace * z[k], like(s, 0)
+        for j in range(i + 1, n):
             k = 2 * (i * n + j)
-            re, im = g[k] - half * z[k], g[k + 1] - half * z[k + 1]
+            re, im = g[k] - trace * z[k], g[k + 1] - trace * z[k + 1]
             z[k], z[k + 1], z[2 * (j * n + i)], z[2 * (j * n + i) + 1] = re, im, re, -im
     if at.inputs == 2:
+        mirror(n, s)
         subtract_multiplier(n, s, z)
     return reciprocal(trace)
 
@@ -143,27 +131,7 @@ cdef inline V shift_suffices(int d, const Layout* at, V shift, V* work) noexcept
 
 
 cdef inline void differentiate(int d, const Layout* at, V scale, V* work) noexcept nogil:
-    """Set the trial point's gradient in L's parameters and its stiffness, after evaluate().
-
-    The stiffness of column j is |Z[j, j]| in the basis V, plus half the norm of the rest of that row
-    of Z. That addition keeps steps short while Z is far from diagonal. S is overwritten.
-    """
+    """Set the trial point's gradient in L, 2 T Z V^H, after evaluate() has returned `scale`."""
     cdef const V* v = work + (at.rescaled if at.inputs == 2 else at.basis)
-    cdef V* gradient = work + at.trial_gradient
-    cdef V* rotated = work + at.s
-    cdef V* row = work + at.scratch
-    cdef V diagonal, re, im, twice = scale + scale
-    cdef int i, k, n = even(d)
-    product(0, n, v, work + at.z, row)
-    product(ADJOINT_B + UPPER + MIRRORED, n, row, v, rotated)
-    product(TRIANGULAR_A + UPPER, n, work + at.triangle, rotated, row)
-    for i in range(d):
-        gradient[0] = twice * row[0]
-        for k in range(1, 2 * (d - i) - 1):
-            gradient[k] = twice * row[k + 1]
-        row, gradient = row + 2 * (n + 1), gradient + 2 * (d - i) - 1
-        diagonal, re, im = rotated[2 * i * (n + 1)], like(v, 0), like(v, 0)
-        for k in range(i * n, i * n + n):
-            re += rotated[2 * k] * rotated[2 * k]
-            im += rotated[2 * k + 1] * rotated[2 * k + 1]
-        work[at.trial_stiffness + i] = vabs(diagonal) + 0.5 * vsqrt(vabs(re + im - diagonal * diagonal))
+    product(even(d), work + at.factor, work + at.z, work + at.scratch)
+    upper_product(even(d), 2 * scale, work + at.scratch, v, work + at.trial_gradient)

@@ -10,8 +10,8 @@ cdef enum:
     # Pairs in the history of L-BFGS. For three qubits, two need 6 % more steps and six 2 % fewer.
     DEPTH = 3
 
-# The index at which each part begins. A record begins with the parameters of L: row by row, each
-# from its real diagonal entry on. Its parts from `max_gap` on never change, and are copied apart.
+# The index at which each part begins. A record begins with the parameters of L. Its parts from
+# `max_gap` on never change, so they are not copied back.
 cdef struct Layout:
     int dim
     int inputs        # 2 for a channel, and 1 for a state
@@ -23,24 +23,18 @@ cdef struct Layout:
     int frequencies, offsets
     int record_end
     int operator_sum  # G, the same in every lane
-    int triangle      # L as a matrix
+    int factor        # T
     int rescaled      # the basis of a channel, after it is made trace preserving
     int s, z, scratch  # matrices; the last two also hold the lists of the Born map
-    # Lists like L's parameters, which are padded with zeros:
+    # Lists like L's parameters:
     int gradient, trial, trial_gradient, inverse_diagonal
     int history       # DEPTH steps, each followed by its change in the gradient
-    int stiffness, trial_stiffness  # d numbers: the part of the Hessian's diagonal that is from Z
     int end
-
-
-cdef inline int parameter_count(int d) noexcept nogil:
-    """Return the number of L's parameters, rounded up for loops that take four at a time."""
-    return (d * d + 3) // 4 * 4
 
 
 cdef Layout layout_for(int d, int inputs, bint unit_trace, const BornMap* born) noexcept:
     cdef Layout at
-    cdef int count = parameter_count(d), matrix = 2 * even(d) * even(d)
+    cdef int count = even(d) * even(d), matrix = 2 * count
     at.dim, at.inputs, at.unit_trace, at.born = d, inputs, unit_trace, born
     at.basis = padded(count)
     at.converged = at.basis + matrix
@@ -49,8 +43,8 @@ cdef Layout layout_for(int d, int inputs, bint unit_trace, const BornMap* born) 
     at.offsets = at.frequencies + born.outcomes
     at.record_end = padded(at.offsets + (0 if unit_trace else born.outcomes))
     at.operator_sum = at.record_end
-    at.triangle = at.operator_sum + matrix
-    at.s = at.triangle + matrix
+    at.factor = at.operator_sum + matrix
+    at.s = at.factor + matrix
     at.z = at.s + matrix
     at.scratch = at.z + max(matrix, born.longest)
     at.gradient = at.scratch + max(matrix, born.longest)
@@ -58,8 +52,6 @@ cdef Layout layout_for(int d, int inputs, bint unit_trace, const BornMap* born) 
     at.trial_gradient = at.trial + count
     at.inverse_diagonal = at.trial_gradient + count
     at.history = at.inverse_diagonal + count
-    at.stiffness = at.history + 2 * DEPTH * count
-    at.trial_stiffness = at.stiffness + d
-    at.rescaled = at.trial_stiffness + d
+    at.rescaled = at.history + 2 * DEPTH * count
     at.end = at.rescaled + matrix
     return at

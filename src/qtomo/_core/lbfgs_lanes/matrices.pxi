@@ -2,68 +2,139 @@
 
 The dimension d need not be a constant. A matrix is stored with the even side n = even(d), so that
 products can work on 2 x 2 tiles, and any extra row and column are zero. Entry (i, j) has its real
-part at 2 (i n + j), and its imaginary part next. No branch depends on the data.
+part at 2 (i n + j), and its imaginary part next. An upper triangular matrix with a real diagonal is
+held as its n^2 real `parameters`, as in newton/triangle.pxd. No branch depends on the data.
 """
 
+from qtomo._core.newton.triangle cimport parameter
 from qtomo._core.vectors.simd cimport V, like, reciprocal, vabs, vmax, vsqrt, where_greater
 
 # A smaller coupling is raised to this, so that a rotation is defined. Its square fits in a float.
 cdef const double LEAST_COUPLING = 1e-15
 
-# These flags are added to describe a product a b.
+# A product a b may take the adjoint of one factor.
 cdef enum:
-    ADJOINT_A = 1     # it is a^H b
-    ADJOINT_B = 2     # it is a b^H
-    TRIANGULAR_A = 4  # a is upper triangular
-    UPPER = 8         # the tiles below the diagonal are left out
-    MIRRORED = 16     # those tiles are then filled in, since the product is Hermitian
+    PLAIN
+    ADJOINT_A
+    ADJOINT_B
 
 
 cdef inline int even(int d) noexcept nogil:
     return d + d % 2
 
 
-cdef inline void product_tile(
-    int kind, int n, int i, int j, const V* a, const V* b, V* out
+cdef inline void add_to_tile(
+    int kind, bint diagonal, int n, int depth, const V* upper, const V* lower, const V* b, V* tile
 ) noexcept nogil:
-    """Compute the 2 x 2 tile of a product whose first entry is (i, j), in registers."""
-    cdef V re[2][2]
-    cdef V im[2][2]
+    """Add `depth` terms of a product to a 2 x 2 tile, which the compiler keeps in registers.
+
+    `upper` and `lower` point to the first terms in two rows of a, and b to that of the left column.
+    On the `diagonal`, only the real diagonal and the entry above it are computed.
+    """
     cdef V ar, ai, br, bi
-    cdef int r, c, k, first = i if kind & TRIANGULAR_A else 0
-    cdef int a_row = 2 if kind & ADJOINT_A else 2 * n, a_step = 2 * n if kind & ADJOINT_A else 2
-    cdef int b_column = 2 * n if kind & ADJOINT_B else 2, b_step = 2 if kind & ADJOINT_B else 2 * n
-    a, b = a + i * a_row + first * a_step, b + j * b_column + first * b_step
-    for r in range(2):
-        for c in range(2):
-            re[r][c], im[r][c] = like(a, 0), like(a, 0)
-    for k in range(first, n):
+    cdef int _, r, c, e, a_step = 2 * n if kind == ADJOINT_A else 2
+    cdef int b_column = 2 * n if kind == ADJOINT_B else 2, b_step = 2 if kind == ADJOINT_B else 2 * n
+    for _ in range(depth):
         for r in range(2):
-            ar, ai = a[r * a_row], a[r * a_row + 1]
-            if kind & ADJOINT_A:
+            ar, ai = lower[0] if r else upper[0], lower[1] if r else upper[1]
+            if kind == ADJOINT_A:
                 ai = -ai
             for c in range(2):
-                br, bi = b[c * b_column], b[c * b_column + 1]
-                if kind & ADJOINT_B:
+                e, br, bi = 4 * r + 2 * c, b[c * b_column], b[c * b_column + 1]
+                if kind == ADJOINT_B:
                     bi = -bi
-                re[r][c] = re[r][c] + ar * br - ai * bi
-                im[r][c] = im[r][c] + ar * bi + ai * br
-        a, b = a + a_step, b + b_step
-    for r in range(2):
-        for c in range(2):
-            k = 2 * ((i + r) * n + j + c)
-            out[k], out[k + 1] = re[r][c], im[r][c]
-            if kind & MIRRORED and i != j:
-                k = 2 * ((j + c) * n + i + r)
-                out[k], out[k + 1] = re[r][c], -im[r][c]
+                if not diagonal or c >= r:
+                    tile[e] = tile[e] + ar * br - ai * bi
+                if not diagonal or c > r:
+                    tile[e + 1] = tile[e + 1] + ar * bi + ai * br
+        upper, lower, b = upper + a_step, lower + a_step, b + b_step
 
 
-cdef inline void product(int kind, int n, const V* a, const V* b, V* out) noexcept nogil:
-    """Set `out` to the product of a and b that the flags in `kind` describe."""
+cdef inline void set_tile(
+    int kind, bint diagonal, int n, const V* a, int i, const V* b, int j, V* tile
+) noexcept nogil:
+    """Compute the tile of a product whose first entry is (i, j)."""
+    cdef int e, row = 2 if kind == ADJOINT_A else 2 * n
+    for e in range(8):
+        tile[e] = like(a, 0)
+    b += 2 * j * n if kind == ADJOINT_B else 2 * j
+    add_to_tile(kind, diagonal, n, n, a + i * row, a + (i + 1) * row, b, tile)
+
+
+cdef inline void store_tile(int n, const V* tile, V* out) noexcept nogil:
+    cdef int e
+    for e in range(4):
+        out[e], out[2 * n + e] = tile[e], tile[4 + e]
+
+
+cdef inline void product(int n, const V* a, const V* b, V* out) noexcept nogil:
+    """Set out = a b."""
+    cdef V tile[8]
+    cdef int i, j
+    for i in range(n // 2):
+        for j in range(n // 2):
+            set_tile(PLAIN, False, n, a, 2 * i, b, 2 * j, tile)
+            store_tile(n, tile, out + 4 * (i * n + j))
+
+
+cdef inline void triangle_product(int n, const V* parameters, const V* b, V* out) noexcept nogil:
+    """Set out = L b, for the triangular L that has these parameters."""
+    cdef V tile[8]
+    cdef const V* upper
+    cdef const V* lower
+    cdef const V* x
+    cdef int i, j, e
+    for i in range(0, n, 2):
+        upper, lower = parameters + parameter(n, i, i), parameters + parameter(n, i + 1, i + 1)
+        for j in range(0, n, 2):
+            x = b + 2 * (i * n + j)
+            for e in range(0, 4, 2):
+                tile[e] = upper[0] * x[e] + upper[1] * x[2 * n + e] - upper[2] * x[2 * n + e + 1]
+                tile[e + 1] = (
+                    upper[0] * x[e + 1] + upper[1] * x[2 * n + e + 1] + upper[2] * x[2 * n + e]
+                )
+                tile[e + 4], tile[e + 5] = lower[0] * x[2 * n + e], lower[0] * x[2 * n + e + 1]
+            add_to_tile(PLAIN, False, n, n - i - 2, upper + 3, lower + 1, x + 4 * n, tile)
+            store_tile(n, tile, out + 2 * (i * n + j))
+
+
+cdef inline void upper_gram(int n, const V* t, V* s) noexcept nogil:
+    """Set the upper triangle of s = t^H t."""
+    cdef V tile[8]
     cdef int i, j
     for i in range(0, n, 2):
-        for j in range(i if kind & UPPER else 0, n, 2):
-            product_tile(kind, n, i, j, a, b, out)
+        set_tile(ADJOINT_A, True, n, t, i, t, i, tile)
+        store_tile(n, tile, s + 2 * i * (n + 1))
+        for j in range(i + 2, n, 2):
+            set_tile(ADJOINT_A, False, n, t, i, t, j, tile)
+            store_tile(n, tile, s + 2 * (i * n + j))
+
+
+cdef inline void upper_product(int n, V scale, const V* a, const V* b, V* parameters) noexcept nogil:
+    """Set the parameters of the triangular part of scale a b^H."""
+    cdef V tile[8]
+    cdef V* upper
+    cdef V* lower
+    cdef int i, j, e
+    for i in range(0, n, 2):
+        upper, lower = parameters + parameter(n, i, i), parameters + parameter(n, i + 1, i + 1)
+        set_tile(ADJOINT_B, True, n, a, i, b, i, tile)
+        upper[0], upper[1], upper[2] = scale * tile[0], scale * tile[2], scale * tile[3]
+        lower[0] = scale * tile[6]
+        upper, lower = upper + 3, lower + 1
+        for j in range(i + 2, n, 2):
+            set_tile(ADJOINT_B, False, n, a, i, b, j, tile)
+            for e in range(4):
+                upper[e], lower[e] = scale * tile[e], scale * tile[4 + e]
+            upper, lower = upper + 4, lower + 4
+
+
+cdef inline void mirror(int n, V* h) noexcept nogil:
+    """Fill in the lower triangle of a Hermitian matrix."""
+    cdef int i, j
+    for i in range(n):
+        for j in range(i + 1, n):
+            h[2 * (j * n + i)], h[2 * (j * n + i) + 1] = h[2 * (i * n + j)], -h[2 * (i * n + j) + 1]
 
 
 cdef inline V trace_of_product(int d, const V* a, const V* b) noexcept nogil:

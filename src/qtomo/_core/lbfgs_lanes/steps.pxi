@@ -11,22 +11,19 @@ full-rank states of three qubits and for channels of one, and the optimum is fla
 """
 
 from qtomo._core.lbfgs_lanes cimport (
-    ADJOINT_A,
     DEPTH,
-    MIRRORED,
-    UPPER,
     Layout,
     differentiate,
     eliminate,
     evaluate,
     even,
-    parameter_count,
-    product,
-    set_triangle,
+    mirror,
     shift_suffices,
     slackness,
     sorting_sweep,
+    upper_gram,
 )
+from qtomo._core.newton.triangle cimport parameter
 from qtomo._core.vectors.simd cimport V, like, reciprocal, vmax, vmin, vsqrt, vsum, where_greater
 
 cdef enum:
@@ -71,11 +68,11 @@ cdef inline void start_from_estimate(int d, const Layout* at, V* work) noexcept 
         shift = vmax(total * like(work, 1.0 / (i + 1)), shift)
     noise = vmax(-values[(d - 1) * step], like(work, LEAST_WEIGHT) * work[at.max_gap])
     noise = vmin(noise, like(work, MOST_NOISE) * trace)
-    for i in range(parameter_count(d)):
+    for i in range(even(d) * even(d)):
         work[i] = zero
     for i in range(d):
         total = (1 - noise) * vmax(values[i * step] - shift, zero) + noise * like(work, 1.0 / d)
-        work[i * (2 * d - i)] = vsqrt(total)
+        work[parameter(even(d), i, i)] = vsqrt(total)
 
 
 cdef inline void factorise_state(int d, const Layout* at, V* work) noexcept nogil:
@@ -90,7 +87,7 @@ cdef inline void factorise_state(int d, const Layout* at, V* work) noexcept nogi
         scale = where_greater(row[0], floor, reciprocal(l[0]), like(work, 0))
         for k in range(1, 2 * (d - i) - 1):
             l[k] = scale * row[k + 1]
-        row, l = row + 2 * (even(d) + 1), l + 2 * (d - i) - 1
+        row, l = row + 2 * (even(d) + 1), l + 2 * (even(d) - i) - 1
 
 
 cdef inline void choose_basis(int d, const Layout* at, const double* first, V* work) noexcept nogil:
@@ -101,13 +98,20 @@ cdef inline void choose_basis(int d, const Layout* at, const double* first, V* w
     """
     cdef V* v = work + at.basis
     cdef V* s = work + at.s
-    cdef int _, k, n = even(d)
+    cdef V* l = work + at.factor
+    cdef int _, i, k, n = even(d)
     if first != NULL:
         for k in range(2 * n * n):
             s[k], v[k] = v[k], like(v, first[k])
     else:
-        set_triangle(d, work, work + at.triangle)
-        product(ADJOINT_A + UPPER + MIRRORED, n, work + at.triangle, work + at.triangle, s)
+        for k in range(2 * n * n):
+            l[k] = like(l, 0)
+        for i in range(d):
+            l[2 * i * (n + 1)] = work[parameter(n, i, i)]
+            for k in range(1, 2 * (d - i) - 1):
+                l[2 * i * (n + 1) + k + 1] = work[parameter(n, i, i) + k]
+        upper_gram(n, l, s)
+        mirror(n, s)
     for _ in range(START_SWEEPS if first != NULL else 1):
         sorting_sweep(d, s, v)
     if first != NULL:
@@ -117,21 +121,29 @@ cdef inline void choose_basis(int d, const Layout* at, const double* first, V* w
 
 
 cdef inline void estimate_diagonal(int d, const Layout* at, V* work) noexcept nogil:
-    """Set the inverse of an estimate of the Hessian's diagonal, for each parameter of L."""
-    cdef const V* stiffness = work + at.stiffness
+    """Set the inverse of an estimate of the Hessian's diagonal, for each parameter of L.
+
+    Entry (i, j) has a term from the weight of row i, and one from Z's eigenvalue j. The latter is
+    taken as the norm of row j of the gradient, over that of row j of L.
+    """
+    cdef const V* gradient = work + at.gradient
     cdef V* inverse = work + at.inverse_diagonal
-    cdef V weight, curvature, slope = like(work, CURVATURE_SLOPE * d)
+    cdef V* stiffness = work + at.scratch
+    cdef V weight, norm2, curvature, slope = like(work, CURVATURE_SLOPE * d)
     cdef V saturation = like(work, CURVATURE_SLOPE * d / CURVATURE_LIMIT - 1)
-    cdef int i, j, k = 0
-    for i in range(d):
-        weight = work[k] * work[k]
+    cdef int i, j, k, n = even(d)
+    for i in range(d - 1, -1, -1):
+        k = parameter(n, i, i)
+        weight, norm2 = work[k] * work[k], gradient[k] * gradient[k]
         curvature = slope * weight * reciprocal(1 + saturation * weight)
         curvature += like(work, LEAST_CURVATURE)
-        inverse[k] = reciprocal(2 * (curvature + stiffness[i]))
-        k += 1
         for j in range(i + 1, d):
-            inverse[k] = inverse[k + 1] = reciprocal(curvature + 2 * stiffness[j])
-            k += 2
+            k = parameter(n, i, i) + 2 * (j - i) - 1
+            weight += work[k] * work[k] + work[k + 1] * work[k + 1]
+            norm2 += gradient[k] * gradient[k] + gradient[k + 1] * gradient[k + 1]
+            inverse[k] = inverse[k + 1] = reciprocal(curvature + stiffness[j])
+        stiffness[i] = vsqrt(norm2 * reciprocal(weight + like(work, TINY)))
+        inverse[parameter(n, i, i)] = reciprocal(2 * curvature + stiffness[i])
 
 
 cdef inline V list_dot(int count, const V* a, const V* b) noexcept nogil:
@@ -238,17 +250,20 @@ cdef inline void accept(int count, V accepted, const V* trial, V* current) noexc
 cdef inline void take_round(
     int d, const Layout* at, const double* first, int steps, V* work
 ) noexcept nogil:
-    """Choose a basis as choose_basis() does, and take up to so many steps in it."""
+    """Choose a basis as choose_basis() does, and take up to so many steps in it.
+
+    The last step is not tested, since whatever follows begins by evaluating its result.
+    """
     cdef V inverse_curvatures[DEPTH]
     cdef V zero = like(work, 0), one = like(work, 1), tiny = like(work, TINY)
     cdef V converged = zero, accepted = one, length = one, scale = one, max_gap = work[at.max_gap]
     cdef V normalisation, slack, done, curvature, slope, change2
     cdef V* trial_gradient = work + at.trial_gradient
-    cdef int i, step, count = parameter_count(d)
+    cdef int i, step, count = even(d) * even(d)
     choose_basis(d, at, first, work)
     for i in range(count):
         work[at.trial + i] = work[i]
-    for step in range(steps + 1):
+    for step in range(steps):
         normalisation = evaluate(d, at, work + at.trial, work)
         slack = zero if at.unit_trace else slackness(d, at, normalisation, work)
         differentiate(d, at, normalisation, work)
@@ -269,10 +284,10 @@ cdef inline void take_round(
             length = where_greater(accepted, zero, one, like(work, BACKTRACKING) * length)
             accept(count, accepted, work + at.trial, work)
         converged += done
-        if step == steps or vsum(one - converged) == 0:
+        if vsum(one - converged) == 0:
             break
         accept(count, accepted, trial_gradient, work + at.gradient)
-        accept(d, accepted, work + at.trial_stiffness, work + at.stiffness)
         estimate_diagonal(d, at, work)
         choose_trial(count, at, step, inverse_curvatures, scale, length, work)
+    accept(count, one - converged, work + at.trial, work)
     work[at.converged] = converged
