@@ -28,8 +28,9 @@ cdef double LARGE_MEAN = 10  # Hörmann's rejection methods are valid from this 
 cdef const double MAX_SMALL_COUNT = 100  # a mean below 10 gives more with a probability below 1e-60
 
 
-cdef inline double small_binomial(Stream* stream, double n, double p) noexcept nogil:
-    cdef double k, u, term, odds = p / (1 - p), first = exp(n * log1p(-p))
+cdef inline double small_binomial(Stream* stream, double n, double odds, double log_q) noexcept nogil:
+    """Return a binomial variate, given p / q and log q for q = 1 - p."""
+    cdef double k, u, term, first = exp(n * log_q)
     while True:  # rounding can leave u above the sum of all terms
         k, u, term = 0, uniform(stream), first
         while u > term and k < min(n, MAX_SMALL_COUNT):
@@ -54,19 +55,22 @@ cdef inline double small_poisson(Stream* stream, double mean) noexcept nogil:
 
 cdef void binomials(Block* block, int count, double p) noexcept nogil:
     """Set `drawn` to binomial variates with the probability p, and `parameter` trials each."""
-    cdef double rare = min(p, 1 - p)
+    cdef double rare = min(p, 1 - p), log_q = 0
     cdef Stream stream
     cdef int i, large = 0
-    for i in range(count):
-        if block.parameter[i] * rare >= LARGE_MEAN:
-            block.pending[large] = i
-            large += 1
-        elif block.parameter[i] * rare > 0:
-            stream = stream_of(block, i)
-            block.drawn[i] = small_binomial(&stream, block.parameter[i], rare)
-            keep_stream(block, i, stream)
-        else:
-            block.drawn[i] = 0
+    for i in range(count):  # this loop vectorises, and usually shows that all means are large
+        large += block.parameter[i] * rare >= LARGE_MEAN
+        block.pending[i], block.drawn[i] = i, 0
+    if large < count and rare > 0:
+        large, log_q = 0, log1p(-rare)
+        for i in range(count):
+            if block.parameter[i] * rare >= LARGE_MEAN:
+                block.pending[large] = i
+                large += 1
+            elif block.parameter[i] * rare > 0:
+                stream = stream_of(block, i)
+                block.drawn[i] = small_binomial(&stream, block.parameter[i], rare / (1 - rare), log_q)
+                keep_stream(block, i, stream)
     draw_by_rejection(True, block, large, rare)
     for i in range(0 if p <= 0.5 else count):
         block.drawn[i] = block.parameter[i] - block.drawn[i]
