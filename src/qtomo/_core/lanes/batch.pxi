@@ -10,6 +10,8 @@ which it takes further steps if necessary. A row that has bad counts or converge
 PENDING, for the general solver.
 """
 
+cimport numpy as cnp
+
 from qtomo._core.lanes cimport (
     FURTHER_STEPS,
     Chord,
@@ -56,6 +58,11 @@ from qtomo._core.vectors.simd cimport (
     vmax,
 )
 
+cnp.import_array()
+
+cdef enum:
+    ALIGNMENT = 64  # bytes: a cache line
+
 # These are rules of thumb, which affect only the speed.
 cdef enum:
     BLOCK = 256           # rows: more fill the lanes better in late rounds, but take more cache
@@ -70,6 +77,14 @@ cdef double UNITARITY_MARGIN = 1 + 1e-4
 cdef class Lanes(Workspace):
     """A solver of batches, which takes its problem from a Solver and shares that one's Cost."""
 
+    cdef void* take_unset(self, Py_ssize_t size) except NULL:
+        """Return memory as take() does, but not zeroed. A small batch uses little of its records."""
+        cdef cnp.npy_intp length = size + 2 * ALIGNMENT
+        cdef cnp.ndarray block = cnp.PyArray_EMPTY(1, &length, cnp.NPY_UINT8, False)
+        cdef char* start = <char*> cnp.PyArray_DATA(block)
+        self.keep(block)
+        return start + (ALIGNMENT - <size_t> start % ALIGNMENT)
+
     cdef void fit(
         self, const double* counts, Py_ssize_t count, const double* centre, double complex* rho,
         double* gap, signed char* status,
@@ -82,8 +97,12 @@ cdef class Lanes(Workspace):
 
 
 cdef class NewtonLanes(Lanes):
-    """The lanes of a solver that has the tables for Newton's method."""
+    """The lanes of a solver that has the tables for Newton's method.
 
+    The `first_choice`, if any, gets the rows that the chord method does not, before Newton's method.
+    """
+
+    cdef Lanes first_choice
     cdef Cost cost
     cdef Tables tables
     cdef Layout at
@@ -101,7 +120,7 @@ cdef class NewtonLanes(Lanes):
     cdef double* gap
     cdef signed char* status
 
-    def __init__(self, Solver solver not None):
+    def __init__(self, Solver solver not None, Lanes first_choice=None):
         cdef Cost cost = solver.cost
         cdef Tables tables = solver.newton.tables
         cdef int i, d = tables.dim
@@ -109,9 +128,10 @@ cdef class NewtonLanes(Lanes):
         if not cost.has_newton_form or (d, tables.size) != (cost.born.dim, cost.born.size):
             raise ValueError("lanes take a likelihood with the sizes of their tables")
         self.cost, self.tables, self.tol = cost, tables, solver.tol
+        self.first_choice = first_choice
         self.at = layout_for(d, tables.size, cost.plain)
-        self.records = self.reals(BLOCK * self.at.end)
-        self.single_records = <float*> self.take(BLOCK * self.at.end * sizeof(float))
+        self.records = <double*> self.take_unset(BLOCK * self.at.end * sizeof(double))
+        self.single_records = <float*> self.take_unset(BLOCK * self.at.end * sizeof(float))
         self.state = <vec*> self.take(self.at.end * sizeof(vec))
         self.chord = <Chord*> self.take(sizeof(Chord))
         if k != NULL:
@@ -142,11 +162,17 @@ cdef class NewtonLanes(Lanes):
         cdef Py_ssize_t d = self.tables.dim, size = self.at.size, row
         cdef int slots = 0, block_rows = BLOCK
         cdef bint use_chord = centre != NULL and d > 2 and self.load_record(centre, 0, False)
+        cdef bint offered = self.first_choice is None
         self.counts, self.rho, self.gap, self.status = counts, rho, gap, status
         if use_chord:
             use_chord = set_centre(3, self) if d == 3 else set_centre(4, self)
             block_rows = TRIAL_ROWS
         for row in range(count):
+            if not (use_chord or offered):
+                offered = True
+                self.first_choice.fit(
+                    counts + row * size, count - row, NULL, rho + row * d * d, gap + row, status + row
+                )
             if status[row] == PENDING and self.load_record(counts + row * size, slots, use_chord):
                 self.rows[slots] = row
                 slots += 1

@@ -1,7 +1,6 @@
 from collections.abc import Sequence
 
 from ..arrays import Complexes, Indices
-from ..born import Born
 from ..lanes import Lanes
 from ..solving import Solver
 
@@ -9,11 +8,18 @@ MOST_STEPS: int
 
 def is_ordinary(solver: Solver) -> bool: ...
 
+class Coordinates:
+    dims: tuple[int, ...]
+    def __init__(self, dims: tuple[int, ...]) -> None: ...
+
 class SiteTables:
     dim: int
     size: int
-    def __init__(self, sites: Sequence[Complexes], entries: Indices) -> None: ...
+    contrast: float
+    def __init__(
+        self, coordinates: Coordinates, sites: Sequence[Complexes], entries: Indices
+    ) -> None: ...
 
 class LbfgsLanes(Lanes):
-    well_conditioned: bool
-    def __init__(self, solver: Solver, tables: SiteTables, born: Born) -> None: ...
+    condition_number: float
+    def __init__(self, solver: Solver, tables: SiteTables, least_gap: float = 0) -> None: ...

@@ -1,17 +1,17 @@
 """Batches by L-BFGS: the order of the work, and the proof of each result.
 
-The rows of counts are fitted a block at a time. In one round, the records of the unconverged rows
-are transposed into vector lanes, take some steps, and are transposed back. The first rounds are in
-single precision. Then each row's gap is tested in double precision, in which it takes further
-rounds if necessary. A row that is unusual or converges slowly stays PENDING, for the general solver.
+The rows of counts are fitted a block at a time. Each row has a record, which holds its data and its
+factor as plain numbers. The first rounds are in single precision. Then each row's gap is tested in
+double precision, in which it takes further rounds if necessary. A row that is unusual or converges
+slowly stays PENDING, for another solver.
 """
 
-import numpy as np
-
+from libc.math cimport INFINITY, fabs
 from libc.string cimport memcpy, memset
 
+from qtomo._core.algebra cimport Eigensolver, shift_diagonal
 from qtomo._core.lanes cimport Lanes
-from qtomo._core.lanes.groups cimport Group, gather, group_at, keep_unconverged, scatter
+from qtomo._core.lanes.groups cimport Group, gather, group_at, keep_unconverged
 from qtomo._core.lbfgs_lanes cimport (
     Layout,
     SiteTables,
@@ -20,10 +20,11 @@ from qtomo._core.lbfgs_lanes cimport (
     layout_for,
     shift_suffices,
     slackness,
+    sum_of_ratios,
     take_round,
 )
 from qtomo._core.newton.method cimport target_gap
-from qtomo._core.runtime cimport CONVERGED, PENDING, Team
+from qtomo._core.runtime cimport CONVERGED, PENDING, Team, Workspace
 from qtomo._core.solving cimport (
     FREE,
     OPTIMUM,
@@ -34,34 +35,33 @@ from qtomo._core.solving cimport (
     eigenvalue_allowance,
 )
 from qtomo._core.vectors.simd cimport (
-    V,
     convert,
     fsplat,
     fvec,
     get,
-    like,
     reciprocal,
     restore,
     splat,
     vec,
-    where_greater,
 )
 
 # These are rules of thumb, which affect only the speed.
 cdef enum:
-    BLOCK = 256          # rows: more fill the lanes better in late rounds, but take more cache
+    # More rows in a block fill the lanes better in late rounds, but their records take more cache.
+    BLOCK = 256
+    LEAST_BLOCK = 32
+    BLOCK_NUMBERS = 1 << 17
     INVERSION_STEPS = 4  # of conjugate gradients, for the start of a measurement without a dual
-    # The first round is short, since the linear estimate's eigenvectors are soon out of date.
+    # The first round is short, since the linear estimate's eigenvectors are soon out of date. That
+    # matters less up to dimension 4.
     FIRST_STEPS = 7
+    SMALL_FIRST_STEPS = 14
     ROUND_STEPS = 21
     SINGLE_ROUNDS = 3
     DOUBLE_ROUNDS = 5
     BISECTIONS = 4  # each halves the amount by which the reported gap may exceed the least bound
 
-MOST_STEPS = FIRST_STEPS + ROUND_STEPS * (SINGLE_ROUNDS - 1 + DOUBLE_ROUNDS)
-
-# The gap is tested without whitening, so its rounding error grows with the condition number of G.
-cdef const double MAX_CONDITION = 100
+MOST_STEPS = ROUND_STEPS * (SINGLE_ROUNDS + DOUBLE_ROUNDS)
 
 
 def is_ordinary(Solver solver not None):
@@ -85,28 +85,34 @@ cdef int input_levels(Solver solver) except -1:
     Its multiplier M x I changes the diagonal of a gradient equally within each of those levels.
     """
     cdef int d = solver.dim, outputs = 1
-    cdef double complex[:, ::1] mixed = np.eye(d, dtype=complex) / d
-    cdef double complex[:, ::1] z = np.zeros((d, d), complex)
-    z[0, 0] = 1
-    solver.objective.constraint.reduce(&mixed[0, 0], &z[0, 0], 0, solver.objective.team)
-    z[0, 0] = z[0, 0] - 1
-    while outputs < d and abs(z[outputs, outputs].real - z[0, 0].real) < 1e-9:
+    cdef Workspace held = Workspace()
+    cdef double complex* mixed = held.complexes(d * d)
+    cdef double complex* z = held.complexes(d * d)
+    shift_diagonal(d, mixed, 1.0 / d)
+    z[0].real = 1
+    solver.objective.constraint.reduce(mixed, z, 0, solver.objective.team)
+    while outputs < d and fabs(z[outputs * (d + 1)].real - (z[0].real - 1)) < 1e-9:
         outputs += 1
     return d // outputs
 
 
 cdef class LbfgsLanes(Lanes):
-    """The lanes of a solver that is_ordinary(). `born` is its Born map without the whitening."""
+    """The lanes of a solver that is_ordinary(), with the tables of its measurement.
 
-    cdef readonly bint well_conditioned  # if not, the lanes must not be used
+    They leave alone the rows whose tolerance is below `least_gap` times their total count.
+    """
+
+    # That of G. The gap is tested without whitening, so its rounding error grows with this.
+    cdef readonly double condition_number
     cdef Cost cost
     cdef Inversion inversion
     cdef Team team
     cdef SiteTables tables
     cdef Layout at
-    cdef double tol, rounding
-    cdef const double* first_basis  # the adjoint of the whitening, or the identity
-    cdef double* unordered          # one row's frequencies and offsets, in the order of its counts
+    cdef int block
+    cdef double tol, least_gap, rounding
+    cdef double* first_basis  # the adjoint of the whitening, or the identity
+    cdef double* unordered    # one row's frequencies and offsets, in the order of its counts
     cdef double complex* estimate
     cdef double* records
     cdef float* single_records
@@ -119,36 +125,55 @@ cdef class LbfgsLanes(Lanes):
     cdef double* gap
     cdef signed char* status
 
-    def __init__(self, Solver solver not None, SiteTables tables not None, born):
+    def __init__(self, Solver solver not None, SiteTables tables not None, double least_gap=0):
         cdef int k, d = solver.dim, n = even(d)
-        cdef double complex[:, ::1] basis = np.eye(n, dtype=complex)
-        cdef const double* g
         if not is_ordinary(solver) or (d, solver.size) != (tables.dim, tables.size):
             raise ValueError("lanes take an ordinary likelihood with the sizes of their tables")
         self.cost, self.inversion, self.team = solver.cost, solver.inversion, solver.objective.team
-        self.tables, self.tol = tables, solver.tol
+        self.tables, self.tol, self.least_gap = tables, solver.tol, least_gap
         self.at = layout_for(d, input_levels(solver), self.cost.plain, &tables.born)
+        self.block = min(max(BLOCK_NUMBERS // self.at.record_end, <int> LEAST_BLOCK), <int> BLOCK)
         self.unordered, self.estimate = self.reals(2 * solver.size), self.complexes(d * d)
-        self.records = self.reals(BLOCK * self.at.record_end)
-        self.single_records = <float*> self.take(BLOCK * self.at.record_end * sizeof(float))
+        self.records = <double*> self.take_unset(self.block * self.at.record_end * sizeof(double))
+        self.single_records = <float*> self.take_unset(self.block * self.at.record_end * sizeof(float))
         self.work = <vec*> self.take(self.at.end * sizeof(vec))
         self.single_work = <fvec*> self.take(self.at.end * sizeof(fvec))
-        for k in range(0 if solver.whitening == NULL else d):
-            memcpy(&basis[k, 0], solver.whitening_adjoint + k * d, 2 * d * sizeof(double))
-        basis[d:] = 0
-        self.first_basis = <double*> self.aligned(basis)
-        operator_sum, condition = np.zeros((n, n), complex), 1
-        operator_sum[:d, :d] = np.eye(d)
-        if self.cost.exposure != NULL:
-            exposure = np.array(<const double[:solver.size]> self.cost.exposure)
-            operator_sum[:d, :d] = born.apply_adjoint(exposure)
-            values = np.linalg.eigvalsh(operator_sum[:d, :d])
-            condition = values[d - 1] / max(values[0], 1e-300)
-        self.well_conditioned, self.rounding = condition <= MAX_CONDITION, ROUNDING * condition
-        g = <double*> self.require(operator_sum, complex, n * n)
-        for k in range(2 * n * n):
-            self.work[self.at.operator_sum + k] = splat(g[k])
-            self.single_work[self.at.operator_sum + k] = fsplat(<float> g[k])
+        self.first_basis = self.reals(2 * n * n)
+        for k in range(d):
+            self.first_basis[2 * k * (n + 1)] = 1
+            self.work[self.at.operator_sum + 2 * k * (n + 1)] = splat(1)
+            if solver.whitening != NULL:
+                memcpy(self.first_basis + 2 * k * n, solver.whitening_adjoint + k * d, 2 * d * sizeof(double))
+        self.condition_number = 1 if self.cost.exposure == NULL else self.sum_operators()
+        self.rounding = ROUNDING * self.condition_number
+        for k in range(self.at.operator_sum, self.at.operator_sum + 2 * n * n):
+            self.single_work[k] = fsplat(<float> get(self.work + k, 0))
+
+    cdef double sum_operators(self) except -1:
+        """Set G from the exposures, and return its condition number."""
+        cdef const Layout* at = &self.at
+        cdef Workspace held = Workspace()
+        cdef Eigensolver eigen = Eigensolver(at.dim)
+        cdef vec* weights = <vec*> held.take(at.born.outcomes * sizeof(vec))
+        cdef vec* ones = <vec*> held.take(at.born.outcomes * sizeof(vec))
+        cdef vec* g = self.work + at.operator_sum
+        cdef double* full = <double*> self.estimate
+        cdef int i, j, k, d = at.dim, n = even(d)
+        for k in range(at.born.outcomes):
+            ones[k] = splat(1)
+        for k in range(self.tables.size):
+            weights[self.tables.places[k]] = splat(self.cost.exposure[k] * self.tables.scales[k])
+        # With S = 0 and offsets of 1, the ratios are the weights themselves.
+        sum_of_ratios(at.born, self.work + at.s, weights, ones, self.work + at.scratch, self.work + at.z)
+        for i in range(d):
+            for j in range(i, d):
+                k = 2 * (i * n + j)
+                g[k], g[k + 1] = self.work[at.z + k], self.work[at.z + k + 1] if j > i else splat(0)
+                full[2 * (j * d + i)] = full[2 * (i * d + j)] = get(g + k, 0)
+                full[2 * (j * d + i) + 1], full[2 * (i * d + j) + 1] = -get(g + k + 1, 0), get(g + k + 1, 0)
+        if not (eigen.decompose(self.estimate, False) and eigen.values[0] > 0):
+            return INFINITY
+        return eigen.values[d - 1] / eigen.values[0]
 
     cdef bint load_record(self, const double* counts, int slot) noexcept nogil:
         """Fill both records from a row of counts, or return False if the lanes cannot take it."""
@@ -162,9 +187,11 @@ cdef class LbfgsLanes(Lanes):
             return False
         cdef double tol = self.tol or self.cost.default_tolerance()
         record[at.max_gap] = eigenvalue_allowance(tol, self.cost.total) + ROUNDING - self.rounding
-        if not record[at.max_gap] > 0:
+        if not record[at.max_gap] > self.least_gap:
             return False
         self.totals[slot] = self.cost.total
+        if at.born.outcomes > size:
+            memset(record + at.frequencies, 0, (at.record_end - at.frequencies) * sizeof(double))
         self.cost.newton_form(counts, self.unordered, self.unordered + size)
         for k in range(size):
             record[at.frequencies + places[k]] = self.unordered[k]
@@ -190,37 +217,9 @@ cdef class LbfgsLanes(Lanes):
             if status[row] == PENDING and self.load_record(counts + row * self.tables.size, slots):
                 self.rows[slots] = row
                 slots += 1
-            if slots == BLOCK or row == count - 1:
+            if slots == self.block or row == count - 1:
                 fit_block(self, slots)
                 slots = 0
-
-
-cdef int run_round(LbfgsLanes lanes, V* records, V* work, int count, bint fresh) noexcept nogil:
-    """Take one round for `count` active records. `fresh` ones have no start yet.
-
-    Return the number that stay active. In double precision all do, for prove() to test them.
-    """
-    cdef const Layout* at = &lanes.at
-    cdef const double* first_basis = NULL
-    cdef Group group
-    cdef int first = 0, kept = 0, steps = FIRST_STEPS if fresh else ROUND_STEPS
-    if fresh:
-        first_basis = lanes.first_basis
-    while first < count:
-        group = group_at(records, lanes.active + first, count - first)
-        gather(records, at.record_end, &group, at.basis if fresh else 0, at.record_end, work)
-        if V is vec:
-            work[at.max_gap] *= target_gap(work, 1)
-            take_round(at.dim, at, NULL, steps, work)
-        elif at.dim == 4:  # a constant unrolls the loops, which are too short to pay for themselves
-            take_round(4, at, first_basis, steps, work)
-        else:
-            take_round(at.dim, at, first_basis, steps, work)
-        scatter(work, at.record_end, &group, 0, at.max_gap, records)
-        first += group.count
-        if V is fvec:
-            kept = keep_unconverged(&group, work + at.converged, lanes.active, kept)
-    return kept if V is fvec else count
 
 
 cdef inline void write_results(
@@ -285,16 +284,25 @@ cdef int prove(LbfgsLanes lanes, int count) noexcept nogil:
 
 cdef void fit_block(LbfgsLanes lanes, int count) noexcept nogil:
     """Fit the first `count` records."""
-    cdef int i, size = lanes.at.record_end, left = count
+    cdef const Layout* at = &lanes.at
+    cdef const double* first_basis = lanes.first_basis
+    cdef int slots[BLOCK]
+    cdef int i, left = count, first_steps = FIRST_STEPS if at.dim > 4 else SMALL_FIRST_STEPS
     for i in range(count):
-        lanes.active[i] = i
+        slots[i] = lanes.active[i] = i
     for i in range(SINGLE_ROUNDS):
-        left = run_round(lanes, <fvec*> lanes.single_records, lanes.single_work, left, i == 0)
+        left = take_round(
+            at, first_basis, <fvec*> lanes.single_records, slots, left,
+            ROUND_STEPS if i else first_steps, lanes.single_work,
+        )
+        first_basis = NULL
     for i in range(count):
-        lanes.active[i] = i
         restore(
-            lanes.at.converged, 1, <fvec*> (lanes.single_records + i * size), lanes.records + i * size
+            at.max_gap, 1, <fvec*> (lanes.single_records + i * at.record_end),
+            lanes.records + i * at.record_end,
         )
     left = prove(lanes, count)
     for i in range(DOUBLE_ROUNDS):
-        left = prove(lanes, run_round(lanes, <vec*> lanes.records, lanes.work, left, False))
+        memcpy(slots, lanes.active, left * sizeof(int))
+        take_round(at, NULL, <vec*> lanes.records, slots, left, ROUND_STEPS, lanes.work)
+        left = prove(lanes, left)

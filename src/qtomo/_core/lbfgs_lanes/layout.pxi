@@ -10,6 +10,15 @@ cdef enum:
     # Pairs in the history of L-BFGS. For three qubits, two need 6 % more steps and six 2 % fewer.
     DEPTH = 3
 
+# The places of the single numbers that L-BFGS remembers. The history has steps s and changes y in
+# the gradient g, and these lists run from its newest pair to its oldest.
+cdef enum:
+    INVERSE_CURVATURES = 0      # 1 / s.y, or 0 for a pair that is not to be used
+    SLOPES = DEPTH              # s.g
+    OVERLAPS = 2 * DEPTH        # [i][j]: s_i.y_j, for i > j
+    LENGTH = OVERLAPS + DEPTH * DEPTH  # the factor on the next step
+    MEMORY = LENGTH + 1
+
 # The index at which each part begins. A record begins with the parameters of L. Its parts from
 # `max_gap` on never change, so they are not copied back.
 cdef struct Layout:
@@ -18,7 +27,6 @@ cdef struct Layout:
     bint unit_trace   # whether the cost is taken at Tr G S = 1; such a cost has no offsets
     const BornMap* born
     int basis         # V or, before the first round, the linear estimate
-    int converged     # 1 or 0
     int max_gap       # the gap per count that the tolerance allows
     int frequencies, offsets
     int record_end
@@ -29,6 +37,7 @@ cdef struct Layout:
     # Lists like L's parameters:
     int gradient, trial, trial_gradient, inverse_diagonal
     int history       # DEPTH steps, each followed by its change in the gradient
+    int memory
     int end
 
 
@@ -37,8 +46,7 @@ cdef Layout layout_for(int d, int inputs, bint unit_trace, const BornMap* born) 
     cdef int count = even(d) * even(d), matrix = 2 * count
     at.dim, at.inputs, at.unit_trace, at.born = d, inputs, unit_trace, born
     at.basis = padded(count)
-    at.converged = at.basis + matrix
-    at.max_gap = padded(at.converged + 1)
+    at.max_gap = padded(at.basis + matrix)
     at.frequencies = at.max_gap + 1
     at.offsets = at.frequencies + born.outcomes
     at.record_end = padded(at.offsets + (0 if unit_trace else born.outcomes))
@@ -52,6 +60,7 @@ cdef Layout layout_for(int d, int inputs, bint unit_trace, const BornMap* born) 
     at.trial_gradient = at.trial + count
     at.inverse_diagonal = at.trial_gradient + count
     at.history = at.inverse_diagonal + count
-    at.rescaled = at.history + 2 * DEPTH * count
+    at.memory = at.history + 2 * DEPTH * count
+    at.rescaled = at.memory + MEMORY
     at.end = at.rescaled + matrix
     return at

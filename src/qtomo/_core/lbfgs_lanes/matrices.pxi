@@ -213,7 +213,7 @@ cdef inline void sorting_sweep(int d, V* a, V* v) noexcept nogil:
 
     See Golub and Van Loan, Matrix Computations, chapter 8.
     """
-    cdef int p, q
-    for p in range(d - 1):
-        for q in range(p + 1, d):
-            rotate(d, a, v, p, q)
+    cdef int p, total
+    for total in range(1, 2 * d - 2):  # pairs of one sum are disjoint, so their work overlaps
+        for p in range(max(total - d + 1, 0), (total + 1) // 2):
+            rotate(d, a, v, p, total - p)

@@ -1,9 +1,12 @@
 """Batches of states or one-qubit channels by L-BFGS, with one fit in each vector lane."""
 
 include "matrices.pxi"
+include "coordinates.pxi"
 include "tables.pxi"
 include "sites.pxi"
 include "layout.pxi"
 include "gradient.pxi"
+include "basis.pxi"
 include "steps.pxi"
+include "rounds.pxi"
 include "batch.pxi"

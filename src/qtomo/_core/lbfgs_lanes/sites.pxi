@@ -5,7 +5,7 @@ takes that site's index from the front of the list, and puts its outcome at the 
 undoes that order. tables.pxi describes the tables.
 """
 
-from qtomo._core.lbfgs_lanes cimport SUM_LENGTHS, BornMap, Site, Sparse
+from qtomo._core.lbfgs_lanes cimport MAX_SITES, BornMap, Site, Sparse
 from qtomo._core.newton.constants cimport LEAST_PROBABILITY
 from qtomo._core.vectors.simd cimport V, after, fvec, like, pick, reciprocal, vmax
 
@@ -16,7 +16,7 @@ cdef inline void apply_sparse(const Sparse* sparse, const V* x, V* out) noexcept
     cdef const V* weights = <const V*> sparse.weights[V is fvec]
     cdef V total
     cdef int _, i, k
-    for i in range(SUM_LENGTHS):
+    for i in range(MAX_SITES):
         for _ in range(sparse.rows[i]):
             total = pick(weights, 0) * x[indices[1]]
             for k in range(1, 1 << i):
