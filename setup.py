@@ -27,7 +27,7 @@ from setuptools.command.build_ext import build_ext
 CORE = Path("src/qtomo/_core")
 SHARED = "_cython"  # one copy of Cython's memoryview code, for every module
 WITHOUT_LOOPS = (SHARED, "cpu")  # these gain nothing from optimisation
-UNROLLED = ("lanes", "newton")  # these consist of a few very long, unrolled functions
+UNROLLED = ("lanes", "lbfgs_lanes", "newton")  # these consist of a few very long functions
 UNFUSED = ("sampling",)  # no fused multiply-add, so that every set draws the same numbers
 TARGET = os.environ.get("ARCHFLAGS") or sysconfig.get_platform()
 WINDOWS = TARGET.startswith("win")

@@ -9,19 +9,22 @@ from .._core.lanes import Lanes, NewtonLanes
 from .._core.lbfgs_lanes import MOST_STEPS, Coordinates, LbfgsLanes, SiteTables, is_ordinary
 from .._core.solving import Solver
 from .._experiment.grid import Grid
-from .._experiment.measurement import cache_of, grid_of
+from .._experiment.measurement import Measurement, cache_of, grid_of
 from .problem import Model, Problem
 
 # Rows times the multiply-adds of an iteration in a chunk, which then takes a few milliseconds.
 # That is fine enough to share out among threads, and to stop soon at Ctrl-C.
 _CHUNK_WORK = 2**17
-# L-BFGS in lanes was measured to gain up to these sizes. The last is that of a dense table.
-_MAX_DIM, _MAX_OUTCOMES, _MAX_TABLE = 16, 2**11, 2**17
-# Lanes do not watch a budget. No fit takes more than so many seconds in them.
+# Up to these sizes, L-BFGS in lanes was measured to be about twice as fast as single fits, or more.
+# The last is the number of entries in the table of a measurement without product structure.
+_MAX_DIM, _MAX_OUTCOMES, _MAX_TABLE = 12, 2**11, 2**16
+# Those lanes do not watch a budget. At these sizes they spend less than this on any row.
 _LANES_SECONDS = 2e-3
 # They test the gap without whitening, so the sum of the operators must be well conditioned.
 _MAX_CONDITION = 100
-_LEAST_CONTRAST, _NEWTON_CONDITION, _NEWTON_GAP = 0.01, 100, 0
+# For two qubits in all Pauli bases they are also faster than Newton's method, as measured down to
+# this contrast of the readout and this tolerance per count.
+_LEAST_CONTRAST, _LEAST_GAP = 0.75, 1e-7
 
 _coordinates = functools.lru_cache(16)(Coordinates)
 
@@ -34,36 +37,43 @@ def chunk_rows(problem: Problem) -> int:
 
 def lanes_for(solver: Solver, model: Model) -> Lanes | None:
     """Return what fits batches of this solver's problem faster than it does, if anything."""
-    measurement = getattr(model, "measurement", None)
     if solver.newton is not None:
-        first_choice = None
-        if measurement is not None and grid_of(measurement).dims == (2, 2):
-            first_choice = _lbfgs_lanes(solver, model, _LEAST_CONTRAST, _NEWTON_CONDITION, _NEWTON_GAP)
-        return NewtonLanes(solver, first_choice)
-    steps, seconds = solver.watch.max_iterations, solver.watch.max_time
-    if measurement is None or 0 <= steps < MOST_STEPS or 0 < seconds < _LANES_SECONDS:
+        is_pair = (solver.dim, solver.size) == (4, 36)
+        first = _lbfgs_lanes(solver, model, _LEAST_CONTRAST, _LEAST_GAP) if is_pair else None
+        return NewtonLanes(solver, first)
+    if 0 <= solver.watch.max_iterations < MOST_STEPS or 0 < solver.watch.max_time < _LANES_SECONDS:
         return None
-    return _lbfgs_lanes(solver, model, 0, _MAX_CONDITION, 0)
+    return _lbfgs_lanes(solver, model)
 
 
-def _lbfgs_lanes(solver, model, contrast, condition, gap):
-    if solver.dim > _MAX_DIM or solver.size > _MAX_OUTCOMES or not is_ordinary(solver):
+def _lbfgs_lanes(
+    solver: Solver, model: Model, least_contrast: float = 0, least_gap: float = 0
+) -> LbfgsLanes | None:
+    """Return lanes for L-BFGS, if the model is a measurement that suits them.
+
+    An incomplete one does not, since a batch and a single fit would fill in its gaps differently.
+    """
+    measurement: Measurement | None = getattr(model, "measurement", None)
+    if measurement is None or solver.dim > _MAX_DIM or solver.size > _MAX_OUTCOMES:
         return None
-    cache = cache_of(model.measurement)
-    if (tables := cache.get("lanes", False)) is False:
-        tables = cache["lanes"] = _site_tables(grid_of(model.measurement))
-    if tables is None or tables.contrast < contrast or model.undetermined(None):
+    if not is_ordinary(solver) or model.undetermined(None):
         return None
-    lanes = LbfgsLanes(solver, tables, gap)
-    return lanes if lanes.condition_number <= condition else None
+    cache = cache_of(measurement)
+    if (tables := cache.get("lanes")) is None:
+        tables = cache["lanes"] = _site_tables(grid_of(measurement))
+    if tables is None or tables.contrast < least_contrast:
+        return None
+    lanes = LbfgsLanes(solver, tables, least_gap)
+    return lanes if lanes.condition_number <= _MAX_CONDITION else None
 
 
 def _site_tables(grid: Grid) -> SiteTables | None:
-    """Return the tables of a measurement, site by site if that is the less work."""
-    sites, entries, dense = grid.site_operators(), grid.indices(), grid.size * grid.dim**2
-    if len(sites) > 1 and grid.entries <= min(_MAX_OUTCOMES, dense // 8):
-        if len(set(entries.tolist())) == grid.size:
-            return SiteTables(_coordinates(grid.dims), sites, entries)
-    if dense > _MAX_TABLE:
+    """Return the tables of a measurement: site by site if that is less work, or else as one."""
+    table, entries = grid.size * grid.dim**2, grid.indices()
+    # The sites take at most about eight multiply-adds for each entry of their grid.
+    by_site = len(grid.sites) > 1 and grid.entries <= min(_MAX_OUTCOMES, table // 8)
+    if by_site and np.bincount(entries).max() == 1:
+        return SiteTables(_coordinates(grid.dims), grid.site_operators(), entries)
+    if table > _MAX_TABLE:
         return None
     return SiteTables(_coordinates((grid.dim,)), [grid.operators()], np.arange(grid.size))

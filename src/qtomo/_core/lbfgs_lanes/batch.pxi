@@ -56,12 +56,12 @@ cdef enum:
     # matters less up to dimension 4.
     FIRST_STEPS = 7
     SMALL_FIRST_STEPS = 14
-    ROUND_STEPS = 21
-    SINGLE_ROUNDS = 3
-    DOUBLE_ROUNDS = 5
+    ROUND_STEPS = 20
+    SINGLE_ROUNDS = 6
+    DOUBLE_ROUNDS = 4
     BISECTIONS = 4  # each halves the amount by which the reported gap may exceed the least bound
 
-MOST_STEPS = ROUND_STEPS * (SINGLE_ROUNDS + DOUBLE_ROUNDS)
+MOST_STEPS = SMALL_FIRST_STEPS + ROUND_STEPS * (SINGLE_ROUNDS - 1 + DOUBLE_ROUNDS)
 
 
 def is_ordinary(Solver solver not None):

@@ -10,7 +10,7 @@ from qtomo._core.lbfgs_lanes cimport even
 from qtomo._core.runtime cimport Workspace
 
 cdef enum:
-    MAX_SITES = 4  # a coordinate has 1, 2, 4 or 8 terms, as each further site can double them
+    MAX_SITES = 3  # a coordinate has 1, 2 or 4 terms, as each further site can double them
 
 # A sparse matrix, whose rows are ordered by their lengths.
 cdef struct Sparse:
