@@ -6,6 +6,7 @@ The constants affect only the speed. They were tuned like those of steps.pxi.
 from qtomo._core.lbfgs_lanes cimport Layout, eliminate, even, mirror, sorting_sweep, upper_gram
 from qtomo._core.newton.constants cimport LEAST_TRACE, TINY
 from qtomo._core.newton.triangle cimport parameter
+from qtomo._core.vectors.lane_algebra cimport entry
 from qtomo._core.vectors.simd cimport V, like, reciprocal, vmax, vmin, vsqrt, where_greater
 
 cdef enum:
@@ -61,8 +62,8 @@ cdef inline void factorise_state(int d, const Layout* at, V* work) noexcept nogi
 cdef inline void choose_basis(int d, const Layout* at, const double* first, V* work) noexcept nogil:
     """Turn V towards the eigenvectors of S, and set L for that basis.
 
-    In a fit's first round, S is the linear estimate and `first` is the basis in which it is given.
-    In later rounds `first` is NULL.
+    In a fit's first round, the packed linear estimate is in the place of L, and `first` is the
+    basis in which it is given. In later rounds `first` is NULL.
     """
     cdef V* v = work + at.basis
     cdef V* s = work + at.s
@@ -70,7 +71,10 @@ cdef inline void choose_basis(int d, const Layout* at, const double* first, V* w
     cdef int _, i, k, n = even(d)
     if first != NULL:
         for k in range(2 * n * n):
-            s[k], v[k] = v[k], like(v, first[k])
+            s[k], v[k] = like(v, 0), like(v, first[k])
+        for i in range(d):
+            for k in range(d):
+                s[2 * (i * n + k)], s[2 * (i * n + k) + 1] = entry(d, work, i, k)
     else:
         for k in range(2 * n * n):
             l[k] = like(l, 0)

@@ -34,7 +34,9 @@ from qtomo._core.solving cimport (
     Solver,
     eigenvalue_allowance,
 )
+from qtomo._core.vectors.lane_algebra cimport PACKED
 from qtomo._core.vectors.simd cimport (
+    LANES,
     convert,
     fsplat,
     fvec,
@@ -106,6 +108,7 @@ cdef class LbfgsLanes(Lanes):
     cdef readonly double condition_number
     cdef Cost cost
     cdef Inversion inversion
+    cdef const vec* dual  # the table of Newton's method, which then stands in for the inversion
     cdef Team team
     cdef SiteTables tables
     cdef Layout at
@@ -130,6 +133,9 @@ cdef class LbfgsLanes(Lanes):
         if not is_ordinary(solver) or (d, solver.size) != (tables.dim, tables.size):
             raise ValueError("lanes take an ordinary likelihood with the sizes of their tables")
         self.cost, self.inversion, self.team = solver.cost, solver.inversion, solver.objective.team
+        if solver.newton is not None and d * d == PACKED:
+            self.keep(solver.newton)
+            self.dual = <const vec*> solver.newton.tables.precisions[0].dual
         self.tables, self.tol, self.least_gap = tables, solver.tol, least_gap
         self.at = layout_for(d, input_levels(solver), self.cost.plain, &tables.born)
         self.block = min(max(BLOCK_NUMBERS // self.at.record_end, <int> LEAST_BLOCK), <int> BLOCK)
@@ -175,6 +181,26 @@ cdef class LbfgsLanes(Lanes):
             return INFINITY
         return eigen.values[d - 1] / eigen.values[0]
 
+    cdef void estimate_linearly(self, const double* counts, double* packed) noexcept nogil:
+        """Write the linear estimate in the whitened coordinates, packed as in lane_algebra.pxd."""
+        cdef vec total[PACKED]
+        cdef int i, j, d = self.at.dim
+        if self.dual != NULL:
+            self.cost.rates(counts, self.unordered)
+            for j in range(PACKED // LANES):
+                total[j] = splat(0)
+            for i in range(self.tables.size):
+                for j in range(PACKED // LANES):
+                    total[j] += self.unordered[i] * self.dual[i * (PACKED // LANES) + j]
+            for j in range(PACKED // LANES):
+                (<vec*> packed)[j] = total[j]
+            return
+        self.inversion.approximate(counts, self.estimate, INVERSION_STEPS, self.team)
+        for i in range(d):
+            for j in range(i, d):
+                packed[j * d + i] = self.estimate[i * d + j].imag
+                packed[i * d + j] = self.estimate[i * d + j].real
+
     cdef bint load_record(self, const double* counts, int slot) noexcept nogil:
         """Fill both records from a row of counts, or return False if the lanes cannot take it."""
         cdef const Layout* at = &self.at
@@ -182,7 +208,7 @@ cdef class LbfgsLanes(Lanes):
         cdef double* record = self.records + slot * at.record_end
         cdef float* single = self.single_records + slot * at.record_end
         cdef Py_ssize_t k, size = self.tables.size
-        cdef int d = at.dim, n = even(d)
+        cdef int d = at.dim
         if self.cost.check(counts) != CONVERGED or self.cost.empty_rows:
             return False
         cdef double tol = self.tol or self.cost.default_tolerance()
@@ -197,12 +223,9 @@ cdef class LbfgsLanes(Lanes):
             record[at.frequencies + places[k]] = self.unordered[k]
         for k in range(0 if at.unit_trace else size):
             record[at.offsets + places[k]] = self.unordered[size + k] / self.tables.scales[k]
-        self.inversion.approximate(counts, self.estimate, INVERSION_STEPS, self.team)
-        if n > d:
-            memset(record + at.basis, 0, 2 * n * n * sizeof(double))
-        for k in range(d):
-            memcpy(record + at.basis + 2 * k * n, self.estimate + k * d, 2 * d * sizeof(double))
-        convert(at.record_end - at.basis, 1, record + at.basis, <fvec*> (single + at.basis))
+        self.estimate_linearly(counts, record)
+        convert(d * d, 1, record, <fvec*> single)
+        convert(at.record_end - at.max_gap, 1, record + at.max_gap, <fvec*> (single + at.max_gap))
         single[at.max_gap] = <float> target_gap(<fvec*> single, record[at.max_gap])
         return True
 

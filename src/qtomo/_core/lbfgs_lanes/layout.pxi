@@ -26,7 +26,7 @@ cdef struct Layout:
     int inputs        # 2 for a channel, and 1 for a state
     bint unit_trace   # whether the cost is taken at Tr G S = 1; such a cost has no offsets
     const BornMap* born
-    int basis         # V or, before the first round, the linear estimate
+    int basis         # V
     int max_gap       # the gap per count that the tolerance allows
     int frequencies, offsets
     int record_end
