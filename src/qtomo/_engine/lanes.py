@@ -38,20 +38,25 @@ def chunk_rows(problem: Problem) -> int:
 def lanes_for(solver: Solver, model: Model) -> Lanes | None:
     """Return what fits batches of this solver's problem faster than it does, if anything."""
     if solver.newton is not None:
-        is_pair = (solver.dim, solver.size) == (4, 36)
-        first = _lbfgs_lanes(solver, model, _LEAST_CONTRAST, _LEAST_GAP) if is_pair else None
-        return NewtonLanes(solver, first)
+        tables = _tables_for(solver, model) if (solver.dim, solver.size) == (4, 36) else None
+        if tables is None or tables.contrast < _LEAST_CONTRAST:
+            return NewtonLanes(solver)
+        return NewtonLanes(solver, _lbfgs_lanes(solver, tables, _LEAST_GAP), tables.pauli_form)
     if 0 <= solver.watch.max_iterations < MOST_STEPS or 0 < solver.watch.max_time < _LANES_SECONDS:
         return None
-    return _lbfgs_lanes(solver, model)
+    tables = _tables_for(solver, model)
+    return None if tables is None else _lbfgs_lanes(solver, tables, 0)
 
 
-def _lbfgs_lanes(
-    solver: Solver, model: Model, least_contrast: float = 0, least_gap: float = 0
-) -> LbfgsLanes | None:
-    """Return lanes for L-BFGS, if the model is a measurement that suits them.
+def _lbfgs_lanes(solver: Solver, tables: SiteTables, least_gap: float) -> LbfgsLanes | None:
+    lanes = LbfgsLanes(solver, tables, least_gap)
+    return lanes if lanes.condition_number <= _MAX_CONDITION else None
 
-    An incomplete one does not, since a batch and a single fit would fill in its gaps differently.
+
+def _tables_for(solver: Solver, model: Model) -> SiteTables | None:
+    """Return the tables for L-BFGS, if the fit is ordinary and its model is a small measurement.
+
+    It must be complete, or a batch and a single fit would fill in what it leaves open differently.
     """
     measurement: Measurement | None = getattr(model, "measurement", None)
     if measurement is None or solver.dim > _MAX_DIM or solver.size > _MAX_OUTCOMES:
@@ -59,12 +64,10 @@ def _lbfgs_lanes(
     if not is_ordinary(solver) or model.undetermined(None):
         return None
     cache = cache_of(measurement)
-    if (tables := cache.get("lanes")) is None:
+    tables: SiteTables | None = cache.get("lanes")
+    if tables is None:
         tables = cache["lanes"] = _site_tables(grid_of(measurement))
-    if tables is None or tables.contrast < least_contrast:
-        return None
-    lanes = LbfgsLanes(solver, tables, least_gap)
-    return lanes if lanes.condition_number <= _MAX_CONDITION else None
+    return tables
 
 
 def _site_tables(grid: Grid) -> SiteTables | None:

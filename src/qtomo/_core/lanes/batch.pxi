@@ -16,6 +16,7 @@ from qtomo._core.lanes cimport (
     FURTHER_STEPS,
     Chord,
     Layout,
+    PauliPair,
     all_converged,
     chord_steps,
     evaluate_gap,
@@ -24,6 +25,7 @@ from qtomo._core.lanes cimport (
     newton_steps,
     prepare_chord,
     set_l_gradient,
+    set_pauli_pair,
     set_start,
 )
 from qtomo._core.lanes.groups cimport Group, gather, group_at, keep_unconverged, scatter
@@ -100,6 +102,7 @@ cdef class NewtonLanes(Lanes):
     """The lanes of a solver that has the tables for Newton's method.
 
     The `first_choice`, if any, gets the rows that the chord method does not, before Newton's method.
+    `pauli_form`, if the measurement has one, holds the arguments of set_pauli_pair().
     """
 
     cdef Lanes first_choice
@@ -107,6 +110,7 @@ cdef class NewtonLanes(Lanes):
     cdef Tables tables
     cdef Layout at
     cdef Chord* chord
+    cdef PauliPair pauli
     cdef double tol
     cdef double* records
     cdef float* single_records
@@ -120,7 +124,7 @@ cdef class NewtonLanes(Lanes):
     cdef double* gap
     cdef signed char* status
 
-    def __init__(self, Solver solver not None, Lanes first_choice=None):
+    def __init__(self, Solver solver not None, Lanes first_choice=None, tuple pauli_form=None):
         cdef Cost cost = solver.cost
         cdef Tables tables = solver.newton.tables
         cdef int i, d = tables.dim
@@ -135,6 +139,9 @@ cdef class NewtonLanes(Lanes):
         self.single_records = <float*> self.take_unset(BLOCK * self.at.end * sizeof(float))
         self.state = <vec*> self.take(self.at.end * sizeof(vec))
         self.chord = <Chord*> self.take(sizeof(Chord))
+        if pauli_form is not None and k == NULL:  # a whitening would spoil the form
+            set_pauli_pair(pauli_form[0], pauli_form[1], pauli_form[2], &self.pauli)
+            self.at.pauli = &self.pauli
         if k != NULL:
             self.unwhitening = <vec*> self.take(MATRIX * sizeof(vec))
             for i in range(2 * d * d):

@@ -6,10 +6,12 @@ gives the places of the rest. newton/method.pxd defines the symbols.
 """
 
 from qtomo._core.lanes cimport (
+    PauliPair,
     change_basis,
     factorise_hessian,
     form_state,
     gradient_in_s,
+    pair_gradient,
     solve,
     table_times,
 )
@@ -29,7 +31,7 @@ from qtomo._core.newton.method cimport (
 )
 from qtomo._core.newton.triangle cimport parameter, pull_back
 from qtomo._core.vectors.lane_algebra cimport PACKED, inner
-from qtomo._core.vectors.simd cimport V, like, vsum, where_greater
+from qtomo._core.vectors.simd cimport V, like, vec, vsum, where_greater
 
 # The index at which each part of a state begins. The parts from `frequencies` on and from `basis`
 # on are copied separately, so those indices are multiples of the vector width.
@@ -45,11 +47,13 @@ cdef struct Layout:
     int basis           # V
     int end
     bint unit_trace
+    const PauliPair* pauli  # or NULL
 
 
 cdef Layout layout_for(int d, int size, bint unit_trace) noexcept:
     cdef Layout at
     at.size, at.unit_trace, at.gradient = size, unit_trace, d * d
+    at.pauli = NULL
     at.l_gradient, at.length = 2 * d * d, 3 * d * d
     at.margin, at.curvatures = at.length + 1, at.length + 2
     at.rates = at.curvatures
@@ -73,7 +77,10 @@ cdef inline void gradient_at(
     cdef const V* offsets = state + at.offsets
     if at.unit_trace:
         offsets = NULL
-    gradient_in_s(d, at.size, table, state + at.frequencies, offsets, s, gradient, curvatures)
+    if d == 4 and at.pauli != NULL and curvatures == NULL:
+        pair_gradient(at.pauli, state + at.frequencies, offsets, s, gradient)
+    else:
+        gradient_in_s(d, at.size, table, state + at.frequencies, offsets, s, gradient, curvatures)
 
 
 cdef inline void set_start(int d, const Table* table, const Layout* at, V* state) noexcept nogil:
@@ -90,11 +97,20 @@ cdef inline void set_start(int d, const Table* table, const Layout* at, V* state
 cdef inline V evaluate_gap(
     int d, const Table* table, const Layout* at, V* state, V* s, V* gradient
 ) noexcept nogil:
-    """Set S, its gradient in the laboratory basis and the margin, from L. Return Tr Z S."""
+    """Set S, its gradient in the laboratory basis and the margin, from L. Return Tr Z S.
+
+    It also sets the curvatures, unless every lane has converged in double precision.
+    """
+    cdef V unused[PACKED]
+    cdef V* curvatures = state + at.curvatures
+    if V is vec and d == 4 and at.pauli != NULL:
+        curvatures = NULL
     form_state(d, at.unit_trace, state + at.basis, state, s)
-    gradient_at(d, table, at, state, s, gradient, state + at.curvatures)
+    gradient_at(d, table, at, state, s, gradient, curvatures)
     cdef V trace_zs = inner(d * d, gradient, s)
     state[at.margin] = gap_margin(d, gradient, trace_zs, state[at.max_gap])
+    if curvatures == NULL and not all_converged(at, state):
+        gradient_at(d, table, at, state, s, unused, state + at.curvatures)
     return trace_zs
 
 

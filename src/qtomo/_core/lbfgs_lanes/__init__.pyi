@@ -1,7 +1,7 @@
 from collections.abc import Sequence
 
 from ..arrays import Complexes, Indices
-from ..lanes import Lanes
+from ..lanes import Lanes, PauliForm
 from ..solving import Solver
 
 MOST_STEPS: int
@@ -16,6 +16,7 @@ class SiteTables:
     dim: int
     size: int
     contrast: float
+    pauli_form: PauliForm | None
     def __init__(
         self, coordinates: Coordinates, sites: Sequence[Complexes], entries: Indices
     ) -> None: ...

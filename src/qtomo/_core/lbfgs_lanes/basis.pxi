@@ -13,7 +13,7 @@ cdef enum:
     START_SWEEPS = 2  # of Jacobi's method on the linear estimate; each later round has one
 
 # The start is mixed with white noise, because a row of L that is zero has no gradient. The weight
-# is the size of the linear estimate's most negative eigenvalue, up to this fraction of the trace.
+# is half the size of the linear estimate's most negative eigenvalue, up to this part of the trace.
 cdef const double MOST_NOISE = 0.1
 # For the same reason, each round raises the eigenvalues to this times the allowed gap per count.
 cdef const double LEAST_WEIGHT = 1e-3
@@ -35,7 +35,7 @@ cdef inline void start_from_estimate(int d, const Layout* at, V* work) noexcept 
     for i in range(d):
         total += values[i * step]
         shift = vmax(total * like(work, 1.0 / (i + 1)), shift)
-    noise = vmax(-values[(d - 1) * step], like(work, LEAST_WEIGHT) * work[at.max_gap])
+    noise = vmax(0.5 * -values[(d - 1) * step], like(work, LEAST_WEIGHT) * work[at.max_gap])
     noise = vmin(noise, like(work, MOST_NOISE) * trace)
     for i in range(even(d) * even(d)):
         work[i] = zero

@@ -54,16 +54,15 @@ cdef enum:
     LEAST_BLOCK = 32
     BLOCK_NUMBERS = 1 << 17
     INVERSION_STEPS = 4  # of conjugate gradients, for the start of a measurement without a dual
-    # The first round is short, since the linear estimate's eigenvectors are soon out of date. That
-    # matters less up to dimension 4.
+    # Above dimension 4 the linear estimate's eigenvectors are soon out of date, so the first round
+    # is short.
     FIRST_STEPS = 7
-    SMALL_FIRST_STEPS = 14
-    ROUND_STEPS = 20
-    SINGLE_ROUNDS = 6
-    DOUBLE_ROUNDS = 4
+    ROUND_STEPS = 24
+    SINGLE_ROUNDS = 5
+    DOUBLE_ROUNDS = 3
     BISECTIONS = 4  # each halves the amount by which the reported gap may exceed the least bound
 
-MOST_STEPS = SMALL_FIRST_STEPS + ROUND_STEPS * (SINGLE_ROUNDS - 1 + DOUBLE_ROUNDS)
+MOST_STEPS = ROUND_STEPS * (SINGLE_ROUNDS + DOUBLE_ROUNDS)
 
 
 def is_ordinary(Solver solver not None):
@@ -310,7 +309,7 @@ cdef void fit_block(LbfgsLanes lanes, int count) noexcept nogil:
     cdef const Layout* at = &lanes.at
     cdef const double* first_basis = lanes.first_basis
     cdef int slots[BLOCK]
-    cdef int i, left = count, first_steps = FIRST_STEPS if at.dim > 4 else SMALL_FIRST_STEPS
+    cdef int i, left = count, first_steps = FIRST_STEPS if at.dim > 4 else ROUND_STEPS
     for i in range(count):
         slots[i] = lanes.active[i] = i
     for i in range(SINGLE_ROUNDS):

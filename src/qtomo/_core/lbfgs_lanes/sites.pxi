@@ -5,9 +5,9 @@ takes that site's index from the front of the list, and puts its outcome at the 
 undoes that order. tables.pxi describes the tables.
 """
 
+from qtomo._core.lanes.pauli cimport divide_pair, pauli_adjoint, pauli_forward
 from qtomo._core.lbfgs_lanes cimport MAX_SITES, BornMap, Site, Sparse
-from qtomo._core.newton.constants cimport LEAST_PROBABILITY
-from qtomo._core.vectors.simd cimport V, after, fvec, like, pick, reciprocal, vmax
+from qtomo._core.vectors.simd cimport V, after, fvec, like, pick
 
 
 cdef inline void apply_sparse(const Sparse* sparse, const V* x, V* out) noexcept nogil:
@@ -25,31 +25,11 @@ cdef inline void apply_sparse(const Sparse* sparse, const V* x, V* out) noexcept
             indices, weights = indices + (1 << i) + 1, after(weights, 1 << i)
 
 
-cdef inline void divide_pair(const V* f, const V* offsets, int k, V* p) noexcept nogil:
-    """Replace two probabilities by f / (p + offset) for outcomes k and k + 1, with one division."""
-    cdef V first = p[0], second = p[1], least = like(p, LEAST_PROBABILITY)
+cdef inline void set_ratios(const V* f, const V* offsets, int k, V* p) noexcept nogil:
+    """Replace two probabilities by f / (p + offset), for outcomes k and k + 1."""
     if offsets != NULL:
-        first, second = first + offsets[k], second + offsets[k + 1]
-    first, second = vmax(first, least), vmax(second, least)
-    cdef V inverse = reciprocal(first * second)
-    p[0], p[1] = f[k] * second * inverse, f[k + 1] * first * inverse
-
-
-cdef inline void pauli_forward(const V* b, const V* x, int step, V* p) noexcept nogil:
-    """Set six probabilities from a qubit's four coordinates, which lie `step` apart."""
-    cdef V first = x[0], re = x[step], im = x[2 * step], second = x[3 * step]
-    cdef V trace = first + second
-    p[0], p[1] = first + b[0] * second, second + b[1] * first
-    p[2], p[3], p[4], p[5] = trace + b[2] * re, trace + b[3] * re, trace + b[4] * im, trace + b[5] * im
-
-
-cdef inline void pauli_adjoint(const V* b, const V* w, int step, V* x) noexcept nogil:
-    """Apply the transpose of pauli_forward()."""
-    cdef V trace = (w[2] + w[3]) + (w[4] + w[5])
-    x[0], x[step], x[2 * step], x[3 * step] = (
-        trace + (w[0] + b[1] * w[1]), b[2] * w[2] + b[3] * w[3],
-        b[4] * w[4] + b[5] * w[5], trace + (w[1] + b[0] * w[0]),
-    )
+        p[0], p[1] = p[0] + offsets[k], p[1] + offsets[k + 1]
+    divide_pair(f[k], f[k + 1], p)
 
 
 cdef inline void apply_pauli(
@@ -66,7 +46,7 @@ cdef inline void apply_pauli(
         if forward and adjoint:
             pauli_forward(b, x + r, rest, p)
             for j in range(0, 6, 2):
-                divide_pair(f, offsets, 6 * r + j, p + j)
+                set_ratios(f, offsets, 6 * r + j, p + j)
             pauli_adjoint(b, p, rest, out + r)
         elif forward:
             pauli_forward(b, x + r, rest, out + 6 * r)
@@ -136,7 +116,7 @@ cdef void sum_of_ratios(
         apply_pauli(True, True, last, length // 4, x, frequencies, offsets, x)
     else:
         for i in range(0, length, 2):
-            divide_pair(frequencies, offsets, i, x + i)
+            set_ratios(frequencies, offsets, i, x + i)
     for i in range(separate - 1, -1, -1):
         rest = length // born.sites[i].outcomes
         apply_table(True, &born.sites[i], rest, x, y)

@@ -29,13 +29,15 @@ from qtomo._core.vectors.simd cimport V, like, reciprocal, vmax, vmin, vsqrt, vs
 # A row of weight w adds SLOPE w / (1 + (SLOPE / LIMIT - 1) w) to the Hessian's diagonal. That levels
 # off as w grows, because the row's outcomes become more likely. The slope grows with the dimension.
 cdef const double LEAST_SLOPE = 4, SLOPE_PER_DIM = 0.75, CURVATURE_LIMIT = 2.4
+# The term from Z is overestimated by this factor, since Z is not exactly diagonal.
+cdef const double STIFFNESS = 1.5
 # The last step rescales the inverse of that diagonal, by a factor within this range.
 cdef const double LEAST_SCALE = 0.6, MOST_SCALE = 2
 # A step s is accepted if s.y < ACCEPTANCE |s.g|, where y is the change in the gradient g. Only a
 # value below 2 would lower a quadratic cost, but L-BFGS learns from a step that climbs a little.
 cdef const double ACCEPTANCE = 3
 # The gap is seldom small enough while |g|^2 exceeds this times its square, so it is not tested.
-cdef const double WORTH_TESTING = 400
+cdef const double WORTH_TESTING = 100
 
 
 cdef inline void estimate_diagonal(int d, const Layout* at, V* work) noexcept nogil:
@@ -60,7 +62,7 @@ cdef inline void estimate_diagonal(int d, const Layout* at, V* work) noexcept no
             weight += work[k] * work[k] + work[k + 1] * work[k + 1]
             norm2 += gradient[k] * gradient[k] + gradient[k + 1] * gradient[k + 1]
             inverse[k] = inverse[k + 1] = reciprocal(curvature + stiffness[j])
-        stiffness[i] = vsqrt(norm2 * reciprocal(weight + like(work, TINY)))
+        stiffness[i] = like(work, STIFFNESS) * vsqrt(norm2 * reciprocal(weight + like(work, TINY)))
         inverse[parameter(n, i, i)] = reciprocal(2 * curvature + stiffness[i])
 
 

@@ -1,14 +1,8 @@
 """A measurement as tables, for the Born map of sites.pxi.
 
 Each site's operators are real combinations of its basis in coordinates.pxi, and a table holds the
-coefficients. A measurement without product structure has a single site.
-
-A qubit that is measured along the three Pauli axes, with any efficiencies and readout errors, needs
-only one coefficient for each outcome. Its operators are scaled to these, in this order:
-
-    diag(1, b0),  diag(b1, 1),  I + b2 X,  I + b3 X,  I + b4 Y,  I + b5 Y.
-
-Scaling an operator and its offset alike changes the cost only by a constant.
+coefficients. A measurement without product structure has a single site. A qubit that is
+measured along the Pauli axes has the shorter form of lanes/pauli.pxd.
 """
 
 import numpy as np
@@ -41,7 +35,7 @@ cdef struct BornMap:
     Sparse to_coordinates, from_coordinates
 
 
-cdef object pauli_form(weights):
+cdef object pauli_form_of(weights):
     """Return the six b of a site, and each operator's place and scale; or None if it has none."""
     cdef double first, x, y, second, scale
     if weights.shape[1] != 4 or len(weights) <= 4:  # with few outcomes a plain table is smaller
@@ -72,6 +66,7 @@ cdef class SiteTables(Workspace):
     cdef readonly Py_ssize_t size
     # The least length of an operator's Bloch vector, if all sites are in Pauli form, and else 0.
     cdef readonly double contrast
+    cdef readonly tuple pauli_form  # if so, the six b of each site, the places and the scales
     cdef BornMap born
     cdef const int* places     # of each outcome, in the padded list that the map gives
     cdef const double* scales  # each outcome's operator over the one that the map applies
@@ -85,28 +80,31 @@ cdef class SiteTables(Workspace):
         self.dim, self.size, self.contrast = coordinates.dim, len(entries), 1
         born.to_coordinates, born.from_coordinates = coordinates.forward, coordinates.adjoint
         born.site_count, born.coordinates, born.longest = len(sites), length, length
-        places, scales = 0, 1
+        places, scales, forms = 0, 1, []
         for i, operators in enumerate(sites):
-            own_places, own_scales = self.set_site(&born.sites[i], basis_weights(operators))
+            form, own_places, own_scales = self.set_site(&born.sites[i], basis_weights(operators))
+            forms.append(form)
             places = np.add.outer(places * born.sites[i].outcomes, own_places)
             scales = np.multiply.outer(scales, own_scales)
             length = length // born.sites[i].coordinates * born.sites[i].outcomes
             born.longest = max(born.longest, length)
         born.outcomes = length
-        self.places = <int*> self.aligned(places.ravel()[entries].astype(np.intc))
-        self.scales = <double*> self.aligned(scales.ravel()[entries])
+        places, scales = places.ravel()[entries].astype(np.intc), scales.ravel()[entries]
+        self.places, self.scales = <int*> self.aligned(places), <double*> self.aligned(scales)
+        if self.contrast > 0:
+            self.pauli_form = np.array(forms), places, scales
 
     cdef object set_site(self, Site* site, weights):
-        """Fill in a site, and return the place and the scale of each of its operators."""
+        """Fill in a site, and return what pauli_form_of() does, with None for the b if it has none."""
         cdef int outcomes = len(weights), coordinates = weights.shape[1]
-        form = pauli_form(weights) if self.born.site_count > 1 else None
+        form = pauli_form_of(weights) if self.born.site_count > 1 else None
         site.pauli = form is not None
         if site.pauli:
             site.coordinates, site.outcomes = 4, 6
             store_table(self, form[0], site.forward)
             for i, b in enumerate(form[0].tolist()):
                 self.contrast = min(self.contrast, abs(b) if i > 1 else (1 - b) / (1 + b))
-            return form[1], form[2]
+            return form
         self.contrast = 0
         site.coordinates = whole_tiles(coordinates, self.born.site_count)
         site.outcomes = whole_tiles(outcomes, self.born.site_count)
@@ -114,4 +112,4 @@ cdef class SiteTables(Workspace):
         table[:outcomes, :coordinates] = weights
         store_table(self, table, site.adjoint)
         store_table(self, table.T, site.forward)
-        return np.arange(outcomes), np.ones(outcomes)
+        return None, np.arange(outcomes), np.ones(outcomes)
