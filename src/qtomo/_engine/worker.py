@@ -13,6 +13,7 @@ from .._core.runtime import Status, Team, Watch
 from .._core.sampling import Sampler
 from .._core.solving import Solver
 from .._util import Complexes, Indices, Reals
+from .._util.threads import thread_count
 from .lanes import lanes_for
 from .noise.base import Draw, Sampled
 from .options import FitOptions
@@ -27,12 +28,15 @@ _HELD_BYTES = 2**25
 _GROWTH, _BRIEF_SECONDS = 4, 0.06
 
 
-def watch_and_team(problem: Problem, options: FitOptions, threads: int) -> tuple[Watch, Team]:
+def watch_and_team(
+    problem: Problem, options: FitOptions, threads: int | None
+) -> tuple[Watch, Team]:
     """Return the options' budget, and the threads of one fit if they pay."""
     model, steps = problem.model, options.max_iterations
-    is_large = threads > 1 and model.work() * 8 + model.dim**3 >= _THREADED_WORK
+    is_large = threads != 1 and model.work() * 8 + model.dim**3 >= _THREADED_WORK
+    cores = thread_count(threads) if is_large or threads is not None else 1
     watch = Watch(-1 if steps is None else steps, options.max_time or 0)
-    return watch, Team(threads if is_large else 1)
+    return watch, Team(cores if is_large else 1)
 
 
 def build_solver(
@@ -72,7 +76,8 @@ class Worker:
 
     def report_to(self, progress: Callable[[int], object] | None) -> None:
         """Have this function called, and Ctrl-C answered, a few times a second. None ends that."""
-        self._report = self.solver.watch.progress = progress
+        self._report = progress
+        self.solver.watch.report_to(progress)
         if self.loop is not None:
             self.loop.interruptible = progress is not None
 
@@ -124,7 +129,7 @@ class Worker:
         entries, outcomes = math.prod(self._shape), len(draw.mean)
         each = 32 * entries + size * (1 + 16 * entries * (out is None) + 8 * outcomes * with_counts)
         most = max(1, min(_HELD_BYTES // each, chunks.count))
-        room = 1 if gradually else most
+        room = 1 if gradually or size == 1 else most  # a fit that fills a chunk is long
         while chunks.taken < total:
             began, rows = time.monotonic(), min(room * size, total)
             rho = np.empty((rows, *self._shape), complex) if out is None else out

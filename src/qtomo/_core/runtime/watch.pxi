@@ -1,5 +1,6 @@
 """What a running fit attends to: its budget, Ctrl-C, cancellation by a thread, and the GIL."""
 
+cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 
 from qtomo._core.runtime cimport CONVERGED, INTERRUPTED, OUT_OF_BUDGET, Status, Workspace
@@ -17,19 +18,24 @@ cdef const double KEEP_GIL_SECONDS = 0.005
 cdef class Watch(Workspace):
     """The limits of a fit, which its loop checks in every iteration.
 
-    A negative `max_iterations`, or a `max_time` of 0, means no limit. If `progress` is set, it is
-    called with the number of iterations about five times a second.
+    A negative `max_iterations`, or a `max_time` of 0, means no limit.
     """
 
     def __init__(self, Py_ssize_t max_iterations=-1, double max_time=0):
         self.max_iterations, self.max_time = max_iterations, max_time
+
+    def report_to(self, progress):
+        """Have this function called with the number of iterations about five times a second."""
+        # Without a GIL, a thread that is refused the solver may do this while the fit reads it.
+        with cython.critical_section(self):
+            self.progress = progress
 
     cdef bint has_limit(self) noexcept nogil:
         """Return whether there is a limit on iterations or on time."""
         return self.max_iterations >= 0 or self.max_time > 0
 
     cdef void enter(self, bint is_long) noexcept:
-        """Begin a call from Python, which must end with leave() and use no Python object until then.
+        """Begin a call from Python, which must use no Python object until it calls leave().
 
         A call that `is_long` releases the GIL now, and any other once it turns out to be long.
         """
@@ -80,8 +86,10 @@ cdef class Watch(Workspace):
         # takes the GIL on every call of that function, and not only inside its `with gil` block.
         try:
             PyErr_CheckSignals()
-            if self.progress is not None:
-                self.progress(done)
+            with cython.critical_section(self):
+                progress = self.progress
+            if progress is not None:
+                progress(done)
         except BaseException as error:
             self.error = error
             return INTERRUPTED
