@@ -83,7 +83,9 @@ def test_each_gap_is_true_and_close(rng, name, shots):
     measurement = MEASUREMENTS[name](rng)
     counts = sample(rng, measurement, shots)
     rho, gap = fitted_in_lanes(CountProblem(measurement), counts, tol=0.1)
-    true = [plain.likelihood_gap(measurement.operators(), *x) for x in zip(counts, rho, strict=True)]
+    true = [
+        plain.likelihood_gap(measurement.operators(), *x) for x in zip(counts, rho, strict=True)
+    ]
     assert gap.max() <= 0.1
     assert (true <= gap + 1e-14 * counts[0].sum()).all()
     assert (gap - true).max() < 0.01
@@ -127,11 +129,16 @@ def test_a_channel_preserves_the_trace_and_has_a_true_gap(
     measurement = bases(rng, 3, 8) if outputs == 3 else PAULI(outputs // 2)
     effects, states = measurement.operators(), plain.projections(inputs)
     d = 2 * outputs
-    operators = np.array([[2 * np.kron(x.T, e) for e in effects.reshape(-1, outputs, outputs)] for x in states])
+    operators = np.array(
+        [[2 * np.kron(x.T, e) for e in effects.reshape(-1, outputs, outputs)] for x in states]
+    )
     counts = []
     for i in range(21):
         kraus = plain.random_kraus(rng, 2, outputs, kraus_count)
-        after = plain.through(kraus, states) * (1 - 0.01 * (i % 2)) + 0.01 * (i % 2) * np.eye(outputs) / outputs
+        after = (
+            plain.through(kraus, states) * (1 - 0.01 * (i % 2))
+            + 0.01 * (i % 2) * np.eye(outputs) / outputs
+        )
         counts.append([plain.sample_rows(rng, effects, rho, 1000) for rho in after])
     exposure = rng.uniform(0.9, 1, np.shape(counts[0])) if poisson else None
     problem = optimum_of(

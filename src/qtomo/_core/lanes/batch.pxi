@@ -80,7 +80,7 @@ cdef class Lanes(Workspace):
     """A solver of batches, which takes its problem from a Solver and shares that one's Cost."""
 
     cdef void* take_unset(self, Py_ssize_t size) except NULL:
-        """Return memory as take() does, but not zeroed. A small batch uses little of its records."""
+        """Return memory as take() does, but not zeroed, since a small batch uses little of it."""
         cdef cnp.npy_intp length = size + 2 * ALIGNMENT
         cdef cnp.ndarray block = cnp.PyArray_EMPTY(1, &length, cnp.NPY_UINT8, False)
         cdef char* start = <char*> cnp.PyArray_DATA(block)
@@ -101,7 +101,7 @@ cdef class Lanes(Workspace):
 cdef class NewtonLanes(Lanes):
     """The lanes of a solver that has the tables for Newton's method.
 
-    The `first_choice`, if any, gets the rows that the chord method does not, before Newton's method.
+    Rows that the chord method does not take are offered to the `first_choice`, if there is one.
     `pauli_form`, if the measurement has one, holds the arguments of set_pauli_pair().
     """
 
@@ -179,7 +179,8 @@ cdef class NewtonLanes(Lanes):
             if not (use_chord or offered):
                 offered = True
                 self.first_choice.fit(
-                    counts + row * size, count - row, NULL, rho + row * d * d, gap + row, status + row
+                    counts + row * size, count - row, NULL, rho + row * d * d, gap + row,
+                    status + row,
                 )
             if status[row] == PENDING and self.load_record(counts + row * size, slots, use_chord):
                 self.rows[slots] = row
@@ -195,8 +196,8 @@ cdef class NewtonLanes(Lanes):
 
 
 cdef inline void write_results(
-    int d, NewtonLanes lanes, const Group* group, const vec* state, const vec* gradient, vec trace_zs,
-    vec* s,
+    int d, NewtonLanes lanes, const Group* group, const vec* state, const vec* gradient,
+    vec trace_zs, vec* s,
 ) noexcept nogil:
     """Write the state, the gap and the status of each lane that has converged.
 
@@ -230,7 +231,9 @@ cdef inline void write_results(
             lanes.status[row] = CONVERGED
 
 
-cdef inline void iterate(int d, NewtonLanes lanes, V* records, int count, bint fresh) noexcept nogil:
+cdef inline void iterate(
+    int d, NewtonLanes lanes, V* records, int count, bint fresh
+) noexcept nogil:
     """Apply Newton's method to `count` active records. `fresh` ones have no start yet."""
     cdef const Table* table = table_for(lanes.tables, records)
     cdef const Layout* at = &lanes.at

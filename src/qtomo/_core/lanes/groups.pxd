@@ -44,7 +44,7 @@ cdef inline void scatter(
 cdef inline int keep_unconverged(
     const Group* group, const V* margin, int* slots, int kept
 ) noexcept nogil:
-    """List the records whose margin is not positive after the first `kept`. Return the new count."""
+    """List the records without a positive margin after the first `kept`. Return the new count."""
     cdef int lane
     for lane in range(group.count):
         slots[kept] = group.slots[lane]

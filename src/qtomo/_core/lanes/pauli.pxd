@@ -1,7 +1,7 @@
 # The Born map of one qubit in Pauli form, for a different state in each vector lane.
 #
-# A qubit that is measured along the three Pauli axes, with any efficiencies and readout errors, needs
-# only one coefficient for each outcome. Its operators are scaled to these, in this order:
+# A qubit that is measured along the three Pauli axes, with any efficiencies and readout errors,
+# needs only one coefficient for each outcome. Its operators are scaled to these, in this order:
 #
 #     diag(1, b0),  diag(b1, 1),  I + b2 X,  I + b3 X,  I + b4 Y,  I + b5 Y.
 #
@@ -17,7 +17,8 @@ cdef inline void pauli_forward(const V* b, const V* x, int step, V* p) noexcept 
     cdef V first = x[0], re = x[step], im = x[2 * step], second = x[3 * step]
     cdef V trace = first + second
     p[0], p[1] = first + b[0] * second, second + b[1] * first
-    p[2], p[3], p[4], p[5] = trace + b[2] * re, trace + b[3] * re, trace + b[4] * im, trace + b[5] * im
+    p[2], p[3] = trace + b[2] * re, trace + b[3] * re
+    p[4], p[5] = trace + b[4] * im, trace + b[5] * im
 
 
 cdef inline void pauli_adjoint(const V* b, const V* w, int step, V* x) noexcept nogil:

@@ -35,14 +35,14 @@ cdef int set_pauli_pair(
 
 
 cdef void pair_gradient(
-    const PauliPair* pair, const V* f, const V* offsets, const V* s, V* gradient
+    const PauliPair* pair, const V* f, const V* offsets, const V* s, V* g
 ) noexcept nogil:
-    """Do what gradient_in_s() does, without the curvatures."""
+    """Set the gradient g as gradient_in_s() does, but no curvatures. g may be s."""
     cdef V x[PACKED]  # [the first qubit's coordinate][the second's]
     cdef V y[4 * 6]   # [the second qubit's coordinate][the first's outcome]
     cdef V b[6]
     cdef V p[6]
-    cdef const V* table = <const V*> (<const void*> pair.single_b if V is fvec else <const void*> pair.b)
+    cdef const V* table = <const V*> pair.single_b if V is fvec else <const V*> pair.b
     cdef const int* outcomes = &pair.outcomes[0]
     cdef int i, j
     x[0], x[1], x[2], x[3] = s[0], s[1], s[4], s[5]
@@ -67,7 +67,6 @@ cdef void pair_gradient(
         b[j] = pick(table, j)
     for i in range(4):
         pauli_adjoint(b, y + 6 * i, 4, x + i)
-    cdef V* g = gradient
     g[0], g[1], g[2], g[3] = 1 - x[0], -x[1], -x[4], 0.5 * (x[10] - x[5])
     g[4], g[5], g[6], g[7] = -x[2], 1 - x[3], 0.5 * -(x[10] + x[5]), -x[7]
     g[8], g[9], g[10], g[11] = -x[8], 0.5 * (x[6] - x[9]), 1 - x[12], -x[13]

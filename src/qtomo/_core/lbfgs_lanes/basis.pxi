@@ -47,16 +47,16 @@ cdef inline void start_from_estimate(int d, const Layout* at, V* work) noexcept 
 cdef inline void factorise_state(int d, const Layout* at, V* work) noexcept nogil:
     """Set L to the Cholesky factor of the matrix in the place of S."""
     cdef V* row = work + at.s
-    cdef V* l = work
+    cdef V* out = work
     cdef V scale, floor = like(work, LEAST_WEIGHT) * work[at.max_gap]
     cdef int i, k
     eliminate(d, floor, row)
     for i in range(d):
-        l[0] = vsqrt(vmax(row[0], floor))
-        scale = where_greater(row[0], floor, reciprocal(l[0]), like(work, 0))
+        out[0] = vsqrt(vmax(row[0], floor))
+        scale = where_greater(row[0], floor, reciprocal(out[0]), like(work, 0))
         for k in range(1, 2 * (d - i) - 1):
-            l[k] = scale * row[k + 1]
-        row, l = row + 2 * (even(d) + 1), l + 2 * (even(d) - i) - 1
+            out[k] = scale * row[k + 1]
+        row, out = row + 2 * (even(d) + 1), out + 2 * (even(d) - i) - 1
 
 
 cdef inline void choose_basis(int d, const Layout* at, const double* first, V* work) noexcept nogil:
@@ -67,7 +67,7 @@ cdef inline void choose_basis(int d, const Layout* at, const double* first, V* w
     """
     cdef V* v = work + at.basis
     cdef V* s = work + at.s
-    cdef V* l = work + at.factor
+    cdef V* t = work + at.factor
     cdef int _, i, k, n = even(d)
     if first != NULL:
         for k in range(2 * n * n):
@@ -77,12 +77,12 @@ cdef inline void choose_basis(int d, const Layout* at, const double* first, V* w
                 s[2 * (i * n + k)], s[2 * (i * n + k) + 1] = entry(d, work, i, k)
     else:
         for k in range(2 * n * n):
-            l[k] = like(l, 0)
+            t[k] = like(t, 0)
         for i in range(d):
-            l[2 * i * (n + 1)] = work[parameter(n, i, i)]
+            t[2 * i * (n + 1)] = work[parameter(n, i, i)]
             for k in range(1, 2 * (d - i) - 1):
-                l[2 * i * (n + 1) + k + 1] = work[parameter(n, i, i) + k]
-        upper_gram(n, l, s)
+                t[2 * i * (n + 1) + k + 1] = work[parameter(n, i, i) + k]
+        upper_gram(n, t, s)
         mirror(n, s)
     for _ in range(START_SWEEPS if first != NULL else 1):
         sorting_sweep(d, s, v)

@@ -6,10 +6,10 @@ double precision, in which it takes further rounds if necessary. A row that is u
 slowly stays PENDING, for another solver.
 """
 
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY
 from libc.string cimport memcpy, memset
 
-from qtomo._core.algebra cimport Eigensolver, shift_diagonal
+from qtomo._core.algebra cimport Eigensolver
 from qtomo._core.lanes cimport Lanes
 from qtomo._core.lanes.groups cimport Group, gather, group_at, keep_unconverged
 from qtomo._core.lbfgs_lanes cimport (
@@ -17,23 +17,18 @@ from qtomo._core.lbfgs_lanes cimport (
     SiteTables,
     evaluate,
     even,
+    input_levels,
+    is_ordinary,
     layout_for,
     shift_suffices,
     slackness,
     sum_of_ratios,
     take_round,
 )
+from qtomo._core.newton.constants cimport TINY
 from qtomo._core.newton.method cimport target_gap
 from qtomo._core.runtime cimport CONVERGED, PENDING, Team, Workspace
-from qtomo._core.solving cimport (
-    FREE,
-    OPTIMUM,
-    ROUNDING,
-    Cost,
-    Inversion,
-    Solver,
-    eigenvalue_allowance,
-)
+from qtomo._core.solving cimport ROUNDING, Cost, Inversion, Solver, eigenvalue_allowance
 from qtomo._core.vectors.lane_algebra cimport PACKED
 from qtomo._core.vectors.simd cimport (
     LANES,
@@ -45,6 +40,7 @@ from qtomo._core.vectors.simd cimport (
     restore,
     splat,
     vec,
+    where_greater,
 )
 
 # These are rules of thumb, which affect only the speed.
@@ -63,38 +59,6 @@ cdef enum:
     BISECTIONS = 4  # each halves the amount by which the reported gap may exceed the least bound
 
 MOST_STEPS = ROUND_STEPS * (SINGLE_ROUNDS + DOUBLE_ROUNDS)
-
-
-def is_ordinary(Solver solver not None):
-    """Return whether a solver maximises a likelihood that LbfgsLanes knows, from its own start."""
-    cdef Cost cost = solver.cost
-    cdef Py_ssize_t k
-    for k in range(0 if cost.exposure == NULL else solver.size):
-        if cost.exposure[k] == 0:
-            return False
-    return (
-        cost.has_newton_form and solver.method == OPTIMUM and solver.start == NULL
-        and solver.inversion is not None and solver.objective.linear_term == NULL
-        and solver.optimiser.form == FREE and solver.optimiser.rank == 0
-        and solver.objective.beta == 0 and input_levels(solver) <= 2
-    )
-
-
-cdef int input_levels(Solver solver) except -1:
-    """Return the number of levels on which the constraint fixes the partial trace: 1 for a state.
-
-    Its multiplier M x I changes the diagonal of a gradient equally within each of those levels.
-    """
-    cdef int d = solver.dim, outputs = 1
-    cdef Workspace held = Workspace()
-    cdef double complex* mixed = held.complexes(d * d)
-    cdef double complex* z = held.complexes(d * d)
-    shift_diagonal(d, mixed, 1.0 / d)
-    z[0].real = 1
-    solver.objective.constraint.reduce(mixed, z, 0, solver.objective.team)
-    while outputs < d and fabs(z[outputs * (d + 1)].real - (z[0].real - 1)) < 1e-9:
-        outputs += 1
-    return d // outputs
 
 
 cdef class LbfgsLanes(Lanes):
@@ -139,8 +103,9 @@ cdef class LbfgsLanes(Lanes):
         self.at = layout_for(d, input_levels(solver), self.cost.plain, &tables.born)
         self.block = min(max(BLOCK_NUMBERS // self.at.record_end, <int> LEAST_BLOCK), <int> BLOCK)
         self.unordered, self.estimate = self.reals(2 * solver.size), self.complexes(d * d)
-        self.records = <double*> self.take_unset(self.block * self.at.record_end * sizeof(double))
-        self.single_records = <float*> self.take_unset(self.block * self.at.record_end * sizeof(float))
+        cdef Py_ssize_t numbers = self.block * self.at.record_end
+        self.records = <double*> self.take_unset(numbers * sizeof(double))
+        self.single_records = <float*> self.take_unset(numbers * sizeof(float))
         self.work = <vec*> self.take(self.at.end * sizeof(vec))
         self.single_work = <fvec*> self.take(self.at.end * sizeof(fvec))
         self.first_basis = self.reals(2 * n * n)
@@ -148,7 +113,10 @@ cdef class LbfgsLanes(Lanes):
             self.first_basis[2 * k * (n + 1)] = 1
             self.work[self.at.operator_sum + 2 * k * (n + 1)] = splat(1)
             if solver.whitening != NULL:
-                memcpy(self.first_basis + 2 * k * n, solver.whitening_adjoint + k * d, 2 * d * sizeof(double))
+                memcpy(
+                    self.first_basis + 2 * k * n, solver.whitening_adjoint + k * d,
+                    2 * d * sizeof(double),
+                )
         self.condition_number = 1 if self.cost.exposure == NULL else self.sum_operators()
         self.rounding = ROUNDING * self.condition_number
         for k in range(self.at.operator_sum, self.at.operator_sum + 2 * n * n):
@@ -162,21 +130,22 @@ cdef class LbfgsLanes(Lanes):
         cdef vec* weights = <vec*> held.take(at.born.outcomes * sizeof(vec))
         cdef vec* ones = <vec*> held.take(at.born.outcomes * sizeof(vec))
         cdef vec* g = self.work + at.operator_sum
-        cdef double* full = <double*> self.estimate
+        cdef vec* z = self.work + at.z
+        cdef double complex* full = self.estimate
         cdef int i, j, k, d = at.dim, n = even(d)
         for k in range(at.born.outcomes):
             ones[k] = splat(1)
         for k in range(self.tables.size):
             weights[self.tables.places[k]] = splat(self.cost.exposure[k] * self.tables.scales[k])
         # With S = 0 and offsets of 1, the ratios are the weights themselves.
-        sum_of_ratios(at.born, self.work + at.s, weights, ones, self.work + at.scratch, self.work + at.z)
+        sum_of_ratios(at.born, self.work + at.s, weights, ones, self.work + at.scratch, z)
         for i in range(d):
             for j in range(i, d):
                 k = 2 * (i * n + j)
-                g[k], g[k + 1] = self.work[at.z + k], self.work[at.z + k + 1] if j > i else splat(0)
-                full[2 * (j * d + i)] = full[2 * (i * d + j)] = get(g + k, 0)
-                full[2 * (j * d + i) + 1], full[2 * (i * d + j) + 1] = -get(g + k + 1, 0), get(g + k + 1, 0)
-        if not (eigen.decompose(self.estimate, False) and eigen.values[0] > 0):
+                g[k], g[k + 1] = z[k], z[k + 1] if j > i else splat(0)
+                full[i * d + j].real, full[i * d + j].imag = get(g + k, 0), get(g + k + 1, 0)
+                full[j * d + i] = full[i * d + j].conjugate()
+        if not (eigen.decompose(full, False) and eigen.values[0] > 0):
             return INFINITY
         return eigen.values[d - 1] / eigen.values[0]
 
@@ -256,7 +225,7 @@ cdef inline void write_results(
     cdef int lane, slot, i, j, n = even(d)
     for i in range(d):
         trace += s[2 * i * (n + 1)]
-    trace = reciprocal(trace)
+    proved, trace = where_greater(trace, splat(TINY), proved, splat(0)), reciprocal(trace)
     for lane in range(group.count):
         if not get(&proved, lane) > 0:
             continue
@@ -264,7 +233,8 @@ cdef inline void write_results(
         row, scale = lanes.rows[slot], get(&trace, lane)
         rho = <double*> (lanes.rho + row * d * d)
         for i in range(d):
-            rho[2 * i * (d + 1)], rho[2 * i * (d + 1) + 1] = scale * get(s + 2 * i * (n + 1), lane), 0
+            rho[2 * i * (d + 1)] = scale * get(s + 2 * i * (n + 1), lane)
+            rho[2 * i * (d + 1) + 1] = 0
             for j in range(i + 1, d):
                 re = scale * get(s + 2 * (i * n + j), lane)
                 im = scale * get(s + 2 * (i * n + j) + 1, lane)
@@ -275,6 +245,7 @@ cdef inline void write_results(
 
 
 cdef inline int prove_in_dimension(int d, LbfgsLanes lanes, int count) noexcept nogil:
+    """Do what prove() does. Bisection lowers the shift from the greatest that is allowed."""
     cdef const Layout* at = &lanes.at
     cdef vec* work = lanes.work
     cdef vec slack, shift, step, proved, passed
@@ -309,7 +280,7 @@ cdef void fit_block(LbfgsLanes lanes, int count) noexcept nogil:
     cdef const Layout* at = &lanes.at
     cdef const double* first_basis = lanes.first_basis
     cdef int slots[BLOCK]
-    cdef int i, left = count, first_steps = FIRST_STEPS if at.dim > 4 else ROUND_STEPS
+    cdef int _, i, left = count, first_steps = FIRST_STEPS if at.dim > 4 else ROUND_STEPS
     for i in range(count):
         slots[i] = lanes.active[i] = i
     for i in range(SINGLE_ROUNDS):
@@ -324,7 +295,7 @@ cdef void fit_block(LbfgsLanes lanes, int count) noexcept nogil:
             lanes.records + i * at.record_end,
         )
     left = prove(lanes, count)
-    for i in range(DOUBLE_ROUNDS):
+    for _ in range(DOUBLE_ROUNDS):
         memcpy(slots, lanes.active, left * sizeof(int))
         take_round(at, NULL, <vec*> lanes.records, slots, left, ROUND_STEPS, lanes.work)
         left = prove(lanes, left)

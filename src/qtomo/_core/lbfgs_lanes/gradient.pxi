@@ -58,7 +58,8 @@ cdef inline void preserve_trace(int d, V* t, const V* v, V* rescaled) noexcept n
     cdef V root = vsqrt(where_greater(determinant, least, determinant, like(t, -1)))
     # By the Cayley-Hamilton theorem, Y^1/2 = (Y + root I) / sqrt(trace + 2 root).
     cdef V scale = vsqrt(trace * reciprocal(determinant * (2 * trace + 4 * root)))
-    k[0], k[1], k[2], k[3] = (second + root) * scale, (first + root) * scale, -re * scale, -im * scale
+    k[0], k[1] = (second + root) * scale, (first + root) * scale
+    k[2], k[3] = -re * scale, -im * scale
     times_input(d, k, t, t)
     times_input(d, k, v, rescaled)
 
@@ -84,7 +85,7 @@ cdef inline void subtract_multiplier(int d, const V* s, V* z) noexcept nogil:
 
 
 cdef inline V evaluate(int d, const Layout* at, const V* parameters, V* work) noexcept nogil:
-    """Set T, the upper triangle of S, and Z. Return the factor that gives S a `unit_trace`, or 1."""
+    """Set T, S's upper triangle and Z. Return the factor that gives S a `unit_trace`, or 1."""
     cdef const V* g = work + at.operator_sum
     cdef const V* offsets = work + at.offsets
     cdef V* t = work + at.factor

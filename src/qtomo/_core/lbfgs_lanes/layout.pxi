@@ -7,7 +7,7 @@ from qtomo._core.lbfgs_lanes cimport BornMap, even
 from qtomo._core.newton cimport padded
 
 cdef enum:
-    # Pairs in the history of L-BFGS. For three qubits, two need 6 % more steps and six 2 % fewer.
+    # Pairs in the history of L-BFGS. For three qubits, two need 4 % more steps and five 2 % fewer.
     DEPTH = 3
 
 # The places of the single numbers that L-BFGS remembers. The history has steps s and changes y in

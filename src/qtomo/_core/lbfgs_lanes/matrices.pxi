@@ -33,7 +33,8 @@ cdef inline void add_to_tile(
     """
     cdef V ar, ai, br, bi
     cdef int _, r, c, e, a_step = 2 * n if kind == ADJOINT_A else 2
-    cdef int b_column = 2 * n if kind == ADJOINT_B else 2, b_step = 2 if kind == ADJOINT_B else 2 * n
+    cdef int b_column = 2 * n if kind == ADJOINT_B else 2
+    cdef int b_step = 2 if kind == ADJOINT_B else 2 * n
     for _ in range(depth):
         for r in range(2):
             ar, ai = lower[0] if r else upper[0], lower[1] if r else upper[1]
@@ -110,7 +111,9 @@ cdef inline void upper_gram(int n, const V* t, V* s) noexcept nogil:
             store_tile(n, tile, s + 2 * (i * n + j))
 
 
-cdef inline void upper_product(int n, V scale, const V* a, const V* b, V* parameters) noexcept nogil:
+cdef inline void upper_product(
+    int n, V scale, const V* a, const V* b, V* parameters
+) noexcept nogil:
     """Set the parameters of the triangular part of scale a b^H."""
     cdef V tile[8]
     cdef V* upper

@@ -5,7 +5,18 @@ Fits need very different numbers of steps. So whenever one ends, its lane takes 
 
 from qtomo._core.lanes.groups cimport Group, gather, group_at, scatter
 from qtomo._core.lbfgs_lanes cimport DEPTH, Layout, choose_basis, even, take_step
-from qtomo._core.vectors.simd cimport FLANES, V, after, fvec, get, like, put, vsum, where_greater, width
+from qtomo._core.vectors.simd cimport (
+    FLANES,
+    V,
+    after,
+    fvec,
+    get,
+    like,
+    put,
+    vsum,
+    where_greater,
+    width,
+)
 
 
 cdef inline void copy_numbers(
@@ -34,6 +45,7 @@ cdef inline int take_steps(
     cdef V zero = like(work, 0), one = like(work, 1)
     cdef V converged, finite, ended, left = zero  # the number of steps that each lane has left
     cdef V* record
+    cdef V* result
     cdef Group group
     cdef int free[FLANES]
     cdef int i, lane, place = 0, taken = 0, kept = 0, busy = 0, free_count = 0
@@ -71,10 +83,10 @@ cdef inline int take_steps(
             free_count += get(&ended, lane) > 0
         for i in range(free_count):
             lane, busy = free[i], busy - 1
-            record = work if get(&converged, lane) >= get(&finite, lane) else work + at.trial
-            copy_numbers(
-                count, after(record, lane), lanes, after(records, group.slots[lane] * at.record_end), 1
-            )
+            record, result = after(records, group.slots[lane] * at.record_end), work
+            if get(&finite, lane) > get(&converged, lane):
+                result = work + at.trial
+            copy_numbers(count, after(result, lane), lanes, record, 1)
             slots[kept] = group.slots[lane]
             kept += get(&converged, lane) == 0
             if get(&finite, lane) == 0:

@@ -84,7 +84,9 @@ cdef inline void apply_table(
 
     The `adjoint` sums x[r][k] table[j][k] into out[j][r].
     """
-    cdef const V* table = <const V*> (site.adjoint[V is fvec] if adjoint else site.forward[V is fvec])
+    cdef const V* table = <const V*> (
+        site.adjoint[V is fvec] if adjoint else site.forward[V is fvec]
+    )
     cdef int r, j, depth = site.outcomes if adjoint else site.coordinates
     cdef int width = site.coordinates if adjoint else site.outcomes
     if site.pauli:

@@ -26,8 +26,8 @@ from qtomo._core.newton.constants cimport BACKTRACKING, LEAST_CURVATURE, MAX_STE
 from qtomo._core.newton.triangle cimport parameter
 from qtomo._core.vectors.simd cimport V, like, reciprocal, vmax, vmin, vsqrt, vsum, where_greater
 
-# A row of weight w adds SLOPE w / (1 + (SLOPE / LIMIT - 1) w) to the Hessian's diagonal. That levels
-# off as w grows, because the row's outcomes become more likely. The slope grows with the dimension.
+# A row of weight w adds SLOPE w / (1 + (SLOPE / LIMIT - 1) w) to the Hessian's diagonal. That
+# levels off as w grows, because the row's outcomes become more likely. SLOPE grows with dimension.
 cdef const double LEAST_SLOPE = 4, SLOPE_PER_DIM = 0.75, CURVATURE_LIMIT = 2.4
 # The term from Z is overestimated by this factor, since Z is not exactly diagonal.
 cdef const double STIFFNESS = 1.5

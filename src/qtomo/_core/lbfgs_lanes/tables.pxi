@@ -95,7 +95,7 @@ cdef class SiteTables(Workspace):
             self.pauli_form = np.array(forms), places, scales
 
     cdef object set_site(self, Site* site, weights):
-        """Fill in a site, and return what pauli_form_of() does, with None for the b if it has none."""
+        """Fill in a site. Return its b or None, and each operator's place and scale."""
         cdef int outcomes = len(weights), coordinates = weights.shape[1]
         form = pauli_form_of(weights) if self.born.site_count > 1 else None
         site.pauli = form is not None

@@ -28,7 +28,9 @@ cdef double LARGE_MEAN = 10  # Hörmann's rejection methods are valid from this 
 cdef const double MAX_SMALL_COUNT = 100  # a mean below 10 gives more with a probability below 1e-60
 
 
-cdef inline double small_binomial(Stream* stream, double n, double odds, double log_q) noexcept nogil:
+cdef inline double small_binomial(
+    Stream* stream, double n, double odds, double log_q
+) noexcept nogil:
     """Return a binomial variate, given p / q and log q for q = 1 - p."""
     cdef double k, u, term, first = exp(n * log_q)
     while True:  # rounding can leave u above the sum of all terms
@@ -55,7 +57,7 @@ cdef inline double small_poisson(Stream* stream, double mean) noexcept nogil:
 
 cdef void binomials(Block* block, int count, double p) noexcept nogil:
     """Set `drawn` to binomial variates with the probability p, and `parameter` trials each."""
-    cdef double rare = min(p, 1 - p), log_q = 0
+    cdef double rare = min(p, 1 - p), odds = rare / (1 - rare), log_q = 0
     cdef Stream stream
     cdef int i, large = 0
     for i in range(count):  # this loop vectorises, and usually shows that all means are large
@@ -69,7 +71,7 @@ cdef void binomials(Block* block, int count, double p) noexcept nogil:
                 large += 1
             elif block.parameter[i] * rare > 0:
                 stream = stream_of(block, i)
-                block.drawn[i] = small_binomial(&stream, block.parameter[i], rare / (1 - rare), log_q)
+                block.drawn[i] = small_binomial(&stream, block.parameter[i], odds, log_q)
                 keep_stream(block, i, stream)
     draw_by_rejection(True, block, large, rare)
     for i in range(0 if p <= 0.5 else count):

@@ -45,8 +45,8 @@ cdef enum:
 
 # Below this |x|, log_one_plus() corrects for the rounding of 1 + x. Above, that is about 1e-14 x.
 cdef const double SMALL_ARGUMENT = 0.01
-# It bounds the error of estimate_margins(), but for its truncated series. That is 6e-4 from Stirling's
-# series at k = 0, and about 1e-4 from rounding, as the logarithm of a height is above -120.
+# It bounds the error of estimate_margins(), apart from that of artanh_excess(). Stirling's series
+# gives up to 3e-4, at k = 0. Rounding gives about 1e-4, as the logarithm of a height is above -120.
 cdef const double ESTIMATE_ERROR = 1e-3
 cdef const double TWO_TO_52 = 4503599627370496.0  # from here on, doubles are whole numbers
 
@@ -131,8 +131,9 @@ cdef inline (V, V, V) hat(bint binomial, V n, double p) noexcept nogil:
     """Return the standard deviation, and the constants a and b of the hat function."""
     cdef V sigma = vsqrt(n * like(&n, p) * like(&n, 1 - p)) if binomial else vsqrt(n)
     cdef V b = like(&n, 1.15 if binomial else 0.931) + like(&n, 2.53) * sigma
-    cdef V a = like(&n, 0.0248 if binomial else 0.02483) * b - like(&n, 0.0873 if binomial else 0.059)
-    return sigma, a + like(&n, 0.01 * p) if binomial else a, b
+    if binomial:
+        return sigma, like(&n, 0.0248) * b - like(&n, 0.0873) + like(&n, 0.01 * p), b
+    return sigma, like(&n, 0.02483) * b - like(&n, 0.059), b
 
 
 cdef inline void propose(bint binomial, Block* block, int count, double p) noexcept nogil:
@@ -184,6 +185,7 @@ cdef bint passes_full_test(bint binomial, const Block* block, int i, double p) n
 
 
 cdef inline void narrow_candidates(bint binomial, Block* block, int count, double p) noexcept nogil:
+    """Copy the candidates to single precision."""
     cdef Candidates* single = &block.single
     cdef vec n, k, mode
     cdef int i
