@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from independent import born, pauli_operators, random_rho, sample_rows
+from independent import born, likelihood_gap, pauli_operators, random_rho, sample_rows, words
 from random_paths import refitted
 
 import qtomo as qt
@@ -79,3 +79,26 @@ def test_bad_rows_spoil_no_others(rng):
     rho, gap, status = refitted(fit, counts, centre)
     assert np.isnan(rho[bad]).all()
     assert_converged(counts[~bad], rho[~bad], gap[~bad], status[~bad])
+
+
+@pytest.mark.parametrize("shots", [1000, 10**7])
+@pytest.mark.parametrize("kind", ["readout", "polarisers", "background"])
+def test_pauli_bases_may_have_any_order_readout_error_or_background(rng, kind, shots):
+    if kind == "readout":
+        readout = [[[0.98, 0.05], [0.02, 0.95]], [[0.93, 0.01], [0.07, 0.99]]]
+        labels = rng.permutation(words("XYZ", 2)).tolist()
+        measurement = qt.Measurement.from_labels(labels, readout=readout)
+    else:
+        measurement = qt.Measurement.from_labels(rng.permutation(words("HVDARL", 2)).tolist())
+    operators = measurement.operators()
+    background = 0.02 * shots * rng.random(measurement.shape) * (kind == "background")
+    centre = shots * born(operators, random_rho(rng, 4, 1, 0.15)) + background
+    counts = rng.poisson(centre, (50, *centre.shape)).astype(float)
+    records = [qt.Data(measurement, row, background=background) for row in counts]
+    fit = qt.fit(records[0], tol=0.1)
+    rho, gap, status = refitted(fit, counts.reshape(50, -1), centre.ravel())
+    assert not status.any()
+    best = np.array([qt.fit(record, tol=1e-5).rho for record in records])
+    assert abs(rho - best).max() < 0.02 * best.std(0).max()
+    for i in range(0 if background.any() else 50):
+        assert likelihood_gap(operators, counts[i], rho[i]) <= gap[i] + 1e-13 * shots
