@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from .._core.lanes import Lanes, NewtonLanes
-from .._core.lbfgs_lanes import MOST_STEPS, Coordinates, LbfgsLanes, SiteTables, is_ordinary
+from .._core.lbfgs_lanes import Coordinates, LbfgsLanes, SiteTables, budget_suffices, is_ordinary
 from .._core.solving import Solver
 from .._experiment.grid import Grid
 from .._experiment.measurement import Measurement, cache_of, grid_of
@@ -18,7 +18,7 @@ _CHUNK_WORK = 2**17
 # Up to these sizes, L-BFGS in lanes was measured to be about twice as fast as single fits, or more.
 # The last is the number of entries in the table of a measurement without product structure.
 _MAX_DIM, _MAX_OUTCOMES, _MAX_TABLE = 12, 2**11, 2**16
-# Those lanes do not watch a budget. At these sizes they spend less than this on any row.
+# Those lanes do not watch a budget. At these sizes a batch spends less than this on a row.
 _LANES_SECONDS = 2e-3
 # They test the gap without whitening, so the sum of the operators must be well conditioned.
 _MAX_CONDITION = 100
@@ -42,9 +42,7 @@ def lanes_for(solver: Solver, model: Model) -> Lanes | None:
         if tables is None or tables.contrast < _LEAST_CONTRAST:
             return NewtonLanes(solver)
         return NewtonLanes(solver, _lbfgs_lanes(solver, tables, _LEAST_GAP), tables.pauli_form)
-    if 0 <= solver.watch.max_iterations < MOST_STEPS or 0 < solver.watch.max_time < _LANES_SECONDS:
-        return None
-    tables = _tables_for(solver, model)
+    tables = _tables_for(solver, model) if budget_suffices(solver, _LANES_SECONDS) else None
     return None if tables is None else _lbfgs_lanes(solver, tables, 0)
 
 

@@ -4,8 +4,7 @@ from ..arrays import Complexes, Indices
 from ..lanes import Lanes, PauliForm
 from ..solving import Solver
 
-MOST_STEPS: int
-
+def budget_suffices(solver: Solver, seconds: float) -> bool: ...
 def is_ordinary(solver: Solver) -> bool: ...
 
 class Coordinates:

@@ -58,7 +58,11 @@ cdef enum:
     DOUBLE_ROUNDS = 3
     BISECTIONS = 4  # each halves the amount by which the reported gap may exceed the least bound
 
-MOST_STEPS = ROUND_STEPS * (SINGLE_ROUNDS + DOUBLE_ROUNDS)
+
+def budget_suffices(Solver solver not None, double seconds):
+    """Return whether a solver's budget allows all rounds, if those take so many seconds."""
+    cdef int steps = ROUND_STEPS * (SINGLE_ROUNDS + DOUBLE_ROUNDS)
+    return not (0 <= solver.watch.max_iterations < steps or 0 < solver.watch.max_time < seconds)
 
 
 cdef class LbfgsLanes(Lanes):

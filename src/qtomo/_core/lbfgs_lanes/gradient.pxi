@@ -98,7 +98,8 @@ cdef inline V evaluate(int d, const Layout* at, const V* parameters, V* work) no
         preserve_trace(n, t, work + at.basis, work + at.rescaled)
     upper_gram(n, t, s)
     if at.unit_trace:
-        trace, offsets = trace_of_product(d, g, s), NULL
+        trace = trace_of_product(d, g, s)
+        offsets = NULL
     sum_of_ratios(at.born, s, work + at.frequencies, offsets, work + at.scratch, z)
     for i in range(n):
         k = 2 * i * (n + 1)
