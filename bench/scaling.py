@@ -33,13 +33,13 @@ class TimedLoop:
     def __init__(self, *arguments: object) -> None:
         self.loop = BatchLoop(*arguments)
 
-    def refit(self, chunks: object, *arguments: object) -> list[int]:
+    def refit(self, chunks: object, *arguments: object) -> object:
         begun = time.perf_counter()
-        numbers = self.loop.refit(chunks, *arguments)
+        fields = self.loop.refit(chunks, *arguments)
         seconds = time.perf_counter() - begun
         TimedLoop.shared += seconds
         TimedLoop.shortest += seconds * -(-chunks.count // CORES) / chunks.count
-        return numbers
+        return fields
 
 
 def timed(work: Callable[[], object], runs: int = 1) -> float:

@@ -38,7 +38,7 @@ def test_how_many_chunks_a_thread_takes_at_once_changes_nothing(monkeypatch, dat
 
     fit = qt.fit(data)
     together = numbers(1)
-    monkeypatch.setattr(worker, "_HELD_BYTES", 0)
+    monkeypatch.setattr(worker, "_GROWTH", 1)
     for one, other in zip(together, numbers(3), strict=True):
         np.testing.assert_array_equal(one, other)
 

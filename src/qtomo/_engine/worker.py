@@ -1,6 +1,5 @@
 """What one thread needs to fit the rows of a batch, or to draw and fit replicates."""
 
-import math
 import time
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -21,8 +20,6 @@ from .problem import AnySolver, Problem, Whitening
 
 # Multiply-adds in an iteration, above which threads gain more than waking them costs.
 _THREADED_WORK = 2**21
-# A thread holds at most so many bytes of replicates, or one chunk if that is more.
-_HELD_BYTES = 2**25
 # Where Python has work to do on each replicate, a thread takes so many times more chunks at once,
 # until their fits and that work take this long. Ctrl-C and the other threads then wait little.
 _GROWTH, _BRIEF_SECONDS = 4, 0.06
@@ -123,37 +120,24 @@ class Worker:
         if not (self.loop and isinstance(draw, Sampled) and isinstance(draw.sample, Sampler)):
             yield from self._refit_in_python(chunks, draw, key, offset)
             return
-        problem, options, size, total = self._problem, self._options, chunks.size, chunks.total
-        if not options.optimises:
-            out, centre, gradually = None, None, True
-        entries, outcomes = math.prod(self._shape), len(draw.mean)
-        each = 32 * entries + size * (1 + 16 * entries * (out is None) + 8 * outcomes * with_counts)
-        most = max(1, min(_HELD_BYTES // each, chunks.count))
-        room = 1 if gradually or size == 1 else most  # a fit that fills a chunk is long
+        problem, options, total = self._problem, self._options, chunks.total
+        if is_linear := not options.optimises:
+            out, centre = None, None
+        # A fit that fills a chunk is long enough to be reported by itself.
+        room = 1 if gradually or is_linear or chunks.size == 1 else total
         while chunks.taken < total:
-            began, rows = time.monotonic(), min(room * size, total)
-            rho = np.empty((rows, *self._shape), complex) if out is None else out
-            status = np.empty(rows, np.int8)
-            counts = np.empty((rows, outcomes)) if with_counts else None
-            sums = None if centre is None else np.empty((room, 2, 2 * entries))
-            numbers = self.loop.refit(
-                chunks, draw.sample, key, offset, draw.mean, room, rho, out is not None, status,
-                counts, centre, sums,
-            )  # fmt: skip
-            parts, end = {}, 0
-            for number in numbers:
-                parts[number] = slice(end, end := end + min(size, total - number * size))
-            if not parts:
+            began = time.monotonic()
+            which = chunks, draw.sample, key, offset, draw.mean, room
+            fits = Refits(problem, *self.loop.refit(*which, out, centre, with_counts))
+            if not fits.parts:
                 return
-            packed = rho[:end] if out is None else None
-            if not options.optimises:
-                packed = problem.constraint.finish_linear(rho[:end], options)
-            ordinary = not np.count_nonzero(status[:end])
-            yield Refits(problem, parts, status, ordinary, packed, counts, sums)
+            if is_linear and fits.rho is not None:
+                fits = fits._replace(rho=problem.constraint.finish_linear(fits.rho, options))
+            yield fits
             if self._report:
                 self._report(0)
-            if time.monotonic() - began < _BRIEF_SECONDS:
-                room = min(_GROWTH * room, most)
+            if room < total and time.monotonic() - began < _BRIEF_SECONDS:
+                room *= _GROWTH
 
     def _refit_in_python(
         self, chunks: Chunks, draw: Draw, key: int, offset: int

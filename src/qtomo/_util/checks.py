@@ -250,9 +250,14 @@ def generator(seed: Seed) -> "np.random.Generator":
 
 def stream_key(seed: Seed) -> int:
     """Return the 64-bit key that seeds the random streams of the compiled core."""
-    if type(seed) is int and seed >= 0:  # the same number, without making a Generator
-        return int(np.random.PCG64(seed).random_raw())
+    return _key_of_number(seed) if type(seed) is int else _next_key(seed)
+
+
+def _next_key(seed: Seed) -> int:
     return int(generator(seed).integers(2**64, dtype=np.uint64))
+
+
+_key_of_number = functools.lru_cache(_next_key)  # seeding NumPy takes as long as 30 replicates
 
 
 def qubit_count(name: str, dimension: int) -> int:

@@ -120,7 +120,11 @@ def test_batches_and_error_bars_agree_with_repeated_experiments(rng, method):
     )
     fitter = pickle.loads(pickle.dumps(qt.ProcessFitter(labels, ONE, method=method)))
     fits, first = fitter.fit_many(counts), fitter.fit(counts[0])
-    assert_close(fits.choi[0], first.channel.choi, 1e-10)
+    if method == "projected":
+        assert_close(fits.choi[0], first.channel.choi, 1e-10)
+    else:  # a batch has a solver of its own, so each result is judged by its gap
+        for choi in (fits.choi[0], first.channel.choi):
+            assert channel_gap(standard(1)[1], pauli_operators(1), counts[0], choi) <= first.tol
     spread = np.std([qt.process_fidelity(fits.channel(i)) for i in range(600)])
     estimate = qt.bootstrap(first, 600, seed=1).estimate(qt.process_fidelity)
     assert estimate.value == pytest.approx(qt.process_fidelity(first))

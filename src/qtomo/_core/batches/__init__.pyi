@@ -40,10 +40,9 @@ class BatchLoop:
         offset: int,
         mean: Reals | None,
         room: int,
-        rho: Complexes,
-        in_place: bool,
-        status: NDArray[np.int8],
-        counts: Reals | None = None,
-        centre: Complexes | None = None,
-        sums: Reals | None = None,
-    ) -> list[int]: ...
+        out: Complexes | None,
+        centre: Complexes | None,
+        with_counts: bool,
+    ) -> tuple[
+        dict[int, slice], NDArray[np.int8], bool, Complexes | None, Reals | None, Reals | None
+    ]: ...

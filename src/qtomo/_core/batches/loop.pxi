@@ -18,6 +18,7 @@ cnp.import_array()
 
 cdef enum:
     MAX_CHUNKS = 4096  # of one call of refit(), which is more than fit in its time
+    HELD_BYTES = 1 << 25  # of one call of refit(), unless one chunk needs more
 
 # Replicates are handed to Python so often. It is a rule of thumb: a return can cost a wait of 5 ms
 # for the GIL, and until then the replicates and their sums take memory.
@@ -189,56 +190,75 @@ cdef class BatchLoop(Workspace):
 
     def refit(
         self, Chunks chunks not None, Sampler sampler not None, uint64_t key, uint64_t offset,
-        cnp.ndarray mean, Py_ssize_t room, cnp.ndarray rho not None, bint in_place,
-        cnp.ndarray status not None, cnp.ndarray counts=None, cnp.ndarray centre=None,
-        cnp.ndarray sums=None,
+        cnp.ndarray mean, Py_ssize_t room, cnp.ndarray out, cnp.ndarray centre, bint with_counts,
     ):
-        """Draw and fit up to `room` chunks of replicates, and return the number of each chunk.
+        """Draw and fit up to `room` chunks, and return the fields of a Refits after its problem.
 
-        Row i is the replicate offset + i of the sampler. The chunks follow each other in `status`
-        and in any `counts`, and also in `rho` unless `in_place` asks for each at its own rows.
-        `sums` receives each chunk's deviation_sums() from `centre`, over the rows with a result.
+        Row i is the replicate offset + i of the sampler, which scatters about `mean`. Its matrix
+        goes to that row of `out`, if that is given. With a `centre`, each chunk's deviation_sums()
+        are taken, over the rows with a result. Fewer chunks are taken if they would fill more than
+        HELD_BYTES, or take longer than RETURN_SECONDS.
         """
-        cdef Py_ssize_t first, count, row, done = 0, top = 0, size = self.solver.size
-        cdef Py_ssize_t rows = min(room * chunks.size, chunks.total), numbers = 2 * self.entries
-        cdef Py_ssize_t taken[MAX_CHUNKS]
+        cdef Py_ssize_t first, count, row, done = 0, top = 0, d = self.solver.dim
+        cdef Py_ssize_t size = self.solver.size, numbers = 2 * self.entries
+        cdef Py_ssize_t each = 1 + 8 * (numbers * (out is None) + size * with_counts)
+        room = min(room, chunks.count, <Py_ssize_t> MAX_CHUNKS)
+        room = max(1, min(room, HELD_BYTES // (16 * numbers + chunks.size * each)))
+        cdef Py_ssize_t rows = min(room * chunks.size, chunks.total)
+        cdef Py_ssize_t firsts[MAX_CHUNKS]
+        status = cnp.PyArray_EMPTY(1, [rows], cnp.NPY_INT8, False)
+        rho = counts = sums = None
+        if out is None:
+            rho = cnp.PyArray_EMPTY(3, [rows, d, d], cnp.NPY_CDOUBLE, False)
+        if with_counts:
+            counts = cnp.PyArray_EMPTY(2, [rows, size], cnp.NPY_DOUBLE, False)
+        if centre is not None:
+            sums = cnp.PyArray_EMPTY(3, [room, 2, numbers], cnp.NPY_DOUBLE, False)
         cdef double* expected = <double*> entries(mean, cnp.NPY_DOUBLE, size)
-        cdef double* states = <double*> entries(
-            rho, cnp.NPY_CDOUBLE, (chunks.total if in_place else rows) * self.entries
-        )
-        cdef signed char* ends = <signed char*> entries(status, cnp.NPY_INT8, rows)
-        cdef double* kept = <double*> entries(counts, cnp.NPY_DOUBLE, rows * size)
+        cdef double* in_place = <double*> entries(out, cnp.NPY_CDOUBLE, chunks.total * self.entries)
+        cdef double* packed = <double*> entries(rho, cnp.NPY_CDOUBLE, 0)
+        cdef signed char* ends = <signed char*> entries(status, cnp.NPY_INT8, 0)
+        cdef double* kept = <double*> entries(counts, cnp.NPY_DOUBLE, 0)
         cdef double* middle = <double*> entries(centre, cnp.NPY_CDOUBLE, self.entries)
-        cdef double* moments = <double*> entries(sums, cnp.NPY_DOUBLE, room * 2 * numbers)
+        cdef double* moments = <double*> entries(sums, cnp.NPY_DOUBLE, 0)
         cdef double* drawn
         cdef double* fitted
         cdef double return_time = seconds() + RETURN_SECONDS
-        if sampler.size != size or (middle == NULL) != (moments == NULL):
-            raise ValueError("the arrays of a batch must agree in type and shape")
+        cdef bint ordinary = True
+        if sampler.size != size:
+            raise ValueError("the sampler must have the size of the solver")
         self.reserve(chunks)
         if self.scratch_bytes < sampler.scratch_bytes:
             self.scratch = self.take(sampler.scratch_bytes)
             self.scratch_bytes = sampler.scratch_bytes
         self.enter(chunks)
-        while done < min(room, <Py_ssize_t> MAX_CHUNKS) and (done == 0 or seconds() < return_time):
+        while done < room and (done == 0 or seconds() < return_time):
             first, count = chunks.claim()
             if count == 0:
                 break
             drawn = self.counts if kept == NULL else kept + top * size
-            fitted = states + (first if in_place else top) * numbers
+            fitted = packed + top * numbers if in_place == NULL else in_place + first * numbers
             sampler.fill(key, offset + first, count, drawn, self.scratch)
             if not self.fit_chunk(
                 drawn, count, expected, NULL, <double complex*> fitted, self.gaps, ends + top, NULL
             ):
                 break
             if moments != NULL:
-                memset(moments, 0, 2 * numbers * sizeof(double))
-                for row in range(count):
-                    if ends[top + row] <= OUT_OF_BUDGET:
-                        add_deviations(numbers, fitted + row * numbers, middle, moments)
-                moments += 2 * numbers
-            taken[done] = first // chunks.size
-            done, top = done + 1, top + count
+                memset(moments + 2 * numbers * done, 0, 2 * numbers * sizeof(double))
+            for row in range(count):
+                ordinary &= ends[top + row] == CONVERGED
+                if moments != NULL and ends[top + row] <= OUT_OF_BUDGET:
+                    add_deviations(
+                        numbers, fitted + row * numbers, middle, moments + 2 * numbers * done
+                    )
+            firsts[done], done, top = first, done + 1, top + count
         self.leave()
         self.watch.raise_error()
-        return [taken[row] for row in range(done)]
+        parts, top = {}, 0
+        for row in range(done):
+            count = min(chunks.size, chunks.total - firsts[row])
+            parts[firsts[row] // chunks.size] = slice(top, top + count)
+            top += count
+        if rho is not None and top < rows:
+            rho = rho[:top]
+        return parts, status, ordinary, rho, counts, sums

@@ -9,6 +9,8 @@ precision. It computes only the change from an anchor, a reference state that wa
 double precision. So its rounding errors shrink with the distance from the anchor.
 """
 
+cimport numpy as cnp
+
 from qtomo._core.algebra cimport SMALL, adjoint_of, multiply
 from qtomo._core.runtime cimport Team, Workspace, copy_out
 from qtomo._core.runtime.gil cimport PyThreadState, regain_gil, release_gil_for
@@ -16,6 +18,8 @@ from qtomo._core.vectors.ratio cimport CostSum, clear_cost, ratio, total_cost
 from qtomo._core.vectors.simd cimport LANES, rescale, store_narrow, vec, vectors_for, widen
 
 import numpy as np
+
+cnp.import_array()
 
 
 cdef inline double work_of(Born born) noexcept:
@@ -114,11 +118,11 @@ cdef class Born(Workspace):
         cdef Workspace held = Workspace()
         cdef Team team = Team()
         cdef double complex* s = <double complex*> held.require(matrix, complex, self.dim ** 2)
-        cdef double[::1] p = np.empty(self.size)
+        cdef cnp.ndarray p = cnp.PyArray_EMPTY(1, [self.size], cnp.NPY_DOUBLE, False)
         cdef PyThreadState* state = release_gil_for(work_of(self))
-        self.forward(s, &p[0], team)
+        self.forward(s, <double*> cnp.PyArray_DATA(p), team)
         regain_gil(state)
-        return p.base
+        return p
 
     def apply_adjoint(self, weights):
         """Return the sum of weights[k] E_k, with shape (dim, dim)."""

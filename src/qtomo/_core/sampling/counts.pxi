@@ -4,7 +4,7 @@ Small means are drawn by inversion, and large ones by rejection, which takes con
 exact.
 """
 
-from libc.math cimport exp, log1p
+from libc.math cimport exp, log1p, rint
 from libc.stdint cimport uint64_t
 
 from qtomo._core.runtime cimport Workspace
@@ -94,25 +94,39 @@ cdef void poissons(Block* block, int count, double mean) noexcept nogil:
 cdef class Sampler(Workspace):
     """The sampler of `size` counts, each of which is the sum of the parts that are given.
 
-    `multinomial` holds expected counts in rows. Each row's sum, rounded, is its number of shots.
+    `multinomial` holds expected counts in rows. Each row's sum, rounded, is its number of shots,
+    unless `shots` gives those. A negative entry counts as zero.
     `means` gives Poisson counts, or normal values if `sigmas` is given too. All must be finite.
     `weights` multiply the counts, so that each event that is drawn can stand for several.
     """
 
-    def __init__(self, Py_ssize_t size, multinomial=None, means=None, sigmas=None, weights=None):
+    def __init__(
+        self, Py_ssize_t size, multinomial=None, means=None, sigmas=None, weights=None, shots=None
+    ):
+        cdef const double* table = NULL
+        cdef const double* given = NULL
+        cdef double* totals = NULL
+        cdef double* conditionals = NULL
+        cdef Py_ssize_t row, k
+        cdef double remaining
         self.size, self.scratch_bytes = size, sizeof(Block)
         self.means = <double*> self.optional(means, float, size)
         self.sigmas = <double*> self.optional(sigmas, float, size)
         self.weights = <double*> self.optional(weights, float, size)
         if multinomial is not None:
-            table = multinomial.reshape(-1, multinomial.shape[multinomial.ndim - 1])
-            self.rows, self.columns = table.shape
-            remaining = np.flip(np.flip(table, 1).cumsum(1), 1)
-            self.shots = <double*> self.require(remaining[:, 0].round(), float, self.rows)
-            # The least positive double turns 0 / 0 into 0, and changes no other quotient.
-            self.conditionals = <double*> self.require(
-                table / np.maximum(remaining, 5e-324), float, size
-            )
+            self.columns = multinomial.shape[multinomial.ndim - 1]
+            self.rows = size // self.columns
+            table = <double*> self.require(multinomial, float, size)
+            given = <double*> self.optional(shots, float, self.rows)
+            self.shots = totals = self.reals(self.rows)
+            self.conditionals = conditionals = self.reals(size)
+        for row in range(self.rows):
+            remaining = 0
+            for k in range((row + 1) * self.columns - 1, row * self.columns - 1, -1):
+                if table[k] > 0:
+                    remaining += table[k]
+                    conditionals[k] = table[k] / remaining
+            totals[row] = rint(remaining if given == NULL or remaining == 0 else given[row])
 
     cdef void draw_block(self, void* scratch, int count, double* counts) noexcept nogil:
         """Draw `count` replicates. A multinomial row is a sequence of conditional binomials."""

@@ -197,13 +197,13 @@ class Multinomial(Counting):
     def sampler(self, counts: Reals, mean: Reals, excess: float, unbiased: bool) -> Sample:
         """An excess of variance is drawn as fewer shots, each of which stands for several."""
         background, shots = self.background, self.gains(counts, 1)
-        signal = np.maximum(mean if background is None else mean - background, 0)
-        signal *= shots / np.maximum(signal.sum(1, keepdims=True), 1e-250)  # undo the clipping
+        signal = mean if background is None else mean - background
         if excess == 1 and not unbiased:
-            return Sampler(mean.size, signal, background)
+            return Sampler(mean.size, signal, background, None, None, shots)
         weight = (shots / (shots / excess - unbiased).round().clip(1)).clip(1)
         background = None if background is None else background / weight
-        return Sampler(mean.size, signal / weight, background, None, weight.repeat(mean.shape[1]))
+        weights = weight.repeat(mean.shape[1])
+        return Sampler(mean.size, signal, background, None, weights, shots / weight)
 
     def simulate(self, probabilities: Reals, shots: ArrayLike, seed: Seed) -> Reals:
         rng, p = generator(seed), probabilities.clip(0)
