@@ -106,6 +106,11 @@ class Engine:
     def pool(self) -> WorkerPool:
         return WorkerPool(self.problem, self.options)
 
+    @property
+    def can_replace_operators(self) -> bool:
+        """Whether its solver can be given other operators, which is so for Newton's method."""
+        return self._tables is not None
+
     def warn_if_incomplete(self) -> None:
         """Warn of what the settings leave open."""
         warn_of(incomplete(self._undetermined))
@@ -122,12 +127,12 @@ class Engine:
     ) -> Solution:
         """Fit checked counts. A ``quiet`` fit warns only if it makes no progress.
 
-        An adjustable engine takes the ``problem`` of these counts, if it is not its own.
+        Give the ``problem`` of these counts if its exposure, background or operators are new.
         """
-        is_own = problem is None or not self.adjustable
+        is_own = problem is None
         problem, options = problem or self.problem, self.options
         noise = problem.noise
-        if not is_own:
+        if self.adjustable and not is_own:
             outcome = self.run(counts, warm, noise.exposure, noise.background)
         else:
             outcome = self.run(counts, warm) if self.may_be_long else self.solver.fit(counts, warm)

@@ -13,7 +13,16 @@ from .._core.born import Born
 from .._core.inference import apply_to_each
 from .._core.newton import LARGEST, Tables
 from .._core.runtime import Team, Watch
-from .._core.solving import ArraySolver, Cost, Inversion, Method, Objective, Optimiser, Whitened, Whitener
+from .._core.solving import (
+    ArraySolver,
+    Cost,
+    Inversion,
+    Method,
+    Objective,
+    Optimiser,
+    Whitened,
+    Whitener,
+)
 from .._experiment.grid import inverse
 from .._quantum.forms import CORE_FORMS
 from .._util import Complexes, Flags, InputError, Reals

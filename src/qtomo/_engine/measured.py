@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import numpy as np
 
 from .._core.born import Born
+from .._core.newton import LARGEST
 from .._core.records import extremes
-from .._core.solving import Cost, Inversion
+from .._core.solving import ArraySolver, Cost, Inversion
 from .._experiment.completeness import describe_undetermined
 from .._experiment.indexed import axes_of, in_order
 from .._experiment.measurement import Measurement, cache_of, grid_of, unchecked_probabilities
@@ -32,6 +33,8 @@ from .result import Solution
 # their memory, and a larger engine is quick to make beside its fit.
 _KEPT_ENGINES, _KEPT_OUTCOMES, _KEPT_DIMENSION = 16, 2**13, 32
 _WHITENED_ENTRIES = 2**15  # Up to here a dense Born map has its own copy of the operators.
+# The engines that serve the first fit of any measurement, by the sizes and the options.
+_SPARE_ENGINES: dict[Any, Engine] = {}
 
 
 def in_place_of(nominal: Measurement, given: object) -> Measurement:
@@ -177,7 +180,8 @@ class CountProblem(Problem):
         if exposure is None and background is None:
             cache = cache_of(measurement)
             plain: CountProblem = cache.get("problem") or CountProblem(measurement)
-            cache["problem"] = plain
+            if cache:  # before that it may be used only once, and should be freed at once
+                cache["problem"] = plain
             return plain
         times = None if exposure is None else _per_count("exposure", exposure, measurement)
         extra = None if background is None else _per_count("background", background, measurement)
@@ -236,7 +240,7 @@ class CountProblem(Problem):
     def adjusts_freely(self) -> bool:  # type: ignore[override]
         noise = self.noise
         return (
-            (noise.exposure is not None or noise.background is not None)
+            (noise.has_free_intensity or noise.background is not None)
             and noise.nonnegative
             and self.constraint is UNIT_TRACE
             and self.model.is_small_table
@@ -256,28 +260,38 @@ class CountProblem(Problem):
     def solve(self, counts: Reals, options: tuple[Any, ...], threads: int | None) -> Solution:
         """Make one fit, with the unchecked options of ``FitOptions`` in their order.
 
-        A small problem's engine is kept with its measurement, since making it takes several fits.
-        For states it is adjustable, so that it also serves other exposures and backgrounds.
+        Making an engine takes several fits, so a small problem's is kept with its measurement. For
+        states it also serves other exposures and backgrounds. A measurement's first fit borrows a
+        spare engine if it can, since settings that change with every block are never seen again.
         """
         _, _, _, rank, start, tol, beta, steps, seconds = options
-        noise, cache = self.noise, cache_of(self.measurement)
-        keep = start is None and counts.size <= _KEPT_OUTCOMES and self.model.dim <= _KEPT_DIMENSION
+        noise, model, adjustable = self.noise, self.model, self.adjusts_freely
+        keep = start is None and counts.size <= _KEPT_OUTCOMES and model.dim <= _KEPT_DIMENSION
         present = noise.exposure is not None, noise.background is not None
-        adjustable = self.adjusts_freely
         # The types keep True, which is refused, from finding the engine for 1.
         types = type(rank), type(tol), type(beta), type(steps), type(seconds), type(threads)
-        key = options, threads, types, present if adjustable else self.fingerprint
+        key: object = options, threads, types, present if adjustable else self.fingerprint
+        cache = cache_of(self.measurement)
+        if is_first := "fitted" not in cache and self._suits_spare_engines(counts):
+            cache["fitted"] = True
+            cache, key = _SPARE_ENGINES, (key, model.shape, model.dim, noise.name)
         try:
             # It is taken out while in use, so that another thread makes its own.
             engine: Engine | None = cache.pop(key, None) if keep else None
         except TypeError:
             engine = None
         if engine is None:
-            checked = FitOptions.checked(self.model.dim, *options)
-            engine = Engine(self, checked, threads)
-        solution = engine.solve(counts, False, False, self if adjustable else None)
-        if keep and not engine.may_be_long:
+            engine = Engine(self, FitOptions.checked(model.dim, *options), threads)
+        elif is_first:
+            rows = grid_of(self.measurement).dense_rows()
+            cast(ArraySolver, engine.solver).replace_operators(rows)
+        solution = engine.solve(counts, False, False, self if adjustable or is_first else None)
+        if keep and not engine.may_be_long and (engine.can_replace_operators or not is_first):
             if len(cache) >= _KEPT_ENGINES:
                 cache.clear()
             cache[key] = engine
         return solution
+
+    def _suits_spare_engines(self, counts: Reals) -> bool:
+        is_small = self.model.dim <= LARGEST[0] and counts.size <= LARGEST[1]
+        return is_small and self.noise.nonnegative and self.constraint is UNIT_TRACE

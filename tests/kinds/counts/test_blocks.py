@@ -3,6 +3,7 @@
 import copy
 import pickle
 import tracemalloc
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -131,6 +132,26 @@ def test_exposures_that_miss_the_counts_or_the_state_are_named():
     with pytest.warns(qt.IncompleteWarning):  # no operator then sees V
         fitter.fit_into(np.eye(6)[0] * 90, out, exposure=np.eye(6)[0], background=np.eye(6)[0])
     np.testing.assert_allclose(out, np.diag([1, 0]), atol=1e-3)
+
+
+@pytest.mark.parametrize(("shape", "timed"), [((9, 4), False), ((9, 4), True), ((20,), False)])
+def test_new_settings_in_each_block_give_what_a_solver_of_their_own_gives(rng, shape, timed):
+    for _ in range(6):
+        bases = np.linalg.qr(ginibre(rng, 36, 4).reshape(9, 4, 4))[0]
+        measurement = qt.Measurement.from_kets(bases if len(shape) == 2 else ginibre(rng, 20, 4))
+        counts, own = block(rng, measurement, timed, False)
+        data = qt.Data(measurement, counts, **own)
+        first, again, built = qt.fit(data), qt.fit(data), qt.Fitter(measurement, **own).fit(counts)
+        np.testing.assert_array_equal([first.rho, again.rho], [built.rho] * 2)
+        assert (first.gap, first.intensity) == (built.gap, built.intensity)
+        assert best_judged_gap(Problem(data, measurement.operators(), {}), first, 0.1) <= 0.101
+
+
+def test_each_new_measurement_is_judged_complete_or_not_by_itself():
+    for labels, missing in (("XYZ", None), ("XXZ", "Bloch y"), ("ZYX", None), ("YYZ", "Bloch x")):
+        data = qt.Data(qt.Measurement.from_labels(list(labels)), [[60, 40]] * 3)
+        with pytest.warns(qt.IncompleteWarning, match=missing) if missing else nullcontext():
+            assert bool(qt.fit(data).undetermined) == bool(missing)
 
 
 def test_new_times_allocate_nothing(rng):

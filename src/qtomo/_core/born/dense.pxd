@@ -6,3 +6,5 @@ cdef class DenseBorn(Born):
     cdef const double* columns    # the transpose, for maps that do not use BLAS
     cdef double* coordinates
     cdef double* total
+
+    cdef void set_rows(self, const double* rows) noexcept nogil

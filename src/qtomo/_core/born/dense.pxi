@@ -76,18 +76,21 @@ cdef class DenseBorn(Born):
         self.reserve(rows.shape[1], len(rows))
         cdef Py_ssize_t entries = self.size * self.dim ** 2
         cdef const double* given = <double*> self.require(rows, float, entries)
-        cdef double* columns
-        cdef Py_ssize_t i, k, n = self.dim * self.dim
         self.rows = given
         self.coordinates = self.reals(self.dim ** 2)
         self.uses_blas = self.costly = entries > CACHED
         self.total = self.reals(self.dim ** 2)
         if not self.uses_blas:
-            self.rows = <double*> memcpy(self.reals(entries), given, entries * sizeof(double))
-            self.columns = columns = self.reals(entries)
-            for k in range(self.size):
-                for i in range(n):
-                    columns[i * self.size + k] = given[k * n + i]
+            self.rows, self.columns = self.reals(entries), self.reals(entries)
+            self.set_rows(given)
+
+    cdef void set_rows(self, const double* rows) noexcept nogil:
+        """Copy other operators, as many as before, into a map that does not use BLAS."""
+        cdef Py_ssize_t i, k, n = self.dim * self.dim
+        memcpy(<double*> self.rows, rows, self.size * n * sizeof(double))
+        for k in range(self.size):
+            for i in range(n):
+                (<double*> self.columns)[i * self.size + k] = rows[k * n + i]
 
     cdef void forward(self, const double complex* s, double* p, Team team) noexcept nogil:
         cdef int d = self.dim

@@ -4,6 +4,7 @@ cimport cython
 cimport numpy as cnp
 from libc.math cimport INFINITY, NAN, sqrt
 
+from qtomo._core.born cimport DenseBorn
 from qtomo._core.runtime cimport BUSY, CONVERGED, INTERRUPTED, OUT_OF_BUDGET, Status, copy_out
 from qtomo._core.solving cimport FREE, OPTIMUM, Conditions, Solver
 
@@ -85,6 +86,25 @@ cdef class ArraySolver(Solver):
     def use_own_conditions(self):
         """Set the solver for the exposure that it was built with. Return False if that is zero."""
         return self.conditions is None or self.conditions.apply(self, NULL, NULL) == CONVERGED
+
+    def replace_operators(self, cnp.ndarray rows not None):
+        """Give a solver with Newton's tables other operators of the same shape, as DenseBorn does.
+
+        Its next cold fit is that of a solver that was built for them. No other thread may use it.
+        """
+        born = self.cost.born if self.conditions is None else self.conditions.born
+        if self.newton is None or type(born) is not DenseBorn or (
+            self.conditions is None and self.cost.exposure != NULL
+        ):
+            raise ValueError("this solver has its operators in other places too")
+        if not has_layout(rows, cnp.NPY_DOUBLE) or rows.size != self.size * self.dim * self.dim:
+            raise ValueError("the rows have the wrong type or shape")
+        (<DenseBorn> born).set_rows(<double*> cnp.PyArray_DATA(rows))
+        self.can_warm = self.newton.has_unrotated_tables = False
+        if self.cost.exposure == NULL:
+            self.newton.tables.fill(self.cost.born, NULL, self.objective.team)
+        else:
+            self.conditions.is_set = False
 
     cdef Status solve_block(
         self, const double* counts, const double* exposure, const double* background,

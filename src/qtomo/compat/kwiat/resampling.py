@@ -59,7 +59,9 @@ def project_each(stack: Objective) -> list[Triple]:
     seen = stack.norms > 0
     norms, owed = np.where(seen, stack.norms, 1), (-stack.counts).clip(0)
     rates, extra = stack.counts.clip(0) / norms, (owed + stack.accidentals) / norms
-    rho, intensity, done = _fit_rows(stack, rates, seen.astype(float), extra, {"method": "projected"})
+    rho, intensity, done = _fit_rows(
+        stack, rates, seen.astype(float), extra, {"method": "projected"}
+    )
     return [
         [rho[i].copy(), intensity[i] * rho.shape[1], 0]
         if done[i]
