@@ -3,6 +3,7 @@
 import copy
 import pickle
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 
 import numpy as np
@@ -152,6 +153,20 @@ def test_each_new_measurement_is_judged_complete_or_not_by_itself():
         data = qt.Data(qt.Measurement.from_labels(list(labels)), [[60, 40]] * 3)
         with pytest.warns(qt.IncompleteWarning, match=missing) if missing else nullcontext():
             assert bool(qt.fit(data).undetermined) == bool(missing)
+
+
+@pytest.mark.filterwarnings("ignore::qtomo.DataWarning")
+def test_threads_that_share_measurements_and_kept_solvers_get_what_one_thread_gets():
+    def job(seed):
+        counts, own = block(rng := np.random.default_rng(seed), PAIRS)
+        timed = qt.fit(qt.Data(PAIRS, counts, **own))
+        new = qt.Measurement.from_kets(ginibre(rng, 24, 4))
+        other = qt.fit(qt.Data(new, block(rng, new, False, False)[0]))
+        plain = qt.fit(qt.simulate(timed, qt.Measurement.pauli(2), 500, seed=seed))
+        return qt.fidelity(timed.rho, other.rho), qt.bootstrap(plain, 60, seed=1).std.sum()
+
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(job, range(200))) == list(map(job, range(200)))
 
 
 def test_new_times_allocate_nothing(rng):

@@ -217,7 +217,7 @@ cdef class KetBorn(Born):
         self.job.side = (self.job.dim + 3) // 4 * 4 + 4
         self.job.parts = max(1, min(<Py_ssize_t> KET_PARTS, self.job.size // KETS_PER_PART))
         self.take_scratch()
-        cdef const double complex[:, ::1] given = np.require(bras, complex, "CA")
+        cdef const double complex[:, ::1] given = np.require(bras, complex, ["C", "A"])
         self.job.kets[0] = lay_out(self, given, <vec*> NULL)
         self.job.kets[1] = lay_out(self, given, <fvec*> NULL)
 

@@ -471,8 +471,8 @@ def diamond_norms(stack, subtracted, int inputs, int max_steps):
     The results are the values that are attained (count,), the lower and the upper bounds, which
     allow for rounding, and the input kets (count, inputs^2) that attain the values.
     """
-    cdef const double complex[:, :, ::1] chois = np.require(stack, complex, "CA")
-    cdef const double complex[:, ::1] other = np.require(subtracted, complex, "CA")
+    cdef const double complex[:, :, ::1] chois = np.require(stack, complex, ["C", "A"])
+    cdef const double complex[:, ::1] other = np.require(subtracted, complex, ["C", "A"])
     cdef Py_ssize_t i, k, count = chois.shape[0], size = other.shape[0]
     if not (0 < inputs <= size == other.shape[1] == chois.shape[1] == chois.shape[2]) or (
         size % inputs

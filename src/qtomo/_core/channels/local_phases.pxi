@@ -253,7 +253,7 @@ def highest_phase_fidelities(stack, target):
 
     Negative eigenvalues are left out. The result is NaN for a matrix that is not finite.
     """
-    stack, target = np.require(stack, complex, "CA"), np.require(target, complex, "CA")
+    stack, target = [np.require(x, complex, ["C", "A"]) for x in (stack, target)]
     if not (stack.ndim == 3 and stack.shape[1:] == target.shape == (len(target),) * 2):
         raise ValueError("the states must be square matrices of one size")
     if len(target) < 2 or len(target).bit_count() != 1:

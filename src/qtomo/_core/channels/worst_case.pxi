@@ -254,7 +254,7 @@ cdef class WorstCaseSearch(Workspace):
 
 def lowest_fidelities(stack, int dim):
     """Return the lowest value that is found for each map (count,), and its ket (count, dim)."""
-    cdef const double complex[:, :, ::1] chois = np.require(stack, complex, "CA")
+    cdef const double complex[:, :, ::1] chois = np.require(stack, complex, ["C", "A"])
     cdef Py_ssize_t i, count = chois.shape[0]
     if not (dim > 0 and chois.shape[1] == chois.shape[2] == <Py_ssize_t> dim * dim):
         raise ValueError("the Choi matrices must be dim^2 x dim^2")

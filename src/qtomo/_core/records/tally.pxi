@@ -102,7 +102,7 @@ cdef class Tally:
         self.sums = np.array(sums, float, order="C").reshape(ROWS, self.size)
         self.held = collections.deque()
         for first, addition in held:
-            addition = np.require(addition, float, "CA").reshape(ROWS, -1)
+            addition = np.require(addition, float, ["C", "A"]).reshape(ROWS, -1)
             if not 0 <= first <= self.size - addition.shape[1]:
                 raise ValueError("an addition lies outside the counts")
             self.held.append((first, addition))
