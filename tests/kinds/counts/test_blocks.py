@@ -3,6 +3,8 @@
 import copy
 import pickle
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -131,6 +133,40 @@ def test_exposures_that_miss_the_counts_or_the_state_are_named():
     with pytest.warns(qt.IncompleteWarning):  # no operator then sees V
         fitter.fit_into(np.eye(6)[0] * 90, out, exposure=np.eye(6)[0], background=np.eye(6)[0])
     np.testing.assert_allclose(out, np.diag([1, 0]), atol=1e-3)
+
+
+@pytest.mark.parametrize(("shape", "timed"), [((9, 4), False), ((9, 4), True), ((20,), False)])
+def test_new_settings_in_each_block_give_what_a_solver_of_their_own_gives(rng, shape, timed):
+    for _ in range(6):
+        bases = np.linalg.qr(ginibre(rng, 36, 4).reshape(9, 4, 4))[0]
+        measurement = qt.Measurement.from_kets(bases if len(shape) == 2 else ginibre(rng, 20, 4))
+        counts, own = block(rng, measurement, timed, False)
+        data = qt.Data(measurement, counts, **own)
+        first, again, built = qt.fit(data), qt.fit(data), qt.Fitter(measurement, **own).fit(counts)
+        np.testing.assert_array_equal([first.rho, again.rho], [built.rho] * 2)
+        assert (first.gap, first.intensity) == (built.gap, built.intensity)
+        assert best_judged_gap(Problem(data, measurement.operators(), {}), first, 0.1) <= 0.101
+
+
+def test_each_new_measurement_is_judged_complete_or_not_by_itself():
+    for labels, missing in (("XYZ", None), ("XXZ", "Bloch y"), ("ZYX", None), ("YYZ", "Bloch x")):
+        data = qt.Data(qt.Measurement.from_labels(list(labels)), [[60, 40]] * 3)
+        with pytest.warns(qt.IncompleteWarning, match=missing) if missing else nullcontext():
+            assert bool(qt.fit(data).undetermined) == bool(missing)
+
+
+@pytest.mark.filterwarnings("ignore::qtomo.DataWarning")
+def test_threads_that_share_measurements_and_kept_solvers_get_what_one_thread_gets():
+    def job(seed):
+        counts, own = block(rng := np.random.default_rng(seed), PAIRS)
+        timed = qt.fit(qt.Data(PAIRS, counts, **own))
+        new = qt.Measurement.from_kets(ginibre(rng, 24, 4))
+        other = qt.fit(qt.Data(new, block(rng, new, False, False)[0]))
+        plain = qt.fit(qt.simulate(timed, qt.Measurement.pauli(2), 500, seed=seed))
+        return qt.fidelity(timed.rho, other.rho), qt.bootstrap(plain, 60, seed=1).std.sum()
+
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(job, range(200))) == list(map(job, range(200)))
 
 
 def test_new_times_allocate_nothing(rng):

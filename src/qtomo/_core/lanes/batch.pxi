@@ -10,10 +10,13 @@ which it takes further steps if necessary. A row that has bad counts or converge
 PENDING, for the general solver.
 """
 
+cimport numpy as cnp
+
 from qtomo._core.lanes cimport (
     FURTHER_STEPS,
     Chord,
     Layout,
+    PauliPair,
     all_converged,
     chord_steps,
     evaluate_gap,
@@ -22,8 +25,10 @@ from qtomo._core.lanes cimport (
     newton_steps,
     prepare_chord,
     set_l_gradient,
+    set_pauli_pair,
     set_start,
 )
+from qtomo._core.lanes.groups cimport Group, gather, group_at, keep_unconverged, scatter
 from qtomo._core.newton cimport Table, Tables, table_for
 from qtomo._core.newton.constants cimport BATCH_STEPS_PER_HESSIAN, NEWTON_STEPS
 from qtomo._core.newton.method cimport scale_off_diagonal, target_gap
@@ -41,7 +46,6 @@ from qtomo._core.vectors.lane_algebra cimport (
     unpack,
 )
 from qtomo._core.vectors.simd cimport (
-    FLANES,
     PAD,
     V,
     convert,
@@ -51,12 +55,15 @@ from qtomo._core.vectors.simd cimport (
     reciprocal,
     restore,
     splat,
-    transpose,
     vabs,
     vec,
     vmax,
-    width,
 )
+
+cnp.import_array()
+
+cdef enum:
+    ALIGNMENT = 64  # bytes: a cache line
 
 # These are rules of thumb, which affect only the speed.
 cdef enum:
@@ -68,47 +75,17 @@ cdef enum:
 # This bounds that factor generously: 1e-4 is about 800 times the epsilon of single precision.
 cdef double UNITARITY_MARGIN = 1 + 1e-4
 
-# The records that are in the lanes together. A slot is the index of a record in its block.
-cdef struct Group:
-    int count
-    int slots[FLANES]   # spare lanes repeat the last
-
-
-cdef inline Group group_at(const V* kind, const int* slots, int count) noexcept nogil:
-    cdef Group group
-    cdef int lane
-    group.count = min(count, width(kind))
-    for lane in range(FLANES):
-        group.slots[lane] = slots[min(lane, count - 1)]
-    return group
-
-
-cdef void gather(
-    const V* records, int record_size, const Group* group, int first, int last, V* state
-) noexcept nogil:
-    """Copy the numbers from `first` to `last` of each record of a group into its lane."""
-    cdef V block[FLANES]
-    cdef int i, lane, lanes = width(records)
-    for i in range(first // lanes, (last + lanes - 1) // lanes):
-        for lane in range(lanes):
-            block[lane] = records[group.slots[lane] * (record_size // lanes) + i]
-        transpose(block, 1, state + i * lanes, 1)
-
-
-cdef void scatter(
-    const V* state, int record_size, const Group* group, int first, int last, V* records
-) noexcept nogil:
-    """Copy the numbers from `first` to `last` of each lane back into its record."""
-    cdef V block[FLANES]
-    cdef int i, lane, lanes = width(state)
-    for i in range(first // lanes, (last + lanes - 1) // lanes):
-        transpose(state + i * lanes, 1, block, 1)
-        for lane in range(lanes):
-            records[group.slots[lane] * (record_size // lanes) + i] = block[lane]
-
 
 cdef class Lanes(Workspace):
     """A solver of batches, which takes its problem from a Solver and shares that one's Cost."""
+
+    cdef void* take_unset(self, Py_ssize_t size) except NULL:
+        """Return memory as take() does, but not zeroed, since a small batch uses little of it."""
+        cdef cnp.npy_intp length = size + 2 * ALIGNMENT
+        cdef cnp.ndarray block = cnp.PyArray_EMPTY(1, &length, cnp.NPY_UINT8, False)
+        cdef char* start = <char*> cnp.PyArray_DATA(block)
+        self.keep(block)
+        return start + (ALIGNMENT - <size_t> start % ALIGNMENT)
 
     cdef void fit(
         self, const double* counts, Py_ssize_t count, const double* centre, double complex* rho,
@@ -122,12 +99,18 @@ cdef class Lanes(Workspace):
 
 
 cdef class NewtonLanes(Lanes):
-    """The lanes of a solver that has the tables for Newton's method."""
+    """The lanes of a solver that has the tables for Newton's method.
 
+    Rows that the chord method does not take are offered to the `first_choice`, if there is one.
+    `pauli_form`, if the measurement has one, holds the arguments of set_pauli_pair().
+    """
+
+    cdef Lanes first_choice
     cdef Cost cost
     cdef Tables tables
     cdef Layout at
     cdef Chord* chord
+    cdef PauliPair pauli
     cdef double tol
     cdef double* records
     cdef float* single_records
@@ -141,7 +124,7 @@ cdef class NewtonLanes(Lanes):
     cdef double* gap
     cdef signed char* status
 
-    def __init__(self, Solver solver not None):
+    def __init__(self, Solver solver not None, Lanes first_choice=None, tuple pauli_form=None):
         cdef Cost cost = solver.cost
         cdef Tables tables = solver.newton.tables
         cdef int i, d = tables.dim
@@ -150,11 +133,15 @@ cdef class NewtonLanes(Lanes):
             raise ValueError("lanes take a likelihood with the sizes of their tables")
         tables.fill_products()
         self.cost, self.tables, self.tol = cost, tables, solver.tol
+        self.first_choice = first_choice
         self.at = layout_for(d, tables.size, cost.plain)
-        self.records = self.reals(BLOCK * self.at.end)
-        self.single_records = <float*> self.take(BLOCK * self.at.end * sizeof(float))
+        self.records = <double*> self.take_unset(BLOCK * self.at.end * sizeof(double))
+        self.single_records = <float*> self.take_unset(BLOCK * self.at.end * sizeof(float))
         self.state = <vec*> self.take(self.at.end * sizeof(vec))
         self.chord = <Chord*> self.take(sizeof(Chord))
+        if pauli_form is not None and k == NULL:  # a whitening would spoil the form
+            set_pauli_pair(pauli_form[0], pauli_form[1], pauli_form[2], &self.pauli)
+            self.at.pauli = &self.pauli
         if k != NULL:
             self.unwhitening = <vec*> self.take(MATRIX * sizeof(vec))
             for i in range(2 * d * d):
@@ -183,11 +170,18 @@ cdef class NewtonLanes(Lanes):
         cdef Py_ssize_t d = self.tables.dim, size = self.at.size, row
         cdef int slots = 0, block_rows = BLOCK
         cdef bint use_chord = centre != NULL and d > 2 and self.load_record(centre, 0, False)
+        cdef bint offered = self.first_choice is None
         self.counts, self.rho, self.gap, self.status = counts, rho, gap, status
         if use_chord:
             use_chord = set_centre(3, self) if d == 3 else set_centre(4, self)
             block_rows = TRIAL_ROWS
         for row in range(count):
+            if not (use_chord or offered):
+                offered = True
+                self.first_choice.fit(
+                    counts + row * size, count - row, NULL, rho + row * d * d, gap + row,
+                    status + row,
+                )
             if status[row] == PENDING and self.load_record(counts + row * size, slots, use_chord):
                 self.rows[slots] = row
                 slots += 1
@@ -202,8 +196,8 @@ cdef class NewtonLanes(Lanes):
 
 
 cdef inline void write_results(
-    int d, NewtonLanes lanes, const Group* group, const vec* state, const vec* gradient, vec trace_zs,
-    vec* s,
+    int d, NewtonLanes lanes, const Group* group, const vec* state, const vec* gradient,
+    vec trace_zs, vec* s,
 ) noexcept nogil:
     """Write the state, the gap and the status of each lane that has converged.
 
@@ -237,18 +231,9 @@ cdef inline void write_results(
             lanes.status[row] = CONVERGED
 
 
-cdef inline int keep_unconverged(
-    NewtonLanes lanes, const Group* group, const V* state, int kept
+cdef inline void iterate(
+    int d, NewtonLanes lanes, V* records, int count, bint fresh
 ) noexcept nogil:
-    """List the group's unconverged records after the first `kept`, and return the new count."""
-    cdef int lane
-    for lane in range(group.count):
-        lanes.active[kept] = group.slots[lane]
-        kept += not get(state + lanes.at.margin, lane) > 0
-    return kept
-
-
-cdef inline void iterate(int d, NewtonLanes lanes, V* records, int count, bint fresh) noexcept nogil:
     """Apply Newton's method to `count` active records. `fresh` ones have no start yet."""
     cdef const Table* table = table_for(lanes.tables, records)
     cdef const Layout* at = &lanes.at
@@ -278,7 +263,7 @@ cdef inline void iterate(int d, NewtonLanes lanes, V* records, int count, bint f
                     set_l_gradient(d, at, lab_gradient, state)
             if round_index or V is fvec:
                 newton_steps(d, table, at, state, round_index == 0)
-            left = keep_unconverged(lanes, &group, state, kept) - kept
+            left = keep_unconverged(&group, state + at.margin, lanes.active, kept) - kept
             first, kept = first + group.count, kept + left
             if V is fvec or left:
                 scatter(state, at.end, &group, 0, at.frequencies, records)
@@ -332,7 +317,8 @@ cdef inline int iterate_chord(int d, NewtonLanes lanes, int count) noexcept nogi
             chord_steps(d, table_for(lanes.tables, state), at, lanes.chord, state, round_index == 0)
             scatter(state, at.end, &group, 0, at.curvatures, records)
             scatter(state, at.end, &group, at.basis, at.end, records)
-            first, kept = first + group.count, keep_unconverged(lanes, &group, state, kept)
+            first += group.count
+            kept = keep_unconverged(&group, state + at.margin, lanes.active, kept)
         count = kept
     return count
 

@@ -4,7 +4,7 @@ Small means are drawn by inversion, and large ones by rejection, which takes con
 exact.
 """
 
-from libc.math cimport exp, log1p
+from libc.math cimport exp, log1p, rint
 from libc.stdint cimport uint64_t
 
 from qtomo._core.runtime cimport Workspace
@@ -28,8 +28,11 @@ cdef double LARGE_MEAN = 10  # Hörmann's rejection methods are valid from this 
 cdef const double MAX_SMALL_COUNT = 100  # a mean below 10 gives more with a probability below 1e-60
 
 
-cdef inline double small_binomial(Stream* stream, double n, double p) noexcept nogil:
-    cdef double k, u, term, odds = p / (1 - p), first = exp(n * log1p(-p))
+cdef inline double small_binomial(
+    Stream* stream, double n, double odds, double log_q
+) noexcept nogil:
+    """Return a binomial variate, given p / q and log q for q = 1 - p."""
+    cdef double k, u, term, first = exp(n * log_q)
     while True:  # rounding can leave u above the sum of all terms
         k, u, term = 0, uniform(stream), first
         while u > term and k < min(n, MAX_SMALL_COUNT):
@@ -54,19 +57,22 @@ cdef inline double small_poisson(Stream* stream, double mean) noexcept nogil:
 
 cdef void binomials(Block* block, int count, double p) noexcept nogil:
     """Set `drawn` to binomial variates with the probability p, and `parameter` trials each."""
-    cdef double rare = min(p, 1 - p)
+    cdef double rare = min(p, 1 - p), odds = rare / (1 - rare), log_q = 0
     cdef Stream stream
     cdef int i, large = 0
-    for i in range(count):
-        if block.parameter[i] * rare >= LARGE_MEAN:
-            block.pending[large] = i
-            large += 1
-        elif block.parameter[i] * rare > 0:
-            stream = stream_of(block, i)
-            block.drawn[i] = small_binomial(&stream, block.parameter[i], rare)
-            keep_stream(block, i, stream)
-        else:
-            block.drawn[i] = 0
+    for i in range(count):  # this loop vectorises, and usually shows that all means are large
+        large += block.parameter[i] * rare >= LARGE_MEAN
+        block.pending[i], block.drawn[i] = i, 0
+    if large < count and rare > 0:
+        large, log_q = 0, log1p(-rare)
+        for i in range(count):
+            if block.parameter[i] * rare >= LARGE_MEAN:
+                block.pending[large] = i
+                large += 1
+            elif block.parameter[i] * rare > 0:
+                stream = stream_of(block, i)
+                block.drawn[i] = small_binomial(&stream, block.parameter[i], odds, log_q)
+                keep_stream(block, i, stream)
     draw_by_rejection(True, block, large, rare)
     for i in range(0 if p <= 0.5 else count):
         block.drawn[i] = block.parameter[i] - block.drawn[i]
@@ -88,25 +94,39 @@ cdef void poissons(Block* block, int count, double mean) noexcept nogil:
 cdef class Sampler(Workspace):
     """The sampler of `size` counts, each of which is the sum of the parts that are given.
 
-    `multinomial` holds expected counts in rows. Each row's sum, rounded, is its number of shots.
+    `multinomial` holds expected counts in rows. Each row's sum, rounded, is its number of shots,
+    unless `shots` gives those. A negative entry counts as zero.
     `means` gives Poisson counts, or normal values if `sigmas` is given too. All must be finite.
     `weights` multiply the counts, so that each event that is drawn can stand for several.
     """
 
-    def __init__(self, Py_ssize_t size, multinomial=None, means=None, sigmas=None, weights=None):
+    def __init__(
+        self, Py_ssize_t size, multinomial=None, means=None, sigmas=None, weights=None, shots=None
+    ):
+        cdef const double* table = NULL
+        cdef const double* given = NULL
+        cdef double* totals = NULL
+        cdef double* conditionals = NULL
+        cdef Py_ssize_t row, k
+        cdef double remaining
         self.size, self.scratch_bytes = size, sizeof(Block)
         self.means = <double*> self.optional(means, float, size)
         self.sigmas = <double*> self.optional(sigmas, float, size)
         self.weights = <double*> self.optional(weights, float, size)
         if multinomial is not None:
-            table = multinomial.reshape(-1, multinomial.shape[multinomial.ndim - 1])
-            self.rows, self.columns = table.shape
-            remaining = np.flip(np.flip(table, 1).cumsum(1), 1)
-            self.shots = <double*> self.require(remaining[:, 0].round(), float, self.rows)
-            # The least positive double turns 0 / 0 into 0, and changes no other quotient.
-            self.conditionals = <double*> self.require(
-                table / np.maximum(remaining, 5e-324), float, size
-            )
+            self.columns = multinomial.shape[multinomial.ndim - 1]
+            self.rows = size // self.columns
+            table = <double*> self.require(multinomial, float, size)
+            given = <double*> self.optional(shots, float, self.rows)
+            self.shots = totals = self.reals(self.rows)
+            self.conditionals = conditionals = self.reals(size)
+        for row in range(self.rows):
+            remaining = 0
+            for k in range((row + 1) * self.columns - 1, row * self.columns - 1, -1):
+                if table[k] > 0:
+                    remaining += table[k]
+                    conditionals[k] = table[k] / remaining
+            totals[row] = rint(remaining if given == NULL or remaining == 0 else given[row])
 
     cdef void draw_block(self, void* scratch, int count, double* counts) noexcept nogil:
         """Draw `count` replicates. A multinomial row is a sequence of conditional binomials."""
