@@ -274,7 +274,7 @@ class CountProblem(Problem):
         cache = cache_of(self.measurement)
         if is_first := "fitted" not in cache and self._suits_spare_engines(counts):
             cache["fitted"] = True
-            cache, key = _SPARE_ENGINES, (key, model.shape, model.dim, noise.name)
+            cache, key = _SPARE_ENGINES, (key, model.shape, model.dim, type(noise))
         try:
             # It is taken out while in use, so that another thread makes its own.
             engine: Engine | None = cache.pop(key, None) if keep else None

@@ -17,7 +17,6 @@ from qtomo._core.lbfgs_lanes cimport (
     SiteTables,
     evaluate,
     even,
-    input_levels,
     is_ordinary,
     layout_for,
     shift_suffices,
@@ -104,7 +103,8 @@ cdef class LbfgsLanes(Lanes):
             self.keep(solver.newton)
             self.dual = <const vec*> solver.newton.tables.precisions[0].dual
         self.tables, self.tol, self.least_gap = tables, solver.tol, least_gap
-        self.at = layout_for(d, input_levels(solver), self.cost.plain, &tables.born)
+        cdef int inputs = solver.objective.constraint.inputs
+        self.at = layout_for(d, inputs, self.cost.plain, &tables.born)
         self.block = min(max(BLOCK_NUMBERS // self.at.record_end, <int> LEAST_BLOCK), <int> BLOCK)
         self.unordered, self.estimate = self.reals(2 * solver.size), self.complexes(d * d)
         cdef Py_ssize_t numbers = self.block * self.at.record_end

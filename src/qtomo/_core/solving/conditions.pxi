@@ -65,7 +65,9 @@ cdef class Whitened(Workspace):
         """Whiten with this matrix, which must stay in place while the map is used."""
         if self.is_dense:
             adjoint_of(self.plain.dim, self.plain.dim, k, self.adjoint)
-            whiten_rows(<DenseBorn> self.plain, <DenseBorn> self.born, k, self.adjoint, self.scratch)
+            whiten_rows(
+                <DenseBorn> self.plain, <DenseBorn> self.born, k, self.adjoint, self.scratch
+            )
         elif is_identity:
             (<TransformedBorn> self.born).set_matrix(NULL)
         else:
@@ -153,7 +155,9 @@ cdef class Conditions(Workspace):
     cdef void change_coordinates(self, Solver solver) noexcept nogil:
         """Put every part of the solver in the coordinates that the whitener has found."""
         cdef int d = solver.dim
-        solver.whitening = NULL if self.whitener.is_identity else self.whitener.k
+        solver.whitening = self.whitener.k
+        if self.whitener.is_identity:
+            solver.whitening = NULL
         adjoint_of(d, d, self.whitener.k, solver.whitening_adjoint)
         self.whitened.set_matrix(self.whitener.k, self.whitener.is_identity)
         adjoint_of(d, d, self.whitener.inverse, self.dual_matrix)

@@ -14,7 +14,7 @@ cdef class Constraint(Workspace):
     """No constraint: the trace of S is the fitted intensity."""
 
     def __init__(self, int dim):
-        self.dim = dim
+        self.dim, self.inputs = dim, 1
 
     cdef bint retract(self, int rows, double complex* t, Team team) noexcept nogil:
         """Move the factor t (rows x dim) onto the constraint. Return False if that fails."""
@@ -33,7 +33,7 @@ cdef class UnitTrace(Constraint):
     """Tr S = 1."""
 
     def __init__(self, int dim):
-        self.dim, self.fixes_trace = dim, True
+        self.dim, self.inputs, self.fixes_trace = dim, 1, True
 
     cdef bint retract(self, int rows, double complex* t, Team team) noexcept nogil:
         cdef double trace = team_dot(2 * rows * self.dim, t, t, team)

@@ -68,7 +68,7 @@ cdef inline void add_overlaps(
 cdef class TracePreserving(Constraint):
     """Tr_out S = I / inputs or, without `fixes_trace`, any multiple of it."""
 
-    cdef int inputs, outputs
+    cdef int outputs
     cdef Eigensolver eigen
     cdef double complex* partial_trace
     cdef double complex* inverse_root
