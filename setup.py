@@ -35,7 +35,11 @@ MSVC = WINDOWS and sys.platform == "win32"
 SANITIZE = os.environ.get("QTOMO_SANITIZE") == "1"
 SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"] if SANITIZE else []
 PLAIN_C = os.environ.get("QTOMO_PLAIN_C") == "1"
-GENERATED = Path("build", "cython-checked" if SANITIZE else "cython")
+# Cython does not notice another NumPy, so a free-threaded Python has a folder of its own.
+VARIANT = "-checked" * SANITIZE + "-freethreaded" * bool(
+    sysconfig.get_config_var("Py_GIL_DISABLED")
+)
+GENERATED = Path("build", "cython" + VARIANT)
 # The processor features of each set, narrowest set first. Each is also a compiler flag.
 FEATURES = {
     "portable": [],
