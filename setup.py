@@ -83,7 +83,11 @@ def instruction_sets() -> list[str]:
 
 def gcc_flags(stem: str, simd: str | None) -> list[str]:
     """Return the compiler flags of one module, for gcc or clang."""
-    level = ["-O1", "-g1"] if SANITIZE else ["-O1" if stem in WITHOUT_LOOPS else "-O3", "-g0"]
+    # In a build for this machine alone, the portable set is only a fallback. Optimising it less
+    # halves its time to compile.
+    is_fallback = simd == "portable" and len(SETS) > 1 and not os.environ.get("QTOMO_BUILD_SIMD")
+    optimisation = "-O1" if stem in WITHOUT_LOOPS or is_fallback else "-O3"
+    level = ["-O1", "-g1"] if SANITIZE else [optimisation, "-g0"]
     # No option reorders arithmetic: indices need not wrap, sqrt need not set errno, and a * b + c
     # may fuse.
     fusing = "off" if stem in UNFUSED else "fast"

@@ -336,6 +336,12 @@ cdef class PartialEigensolver(Eigensolver):
         cdef double w[4]
         cdef double off2[3]
         cdef int i, d = self.dim
+        if d == 2:  # the mean of the two eigenvalues, less half their distance
+            w[0], w[1] = 0.5 * (matrix[0].real - matrix[3].real), matrix[1].real
+            w[2] = matrix[1].imag
+            norm = sqrt(w[0] * w[0] + w[1] * w[1] + w[2] * w[2])
+            if LEAST_NORM < norm < MOST_NORM and isfinite(matrix[0].real):
+                return 0.5 * (matrix[0].real + matrix[3].real) - norm
         if d == 4:
             norm = sqrt(dot(32, matrix, matrix))
             reduce_four(matrix, w, off2)

@@ -17,7 +17,8 @@ from libc.string cimport memset
 from qtomo._core.algebra cimport Eigensolver, adjoint_of, gram, multiply, zgesvd
 from qtomo._core.channels cimport multiply_adjoint, times
 from qtomo._core.runtime cimport INTERRUPTED, Watch, Workspace
-from qtomo._core.vectors.simd cimport LANES, splat, vabs, vec, vmax, vsqrt, vsum, where_greater
+from qtomo._core.vectors.columns cimport NO_OVERLAP, orthogonalise
+from qtomo._core.vectors.simd cimport LANES, splat, vec, vmax, vsqrt, vsum
 
 cdef enum:
     MAX_JACOBI_DIM = 16  # a rule of thumb: above this, the eigenvalues of M^H M are found faster
@@ -28,37 +29,11 @@ cdef enum:
 # errs by less than its square.
 cdef const double ROUGH_COSINE = 1e-3
 cdef const double ACCURATE_COSINE = 1e-8
-cdef const double NO_OVERLAP = 1e-60  # a smaller product of two columns is taken for 0
 # The eigenvalues of M^H M have errors of 1e-16 of the largest. A rough value leaves out those below
 # NOISE_RATIO times the largest, each of which changes the fidelity by up to 1e-7. At ACCURATE_RATIO
 # the error is 2e-13, and below it an accurate value comes from singular values.
 cdef const double NOISE_RATIO = 1e-14
 cdef const double ACCURATE_RATIO = 1e-7
-
-
-cdef inline vec orthogonalise(int rows, int length, vec* u, vec* v, double cosine) noexcept nogil:
-    """Rotate two complex columns so that their first `rows` entries become orthogonal.
-
-    The result is positive in the lanes where the cosine between those was above `cosine`.
-    """
-    cdef vec zero = splat(0), uu = zero, vv = zero, re = zero, im = zero, ur, ui, vr, vi
-    cdef int k
-    for k in range(rows):
-        ur, ui, vr, vi = u[2 * k], u[2 * k + 1], v[2 * k], v[2 * k + 1]
-        uu, vv = uu + (ur * ur + ui * ui), vv + (vr * vr + vi * vi)
-        re, im = re + (ur * vr + ui * vi), im + (ur * vi - ui * vr)
-    cdef vec half = 0.5 * (vv - uu), separation = vabs(half) + NO_OVERLAP
-    cdef vec overlap2 = re * re + im * im, root = vsqrt(separation * separation + overlap2)
-    cdef vec scale = 1 / vsqrt(2 * root * (separation + root)), c = (separation + root) * scale
-    scale = where_greater(half, zero, scale, -scale)
-    re, im = scale * re, scale * im
-    for k in range(length):
-        ur, ui, vr, vi = u[2 * k], u[2 * k + 1], v[2 * k], v[2 * k + 1]
-        u[2 * k], u[2 * k + 1] = c * ur - re * vr - im * vi, c * ui - re * vi + im * vr
-        v[2 * k], v[2 * k + 1] = c * vr + re * ur - im * ui, c * vi + re * ui + im * ur
-    return where_greater(
-        overlap2, cosine * cosine * uu * vv + NO_OVERLAP * NO_OVERLAP, splat(1), zero
-    )
 
 
 @cython.final
@@ -161,7 +136,8 @@ cdef class PhaseTerms(Workspace):
                     j = stage - i if i <= stage else stage - i + columns
                     if i < j:
                         unfinished += orthogonalise(
-                            rows, rows + d, self.stacked + i * step, self.stacked + j * step, cosine
+                            rows, rows + d, self.stacked + i * step, self.stacked + j * step,
+                            cosine, True,
                         )
             if vsum(unfinished) == 0:
                 break

@@ -16,8 +16,9 @@ from qtomo._core.algebra cimport (
     multiply,
     trace,
 )
+from qtomo._core.measures cimport concurrences
 from qtomo._core.runtime.gil cimport PyThreadState, regain_gil, release_gil_for
-from qtomo._core.vectors.simd cimport combine, dot, rescale
+from qtomo._core.vectors.simd cimport LANES, combine, dot, rescale
 from qtomo._core.vectors.system cimport exchange
 
 import numpy as np
@@ -106,27 +107,6 @@ cdef class Evaluator(Spectra):
                 total -= p * log2(p)
         return total
 
-    cdef double concurrence(self, const double complex* a) noexcept nogil:
-        """Return the concurrence, from the singular values of T (Y x Y) T^T.
-
-        See Wootters, Phys. Rev. Lett. 80, 2245 (1998).
-        """
-        cdef int i, j, rank = self.factorise(a, self.first)
-        cdef const double complex* u
-        cdef const double complex* v
-        if rank < 1:
-            return NAN
-        for i in range(rank):
-            for j in range(rank):
-                u, v = self.first + 4 * i, self.first + 4 * j
-                self.product[i * rank + j] = u[1] * v[2] + u[2] * v[1] - u[0] * v[3] - u[3] * v[0]
-        if not self.singular_values(rank, rank, self.product):
-            return NAN
-        cdef double total = self.singular[0]
-        for i in range(1, rank):
-            total -= self.singular[i]
-        return min(max(total / trace(4, a), 0.0), 1.0)
-
     cdef double measure(
         self, Measure kind, const double complex* a, const double complex* b
     ) noexcept nogil:
@@ -140,8 +120,6 @@ cdef class Evaluator(Spectra):
             return dot(2 * d * d, a, a) / (trace(d, a) * trace(d, a))
         if kind == ENTROPY:
             return self.entropy(a)
-        if kind == CONCURRENCE:
-            return self.concurrence(a) if d == 4 else NAN
         return self.negative_part(a) / trace(d, a)
 
 
@@ -217,6 +195,8 @@ def evaluate(Measure kind, const double complex[:, :, ::1] a, const double compl
     cdef Py_ssize_t i, j, d = a.shape[1]
     if not d == a.shape[2] == b.shape[1] == b.shape[2] or b.shape[0] not in (1, a.shape[0]):
         raise ValueError("the stacks must agree in shape")
+    if kind == CONCURRENCE and d != 4:
+        raise ValueError("the concurrence is of two qubits")
     cdef Evaluator evaluator = Evaluator(d)
     cdef double[::1] values = np.empty(a.shape[0])
     cdef double each = PURITY_WORK * d * d if kind == PURITY else SPECTRUM_WORK * d * d * d
@@ -225,7 +205,11 @@ def evaluate(Measure kind, const double complex[:, :, ::1] a, const double compl
         j = min(i, b.shape[0] - 1)
         if kind == FIDELITY and j == i:
             evaluator.second_rank = evaluator.factorise(&b[j, 0, 0], evaluator.second)
-        values[i] = evaluator.measure(kind, &a[i, 0, 0], &b[j, 0, 0])
+        if kind != CONCURRENCE:
+            values[i] = evaluator.measure(kind, &a[i, 0, 0], &b[j, 0, 0])
+        elif i % LANES == 0:
+            j = min(a.shape[0] - i, <Py_ssize_t> LANES)
+            concurrences(evaluator, <int> j, &a[i, 0, 0], &values[i])
     regain_gil(state)
     return values.base
 
