@@ -16,7 +16,6 @@ import pickle
 import re
 import sys
 import tempfile
-import types
 import warnings
 from collections.abc import Mapping
 from pathlib import Path

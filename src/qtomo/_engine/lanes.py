@@ -59,7 +59,7 @@ def _tables_for(solver: Solver, model: Model) -> SiteTables | None:
     measurement: Measurement | None = getattr(model, "measurement", None)
     if measurement is None or solver.dim > _MAX_DIM or solver.size > _MAX_OUTCOMES:
         return None
-    if not is_ordinary(solver) or model.undetermined(None):
+    if not (is_ordinary(solver) and model.tests_all_parameters) or model.undetermined(None):
         return None
     cache = cache_of(measurement)
     tables: SiteTables | None = cache.get("lanes")

@@ -36,9 +36,10 @@ from qtomo._core.vectors.simd cimport combine, dot, rescale
 # takes and when it gives up, but never whether its gap is true.
 
 cdef enum:
-    FAST_DEPTH = 8             # pairs in the history of fast mode
+    FAST_DEPTH = 8             # pairs in the history of fast mode, in mixed precision
     SHORT_DEPTH = 4            # the same up to SHORT_DIM, where more cost more than they save
     SHORT_DIM = 16
+    DOUBLE_DEPTH = 5           # the same, for a fit that is all in double precision
     COSTLY_DEPTH = 12          # the same, where the Born map costs far more than any history
     MIXED_PRECISION_FROM = 6   # the dimension from which single precision saves time
     SLOW_ITERATION = 10000     # outcomes + dim^3, above which the clock is read at each iteration
@@ -73,8 +74,7 @@ cdef const double MIN_MIXING = 1e-12, MAX_MIXING = 0.1
 # A start is refused if the mean square of Z's eigenvalues is above this. At the optimum of a
 # likelihood they lie between 0 and 1.
 cdef const double MAX_MEAN_SQUARE_Z = 4
-# From MIXED_PRECISION_FROM on, an unhedged start is decomposed to this times tol / N, but no worse
-# than the second.
+# In mixed precision, a start is decomposed to this times tol / N, but no worse than the second.
 cdef const double EIGEN_TOLERANCE_FACTOR = 30, MAX_EIGEN_TOLERANCE = 1e-4
 # A warm start is taken if its N |g|^2 is below this fraction of that of the last cold start.
 cdef const double WARM_ADVANTAGE = 0.25
@@ -150,7 +150,7 @@ cdef class Optimiser(Workspace):
         )
         self.objective.allow_all_single = self.supports_all_single
         self.eigen_tolerance = self.objective.centring = 0
-        if self.objective.dim >= MIXED_PRECISION_FROM and self.objective.beta == 0:
+        if self.objective.mixed_precision:
             self.eigen_tolerance = min(
                 MAX_EIGEN_TOLERANCE, EIGEN_TOLERANCE_FACTOR * tol / self.objective.cost.total
             )
@@ -160,6 +160,8 @@ cdef class Optimiser(Workspace):
         cdef int depth = SHORT_DEPTH if self.objective.dim <= SHORT_DIM else FAST_DEPTH
         if self.objective.cost.born.costly:
             depth = COSTLY_DEPTH
+        elif not self.objective.mixed_precision:
+            depth = DOUBLE_DEPTH
         QuasiNewton.set_depth(self.search, depth)
 
     cdef int rows_for(self, int rank) noexcept nogil:

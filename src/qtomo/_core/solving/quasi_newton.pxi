@@ -55,13 +55,14 @@ from qtomo._core.vectors.simd cimport (
 )
 
 # These three were tuned on random states of 1 to 7 qubits. A factor of two in any changes little.
+# A value whose name begins with MIXED was tuned for fits in mixed precision, and serves those.
 # The damping is this times the root mean square of Z's eigenvalues, over the dimension.
 cdef const double DAMPING = 4
 # This times the dimension is added to the metric's diagonal. The curvature of a heavy row stops
 # growing with its weight, because its outcomes become likelier.
-cdef const double SATURATION = 0.25
+cdef const double SATURATION = 0.15, MIXED_SATURATION = 0.25
 # With an empty history, a step is this over the dimension, times the metric and the gradient.
-cdef const double FIRST_STEP = 1.7
+cdef const double FIRST_STEP = 1.2, MIXED_FIRST_STEP = 1.7
 
 # The constants from here on are rules of thumb.
 # A step that should have been x times as long multiplies the scale by sqrt(x), for x in this range.
@@ -74,7 +75,8 @@ cdef const double MIN_DAMPING_SINGLE = 1e-7, MIN_DAMPING_DOUBLE = 1e-14
 cdef const double Z_ROUNDING_SQUARED = 4e-12
 
 cdef enum:
-    METRIC_LIFE = 5  # iterations for which one metric is used
+    METRIC_LIFE = 4  # iterations for which one metric is used
+    MIXED_METRIC_LIFE = 5
     # The longest history. An ill-conditioned measurement needs about one pair for each parameter,
     # which only small problems can afford.
     DEPTH_PER_ENTRY = 4  # pairs for each entry of S, up to SMALL_DIM
@@ -219,7 +221,8 @@ cdef class QuasiNewton(Workspace):
         """Empty the history. From here on it holds floats if the objective has mixed precision."""
         self.history.stored = self.history.newest = self.metric_age = 0
         self.orthogonal = False
-        self.scale, self.single = FIRST_STEP / self.objective.dim, self.objective.mixed_precision
+        self.single = self.objective.mixed_precision
+        self.scale = (MIXED_FIRST_STEP if self.single else FIRST_STEP) / self.objective.dim
 
     cdef void set_depth(self, int depth) noexcept nogil:
         """Keep this many pairs. One more slot holds a trial's pair, which may be rejected."""
@@ -272,7 +275,7 @@ cdef class QuasiNewton(Workspace):
             for i in range(rows):
                 self.metric[i] = 1 / (damping + MIN_DAMPING_SINGLE + row_weight(point, d, i))
                 self.unused_rows += damping * self.metric[i]
-                self.metric[i] += SATURATION * d
+                self.metric[i] += MIXED_SATURATION * d
             return
         if self.single:
             if not point.single:
@@ -294,7 +297,7 @@ cdef class QuasiNewton(Workspace):
         for i in range(rows):
             if self.single:
                 self.unused_rows += damping * floats[2 * i * (rows + 1)]
-                floats[2 * i * (rows + 1)] += SATURATION * d + (not inverted)
+                floats[2 * i * (rows + 1)] += MIXED_SATURATION * d + (not inverted)
             else:
                 self.unused_rows += damping * self.metric[2 * i * (rows + 1)]
                 self.metric[2 * i * (rows + 1)] += SATURATION * d + (not inverted)
@@ -304,7 +307,7 @@ cdef class QuasiNewton(Workspace):
         cdef Py_ssize_t n = 2 * self.objective.rows * self.objective.dim
         if not self.history.stored:  # vectors that lie close together touch fewer pages
             self.history.stride = stride_for(n // 2 if self.single else n)
-        if self.metric_age == METRIC_LIFE:
+        if self.metric_age == (MIXED_METRIC_LIFE if self.single else METRIC_LIFE):
             self.metric_age, self.orthogonal = 0, False
         if self.metric_age == 0:
             self.update_metric(point)
