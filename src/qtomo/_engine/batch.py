@@ -17,6 +17,10 @@ from .problem import Problem
 from .result import hedging_caveat, incomplete
 from .worker import Worker
 
+# These rows do not depend on each other, so a chunk need only be one block of the vector lanes.
+# Short chunks let all threads finish together.
+_MOST_ROWS = 256
+
 
 def solve_rows(
     pool: WorkerPool,
@@ -40,7 +44,7 @@ def solve_rows(
         ordinary.append(cast(BatchLoop, worker.loop).fit_rows(chunks, *arrays))
 
     with Progress("fits", total) as progress:
-        pool.run(task, total, threads, progress)
+        pool.run(task, total, threads, progress, min(pool.chunk, _MOST_ROWS))
     return rho, gap, status, all(ordinary)
 
 
