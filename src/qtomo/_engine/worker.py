@@ -152,6 +152,7 @@ class Worker:
                 problem = Problem(model, problem.noise, problem.constraint)
                 self.solver = build_solver(problem, self._options)[0]
                 status[0], rho[0], *_ = self.solver.fit(counts)
+                rho[status > Status.OUT_OF_BUDGET] = np.nan
             parts = {first // chunks.size: slice(0, count)}
             yield Refits(problem, parts, status, not status.any(), rho, counts, None)
             if self._report:

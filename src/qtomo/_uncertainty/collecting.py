@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._core.batches import add_sums
 from .._util import Complexes, Reals
 from .._util.checks import require_size
 
@@ -64,7 +65,7 @@ class Collector:
         self._in_place |= block.size > 0 and not block.columns
         self.size += block.size
         self.failed += block.failed
-        self._sums += block.sums
+        add_sums(self._sums, block.sums)
 
     def moments(self) -> tuple[NDArray[Any], NDArray[Any]]:
         """Return the mean less the centre, and the standard deviations, real and imaginary."""

@@ -1,7 +1,7 @@
 """Drawing and fitting simulated repeats of any experiment."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -96,20 +96,27 @@ class AuxiliaryRuns(NamedTuple):
         skip: int = 0,
     ) -> NDArray[Any]:
         """Return the solver's matrices, where it found one, or what ``reduce`` makes of them."""
-        parts = {}
+        problem, parts, failed = self.pool.problem, {}, []
+        shape = count, *problem.constraint.shape(problem.model.dim)
+        out = np.empty(shape, complex) if reduce is None else None
 
         def task(worker: Worker, chunks: Chunks) -> None:
             which = chunks, draw, self.key, _FIRST_AUXILIARY + skip
-            for fits in worker.refit(*which, with_counts=reduce is not None):
-                states, counts = cast(Complexes, fits.rho), cast(Reals, fits.counts)
+            for fits in worker.refit(*which, out=out, with_counts=out is None):
+                if not fits.ordinary:
+                    failed.append(True)
+                if fits.rho is None:  # the core has written them in place
+                    continue
                 for number, rows in fits.parts.items():
-                    good = rows if fits.ordinary else fits.with_state(rows)
-                    rho = states[good]
-                    parts[number] = (
-                        rho if reduce is None else reduce(fits.problem, counts[good], rho)
-                    )
+                    if out is not None:
+                        out[number * chunks.size :][: rows.stop - rows.start] = fits.rho[rows]
+                    elif reduce is not None and fits.counts is not None:
+                        good = rows if fits.ordinary else fits.with_state(rows)
+                        parts[number] = reduce(fits.problem, fits.counts[good], fits.rho[good])
 
         chunk = -(-self.pool.chunk // _AUXILIARY_PARTS)
         with Progress("repeats", count) as progress:
             self.pool.run(task, count, self.threads, progress, chunk)
-        return parts[0] if len(parts) == 1 else np.concatenate([parts[i] for i in sorted(parts)])
+        if out is None:
+            return np.concatenate([parts[number] for number in sorted(parts)])
+        return out[~np.isnan(out[:, 0, 0])] if failed else out

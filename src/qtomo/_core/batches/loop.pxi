@@ -66,6 +66,15 @@ def deviation_sums(cnp.ndarray stack not None, cnp.ndarray centre not None):
     return sums
 
 
+def add_sums(cnp.ndarray total not None, cnp.ndarray part not None):
+    """Add one result of deviation_sums() to another. NumPy would release the GIL to do that."""
+    cdef Py_ssize_t i, size = cnp.PyArray_SIZE(total)
+    cdef double* out = <double*> entries(total, cnp.NPY_DOUBLE, size)
+    cdef const double* x = <double*> entries(part, cnp.NPY_DOUBLE, size)
+    for i in range(size):
+        out[i] += x[i]
+
+
 @cython.final
 cdef class BatchLoop(Workspace):
     """Fits chunks of up to `rows` rows from cold starts: in `lanes`, if any, and then one by one.
