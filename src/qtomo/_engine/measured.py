@@ -105,6 +105,9 @@ class MeasurementModel(LinearModel):
     def probabilities(self, rho: Complexes) -> Reals:
         return unchecked_probabilities(self.measurement, rho)
 
+    def probabilities_of_each(self, stack: Complexes) -> Reals:
+        return unchecked_probabilities(self.measurement, stack)
+
     def probabilities_with(self, apparatus: object, rho: Complexes) -> Reals:
         return in_place_of(self.measurement, apparatus).probabilities(rho)
 

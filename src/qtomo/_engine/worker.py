@@ -134,6 +134,7 @@ class Worker:
             if is_linear and fits.rho is not None:
                 fits = fits._replace(rho=problem.constraint.finish_linear(fits.rho, options))
             yield fits
+            del fits  # or its memory would be held beside that of the next
             if self._report:
                 self._report(0)
             if room < total and time.monotonic() - began < _BRIEF_SECONDS:

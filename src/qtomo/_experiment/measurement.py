@@ -11,6 +11,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from .._core.inference import apply_to_each
 from .._core.records import extremes
 from .._quantum.inputs import matrices, plain_array, require_hermitian, unit_kets
 from .._quantum.subsystems import subsystem_sizes
@@ -261,9 +262,13 @@ class Measurement(Immutable):
         return self._probabilities(rho)
 
     def _probabilities(self, rho: Complexes) -> Reals:
+        """Return the probabilities of a matrix (d, d), or of each in a stack (count, d, d)."""
         # Taking the map out of the cache keeps other threads from using its scratch memory.
         born = self._cache.pop("born", None) or self._grid.born()
-        p = born.apply(rho).reshape(self.shape)
+        if rho.ndim == 2:
+            p = born.apply(rho).reshape(self.shape)
+        else:
+            p = apply_to_each(born, rho).reshape(len(rho), *self.shape)
         if born.size <= _MAX_CACHED_OUTCOMES:
             self._cache["born"] = born
         if extremes(p)[0] < 0:

@@ -179,6 +179,7 @@ class _Job(NamedTuple):
             for fits in refit(worker, chunks, draw, self.key, start):
                 for number, block in self._blocks_of(fits, centre):
                     deliver(start // chunks.size + number, block)
+                del fits  # before the next are made
 
         self.pool.run(task, stop - start, self.threads, progress)
 
