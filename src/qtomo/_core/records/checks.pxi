@@ -1,7 +1,7 @@
 """The figures that the checks of an array need, in one pass over it."""
 
 cimport numpy as cnp
-from libc.math cimport INFINITY, NAN, sqrt
+from libc.math cimport INFINITY, NAN, isnan, sqrt
 
 cnp.import_array()
 
@@ -17,15 +17,25 @@ def extremes(values):
     """Return the least of some real numbers, the largest and the sum. A NaN makes all three NaN."""
     cdef cnp.ndarray array = cnp.PyArray_FROM_OTF(values, cnp.NPY_DOUBLE, cnp.NPY_ARRAY_CARRAY_RO)
     cdef const double* x = <double*> cnp.PyArray_DATA(array)
-    cdef double least = INFINITY, largest = -INFINITY, total = 0
-    cdef Py_ssize_t i
-    cdef bint ordered = True
-    for i in range(cnp.PyArray_SIZE(array)):
-        least, largest, total = min(least, x[i]), max(largest, x[i]), total + x[i]
-        ordered &= x[i] == x[i]
-    if not ordered:
-        least = largest = total = NAN
-    return least, largest, total
+    cdef Py_ssize_t i, j, size = cnp.PyArray_SIZE(array), whole = size - size % 4
+    # Four of each, so that one step need not wait for the last.
+    cdef double[4] least = [INFINITY, INFINITY, INFINITY, INFINITY]
+    cdef double[4] largest = [-INFINITY, -INFINITY, -INFINITY, -INFINITY]
+    cdef double[4] total = [0, 0, 0, 0]
+    for i in range(0, whole, 4):
+        for j in range(4):
+            least[j], largest[j] = min(least[j], x[i + j]), max(largest[j], x[i + j])
+            total[j] += x[i + j]
+    for i in range(whole, size):
+        least[0], largest[0] = min(least[0], x[i]), max(largest[0], x[i])
+        total[0] += x[i]
+    for j in range(1, 4):
+        least[0], largest[0] = min(least[0], least[j]), max(largest[0], largest[j])
+        total[0] += total[j]
+    for i in range(size if isnan(total[0]) else 0):  # infinities of both signs also sum to NaN
+        if isnan(x[i]):
+            return NAN, NAN, NAN
+    return least[0], largest[0], total[0]
 
 
 def distance_from_identity(cnp.ndarray matrices not None):

@@ -61,6 +61,13 @@ cdef bint read_numbers(object value, int axes, const cnp.npy_intp* shape, double
     return True
 
 
+cdef void scale(Py_ssize_t size, double factor, cnp.ndarray array) noexcept:
+    cdef Py_ssize_t i
+    cdef double* x = numbers_of(array)
+    for i in range(size):
+        x[i] *= factor
+
+
 cdef void without_residue(Py_ssize_t size, const double* x, double floor, double* out) noexcept:
     cdef Py_ssize_t i
     for i in range(size):
@@ -145,8 +152,8 @@ cdef class Tally:
             if background is None:
                 extra[i] = duration * numbers_of(self.background_rate)[first + i]
         self.has_background |= background is not None
-        for i in range(ROWS * self.size if self.decay < 1 else 0):
-            numbers_of(self.sums)[i] *= self.decay
+        if self.decay < 1:  # the sums of the background are zeros until there is one
+            scale((ROWS if self.has_background else BACKGROUND) * self.size, self.decay, self.sums)
         self.apply(first, addition, 1)
         if self.window:
             self.held.append((first, addition))
