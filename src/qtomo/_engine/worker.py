@@ -151,8 +151,11 @@ class Worker:
                 self.fit(counts, rho, np.empty(count), status, mean)
             else:
                 problem = Problem(model, problem.noise, problem.constraint)
-                self.solver = build_solver(problem, self._options)[0]
+                # It stands in only for this fit, so that it can be cancelled. Progress and later
+                # batches belong to the worker's own solver.
+                own, self.solver = self.solver, build_solver(problem, self._options)[0]
                 status[0], rho[0], *_ = self.solver.fit(counts)
+                self.solver = own
                 rho[status > Status.OUT_OF_BUDGET] = np.nan
             parts = {first // chunks.size: slice(0, count)}
             yield Refits(problem, parts, status, not status.any(), rho, counts, None)
