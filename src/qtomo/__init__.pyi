@@ -17,12 +17,15 @@ from ._experiment.measurement import Measurement as Measurement
 from ._kinds.counts.amplitudes import Amplitudes as Amplitudes
 from ._kinds.counts.amplitudes import estimate_amplitudes as estimate_amplitudes
 from ._kinds.counts.certifier import Certifier as Certifier
+from ._kinds.counts.changes import Change as Change
+from ._kinds.counts.changes import find_changes as find_changes
 from ._kinds.counts.fitting import Fitter as Fitter
 from ._kinds.counts.fitting import fit as fit
 from ._kinds.counts.form_check import FormCheck as FormCheck
 from ._kinds.counts.form_check import check_forms as check_forms
 from ._kinds.counts.interval import fidelity_interval as fidelity_interval
 from ._kinds.counts.photons import photon_data as photon_data
+from ._kinds.counts.planning import plan as plan
 from ._kinds.counts.qubit import bayes_qubit as bayes_qubit
 from ._kinds.counts.record import Data as Data
 from ._kinds.counts.record import simulate as simulate
@@ -73,6 +76,7 @@ from ._quantum.light.phase_space import wigner as wigner
 from ._quantum.light.phase_space import wigner_negativity as wigner_negativity
 from ._quantum.light.photons import photon_statistics as photon_statistics
 from ._quantum.local_phases import local_phase_fidelity as local_phase_fidelity
+from ._quantum.local_unitaries import local_unitary_fidelity as local_unitary_fidelity
 from ._quantum.measures import concurrence as concurrence
 from ._quantum.measures import entropy as entropy
 from ._quantum.measures import fidelity as fidelity

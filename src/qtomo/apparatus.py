@@ -6,6 +6,7 @@ photon, coincidence channels count in binary, the first photon most significant.
 
 from ._experiment.apparatus import analyser, analyser_measurement, wave_plate
 from ._experiment.calibration import CalibratedReadout, WavePlates
+from ._experiment.plates import plate_angles
 from ._kinds.counts.photons import photon_data
 from ._kinds.detector.result import CalibratedDetector
 
@@ -16,5 +17,6 @@ __all__ = [
     "analyser",
     "analyser_measurement",
     "photon_data",
+    "plate_angles",
     "wave_plate",
 ]

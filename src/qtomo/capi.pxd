@@ -27,3 +27,8 @@ cdef extern from "qtomo.h" nogil:
             const qtomo_fitter* self, const double* counts, const double* exposure,
             const double* background, double* rho, int warm, double* gap,
         ) noexcept nogil
+        int (*fit_observables)(
+            const qtomo_fitter* self, const double* counts, const double* exposure,
+            const double* background, double* rho, int warm, double* gap, int count,
+            const double* observables, double* means, double* stds,
+        ) noexcept nogil

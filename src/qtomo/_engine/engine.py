@@ -89,7 +89,7 @@ class Engine:
             self.solver, whitening = model.adjustable_solver(*parts), Whitening()
         else:
             self.solver, whitening = model.solver(*parts)
-        self._unit, self._is_linear = whitening.unit, not options.optimises
+        self.unit, self._is_linear = whitening.unit, not options.optimises
         self.may_be_long = self.solver.uses_blas or model.slow
         newton = getattr(self.solver, "newton", None)
         self._tables = None if newton is None else newton.tables
@@ -146,7 +146,7 @@ class Engine:
             missing = None
         else:
             missing = self._undetermined if is_own else problem.model.undetermined(None)
-        intensity = noise.intensity(total, self._unit, len(counts) - empty_rows)
+        intensity = noise.intensity(total, self.unit, len(counts) - empty_rows)
         if self._is_linear:
             rho = problem.constraint.finish_linear(rho, options)
         if missing and not quiet:

@@ -191,6 +191,10 @@ class Problem(Immutable):
 class Optimum:
     """A fit in the solver's terms, which is all that statistics need of it."""
 
+    # The variance of each count over what the noise says, if it is less, as after a stream's decay.
+    # Only error bars without replicates use it. The others are then a little too wide.
+    variance_ratios: Reals | None = None
+
     def __init__(
         self, problem: Problem, counts: Reals, rho: Complexes, intensity: float = 1.0
     ) -> None:

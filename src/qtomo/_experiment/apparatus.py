@@ -12,7 +12,7 @@ from .._quantum.inputs import outer, unit_kets
 from .._util import ArrayLike, Complexes, DataWarning, InputError, Reals, warn
 from .._util.checks import MAX_QUBITS, choice, complex_array, real_array, require_all, require_size
 from . import labels as letters
-from .grid import MAX_OUTCOMES, Grid, stacked_kron
+from .grid import Grid, is_worth_a_product, stacked_kron
 from .measurement import Measurement, measurement_on
 
 # An angle beyond about two full turns, in radians, was probably given in degrees.
@@ -20,9 +20,6 @@ _MAX_RADIANS = 13
 # A value in each unit is suspect within this fraction of a quarter or a half wave in the other.
 # For waves that is narrower, since plates of 1.5 and 3.25 waves are usual.
 _LIKE_A_PLATE = {"radians": 0.1, "waves": 0.03}
-# The product map evaluates every combination of the photons' analysers. As a rule of thumb, it is
-# used if there are at most this many combinations, or at most this many for each measured outcome.
-_SMALL_GRID, _ENTRIES_PER_OUTCOME = 4096, 64
 
 
 def wave_plate(
@@ -166,7 +163,7 @@ def _product_grid(kets: Complexes, mixing: Reals, detectors: int) -> Grid | None
         sites.append((kept * through + leaked * (np.eye(2) - through)).reshape(-1, 2, 2))
         places.append(np.array(place) * detectors)
     sizes, outcomes = [*map(len, sites)], len(kets) * detectors ** len(sites)
-    if math.prod(sizes) > min(max(_SMALL_GRID, _ENTRIES_PER_OUTCOME * outcomes), MAX_OUTCOMES):
+    if not is_worth_a_product(math.prod(sizes), outcomes):
         return None
     ports = np.indices([detectors] * len(sites)).reshape(len(sites), -1)
     return Grid(tuple(sites), *(np.ravel_multi_index(tuple(x), sizes) for x in (places, ports)))

@@ -28,6 +28,9 @@ _DENSE_PRODUCT, _DENSE_KETS = 2**11, 2**15
 # A pseudo-inverse takes about outcomes · d⁴ operations. It is computed up to these costs, which are
 # rules of thumb, for a whole measurement and for one site of a product.
 _DUAL_COST, _SITE_DUAL_COST = 2**23, 2**26
+# The product map evaluates every combination of its sites' operators. As a rule of thumb, it is
+# used if there are at most this many combinations, or at most this many for each measured outcome.
+_SMALL_GRID, _ENTRIES_PER_OUTCOME = 4096, 64
 
 Table = TypeVar("Table")
 _TABLES: weakref.WeakValueDictionary[tuple[object, ...], Any] = weakref.WeakValueDictionary()
@@ -63,6 +66,11 @@ def stacked_kron(factors: Iterable[NDArray[Any]]) -> NDArray[Any]:
         total = total[..., :, None, :, None] * factor[..., None, :, None, :]
         total = total.reshape(*factor.shape[:-2], rows, columns)
     return total
+
+
+def is_worth_a_product(entries: int, outcomes: int) -> bool:
+    """Return whether a grid of so many entries should serve the outcomes that are measured."""
+    return entries <= min(max(_SMALL_GRID, _ENTRIES_PER_OUTCOME * outcomes), MAX_OUTCOMES)
 
 
 def require_limits(dim: int, outcomes: int) -> None:

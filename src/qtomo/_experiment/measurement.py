@@ -7,7 +7,7 @@ import itertools
 import math
 import operator
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -25,8 +25,10 @@ from .._util.checks import (
     require_size,
     wrong,
 )
+from . import bases
 from . import labels as letters
 from .grid import Grid, require_limits, require_room
+from .joining import joined_product, joined_site, kets_of
 from .rounding import are_identities, unrounded_effects, unrounded_kets, without_negative_rounding
 
 # Memory limits, both rules of thumb: a product gets labels up to this many settings, and a Born map
@@ -76,11 +78,15 @@ class Measurement(Immutable):
         labels: tuple[str, ...] | None = None,
         r_sign: int = 1,
         of_analysers: bool = False,
+        dims: tuple[int, ...] | None = None,
     ) -> Self:
         """Return the measurement of a grid, unchecked. A ``flat`` one has counts (outcomes,)."""
         self = cls.__new__(cls)
         vars(self).update(complete_rows=complete_rows, r_sign=r_sign, _of_analysers=of_analysers)
-        return self._set_operators(grid, flat, labels)
+        self._set_operators(grid, flat, labels)
+        if dims is not None:
+            vars(self)["dims"] = dims
+        return self
 
     def _set_operators(self, grid: Grid, flat: bool, labels: tuple[str, ...] | None) -> Self:
         """Set the fields that follow from the operators, in a measurement that is being made."""
@@ -206,9 +212,7 @@ class Measurement(Immutable):
         Settings combine with settings and outcomes with outcomes, and the first measurement varies
         slowest. Among measurements with rows, a flat one counts as a single setting.
         """
-        parts = list(measurements) if isinstance(measurements, Iterable) else []
-        if not parts or not all(isinstance(part, Measurement) for part in parts):
-            raise wrong("measurements", "a list of Measurement", measurements)
+        parts = _listed(measurements)
         flat = all(len(part.shape) == 1 for part in parts)
         grids = [part._grid for part in parts]
         if not flat:
@@ -226,6 +230,83 @@ class Measurement(Immutable):
         made = cls._make(grid, flat=flat, complete_rows=complete, labels=names, r_sign=r_sign)
         dims = tuple(size for part in parts for size in part.dims)
         return made if dims == made.dims else made._divided(dims)
+
+    @classmethod
+    def join(cls, measurements: Iterable[Measurement]) -> Self:
+        """Return the settings of several measurements of one system, one after another.
+
+        A setting with fewer outcomes than others gets more, which never occur. If any measurement
+        is flat, so is the result.
+
+        >>> qt.Measurement.join([qt.Measurement.pauli(2), qt.Measurement.mutually_unbiased(4)])
+        <Measurement: 14 settings x 4 outcomes, dimension 4>
+        """
+        parts = _listed(measurements)
+        divided = {part.dims for part in parts if len(part.dims) > 1}
+        if len(divided) > 1 or len({part.dim for part in parts}) > 1:
+            found = [*dict.fromkeys(part.dims for part in parts)]
+            raise InputError(f"the measurements must be of one system, but have the dims {found}")
+        layouts, grids = {part.shape[1:] for part in parts}, [part._grid for part in parts]
+        if flat := () in layouts:
+            shape: tuple[int, ...] = (sum(grid.size for grid in grids),)
+        else:
+            shape = (sum(part.shape[0] for part in parts), *max(layouts))
+        grid, names = joined_product(grids) if len(layouts) == 1 else None, None
+        if len(layouts) == 1 and all(x.labels and x.r_sign == parts[0].r_sign for x in parts):
+            names = tuple(label for part in parts for label in part.labels or ())
+        return cls._make(
+            grid or joined_site(grids, [part._kets() for part in parts], shape),
+            flat=flat,
+            complete_rows=all(part.complete_rows for part in parts),
+            labels=names,
+            r_sign=parts[0].r_sign,
+            of_analysers=all(map(is_polarised, parts)),
+            dims=divided.pop() if divided else None,
+        )
+
+    def _kets(self) -> Complexes | None:
+        """Return k for each operator |k⟩⟨k|, (outcomes, d), or None if some rank is higher."""
+        kets = self._cache.get("kets", ...)
+        if kets is ...:
+            kets = self._cache["kets"] = kets_of(self._grid)
+        return cast(Complexes | None, kets)
+
+    @classmethod
+    def mutually_unbiased(cls, dim: int) -> Self:
+        """Return d + 1 mutually unbiased bases, with counts (d + 1, d), for a prime power d.
+
+        They are the fewest bases that determine every state. The last is the computational one.
+
+        >>> qt.Measurement.mutually_unbiased(3).probabilities([1, 0, 0]).round(3)[-2:]
+        array([[0.333, 0.333, 0.333],
+               [1.   , 0.   , 0.   ]])
+        """
+        return cls.from_kets(bases.mutually_unbiased_bases(dim))
+
+    @classmethod
+    def for_stabiliser_state(cls, state: object, *, readout: ArrayLike | None = None) -> Self:
+        """Return Pauli settings that suffice for the fidelity to a stabiliser state (2ⁿ,).
+
+        They measure each of its stabilisers, so there are fewer than 2ⁿ of them, and not 3ⁿ. They
+        leave the rest of the state open. ``readout`` is as for ``pauli``.
+
+        >>> qt.Measurement.for_stabiliser_state(qt.states.ghz(3)).labels
+        ('XXX', 'XYY', 'YXY', 'YYX', 'ZZZ')
+        """
+        return cls.from_labels(bases.stabiliser_labels(state), readout=readout)
+
+    def local_kets(self) -> list[Complexes]:
+        """Return what each subsystem is measured in, if the settings are products.
+
+        For each subsystem of dimension k, the bases (settings, k, k) have the ket of each outcome
+        as a row. A flat measurement gives kets (outcomes, k). Readout errors are left out, and one
+        system of dimension 2ⁿ is taken for n qubits.
+
+        >>> qt.Measurement.from_labels(["ZX"]).local_kets()[1].real.round(3)
+        array([[[ 0.707,  0.707],
+                [ 0.707, -0.707]]])
+        """
+        return bases.local_kets(self.operators(), bases.local_dims(self.dims))
 
     def _sums_to_identity(self) -> bool:
         if len(self.shape) == 2:
@@ -289,6 +370,13 @@ def is_polarised(measurement: object) -> bool:
     return measurement._of_analysers or set(first) <= set(letters.PROJECTIONS)
 
 
+def _listed(measurements: Iterable[Measurement]) -> list[Measurement]:
+    parts = list(measurements) if isinstance(measurements, Iterable) else []
+    if not parts or not all(isinstance(part, Measurement) for part in parts):
+        raise wrong("measurements", "a list of Measurement", measurements)
+    return parts
+
+
 def _all_settings(n: int, readout: ArrayLike | None = None) -> Measurement:
     settings = map("".join, itertools.product(letters.SETTINGS, repeat=n))
     return Measurement.from_labels(settings, readout=readout)
@@ -317,7 +405,7 @@ def _positive(operators: Complexes) -> Complexes:
 
 
 # For the rest of the package. As members, these would be public.
-with_dims = Measurement._divided
+with_dims, outcome_kets = Measurement._divided, Measurement._kets
 measurement_on, unchecked_probabilities = Measurement._make, Measurement._probabilities
 grid_of: Callable[[Measurement], Grid] = operator.attrgetter("_grid")
 cache_of: Callable[[Measurement], dict[Any, Any]] = operator.attrgetter("_cache")

@@ -7,6 +7,7 @@ import numpy as np
 from .._core.algebra import TOLERANCE
 from .._core.measures import first_invalid
 from .._core.records import normalised
+from .._core.stacks import StackEigensolver
 from .._util import Complexes, InputError
 from .._util.checks import numeric_array, require_all, require_size
 from .rounding import last_digit
@@ -131,6 +132,18 @@ def matrices(name: str, value: object) -> Complexes:
     """Return states as Hermitian matrices (..., d, d) of trace 1. Positivity is not checked."""
     array, pure = kets_or_matrices(name, value)
     return outer(name, array) if pure else array
+
+
+def physical_states(name: str, value: object) -> Complexes:
+    """Return ``matrices``, but refuse negative eigenvalues unless they come from rounded entries."""
+    rho = matrices(name, value)
+    if not rho.size:
+        raise InputError(f"{name} is an empty stack")
+    stack = rho.reshape(-1, *rho.shape[-2:])
+    if (negative := StackEigensolver(rho.shape[-1])(stack)[:, 0] < -TOLERANCE).any():
+        stack = stack.copy()
+        stack[negative] = [density_matrix(name, x) for x in stack[negative]]
+    return stack.reshape(rho.shape)
 
 
 def not_positive_message(name: str, matrix: Complexes) -> str:

@@ -35,7 +35,9 @@ def propagator_for(at: Optimum, white_noise: float = -1) -> Propagator:
         pays = at.counts.size > _PRECONDITIONED
         propagator = Propagator(model.derivative(), *key, model.dual() if pays else None)
     gains = noise.gains(at.counts, at.intensity)
-    propagator.load(at.rho, at.counts, gains, noise.background, noise.errors, white_noise)
+    propagator.load(
+        at.rho, at.counts, gains, noise.background, noise.errors, white_noise, at.variance_ratios
+    )
     return propagator
 
 

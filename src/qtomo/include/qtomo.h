@@ -7,7 +7,7 @@
 
 #include <stdint.h>
 
-#define QTOMO_API_VERSION 2
+#define QTOMO_API_VERSION 3
 #define QTOMO_CAPSULE_NAME "qtomo.fitter"
 
 enum {
@@ -32,6 +32,13 @@ typedef struct qtomo_fitter {
      * `outcomes` numbers. Either may be NULL, which stands for the fitter's own. */
     int (*fit_block)(const struct qtomo_fitter *self, const double *counts, const double *exposure,
                      const double *background, double *rho, int warm, double *gap);
+    /* Since version 3. It does fit_block, and then reads `count` Hermitian matrices O, each laid
+     * out as rho is. For each it writes the mean Tr(O rho) and its standard deviation, which is
+     * infinite if the counts leave the mean open. Without a valid rho, both are NaN. */
+    int (*fit_observables)(const struct qtomo_fitter *self, const double *counts,
+                           const double *exposure, const double *background, double *rho, int warm,
+                           double *gap, int count, const double *observables, double *means,
+                           double *stds);
 } qtomo_fitter;
 
 #endif

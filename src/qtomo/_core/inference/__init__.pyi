@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Complexes, Indices, Reals
 from ..born import Born
+from ..solving import MeanError
 
 def are_probabilities(counts: Reals) -> bool: ...
 def row_totals(counts: Reals) -> Reals: ...
@@ -84,6 +85,7 @@ class Propagator:
         background: Reals | None,
         errors: Reals | None,
         white_noise: float = -1,
+        ratios: Reals | None = None,
     ) -> None: ...
     def allowed(self, matrix: Complexes) -> Complexes: ...
     def covariance_times(self, matrix: Complexes, reduction: float) -> Complexes: ...
@@ -92,6 +94,20 @@ class Propagator:
     def of_measure(
         self, kind: int, rho: Complexes, operand: object, z: float
     ) -> tuple[float, float, float, float, float] | None: ...
+
+class PropagatedError(MeanError):
+    def __init__(
+        self, born: Born, rows: int, exposure: Reals | None, background: Reals | None, unit: float
+    ) -> None: ...
+
+def fewest_shots(
+    propagator: Propagator,
+    rho: Complexes,
+    gradients: Complexes,
+    wanted: Reals,
+    settings: int,
+    reserve: float,
+) -> Reals | None: ...
 
 class Bets:
     sums: Reals

@@ -82,6 +82,7 @@ cdef class Propagator(LeastSquares):
     cdef double* probabilities
     cdef double* variances
     cdef bint are_counts
+    cdef cnp.ndarray ratios
     cdef double* weighted
 
     def __init__(self, Born born not None, int inputs, bint free_trace, Born dual=None):
@@ -144,46 +145,57 @@ cdef class Propagator(LeastSquares):
                     for i in range(m):
                         block[i * step] -= mean
 
-    def load(self, rho, counts, gains, background, errors, double white_noise=-1):
+    def load(self, rho, counts, gains, background, errors, double white_noise=-1, ratios=None):
         """Take a fit whose expected counts are gain * Tr(E rho) + background.
 
-        There is a gain for each count, for each row or for all. Their variance is their mean,
-        unless there are standard `errors`. The centre's `white_noise` is chosen if it is negative.
+        There is a gain for each count, for each row or for all. Their variance is their mean, times
+        any `ratios`, unless there are standard `errors`. The centre's `white_noise` is chosen if it
+        is negative.
         """
-        cdef Py_ssize_t k, row, d = self.dim, size = self.equations
-        cdef cnp.ndarray state = complex_entries(rho, d * d), observed = real_entries(counts, size)
-        cdef cnp.ndarray factors = real_entries(gains)
+        cdef Py_ssize_t size = self.equations
+        cdef cnp.ndarray state = complex_entries(rho, self.unknowns // 2)
+        cdef cnp.ndarray observed = real_entries(counts, size), factors = real_entries(gains)
         cdef cnp.ndarray extra = None if background is None else real_entries(background, size)
         cdef cnp.ndarray sigmas = None if errors is None else real_entries(errors, size)
         cdef Py_ssize_t rows = cnp.PyArray_SIZE(factors)
         if rows < 1 or size % rows:
             raise ValueError("the gains must divide the counts into equal rows")
-        cdef Py_ssize_t width = size // rows
-        cdef const double* n = reals_of(observed)
-        cdef const double* gain = reals_of(factors)
+        self.ratios = None if ratios is None else real_entries(ratios, size)
+        self.take_fit(
+            complexes_of(state), reals_of(observed), reals_of(factors), rows,
+            NULL if extra is None else reals_of(extra),
+            NULL if sigmas is None else reals_of(sigmas), white_noise,
+        )
+
+    cdef void take_fit(
+        self, const double complex* rho, const double* n, const double* gain, Py_ssize_t rows,
+        const double* background, const double* errors, double white_noise,
+    ) noexcept nogil:
+        """Do load(). Counts `n` that are NULL are taken to be those that the centre predicts."""
+        cdef Py_ssize_t k, row, d = self.dim, size = self.equations, width = size // rows
         cdef double* p = self.probabilities
-        cdef double b, mean, fitted, variance, total = 0, curvature = 0
-        self.are_counts = sigmas is None
+        cdef double mean, fitted, variance, total = 0, curvature = 0
+        self.are_counts = errors == NULL
         self.width = width if self.are_counts and not self.free_trace else 0
-        self.born.forward(complexes_of(state), p, self.team)
+        self.born.forward(rho, p, self.team)
         for row in range(rows):
             for k in range(row * width, (row + 1) * width):
                 total += gain[row] * p[k]
         if white_noise < 0:
-            white_noise = 0 if sigmas is not None else d * d / (d * d + total)
+            white_noise = d * d / (d * d + total) if self.are_counts else 0
             white_noise = clipped(white_noise, LEAST_WHITE_NOISE, MOST_WHITE_NOISE)
-        set_scaled(d * d, 1 - white_noise, complexes_of(state), self.centre)
+        set_scaled(d * d, 1 - white_noise, rho, self.centre)
         for k in range(d):
             (<double*> self.centre)[2 * k * (d + 1)] += white_noise / d
         for row in range(rows):
             for k in range(row * width, (row + 1) * width):
-                b = 0 if extra is None else reals_of(extra)[k]
-                fitted = gain[row] * p[k] + b
+                fitted = gain[row] * p[k] + (0 if background == NULL else background[k])
                 mean = fitted + white_noise * gain[row] * (self.of_white[k] - p[k])
-                variance = mean if sigmas is None else reals_of(sigmas)[k] * reals_of(sigmas)[k]
+                variance = mean if self.are_counts else errors[k] * errors[k]
                 self.scales[k] = 1 / sqrt(variance) if variance > 0 else 0
-                self.roots[k], self.residuals[k] = gain[row] * self.scales[k], n[k] - mean
-                self.variances[k] = max(fitted, 0.0) if sigmas is None else variance
+                self.roots[k] = gain[row] * self.scales[k]
+                self.residuals[k] = 0 if n == NULL else n[k] - mean
+                self.variances[k] = max(fitted, 0.0) if self.are_counts else variance
                 curvature += self.roots[k] * self.roots[k] * self.of_white[k] * self.of_white[k]
         self.min_curvature = UNSEEN_CURVATURE * curvature / size
 
@@ -205,18 +217,30 @@ cdef class Propagator(LeastSquares):
         return 0
 
     cdef bint run(self, double reduction) except -1:
+        """Do converge(), and answer Ctrl-C if it takes long."""
+        self.watch.enter(self.watch.interruptible)
+        cdef bint is_known = self.converge(reduction)
+        self.watch.leave()
+        self.watch.raise_error()
+        return is_known
+
+    cdef bint converge(self, double reduction) noexcept nogil:
         """Solve for `gradient`, and return whether the information sufficed."""
         cdef double whole = overlap_of(self.unknowns // 2, self.gradient, self.gradient)
         self.project(<double*> self.gradient)
         self.squared_reduction, self.squared_floor = reduction, 1e-24 * whole
-        self.watch.enter(self.watch.interruptible)
         self.solve(
             <double*> self.solution, BASE_STEPS + STEPS_PER_ENTRY * self.dim * self.dim,
             self.watch, self.team,
         )
-        self.watch.leave()
-        self.watch.raise_error()
         return self.squared_gradient <= self.squared_tolerance
+
+    cdef void ignore_intensity(self) noexcept nogil:
+        """Make `gradient` that of a function of the state alone, if the trace is free."""
+        cdef Py_ssize_t k, d = self.dim
+        cdef double shift = overlap_of(d * d, self.gradient, self.centre) if self.free_trace else 0
+        for k in range(d):
+            (<double*> self.gradient)[2 * k * (d + 1)] -= shift
 
     def allowed(self, matrix):
         """Return the part of a Hermitian matrix that is an allowed change."""
@@ -239,21 +263,24 @@ cdef class Propagator(LeastSquares):
         return change - self.copy_of(self.solution)
 
     cdef (double, double, double, double) interval(self, double value, double z) except *:
-        """Return (estimate, std, low, high) from a function's value and `gradient` at the centre.
+        """Return (estimate, std, low, high) from a function's value and `gradient` at the centre."""
+        self.ignore_intensity()
+        if not self.run(PROPAGATION_REDUCTION):
+            return value, INFINITY, -INFINITY, INFINITY
+        return self.solved_interval(value, z, NULL if self.ratios is None else reals_of(self.ratios))
+
+    cdef (double, double, double, double) solved_interval(
+        self, double value, double z, const double* ratios
+    ) noexcept nogil:
+        """Finish interval(). It leaves the estimate's coefficient of each count in `weighted`.
 
         The interval holds Wald's and the score interval (Wilson, J. Am. Stat. Assoc. 22, 209,
         1927). For the latter, the variance changes with the supposed value at the rate that the
         third cumulant gives, so that an outcome that was never seen still has an error.
         """
-        cdef Py_ssize_t k, row, d = self.dim
+        cdef Py_ssize_t k, row
         cdef double* coefficients = self.weighted
-        cdef double c, square, shift, variance = 0, second = 0, third = 0
-        if self.free_trace:  # the function depends on the state, and not on the intensity
-            shift = overlap_of(d * d, self.gradient, self.centre)
-            for k in range(d):
-                (<double*> self.gradient)[2 * k * (d + 1)] -= shift
-        if not self.run(PROPAGATION_REDUCTION):
-            return value, INFINITY, -INFINITY, INFINITY
+        cdef double c, ratio, square, shift, variance = 0, second = 0, third = 0
         for k in range(self.equations):  # the residual of conjugate gradients is -sqrt(W) A x
             coefficients[k] = -self.residual[k] * self.scales[k]
             value += coefficients[k] * self.residuals[k]
@@ -266,9 +293,11 @@ cdef class Propagator(LeastSquares):
         for k in range(self.equations):
             c = coefficients[k] if self.scales[k] > 0 else 0
             if c:
-                square = c * c / (self.scales[k] * self.scales[k])
-                variance += c * c * self.variances[k]
-                second, third = second + square, third + (c * square if self.are_counts else 0)
+                ratio = 1 if ratios == NULL else ratios[k]
+                square = ratio * c * c / (self.scales[k] * self.scales[k])
+                variance += ratio * c * c * self.variances[k]
+                second += square
+                third += ratio * c * square if self.are_counts else 0
         shift = z * z * third / (2 * second) if second > 0 else 0
         cdef double wald = z * sqrt(variance), score = sqrt(wald * wald + shift * shift)
         # If all shots agree, the error is about what one shot with another outcome would change.

@@ -2,4 +2,5 @@
 
 include "concurrence.pxi"
 include "states.pxi"
+include "local_unitaries.pxi"
 include "wigner.pxi"

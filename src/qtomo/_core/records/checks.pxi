@@ -13,6 +13,10 @@ cdef void* plain_entries(cnp.ndarray array, int kind) except NULL:
     return cnp.PyArray_DATA(array)
 
 
+cdef inline double* numbers_of(cnp.ndarray array) noexcept:
+    return <double*> cnp.PyArray_DATA(array)
+
+
 def extremes(values):
     """Return the least of some real numbers, the largest and the sum. A NaN makes all three NaN."""
     cdef cnp.ndarray array = cnp.PyArray_FROM_OTF(values, cnp.NPY_DOUBLE, cnp.NPY_ARRAY_CARRAY_RO)

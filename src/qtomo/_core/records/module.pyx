@@ -2,4 +2,5 @@
 
 include "checks.pxi"
 include "kets.pxi"
+include "changes.pxi"
 include "tally.pxi"

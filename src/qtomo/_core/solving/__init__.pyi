@@ -150,9 +150,11 @@ class CompiledFitter:
     ) -> float:
         """Write the state to ``out``, a complex128 array (d, d), and return the gap."""
 
+class MeanError: ...
+
 class Handle:
-    def __init__(self, *solvers: ArraySolver) -> None: ...
+    def __init__(self, solvers: list[ArraySolver], errors: list[MeanError]) -> None: ...
     version: int
     address: int
-    function_addresses: tuple[int, int]
+    function_addresses: tuple[int, int, int]
     def capsule(self) -> object: ...

@@ -147,6 +147,12 @@ cdef class ArraySolver(Solver):
             self.newton is not None and self.newton.tables.is_complete
         )
 
+    cdef double intensity(self) noexcept nogil:
+        """Return the last fit's total signal, over the unit of any exposure that came with it."""
+        if self.conditions is not None and self.cost.exposure != NULL:
+            return self.trace * self.cost.total / self.conditions.whitener.unit
+        return self.trace * self.cost.total
+
     cdef double signal_to_noise(self) noexcept:
         """Return the fitted signal over the standard deviation of the background's total."""
         cdef Py_ssize_t k
@@ -194,7 +200,7 @@ cdef class ArraySolver(Solver):
             2, cnp.PyArray_DIMS(self.staged_rho), cnp.NPY_CDOUBLE, False
         )
         cdef int status, d = self.dim
-        cdef double unit = 1, strength = NAN
+        cdef double intensity = NAN, strength = NAN
         if not self.claim(True):
             return BUSY, None, NAN, NAN, NAN, 0, 0, False, NAN, None, False
         try:
@@ -202,15 +208,13 @@ cdef class ArraySolver(Solver):
             cnp.PyArray_CLEARFLAGS(rho, cnp.NPY_ARRAY_WRITEABLE)
             factor = None
             if status <= OUT_OF_BUDGET:
-                strength = self.signal_to_noise()
-                if self.conditions is not None and self.cost.exposure != NULL:
-                    unit = self.conditions.whitener.unit
+                intensity, strength = self.intensity(), self.signal_to_noise()
                 if self.optimiser.form != FREE:
                     factor = copy_out(self.optimiser.here.t, complex, (d, d))
                     if self.whitening != NULL:
                         factor = factor @ copy_out(self.whitening_adjoint, complex, (d, d))
             return (
-                status, rho, self.gap, self.tolerance, self.trace * self.cost.total / unit,
+                status, rho, self.gap, self.tolerance, intensity,
                 self.optimiser.iterations, self.cost.empty_rows, self.may_be_incomplete(exposure),
                 strength, factor, self.optimiser.left_form,
             )

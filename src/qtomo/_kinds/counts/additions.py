@@ -1,14 +1,14 @@
 """The counts that are added to a stream or a certifier: their checks, and their totals."""
 
-from collections.abc import Mapping
-from typing import cast
+from collections.abc import Iterable, Mapping
+from typing import Any, cast
 
 from ..._core.records import Tally, extremes
 from ..._engine.arrays import per_outcome
 from ..._engine.measured import CountProblem
 from ..._experiment.indexed import axes_of, in_order
 from ..._util import ArrayLike, InputError, Reals, frozen
-from ..._util.checks import integer, number, real_array
+from ..._util.checks import integer, number, real_array, require_all
 from .record import Data, data_of
 
 ALL_SETTINGS = -1
@@ -25,19 +25,24 @@ def row_of(setting: str | int, problem: CountProblem, places: Mapping[str, int])
 
 
 def checked_addition(
-    problem: CountProblem, counts: ArrayLike, row: int, time: float, background: ArrayLike | None
-) -> tuple[Reals, int, float, Reals | None]:
+    problem: CountProblem, counts: ArrayLike, row: int, time: Any, background: ArrayLike | None
+) -> tuple[Reals, int, float | Reals, Reals | None]:
     """Return the arguments of an addition as plain arrays and floats, or say what is wrong."""
     place = () if row == ALL_SETTINGS else (row,)
     axes, shape = axes_of(problem.measurement)[len(place) :], problem.model.shape[len(place) :]
     array = real_array("counts", in_order("counts", counts, axes), nonnegative=True)
-    if array.shape != shape:
+    if shape not in (array.shape, (1, *array.shape)):  # which is the only setting
         raise InputError(f"counts must have shape {shape}, got {array.shape}")
-    time = number("time", time, 0, _LARGEST, strict=True)
+    array = array.reshape(shape)
+    if shape and isinstance(time, Iterable) and getattr(time, "ndim", 1) and type(time) is not str:
+        time = per_outcome("time", in_order("time", time, axes), shape)
+        require_all("time", time, (time > 0) | (array == 0), "positive wherever there are counts")
+    else:
+        time = number("time", time, 0, _LARGEST, strict=True)
     extra = None
     if background is not None:
         extra = per_outcome("background", in_order("background", background, axes), shape)
-    for name, values in (("counts", array), ("background", extra)):
+    for name, values in (("counts", array), ("time", time), ("background", extra)):
         if values is not None and (largest := extremes(values)[1]) > _LARGEST:
             raise InputError(f"{name} must be at most 1e20, got {largest:g}")
     if problem.exposure is not None and array[problem.exposure[place] == 0].any():

@@ -86,7 +86,7 @@ class Certifier(Summarised):
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_tally": (self._tally.sums, (), 0, self._tally.has_background)}
+        return vars(self) | {"_tally": self._tally.state}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -107,12 +107,12 @@ class Certifier(Summarised):
         counts: ArrayLike,
         setting: str | int | None = None,
         *,
-        time: float = 1,
+        time: ArrayLike = 1,
         background: ArrayLike | None = None,
     ) -> None:
         """Add a round in the measurement's shape, or a row for the setting of this label or index.
 
-        The arguments are those of ``StreamingFitter.add``. Rows may come in any order. The k-th row
+        The arguments are as for ``StreamingFitter.add``, without new settings. Rows may come in any order. The k-th row
         of each setting that the bounds need makes the k-th round, and counts once all have come.
         A table in which a needed setting has no shots is taken as its separate rows.
         """

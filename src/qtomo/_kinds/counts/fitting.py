@@ -93,7 +93,8 @@ class Fitter(CompiledFitter):
         self, counts: Any, out: Complexes, warm: bool, exposure: Any, background: Any
     ) -> object:
         """Call the solver for a ``fit_into`` that may be long, or that is the first of its kind."""
-        solver = self._solver_for(exposure is not None, background is not None)
+        engine = self._engine_for(exposure is not None, background is not None)
+        solver = cast(ArraySolver, engine.solver)
         with long_fit(solver) if self._engine.may_be_long else nullcontext():
             return solver.fit_into(counts, out, warm, exposure, background)
 
@@ -139,10 +140,10 @@ class Fitter(CompiledFitter):
                 self._call_directly(cast(ArraySolver, new.solver), has_exposure, has_background)
         return engine
 
-    def _solver_for(self, has_exposure: bool, has_background: bool) -> ArraySolver:
-        present = has_exposure, has_background
-        engine = self._adjustable_engine(*present) if any(present) else self._engine
-        return cast(ArraySolver, engine.solver)
+    def _engine_for(self, has_exposure: bool, has_background: bool) -> Engine:
+        if has_exposure or has_background:
+            return self._adjustable_engine(has_exposure, has_background)
+        return self._engine
 
     def fit_many(self, counts: ArrayLike) -> Fits:
         """Fit a stack of counts (B, *shape), each cold, on ``threads`` cores.
@@ -155,7 +156,7 @@ class Fitter(CompiledFitter):
 
 # For the rest of the package. As members, these would be public.
 fitter_of = Fitter._of
-solver_for, adjustable_engine = Fitter._solver_for, Fitter._adjustable_engine
+engine_for = Fitter._engine_for
 engine_of: Callable[[Fitter], Engine] = operator.attrgetter("_engine")
 
 

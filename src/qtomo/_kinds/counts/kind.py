@@ -16,8 +16,8 @@ from ..._experiment.measurement import Measurement
 from ..._quantum import measures, states
 from ..._quantum.forms import FORMS
 from ..._quantum.inputs import density_matrix
-from ..._util import Complexes, Reals
-from ..._util.checks import qubit_count, real_array
+from ..._util import Complexes, Reals, require_shape
+from ..._util.checks import number, qubit_count, real_array
 from ..kind import Fields, Figure, FromFile, LabelledKind, Picture, Saved, as_number, legend, parts
 from ..reading import LABELLED_OPTIONS, Reading
 from ..saving import (
@@ -29,8 +29,9 @@ from ..saving import (
     checked_result,
     refuse_background_errors,
 )
+from .changes import find_changes
 from .fitting import fit
-from .record import Data, data_of, problem_and_counts
+from .record import Data, data_of, problem_and_counts, variance_ratios_of, with_variance_ratios
 from .result import Fit, fit_of_row
 
 _DATA = ("measurement", "counts", "exposure", "background", "errors")
@@ -40,17 +41,29 @@ _PROBLEM = ("measurement", "exposure", "background")
 def _data(measurement: Measurement, counts: Any, errors: Any, **rest: Any) -> Data:
     errors = rest.pop("mean_errors", errors)
     if errors is None:
-        return Data(measurement, counts, **rest)
+        ratios = rest.pop("variance_ratios", None)
+        data = Data(measurement, counts, **rest)
+        return data if ratios is None else with_variance_ratios(data, _ratios(ratios, data))
     refuse_background_errors(rest.get("background_errors"))
     held = Observables.restored(measurement, rest["exposure"], rest["background"])
     means, sigmas = held.checked("counts", counts, errors)
     return data_of(CountProblem(*held, sigmas), means)
 
 
+def _ratios(saved: Any, data: Data) -> Reals:
+    ratios = real_array("variance_ratios", saved, nonnegative=True)
+    require_shape("variance_ratios", ratios, data.counts.shape)
+    number("the largest of variance_ratios", ratios.max(), 1e-30, 1.001)
+    return ratios
+
+
 def _errors(data: Data) -> Fields:
     """Save the errors of scaled observables under a name that keeps 0.1.0 from misreading them."""
     scaled = data.errors is not None and data.exposure is not None
-    return {"errors": None, "mean_errors": data.errors} if scaled else background_error_fields(data)
+    if scaled:
+        return {"errors": None, "mean_errors": data.errors}
+    ratios = variance_ratios_of(data)
+    return background_error_fields(data) | ({} if ratios is None else {"variance_ratios": ratios})
 
 
 def _fit(**fields: Any) -> Fit:
@@ -87,6 +100,7 @@ class Counts(LabelledKind):
     purpose = "fit a state to counts"
     example = "counts.csv --target phi+ --bootstrap 1000 --report out.html"
     fit = staticmethod(fit)
+    find_changes = staticmethod(find_changes)
     targets = (
         "phi+, phi-, psi+, psi-, ghz, w, letters such as HR or 0+, amplitudes such as 1,0,0,1j"
     )

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import operator
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Self, cast
 
 import numpy as np
@@ -18,9 +19,10 @@ from ..._quantum.inputs import density_matrix
 from ..._uncertainty.estimate import Estimate
 from ..._util import ArrayLike, Caveat, InputError, Reals, Record, Seed
 from ..._util.caveats import with_caveats
-from ..._util.checks import instance, number
+from ..._util.checks import instance, number, wrong
 from ..._util.immutable import forwarded, frozen
 from ..._util.sdks import series_as_dict
+from .joining import Counted, joined_arrays, joined_problem
 from .marginal import marginal
 
 
@@ -62,6 +64,7 @@ class Data(Record):
     statistics: str = forwarded("_problem.noise.name")
     _problem: CountProblem
     _doubts: tuple[Caveat, ...] = ()  # of direct means
+    _variance_ratios: Reals | None = None  # each count's variance over its mean, after decay
 
     def __init__(
         self,
@@ -190,6 +193,37 @@ class Data(Record):
         sigmas = [number(f"errors[{key!r}]", each[key], 0, 1e6) for key in mapping]
         return cls.from_observables(names, np.multiply(signs, values), sigmas)
 
+    @classmethod
+    def join(cls, records: Iterable[Data]) -> Self:
+        """Return several records of one state as one, with their settings one after another.
+
+        They must have the same ``statistics``. Repeated settings stay apart, so that the test of
+        the fit can compare them. Poisson counts share one intensity: their exposures must have one
+        unit, in which a record without any has 1. ``Measurement.join`` gives the shape.
+
+        >>> first, second = (qt.Data.from_dict({x: {"0": 70, "1": 30}}) for x in "XZ")
+        >>> qt.Data.join([first, second]).measurement.labels
+        ('X', 'Z')
+        """
+        parts = list(records) if isinstance(records, Iterable) else []
+        if not parts or not all(isinstance(x, Data) for x in parts):
+            raise wrong("records", "a list of Data", records)
+        if len(kinds := sorted({x.statistics for x in parts})) > 1:
+            raise InputError(
+                f"the records must have the same statistics, got {' and '.join(kinds)}; complete "
+                "settings become Poisson counts if you give their exposure"
+            )
+        counts = [x.counts for x in parts]
+        each = [Counted(x.measurement, x.counts, x.exposure, x.background, x.errors) for x in parts]
+        whole = cls._of(*joined_problem(each))
+        for name, default in (("background_errors", 0.0), ("_variance_ratios", 1.0)):
+            arrays = [getattr(x, name) for x in parts]
+            if (joined := joined_arrays(arrays, counts, whole.counts.shape, default)) is not None:
+                vars(whole)[name] = joined
+        if doubts := tuple(dict.fromkeys(doubt for x in parts for doubt in x._doubts)):
+            vars(whole)["_doubts"] = doubts
+        return whole
+
     def expectation(self, observable: object, *, level: float = 0.95) -> Estimate:
         """Estimate the mean of a Pauli string, of each in a list (K,), or of a sum, without a fit.
 
@@ -233,6 +267,13 @@ class Data(Record):
 
 
 data_of = Data._of
+variance_ratios_of: Callable[[Data], Reals | None] = operator.attrgetter("_variance_ratios")
+
+
+def with_variance_ratios(data: Data, ratios: Reals) -> Data:
+    """Note in a record that is being made how much less than counts its weighted counts scatter."""
+    vars(data)["_variance_ratios"] = frozen(ratios)
+    return data
 
 
 def with_summed_repeats(data: Data) -> Data:

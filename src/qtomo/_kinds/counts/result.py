@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from ..._core.records import extremes
 from ..._engine.batch_result import Batch, source_of
 from ..._engine.engine import row_solution
+from ..._engine.measured import CountProblem
 from ..._engine.options import FitOptions
 from ..._engine.problem import Optimum
 from ..._engine.result import Solution
@@ -11,7 +13,7 @@ from ..._quantum.measures import concurrence, purity
 from ..._uncertainty.goodness import TestedResult
 from ..._util import Complexes, Reals
 from ..._util.display import Summary
-from .record import Data, data_of, problem_and_counts, problem_of
+from .record import Data, data_of, problem_and_counts, problem_of, variance_ratios_of
 
 
 class Fit(TestedResult):
@@ -70,14 +72,22 @@ class Fit(TestedResult):
     @property
     def expected(self) -> Reals:
         """The counts that the fit predicts, in the shape of the data's."""
-        if self.data.background_errors is None:
+        if self.data.background_errors is None and variance_ratios_of(self.data) is None:
             return super().expected
-        # Those of the optimum include the variance of the background.
+        # Those of the optimum include the variance of the background, or are effective counts.
         return Optimum(problem_of(self.data), self.data.counts, self.rho, self.intensity).expected
 
     def _build_optimum(self) -> Optimum:
         problem, counts = problem_and_counts(self.data)
-        return Optimum(problem, counts, self.rho, self.intensity)
+        if (ratios := variance_ratios_of(self.data)) is None:
+            return Optimum(problem, counts, self.rho, self.intensity)
+        # Weighted counts scatter as so many more unweighted ones would (Kish, Survey Sampling, 1965).
+        factor = 1 / extremes(ratios)[1]
+        if problem.background is not None:
+            problem = CountProblem(problem.measurement, problem.exposure, factor * problem.background)
+        at = Optimum(problem, factor * counts, self.rho, factor * self.intensity)
+        at.variance_ratios = factor * ratios
+        return at
 
     def _describe(self) -> Summary:
         rows = [("purity", f"{purity(self.rho):.3f}")]

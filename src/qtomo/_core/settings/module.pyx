@@ -1,0 +1,3 @@
+"""Choosing the settings of a measurement from what is known of the state."""
+
+include "adapted.pxi"
