@@ -11,11 +11,21 @@ or else all outcomes together. So a change of brightness alone does not count.
 
 cimport cython
 cimport numpy as cnp
-from libc.math cimport fabs, sqrt
+from libc.math cimport INFINITY, ceil, fabs, sqrt
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
 from qtomo._core.records cimport numbers_of
+from qtomo._core.vectors.simd cimport (
+    LANES,
+    load_first,
+    quotient,
+    splat,
+    vec,
+    vmax,
+    vsum,
+    where_greater,
+)
 
 import numpy as np
 
@@ -25,10 +35,17 @@ cdef enum:
     TESTS_PER_SPAN = 8
     # The scatter that is usual for the source is a mean over about so many rounds.
     SCATTER_MEMORY = 16
+    # A round of projections that scatters so many times more is left out, as when the beam was
+    # blocked for part of it. After the second number in a row, the source itself is unsteady.
+    STRAY_ROUND = 3
+    MOST_STRAYS = 3
 TESTS_PER_ROUND = 5
 # The change may lie at any split whose chi^2 is within this of the largest, which is e^-4 times as
 # likely.
 cdef const double PLAUSIBLE_SPLIT = 8
+# Scatter beyond counting is taken so many times, since it is itself measured and is uneven among
+# the outcomes. With this, bench/changes.py finds fewer false alarms than are allowed.
+cdef const double SCATTER_MARGIN = 2
 cdef const double STEEPEST_RAMP = 0.5  # of the brightness in a round. It keeps exposures positive.
 
 cdef enum:  # the rows of a detector's table
@@ -50,16 +67,19 @@ cdef enum:  # the rows of a detector's table
 cdef enum:  # A checkpoint has these numbers, and then a copy of the sums.
     ROUNDS_BEFORE
     NEXT_ADDITION
+    EXPOSURE_BEFORE
     SCATTER_BEFORE
     HEADER
 
 cdef struct Counters:
     int64_t rounds        # since the start or the last alarm
     int64_t settings      # that were added in the open round
+    int64_t strays        # rounds in a row that have been left out
     double counts         # in the open round
     double brightness     # of the last round, if all outcomes are one group
-    double scatter        # the sum over rounds of their variance beyond that of counting
-    double usual_scatter  # its recent mean, without outliers
+    double exposure       # its sum over rounds and outcomes, likewise
+    double scatter        # the sum of each round's exposure times its variance beyond counting
+    double usual_scatter  # the recent mean of that variance, without outliers
     bint has_background
 
 
@@ -138,15 +158,16 @@ cdef class ChangeDetector:
         self.now.settings += self.settings if is_whole else 1
         self.now.counts += total
         if self.now.settings >= self.settings and self.now.counts >= self.size:
-            self.finish_round()
-            self.compare_spans(number)
+            if self.finish_round():
+                self.compare_spans(number)
         return 0
 
-    cdef void finish_round(self) noexcept:
-        """Find the exposures of the open round, and move it into the sums."""
+    cdef bint finish_round(self) noexcept:
+        """Move the open round into the sums, with its exposures. Return False if it is left out."""
         cdef Py_ssize_t i, first = 0, size = self.size
         cdef const double* new = self.row(NEW_COUNTS)
         cdef double* sums = self.row(ALL_COUNTS)
+        cdef double step = 0, exposure = 0
         while first < size:
             if self.is_poisson:
                 self.include_brightness(first, first + self.group)
@@ -154,14 +175,18 @@ cdef class ChangeDetector:
                 self.take_shots(first, first + self.group)
             first += self.group
         if not self.has_rows:
-            self.measure_scatter()
+            step = self.step_from_last_round()
+            for i in range(size):
+                exposure += self.row(NEW_EXPOSURE)[i]
         for i in range((2 + self.now.has_background) * size):
             sums[i] += new[i]
+        cdef bint is_kept = self.has_rows or self.judge_scatter(step, exposure)
         memset(
             self.row(NEW_COUNTS), 0,
             (4 if self.is_poisson else 2 + self.now.has_background) * size * sizeof(double),
         )
-        self.now.rounds, self.now.settings, self.now.counts = self.now.rounds + 1, 0, 0
+        self.now.rounds, self.now.settings, self.now.counts = self.now.rounds + is_kept, 0, 0
+        return is_kept
 
     cdef inline double signal(self, int counts, Py_ssize_t k) noexcept:
         """Return an entry of one of the three rows of counts, less its background."""
@@ -214,16 +239,14 @@ cdef class ChangeDetector:
         for k in range(first, end):
             exposure[k] *= brightness * (1 + slope * order[k])
 
-    cdef void measure_scatter(self) noexcept:
-        """Add how much more than counting the open round differs from the last one.
+    cdef double step_from_last_round(self) noexcept:
+        """Return the variance beyond counting that the step from the last round could hide or show.
 
-        Projections are counted one after another, so a source that flickers or jumps within a round
-        changes their ratios. Unlike a change of state, that differs from round to round (von
-        Neumann, Ann. Math. Stat. 12, 367, 1941).
+        It is in units of the open round's own variance, as if all of the step were that round's.
         """
         cdef Py_ssize_t k, compared = 0
         cdef int i
-        cdef double new, last, step, variance, excess, total = 0
+        cdef double new, last, step, variance, total = 0, all_new = 0, all_last = 0
         for k in range(self.size):
             new, last = self.row(NEW_EXPOSURE)[k], self.row(LAST_EXPOSURE)[k]
             step = self.signal(NEW_COUNTS, k) * last - self.signal(LAST_COUNTS, k) * new
@@ -232,58 +255,96 @@ cdef class ChangeDetector:
             variance += 2 * new * new * self.row(LAST_BACKGROUND)[k]
             if new > 0 and last > 0 and variance > 0:
                 total, compared = total + step * step / variance, compared + 1
+                all_new, all_last = all_new + new, all_last + last
             for i in range(3 if new > 0 else 0):
                 self.row(LAST_COUNTS + i)[k] = self.row(NEW_COUNTS + i)[k]
-        if compared > 1:
-            excess = total / (compared - 1) - 1
-            self.now.scatter += excess
-            excess = min(excess, 2 * (max(self.now.usual_scatter, 0.0) + 1))
-            self.now.usual_scatter += (excess - self.now.usual_scatter) / min(
-                self.now.rounds, <int64_t> SCATTER_MEMORY
-            )
+        return (1 + all_new / all_last) * total / (compared - 1) - 2 if compared > 1 else INFINITY
+
+    cdef bint judge_scatter(self, double step, double exposure) noexcept:
+        """Note how far the round that was just summed strays. Return False if it is left out again.
+
+        Projections are counted one after another, so a source that flickers or jumps within a round
+        changes their ratios. Such a round differs both from the mean and from the last round. After
+        a change of state, only the first round does (von Neumann, Ann. Math. Stat. 12, 367, 1941).
+        """
+        if not self.checkpoints:
+            self.now.exposure = exposure
+            return True
+        cdef cnp.ndarray last = self.checkpoints[len(self.checkpoints) - 1]
+        cdef double* header = numbers_of(last)
+        cdef double statistic, dof, usual = max(self.now.usual_scatter, 0.0) + 1
+        statistic, dof = self.chi_squared(last)
+        cdef double from_mean = statistic / dof - 1 if dof > 0 else 0, excess = min(from_mean, step)
+        self.now.usual_scatter += (min(excess, 2 * usual) - self.now.usual_scatter) / min(
+            self.now.rounds, <int64_t> SCATTER_MEMORY
+        )
+        if excess > STRAY_ROUND * usual and self.now.strays < MOST_STRAYS:
+            self.now.strays += 1
+            if self.now.rounds == 1:  # either may be the stray one, so the newer takes over
+                memcpy(self.row(ALL_COUNTS), self.row(NEW_COUNTS), 3 * self.size * sizeof(double))
+                self.now.rounds, self.now.exposure = 0, exposure
+                self.checkpoints.pop()
+                return True
+            memset(self.row(ALL_BACKGROUND), 0, self.size * sizeof(double))
+            memcpy(self.row(ALL_COUNTS), header + HEADER, (len(last) - HEADER) * sizeof(double))
+            return False
+        self.now.strays = self.now.strays if excess > STRAY_ROUND * usual else 0
+        self.now.exposure += exposure
+        if self.now.rounds == 1:  # the same doubt, for a smaller difference
+            self.now.scatter = from_mean * header[EXPOSURE_BEFORE] * self.now.exposure / exposure
+            header[SCATTER_BEFORE] = self.now.scatter
+        self.now.scatter += excess * exposure
+        return True
 
     cdef (double, double) chi_squared(self, cnp.ndarray checkpoint) noexcept:
         """Return the statistic for a change at this checkpoint, and its degrees of freedom.
 
-        Each variance has a third of the deviation added, as in Bernstein's inequality. That keeps
-        rare outcomes from giving the statistic a longer tail than chi^2 has.
+        A deviation toward the long tail of a count has a third of itself added to the
+        variance, as in Bernstein's inequality. So rare outcomes give no longer a tail than chi^2.
         """
-        cdef Py_ssize_t k, first = 0, size = self.size, compared, dof = 0
+        cdef Py_ssize_t k = 0, size = self.size
         cdef const double* before = numbers_of(checkpoint) + HEADER
         cdef const double* sums = self.row(ALL_COUNTS)
         cdef bint had_background = cnp.PyArray_SIZE(checkpoint) > HEADER + 2 * size
-        cdef double early, late, old, new, step, variance, total = 0
+        cdef vec counts, early, late, old, new, step, variance, zero = splat(0)
+        cdef vec total = zero, compared = zero
+        cdef int n
         # Deviations are multiplied by the whole exposure, which saves a division.
-        while first < size:
-            compared = 0
-            for k in range(first, first + self.group):
-                early, late = before[size + k], sums[size + k] - before[size + k]
-                step = (sums[k] - before[k]) * early - before[k] * late
-                variance = early * late * sums[k]
-                if self.now.has_background:  # it counts twice, since it may itself be measured
-                    old = before[2 * size + k] if had_background else 0
-                    new = sums[2 * size + k] - old
-                    step -= new * early - old * late
-                    variance = early * late * max(sums[k] - old - new, 0.0)
-                    variance += 2 * (early * early * new + late * late * old) * (early * late > 0)
-                if variance > 0:
-                    total += step * step / (variance + fabs(step) * (early + late) * (1.0 / 3))
-                    compared += 1
-            dof += max(compared - 1, 0)
-            first += self.group
-        return total if self.has_rows else total / self.dispersion(checkpoint), dof
+        while k < size:
+            n = <int> min(size - k, <Py_ssize_t> LANES)
+            counts, early = load_first(sums + k, n), load_first(before + size + k, n)
+            late = load_first(sums + size + k, n) - early
+            step = counts * early - load_first(before + k, n) * (early + late)
+            variance = early * late * counts
+            if self.now.has_background:  # it counts twice, since it may itself be measured
+                old = load_first(before + 2 * size + k, n) if had_background else zero
+                new = load_first(sums + 2 * size + k, n) - old
+                step -= new * early - old * late
+                variance = early * late * vmax(counts - old - new, zero) + where_greater(
+                    early * late, zero, 2 * (early * early * new + late * late * old), zero
+                )
+            compared += where_greater(variance, zero, splat(1), zero)
+            total += quotient(
+                where_greater(variance, zero, step * step, zero),
+                where_greater(
+                    variance, zero, variance + vmax(step * (early - late), zero) * (1.0 / 3),
+                    splat(1),
+                ),
+            )
+            k += LANES
+        cdef double outcomes = vsum(compared), dof = outcomes - ceil(outcomes / self.group)
+        return vsum(total), dof
 
     cdef double dispersion(self, cnp.ndarray checkpoint) noexcept:
-        """Return the variance of the comparison at a checkpoint, over that of counting.
-
-        The excess counts twice, since one stray round shows only half of it in a step to the next.
-        """
+        """Return the variance of the comparison at a checkpoint, over that of counting."""
         cdef const double* header = numbers_of(checkpoint)
-        cdef double early = header[ROUNDS_BEFORE], late = self.now.rounds - early
+        cdef double early = header[EXPOSURE_BEFORE], late = self.now.exposure - early
+        if self.has_rows or not (early > 0 and late > 0):
+            return 1
         cdef double of_late = (self.now.scatter - header[SCATTER_BEFORE]) / late
-        cdef double excess = early * max(of_late, self.now.usual_scatter)
-        excess += late * header[SCATTER_BEFORE] / early
-        return 1 + 2 * max(excess, 0.0) / (early + late)
+        cdef double excess = max(of_late, self.now.usual_scatter)
+        excess += late / (early + late) * header[SCATTER_BEFORE] / early
+        return 1 + SCATTER_MARGIN * max(excess, 0.0)
 
     cdef int compare_spans(self, int64_t number) except -1:
         """Make the tests that are due after the round that this addition has finished."""
@@ -298,13 +359,16 @@ cdef class ChangeDetector:
             if span & (span - 1):  # it is no power of 2
                 continue
             statistic, dof = self.chi_squared(checkpoint)
-            if 0 < dof < statistic and statistic > chi2_limit(dof, self.z):
+            if 0 < dof < statistic and (
+                statistic > chi2_limit(dof, self.z) * self.dispersion(checkpoint)
+            ):
                 return self.raise_alarm(number)
             if 2 * span > min(before, TESTS_PER_SPAN * (before & -before)):
                 del self.checkpoints[i]
         checkpoint = cnp.PyArray_EMPTY(1, [HEADER + kept], cnp.NPY_DOUBLE, 0)
         numbers_of(checkpoint)[ROUNDS_BEFORE] = self.now.rounds
         numbers_of(checkpoint)[NEXT_ADDITION] = number + 1
+        numbers_of(checkpoint)[EXPOSURE_BEFORE] = self.now.exposure
         numbers_of(checkpoint)[SCATTER_BEFORE] = self.now.scatter
         memcpy(numbers_of(checkpoint) + HEADER, self.row(ALL_COUNTS), kept * sizeof(double))
         self.checkpoints.append(checkpoint)
@@ -317,7 +381,7 @@ cdef class ChangeDetector:
         self.last_change = located(places, statistics, number)
         self.first_change = self.first_change or self.last_change
         self.checkpoints, self.table = [], np.zeros((TABLE_ROWS, self.size))
-        self.now = Counters(0, 0, 0, 0, 0, 0, False)
+        self.now = Counters(0, 0, 0, 0, 0, 0, 0, 0, False)
         return 0
 
 
