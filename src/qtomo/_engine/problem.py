@@ -194,6 +194,8 @@ class Optimum:
     # The variance of each count over what the noise says, if it is less, as after a stream's decay.
     # Only error bars without replicates use it. The others are then a little too wide.
     variance_ratios: Reals | None = None
+    is_adaptive = False  # whether later settings may have been chosen from earlier counts
+    adaptation_bias: Complexes | None = None  # what that adds to ρ, once it has been found
 
     def __init__(
         self, problem: Problem, counts: Reals, rho: Complexes, intensity: float = 1.0

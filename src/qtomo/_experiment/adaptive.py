@@ -16,10 +16,11 @@ _RANDOM_BASES = 251  # for each dimension. It is a prime, so that their combinat
 # For every three products of standard bases there are four settings with an outcome that the
 # estimate forbids. For a pair that makes 12, and its small eigenvalues need at least 9.
 _FORBIDDING = 4 / 3
-# Their share of the shots, while the estimate is pure within its errors and once it is not. They
-# say less about the leading eigenvector than the others do. Both shares were tuned on pairs and
-# triples with up to 20 % of white noise, where they do as well as an A-optimal design.
-_SHARE_IF_PURE, _SHARE_IF_MIXED = 0.2, 0.5
+# Their share of the shots, for dimensions up to 6, up to 12 and beyond. They say less about the
+# leading eigenvector than the others do, so they get less while the estimate is pure within its
+# errors, and at least the second share once it is not. The shares were tuned on two to four qubits
+# with up to 20 % of white noise. For pairs they do as well as an A-optimal design.
+_SHARES, _SMALL, _MIDDLE = (0.2, 0.5, 0.7), 6, 12
 _GOLDEN = (math.sqrt(5) - 1) / 2  # Its multiples spread evenly, modulo 1.
 _ROUNDING = 1e-9
 
@@ -63,10 +64,11 @@ class AdaptiveSettings:
             if total < count:
                 raise InputError(f"total must be at least {count}, a shot for each setting")
             return self._measurement(kets), np.full(count, total // count)
-        share = _SHARE_IF_PURE if (1 - largest) * counted < d * d else _SHARE_IF_MIXED
+        is_mixed = (1 - largest) * counted > d * d
+        share = _SHARES[max((d > _SMALL) + (d > _MIDDLE), is_mixed)]
         ends = (total * _cumulative(standard, extra, share) + turn * _GOLDEN % 1).astype(np.intp)
         shots = ends[1:] - ends[:-1]
-        if total < (standard + extra) / _SHARE_IF_PURE:
+        if not shots.all():
             kets, shots = kets[shots > 0], shots[shots > 0]
         return self._measurement(kets), shots
 

@@ -32,11 +32,11 @@ def kets_of(grid: Grid) -> Complexes | None:
 def joined_product(grids: Sequence[Grid]) -> Grid | None:
     """Return the rows of all grids in one with their subsystems, or None if that would be slow."""
     first = grids[0]
-    if any(grid.dims != first.dims for grid in grids):
+    if any(len(grid.sites) != len(first.sites) for grid in grids):
         return None
     if all(_have_same_sites(grid, first) for grid in grids):
         return Grid(first.sites, np.concatenate([grid.rows for grid in grids]), first.columns)
-    if len(first.sites) == 1:
+    if len(first.sites) == 1 or any(grid.dims != first.dims for grid in grids):
         return None
     columns = _digits(first, first.columns)
     if not all(np.array_equal(_digits(grid, grid.columns), columns) for grid in grids):
@@ -58,7 +58,7 @@ def joined_product(grids: Sequence[Grid]) -> Grid | None:
 
 def _have_same_sites(a: Grid, b: Grid) -> bool:
     pairs = zip((*a.sites, a.columns), (*b.sites, b.columns), strict=True)
-    return a is b or all(x is y or np.array_equal(x, y) for x, y in pairs)
+    return a is b or all(x.shape == y.shape and x.tobytes() == y.tobytes() for x, y in pairs)
 
 
 def _digits(grid: Grid, entries: Indices) -> Indices:

@@ -79,6 +79,7 @@ class Kind:
     example: str
     targets: str  # what --target may name
     fit: Callable[..., Any]  # what ``qtomo.fit`` calls with the record and its options
+    find_changes: Callable[..., Any] | None = None  # what the command ``changes`` calls
     # The command's own flags, with their argparse settings: the options of ``analyse``.
     flags: ClassVar[Mapping[str, Fields]] = {}
     error_flags: ClassVar[Mapping[str, Fields]] = _BOOTSTRAP_FLAGS  # those that ask for error bars

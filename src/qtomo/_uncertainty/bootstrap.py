@@ -18,6 +18,7 @@ from .._util.checks import MAX_ARRAY_BYTES, choice, integer, stream_key, wrong
 from .._util.methods import seed_text
 from .._util.progress import Progress
 from .._util.threads import thread_count
+from .adaptation import ADAPTATION
 from .collecting import Block, Collector
 from .directions import fixed_parts, probe_states
 from .ensemble import Ensemble, new_ensemble
@@ -257,6 +258,7 @@ def _replicates_text(n: int, seed: Seed, repeats: Repeats) -> str:
         f"A bootstrap [efron] drew {n} replicates about {source}{seed_text(seed)}, and fitted "
         "each in the same way."
     )
+    text += ADAPTATION * (repeats.at.is_adaptive and not repeats.observed)
     if repeats.apparatus is None and repeats.at.problem.model.apparatus is None:
         return f"{text} It takes the operators as exact."
     return f"{text} Each was taken with an apparatus drawn from the uncertainty of its calibration."

@@ -122,7 +122,8 @@ def best_fit(at: Optimum, options: FitOptions, gap: float) -> Repeats:
     best = _likelihood_options(options.rank)
     estimator = (options.method, options.likelihood, options.form)
     if estimator != (best.method, best.likelihood, best.form) or not gap < _NEAR_OPTIMUM:
-        at = unchecked_fit(at.problem, at.counts, best, thread_count(None))
+        other, at = at, unchecked_fit(at.problem, at.counts, best, thread_count(None))
+        at.variance_ratios, at.is_adaptive = other.variance_ratios, other.is_adaptive
     return Repeats(at, best)
 
 

@@ -16,6 +16,7 @@ from .._engine.result import Result, optimum_of
 from .._quantum.descriptions import description_of
 from .._util import Caveat, Flags, InputError
 from .._util.checks import number, require_all
+from .adaptation import ADAPTATION, adaptation_bias
 from .curvature import judged
 from .directions import fixed_parts, keep_propagator, probe_states, propagator_for
 from .estimate import Estimate, as_number, new_estimate
@@ -72,6 +73,8 @@ def propagated(
     numbers = numbers or (
         *map(as_number, one_step(at, Quantity.checked(*call), z, not fit.undetermined)),
     )
+    if at.is_adaptive:
+        numbers = _with_adaptation(at, Quantity.checked(*call), numbers)
     value, corrected, std, low, high = numbers
     fields = {
         "value": value, "std": std, "low": low, "high": high, "level": level, "method": "one-step",
@@ -80,6 +83,18 @@ def propagated(
     if is_linear:  # any other correction waits for the check on simulated repeats
         fields["corrected"] = corrected
     return new_estimate(fields)
+
+
+def _with_adaptation(at: Optimum, quantity: Quantity, numbers: tuple[Any, ...]) -> tuple[Any, ...]:
+    """Return the numbers with an interval that also holds if the fit has the bias of adaptation."""
+    model, (value, corrected, std, *ends) = at.problem.model, numbers
+    plain, biased = values_at(quantity, model, np.array([at.rho, at.rho + adaptation_bias(at)]))
+    limits, shift = quantity.limits(at.rho, model.wrap), as_reals(plain - biased)
+    low, high = map(as_reals, ends)
+    low = np.minimum(low, (low + shift).clip(*limits))
+    high = np.maximum(high, (high + shift).clip(*limits))
+    shaped = (as_number(x.view(plain.dtype).reshape(plain.shape)) for x in (low, high))
+    return value, corrected, std, *shaped
 
 
 def _review(
@@ -110,7 +125,7 @@ def _review(
         )
         caveats.append(Caveat("nonlinear", text))
     return {
-        "_recorded": tuple(caveats), "_origin": origin_of(fit, _TEXT),
+        "_recorded": tuple(caveats), "_origin": origin_of(fit, _TEXT + ADAPTATION * optimum_of(fit).is_adaptive),
         "corrected": corrected if is_correctable else value, "bias_unknown": not is_correctable,
     }  # fmt: skip
 

@@ -15,6 +15,7 @@ from .._engine.worker import Worker
 from .._experiment.measurement import Measurement
 from .._util import Complexes, InputError, Reals
 from .._util.progress import Progress
+from .adaptation import adaptation_bias
 
 # Auxiliary runs number their replicates from here, beyond any of a bootstrap's own.
 _FIRST_AUXILIARY = 2**40
@@ -62,6 +63,8 @@ class Repeats(NamedTuple):
         rho, observed = (at.rho, self.observed) if state is None else (state, False)
 
         def expected() -> Reals:
+            if at.is_adaptive:  # the settings stay as they were, so the bias of their choice is added
+                return at.expected_for(rho + adaptation_bias(at))
             return at.expected if state is None else at.expected_for(state)
 
         truth = Truth(rho, at.counts, expected, observed, self.excess, linear, self._shift(rho))

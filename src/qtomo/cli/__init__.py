@@ -7,8 +7,8 @@ from argparse import Namespace
 from collections.abc import Sequence
 
 from .._util.errors import InputError
-from . import output
-from .arguments import check_flags, parser, with_flags
+from . import changes, output
+from .arguments import CHANGES, check_flags, parser, with_flags
 from .console import expanded, prepare, show, tell
 from .provenance import Run
 from .sweep import analyse_all
@@ -30,6 +30,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     args = parser().parse_args(words)
     args.files = [name for pattern in args.files for name in expanded(pattern)]
     try:
+        if args.command == CHANGES:
+            changes.run(args)
+            return 0
         with Run(args, words) as args.run:
             output.check_destinations(args)
             check_flags(args)

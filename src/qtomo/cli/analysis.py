@@ -57,7 +57,7 @@ class Analysis:
     def _fit(self, args: Namespace, content: Any) -> None:
         """Fit the record in what was loaded, and draw the ensemble if one is wanted."""
         kind, run = self.kind, args.run
-        data = _record(kind, self.file, content)
+        data = record_in(kind, self.file, content)
         flags = (kind.flags_of(content) if data is not content else {}) | given(args, *kind.flags)
         from_file = functools.partial(_read_target, run)
         self.target = None if args.target is None else kind.target(args.target, data, from_file)
@@ -135,7 +135,7 @@ def caught_warnings() -> Iterator[list[Caveat]]:
     caveats += dict.fromkeys(Caveat(getattr(x, "code", OTHER), str(x)) for x in messages)
 
 
-def _record(kind: Kind, name: str, content: Any) -> Any:
+def record_in(kind: Kind, name: str, content: Any) -> Any:
     """Return the record in what was loaded. A saved fit gives its data, to be fitted again."""
     data = content.data if isinstance(getattr(content, "data", None), Record) else content
     if isinstance(data, kind.record):

@@ -5,11 +5,13 @@ import re
 from collections.abc import Mapping
 from typing import Any, NoReturn
 
-from .._kinds.kind import Fields, kinds
+from .._kinds.kind import Fields, Kind, kinds
 from .._util.checks import integer, number
 from .._util.errors import InputError
 from .._version import __version__
+from ..io.options import Options
 
+CHANGES = "changes"  # the one command that fits nothing
 _EXIT = "Exit status: 0 for success, 2 for bad input, 3 if the fit did not converge."
 # The flags that apply only with --method bayes, and those that apply only without it.
 OF_POSTERIORS, OF_FITS = ("prior", "draws"), ("likelihood", "form", "beta", "bootstrap")
@@ -153,18 +155,53 @@ def parser() -> argparse.ArgumentParser:
         sweeps = command.add_argument_group("sweeps", "Several files, or --by, give one table.")
         _add(sweeps, _SWEEPS)
         _add(command.add_argument_group("the fit"), {**kind.flags, **_FITTING})
-        reading = command.add_argument_group(
-            "reading the file", "The layout is found from the content. COL is a header, or a "
-            "position from 0.",
-        )  # fmt: skip
-        _add(reading, {x: _READING[x] for x in (*kind.reading.options, *_ANY_TABLE)})
-        command.set_defaults(kind=kind)
+        _add_reading(command, kind)
+    _add_changes(commands, next(kind for kind in kinds() if kind.find_changes))
     return top
+
+
+def _add_reading(command: argparse.ArgumentParser, kind: Kind) -> None:
+    """Make a command read the files of this kind."""
+    text = "The layout is found from the content. COL is a header, or a position from 0."
+    reading = command.add_argument_group("reading the file", text)
+    _add(reading, {x: _READING[x] for x in (*kind.reading.options, *_ANY_TABLE)})
+    command.set_defaults(kind=kind)
+
+
+def _add_changes(commands: Any, kind: Kind) -> None:
+    purpose = "find jumps and drift in counts that are in the order of time"
+    command = commands.add_parser(
+        CHANGES,
+        help=purpose,
+        description=f"{purpose.capitalize()}. Example: qtomo {CHANGES} night.csv --by time",
+        epilog="Exit status: 0 for success, whether or not a change is seen, and 2 for bad input.",
+        usage="%(prog)s FILE [FILE ...] [options]",
+        prog=f"qtomo {CHANGES}",
+        allow_abbrev=False,
+    )
+    text = "one that repeats its settings, or one for each time"
+    command.add_argument("files", metavar="FILE", nargs="+", help=text)
+    rate = {"type": float, "metavar": "P", "help": "for each round of settings (default 1e-6)"}
+    by = _COLUMNS | {"help": "the column that tells the times apart, or the word sheet"}
+    _add(command, {"by": by, "false_alarm_rate": rate, "json": OUTPUTS["json"]})
+    _add_reading(command, kind)
 
 
 def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
     """Return those of these options that the command has and that have a value."""
     return {name: value for name in names if (value := getattr(args, name, None)) is not None}
+
+
+def load_options(args: argparse.Namespace) -> dict[str, Any]:
+    """Return the options for ``load``. A repeatable flag that was given once is not a list."""
+    options = given(args, *vars(Options()))
+    options["kind"] = args.kind.name if args.kind.reading.implied_by_command else None
+    return {name: one_or_list(value) for name, value in options.items()}
+
+
+def one_or_list(value: Any) -> Any:
+    """Return the only entry of a list, and anything else as it is."""
+    return value[0] if isinstance(value, list) and len(value) == 1 else value
 
 
 def check_flags(args: argparse.Namespace) -> None:

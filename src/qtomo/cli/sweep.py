@@ -10,10 +10,9 @@ from .._util import InputError
 from .._util.display import Rows, listed
 from .._util.immutable import column_rows
 from ..io.loading import load
-from ..io.options import Options
 from ..io.series import KEY, member_name, members
 from .analysis import Analysis, caught_warnings
-from .arguments import given
+from .arguments import load_options, one_or_list
 
 
 class Sweep(NamedTuple):
@@ -82,17 +81,10 @@ class Sweep(NamedTuple):
         return list(dict.fromkeys(rows))
 
 
-def _load_options(args: Namespace) -> dict[str, Any]:
-    """Return the options for ``load``. A repeatable flag that was given once is not a list."""
-    options = given(args, *vars(Options()))
-    options["kind"] = args.kind.name if args.kind.reading.implied_by_command else None
-    options |= {x: args.run.read(x, options[x]) for x in ("conf", "vacuum") if x in options}
-    return {k: x[0] if isinstance(x, list) and len(x) == 1 else x for k, x in options.items()}
-
-
 def analyse_all(args: Namespace) -> Sweep:
     """Return the analyses of all records. In a sweep, a bad one leaves its error in its place."""
-    files, options = [args.run.read("data", name) for name in args.files], _load_options(args)
+    files, options = [args.run.read("data", name) for name in args.files], load_options(args)
+    options |= {x: args.run.read(x, options[x]) for x in ("conf", "vacuum") if x in options}
     if not args.run.in_sweep:
         result = Analysis(
             args, args.files[0], lambda: load(files if args.per_setting else files[0], **options)
@@ -103,7 +95,7 @@ def analyse_all(args: Namespace) -> Sweep:
     named = dict(zip(args.files, files, strict=True))
     source = files[0] if not several else named if len(named) == len(files) else args.files
     with caught_warnings() as caught:
-        found = members(source, by[0] if len(by) == 1 else args.by, options)
+        found = members(source, one_or_list(args.by), options)
     keys = [key if isinstance(key, tuple) else (key,) for key in found]
     width = max(map(len, keys))
     outer = ["file", "sheet"][not several :][: max(width - len(by), several)]

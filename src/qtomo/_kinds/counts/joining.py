@@ -56,7 +56,13 @@ class _UsedOnce(MeasurementModel):
     ) -> Inversion:
         return Inversion(cost)
 
+    def dual(self) -> None:
+        return None
 
-def engine_for_one_fit(problem: CountProblem, options: FitOptions, threads: int | None) -> Engine:
-    """Return an engine that is quick to make."""
-    return Engine(Problem(_UsedOnce(problem.measurement), problem.noise), options, threads)
+
+def engine_for_one_fit(
+    problem: CountProblem, options: FitOptions, threads: int | None, adjustable: bool = False
+) -> Engine:
+    """Return an ``Engine`` that is quick to make."""
+    model = _UsedOnce(problem.measurement)
+    return Engine(Problem(model, problem.noise), options, threads, adjustable)

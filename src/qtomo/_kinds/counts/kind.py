@@ -17,7 +17,7 @@ from ..._quantum import measures, states
 from ..._quantum.forms import FORMS
 from ..._quantum.inputs import density_matrix
 from ..._util import Complexes, Reals, require_shape
-from ..._util.checks import number, qubit_count, real_array
+from ..._util.checks import choice, number, qubit_count, real_array
 from ..kind import Fields, Figure, FromFile, LabelledKind, Picture, Saved, as_number, legend, parts
 from ..reading import LABELLED_OPTIONS, Reading
 from ..saving import (
@@ -31,7 +31,7 @@ from ..saving import (
 )
 from .changes import find_changes
 from .fitting import fit
-from .record import Data, data_of, problem_and_counts, variance_ratios_of, with_variance_ratios
+from .record import Data, as_adaptive, data_of, problem_and_counts, variance_ratios_of, with_variance_ratios
 from .result import Fit, fit_of_row
 
 _DATA = ("measurement", "counts", "exposure", "background", "errors")
@@ -41,8 +41,9 @@ _PROBLEM = ("measurement", "exposure", "background")
 def _data(measurement: Measurement, counts: Any, errors: Any, **rest: Any) -> Data:
     errors = rest.pop("mean_errors", errors)
     if errors is None:
-        ratios = rest.pop("variance_ratios", None)
+        ratios, adaptive = rest.pop("variance_ratios", None), rest.pop("adaptive", False)
         data = Data(measurement, counts, **rest)
+        data = as_adaptive(data) if choice("adaptive", adaptive, (False, True)) else data
         return data if ratios is None else with_variance_ratios(data, _ratios(ratios, data))
     refuse_background_errors(rest.get("background_errors"))
     held = Observables.restored(measurement, rest["exposure"], rest["background"])
@@ -62,8 +63,9 @@ def _errors(data: Data) -> Fields:
     scaled = data.errors is not None and data.exposure is not None
     if scaled:
         return {"errors": None, "mean_errors": data.errors}
-    ratios = variance_ratios_of(data)
-    return background_error_fields(data) | ({} if ratios is None else {"variance_ratios": ratios})
+    # Older releases refuse these two, and so they are saved only where they apply.
+    of_stream = {"variance_ratios": variance_ratios_of(data), "adaptive": data.adaptive or None}
+    return background_error_fields(data) | {k: x for k, x in of_stream.items() if x is not None}
 
 
 def _fit(**fields: Any) -> Fit:

@@ -7,16 +7,16 @@ state (Wilks, Ann. Math. Stat. 9, 60, 1938).
 
 import math
 from collections.abc import Sequence
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import numpy as np
 
+from ..._core.inference import row_totals
 from ..._core.records import located
 from ..._core.runtime import Status
 from ..._engine.options import FitOptions
-from ..._engine.problem import Optimum
-from ..._experiment.measurement import unchecked_probabilities
 from ..._uncertainty.misfit import chi2_tail
+from ..._util import Complexes, Reals
 from .joining import Counted, engine_for_one_fit, joined_problem
 
 # The numbers of three additions: the likeliest first one after a change, the latest that may be
@@ -42,57 +42,74 @@ def compare_measurements(
     due = [span for span in spans if 2 * now // span != 2 * before // span]
     if not due:
         return None
-    counted = _at_one_brightness([_with_noisy_background(x) for _, x in parts])
-    pooled, d = _log_likelihood(counted), counted[0].measurement.dim
-
-    def statistic(span: int) -> float:
-        gain = _log_likelihood(counted[:-span]) + _log_likelihood(counted[-span:]) - pooled
-        return 2 * gain if math.isfinite(gain) else 0
-
-    dof = d * d - (counted[0].exposure is None)
-    if chi2_tail(max(map(statistic, due)), dof) >= rate / len(due):
+    pooled = _Pooled([x for _, x in parts])
+    if chi2_tail(max(map(pooled.statistic, due)), pooled.dof) >= rate / len(due):
         return None
     spans.reverse()
-    return located([parts[-span][0] for span in spans], [*map(statistic, spans)], additions - 1)
+    statistics = [*map(pooled.statistic, spans)]
+    return located([parts[-span][0] for span in spans], statistics, additions - 1)
 
 
-def _with_noisy_background(part: Counted) -> Counted:
-    """Return counts with twice the variance of their background, which may itself be measured."""
-    if part.background is None:
-        return part
-    return part._replace(counts=part.counts + part.background, background=2 * part.background)
+class _Pooled:
+    """The counts of some measurements, with one solver that can fit any of them."""
+
+    def __init__(self, parts: Sequence[Counted]) -> None:
+        problem, counts = joined_problem(parts)
+        self._counts, self._exposure, self._background = counts, problem.exposure, problem.background
+        if problem.background is not None:  # its variance counts twice, since it may be measured
+            self._counts, self._background = counts + problem.background, 2 * problem.background
+        self._is_poisson, d = problem.noise.has_free_intensity, problem.model.dim
+        self.dof = d * d - (not self._is_poisson)
+        rows = [x.counts.size if counts.ndim == 1 else len(x.counts) for x in parts]
+        self._starts, self._born = np.cumsum([0, *rows[:-1]]), problem.model.born()
+        is_adjustable = self._is_poisson or problem.background is not None
+        self._engine = engine_for_one_fit(problem, _OPTIONS, None, is_adjustable)
+        rho: Complexes | None = np.eye(d, dtype=complex) / d
+        self._whole = math.nan
+        for _ in range(_BRIGHTNESS_PASSES if self._is_poisson else 1):
+            if rho is not None:
+                self._include_brightness(rho)
+                self._whole, rho = self._fit(slice(None))
+
+    def _include_brightness(self, rho: Complexes) -> None:
+        """Scale each measurement's exposures so that this state predicts its total."""
+        if self._exposure is None:
+            return
+        signal = self._counts if self._background is None else self._counts - self._background
+        seen, predicted = (
+            np.add.reduceat(x.reshape(len(x), -1).sum(1), self._starts)
+            for x in (signal, self._exposure * self._born.apply(rho).reshape(signal.shape))
+        )
+        factors = np.divide(seen.clip(0.5), predicted, np.ones(len(seen)), where=predicted > 0)
+        rows = np.diff(self._starts, append=len(signal))
+        self._exposure = np.ascontiguousarray((self._exposure.T * factors.repeat(rows)).T)
+
+    def _fit(self, rows: slice) -> tuple[float, Complexes | None]:
+        """Return the log-likelihood and the state of these rows, or NaN if they hold no signal."""
+        counts, exposure, background = (
+            None if x is None else _only(x, rows)
+            for x in (self._counts, self._exposure, self._background)
+        )
+        status, rho, _, _, total, *_ = self._engine.run(
+            cast(Reals, counts), False, exposure, background
+        )
+        if status > Status.OUT_OF_BUDGET:
+            return math.nan, None
+        n, extra = self._counts[rows], 0 if background is None else background[rows]
+        gains = row_totals(n - extra) if exposure is None else total * exposure[rows]
+        p = self._born.apply(rho).reshape(self._counts.shape)[rows]
+        expected = np.maximum(gains * p + extra, 1e-300)
+        return float(np.vdot(n, np.log(expected)) - expected.sum()), rho
+
+    def statistic(self, span: int) -> float:
+        """Return twice the gain of fitting the last ``span`` measurements apart, or 0 if none is."""
+        split = int(self._starts[-span])
+        gain = self._fit(slice(split))[0] + self._fit(slice(split, None))[0] - self._whole
+        return 2 * gain if math.isfinite(gain) else 0
 
 
-def _at_one_brightness(parts: list[Counted]) -> list[Counted]:
-    """Return Poisson counts with exposures that include the brightness of each measurement."""
-    d = parts[0].measurement.dim
-    rho = np.eye(d, dtype=complex) / d
-    for remaining in range(_BRIGHTNESS_PASSES - 1, -1, -1):
-        for i, (measurement, counts, exposure, background, _) in enumerate(parts):
-            if exposure is None:
-                return parts
-            signal = counts.sum() - (0 if background is None else background.sum())
-            predicted = np.vdot(exposure, unchecked_probabilities(measurement, rho))
-            if predicted > 0:
-                parts[i] = parts[i]._replace(exposure=exposure * (max(signal, 0.5) / predicted))
-        if remaining and (at := _fit(parts)) is not None:
-            rho = at.rho
-    return parts
-
-
-def _fit(parts: Sequence[Counted]) -> Optimum | None:
-    """Return the fit of these measurements together, or None if they hold no signal."""
-    problem, counts = joined_problem(parts)
-    engine = engine_for_one_fit(problem, _OPTIONS, None)
-    status, rho, _, _, total, *_ = engine.run(counts, False)
-    if status > Status.OUT_OF_BUDGET:
-        return None
-    return Optimum(problem, counts, rho, problem.noise.intensity(total, engine.unit, len(counts)))
-
-
-def _log_likelihood(parts: Sequence[Counted]) -> float:
-    """Return the largest log-likelihood of these measurements, or NaN if they hold no signal."""
-    if (at := _fit(parts)) is None:
-        return math.nan
-    expected = np.maximum(at.expected, 1e-300)
-    return float(np.vdot(at.counts, np.log(expected)) - expected.sum())
+def _only(table: Reals, rows: slice) -> Reals:
+    """Return a table with zeros outside these rows."""
+    result = np.zeros(table.shape)
+    result[rows] = table[rows]
+    return result

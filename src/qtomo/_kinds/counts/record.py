@@ -19,7 +19,7 @@ from ..._quantum.inputs import density_matrix
 from ..._uncertainty.estimate import Estimate
 from ..._util import ArrayLike, Caveat, InputError, Reals, Record, Seed
 from ..._util.caveats import with_caveats
-from ..._util.checks import instance, number, wrong
+from ..._util.checks import choice, instance, number, wrong
 from ..._util.immutable import forwarded, frozen
 from ..._util.sdks import series_as_dict
 from .joining import Counted, joined_arrays, joined_problem
@@ -45,7 +45,8 @@ class Data(Record):
     attributes they have the shape of the counts, or are None. ``errors`` are the standard errors
     of expectation values, or None. ``statistics`` is "multinomial", "poisson" or "normal".
     ``dims`` are the measurement's. ``columns`` pairs each column of a loaded table with what it was
-    taken for.
+    taken for. ``adaptive`` says that settings may have been chosen from earlier counts, as ``join``
+    describes.
 
     >>> qt.Data(qt.Measurement.from_labels(list("HVDR")), [9, 1, 10, 5], exposure=[1, 1, 2, 1])
     <Data: 25 Poisson counts of shape (4,), dimension 2>
@@ -62,6 +63,7 @@ class Data(Record):
     errors: Reals | None = forwarded("_problem.errors")
     dims: tuple[int, ...] = forwarded("_problem.measurement.dims")
     statistics: str = forwarded("_problem.noise.name")
+    adaptive: bool = False
     _problem: CountProblem
     _doubts: tuple[Caveat, ...] = ()  # of direct means
     _variance_ratios: Reals | None = None  # each count's variance over its mean, after decay
@@ -194,12 +196,15 @@ class Data(Record):
         return cls.from_observables(names, np.multiply(signs, values), sigmas)
 
     @classmethod
-    def join(cls, records: Iterable[Data]) -> Self:
+    def join(cls, records: Iterable[Data], *, adaptive: bool = False) -> Self:
         """Return several records of one state as one, with their settings one after another.
 
         They must have the same ``statistics``. Repeated settings stay apart, so that the test of
         the fit can compare them. Poisson counts share one intensity: their exposures must have one
         unit, in which a record without any has 1. ``Measurement.join`` gives the shape.
+
+        Give ``adaptive=True`` if later settings were chosen from earlier counts. Near a pure state
+        that biases the fit a little, and the error bars then allow for it.
 
         >>> first, second = (qt.Data.from_dict({x: {"0": 70, "1": 30}}) for x in "XZ")
         >>> qt.Data.join([first, second]).measurement.labels
@@ -220,6 +225,10 @@ class Data(Record):
             arrays = [getattr(x, name) for x in parts]
             if (joined := joined_arrays(arrays, counts, whole.counts.shape, default)) is not None:
                 vars(whole)[name] = joined
+        if choice("adaptive", adaptive, (False, True)) or any(x.adaptive for x in parts):
+            if whole.errors is not None:
+                raise InputError("adaptive=True is for counts, and these are expectation values")
+            as_adaptive(whole)
         if doubts := tuple(dict.fromkeys(doubt for x in parts for doubt in x._doubts)):
             vars(whole)["_doubts"] = doubts
         return whole
@@ -268,6 +277,12 @@ class Data(Record):
 
 data_of = Data._of
 variance_ratios_of: Callable[[Data], Reals | None] = operator.attrgetter("_variance_ratios")
+
+
+def as_adaptive(data: Data) -> Data:
+    """Note in a record that is being made that its settings may depend on its counts."""
+    vars(data)["adaptive"] = True
+    return data
 
 
 def with_variance_ratios(data: Data, ratios: Reals) -> Data:

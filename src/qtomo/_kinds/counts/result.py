@@ -80,13 +80,14 @@ class Fit(TestedResult):
     def _build_optimum(self) -> Optimum:
         problem, counts = problem_and_counts(self.data)
         if (ratios := variance_ratios_of(self.data)) is None:
-            return Optimum(problem, counts, self.rho, self.intensity)
-        # Weighted counts scatter as so many more unweighted ones would (Kish, Survey Sampling, 1965).
-        factor = 1 / extremes(ratios)[1]
-        if problem.background is not None:
-            problem = CountProblem(problem.measurement, problem.exposure, factor * problem.background)
-        at = Optimum(problem, factor * counts, self.rho, factor * self.intensity)
-        at.variance_ratios = factor * ratios
+            at = Optimum(problem, counts, self.rho, self.intensity)
+        else:  # They scatter as so many more unweighted counts would (Kish, Survey Sampling, 1965).
+            factor = 1 / extremes(ratios)[1]
+            if (background := problem.background) is not None:
+                problem = CountProblem(problem.measurement, problem.exposure, factor * background)
+            at = Optimum(problem, factor * counts, self.rho, factor * self.intensity)
+            at.variance_ratios = factor * ratios
+        at.is_adaptive = self.data.adaptive
         return at
 
     def _describe(self) -> Summary:

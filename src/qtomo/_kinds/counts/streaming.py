@@ -26,7 +26,7 @@ from .changes import FALSE_ALARM_RATE, Change, checked_rate
 from .fitting import Fitter, engine_for, engine_of, fitter_of
 from .history import History
 from .joining import engine_for_one_fit, joined_arrays, joined_problem
-from .record import Data, data_of, problem_of, with_variance_ratios
+from .record import Data, as_adaptive, data_of, problem_of, with_variance_ratios
 from .result import Fit, fit_of
 
 _MOST_SHOTS = 10**12  # of a suggestion. Beyond it, rounding could lose a shot.
@@ -161,14 +161,14 @@ class StreamingFitter:
 
     def _with_engine(self) -> tuple[Data, Engine] | None:
         """Return what is held and the engine that fits it, or None if there are no counts."""
-        if not self._others:
+        if self._joined is None and not self._others:
             if (data := held_data(self._base, self._tally)) is None:
                 return None
             if self._decay < 1:
                 with_variance_ratios(data, self._tally.variance_ratios(self._is_poisson))
             return data, self._own_engine()
         if self._joined is None and (held := self._history.held()):
-            data = data_of(*joined_problem([counted for _, counted in held]))
+            data = as_adaptive(data_of(*joined_problem([counted for _, counted in held])))
             if self._decay < 1:
                 ratios = [part.tally.variance_ratios(self._is_poisson) for part, _ in held]
                 whole = joined_arrays(ratios, ratios, data.counts.shape, 0)
@@ -282,7 +282,7 @@ class StreamingFitter:
         """Fit what is held, without making its Fit, and keep the state and the gap."""
         state: tuple[Complexes | None, float] = None, math.nan
         tally, outcome = self._tally, None
-        if self._others:
+        if self._others or self._joined:
             if (held := self._with_engine()) is not None:
                 engine, background = held[1], held[0].background
                 outcome = engine.run(held[0].counts, False)
