@@ -85,6 +85,7 @@ bench: .venv/built .venv/test .venv-kwiat/ready
 	$(BIN)/python -m pytest bench --benchmark-columns=min,median,max
 	$(BIN)/python bench/latency.py
 	$(BIN)/python bench/whole_calls.py
+	$(BIN)/python bench/turns.py
 	$(BIN)/python bench/scaling.py
 	$(BIN)/python bench/compare.py
 	$(BIN)/python bench/corners.py

@@ -70,13 +70,17 @@ def gains(trials: int, rng: np.random.Generator) -> None:
             ])  # fmt: skip
         before, after, *covered = np.mean(rows, 0)
         shares = " | ".join(f"{100 * x:.0f} %" for x in covered)
-        print(f"| {name} | {before:.1e} | {after:.1e} | {before / after:.1f} | {shares} |", flush=True)
+        print(
+            f"| {name} | {before:.1e} | {after:.1e} | {before / after:.1f} | {shares} |", flush=True
+        )
 
 
 def under_decay(trials: int, rng: np.random.Generator) -> None:
     print("\n| With decay | Measure | std / scatter | Covered |\n|---|---|--:|--:|")
     rho, bell, settings = qt.states.werner(0.85), qt.states.bell("psi-"), PAULI(2)
-    projections = qt.Measurement.from_kets(np.linalg.eigh(settings.operators())[1][..., -1].reshape(-1, 4))
+    projections = qt.Measurement.from_kets(
+        np.linalg.eigh(settings.operators())[1][..., -1].reshape(-1, 4)
+    )
 
     def tables(stream: qt.StreamingFitter) -> None:
         stream.add(draw(settings, rho, 100, rng))

@@ -101,7 +101,13 @@ def steady_cases() -> Iterator[tuple[str, qt.Measurement, np.ndarray, Counting, 
     yield "Measured accidentals", PROJECTIONS, pair(), noisy, 5
     yield "Suggested settings", PAULI, pair(), suggested, 20
     yield "Suggested settings, pure pair", PAULI, pair(1), suggested, 20
-    yield "Suggested projections, varying brightness", PROJECTIONS, pair(), suggested_projections, 50
+    yield (
+        "Suggested projections, varying brightness",
+        PROJECTIONS,
+        pair(),
+        suggested_projections,
+        50,
+    )
 
 
 def new_stream(settings: qt.Measurement, **options: Any) -> qt.StreamingFitter:

@@ -37,6 +37,13 @@ def batch(*rows, **options):
     return qt.Fitter(ONE, **options).fit_many([FINE.counts, *rows])
 
 
+def jumped():
+    stream = qt.StreamingFitter(ONE)
+    for counts in (FINE.counts, FINE.counts[::-1]):
+        stream.add(counts)
+    return stream.fit()
+
+
 # For each code, a result that has it, and whether making that result warns of it.
 CASES = [
     ("not_converged", lambda: qt.fit(pair(), max_iterations=1, tol=1e-9), True),
@@ -50,6 +57,7 @@ CASES = [
     ("incomplete", lambda: batch([[0, 0], [5, 5], [5, 5]]), True),
     ("incomplete", lambda: qt.fit(qt.ProcessData(list("HV"), ONE, np.full((2, 3, 2), 50))), True),
     ("misfit", lambda: qt.fit(DRIFTED), False),
+    ("source_changed", jumped, False),
     ("misfit", lambda: qt.bootstrap(qt.fit(DRIFTED), 60, seed=1), True),
     ("not_physical", lambda: qt.fit(PURE, method="linear"), False),
     (

@@ -30,10 +30,14 @@ def run(tmp_path, monkeypatch):
     return output
 
 
-def test_the_live_loop_follows_the_phase(run):
-    table = np.loadtxt(run("live_loop.py")[1:])
-    assert table[-1, 1] > 0.5
-    assert abs(table[:, 3] - table[:, 1]).max() < 0.1
+def test_the_live_loop_recovers_from_the_knock_and_certifies(run, tmp_path, monkeypatch):
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    *events, last = run("live_loop.py")
+    steps = [line.split(": ")[1] for line in events]
+    assert steps == ["plates set", "alarm", "plates set", "certified"]
+    assert 6000 < int(events[1].split()[0]) < 7500
+    assert 0.95 < float(events[-1].split()[-1]) < float(last.split()[-1])
+    assert (tmp_path / "live_loop.png").stat().st_size > 10_000
 
 
 def test_the_study_draws_its_figures(run, tmp_path):

@@ -19,7 +19,7 @@ _FORBIDDING = 4 / 3
 # Their share of the shots, for dimensions up to 6, up to 12 and beyond. They say less about the
 # leading eigenvector than the others do, so they get less while the estimate is pure within its
 # errors, and at least the second share once it is not. The shares were tuned on two to four qubits
-# with up to 20 % of white noise. For pairs they do as well as an A-optimal design.
+# with up to 20 % of white noise. For pairs they do about as well as an A-optimal design.
 _SHARES, _SMALL, _MIDDLE = (0.2, 0.5, 0.7), 6, 12
 _GOLDEN = (math.sqrt(5) - 1) / 2  # Its multiples spread evenly, modulo 1.
 _ROUNDING = 1e-9

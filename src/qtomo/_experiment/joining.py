@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._util import Complexes, Indices, Reals
 from .._util.checks import require_size
@@ -85,11 +87,11 @@ def joined_site(
 
 
 def joined_tables(tables: Sequence[Reals], shape: tuple[int, ...]) -> Reals:
-    """Return one array from each measurement, such as its counts, in the shape of the joined one."""
+    """Return one array from each measurement, such as its counts, in their joined shape."""
     return np.concatenate(tables, None) if len(shape) == 1 else _padded_rows(tables, shape[1])
 
 
-def _padded_rows(tables: Sequence[Reals | Complexes], width: int) -> Reals:
+def _padded_rows(tables: Sequence[NDArray[Any]], width: int) -> NDArray[Any]:
     """Return the rows of all tables, with zeros after those that have fewer outcomes."""
     return np.concatenate([
         x if x.shape[1] == width

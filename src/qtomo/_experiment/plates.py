@@ -37,7 +37,9 @@ def plate_angles(ket_or_unitary: object, *, degrees: bool = False, first: str = 
     if isinstance(ket_or_unitary, Measurement):
         each = ket_or_unitary.local_kets()
         if (dims := tuple(kets.shape[-1] for kets in each)) != (2,) * len(each):
-            raise InputError(f"wave plates act on qubits, but the subsystems have dimensions {dims}")
+            raise InputError(
+                f"wave plates act on qubits, but the subsystems have dimensions {dims}"
+            )
         angles = _of_kets(np.stack([x[:, 0] if x.ndim == 3 else x for x in each], 1), first)
     else:
         array = plain_array("ket_or_unitary", ket_or_unitary)
@@ -51,7 +53,7 @@ def plate_angles(ket_or_unitary: object, *, degrees: bool = False, first: str = 
 
 
 def _of_kets(kets: Complexes, first: str) -> Reals:
-    """Return the angles (2, ...) from the axis and the ellipticity of each polarisation (..., 2)."""
+    """Return the angles (2, ...) from the axis and the ellipticity of each ket (..., 2)."""
     h, v = kets[..., 0], kets[..., 1]
     coherence, z = 2 * h.conj() * v, abs(h) ** 2 - abs(v) ** 2
     # Rounding makes the axis of a circular polarisation zero, and not a random angle.
@@ -72,4 +74,4 @@ def _of_unitary(u: Complexes) -> Reals:
     middle = math.atan2(
         math.hypot(corner.imag, diagonal.imag), math.hypot(corner.real, diagonal.real)
     )
-    return np.array([total - difference, middle + total, total + difference]) / 2
+    return np.array([(total - difference) / 2, (middle + total) / 2, (total + difference) / 2])

@@ -135,7 +135,7 @@ def matrices(name: str, value: object) -> Complexes:
 
 
 def physical_states(name: str, value: object) -> Complexes:
-    """Return ``matrices``, but refuse negative eigenvalues unless they come from rounded entries."""
+    """Return ``matrices``, but refuse negative eigenvalues beyond those of rounded entries."""
     rho = matrices(name, value)
     if not rho.size:
         raise InputError(f"{name} is an empty stack")

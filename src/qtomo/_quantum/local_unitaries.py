@@ -37,7 +37,7 @@ def _starts(dims: tuple[int, ...], free: tuple[int, ...]) -> Complexes:
 
 
 def _gradient(a: Complexes, target: object, *, squared: bool = False, **options: Any) -> Any:
-    """Return the gradient of the fidelity at the best unitaries, whose own change is of no effect."""
+    """Return the fidelity's gradient at the best unitaries, whose own change has no effect."""
     options["return_unitaries"] = True
     turn = functools.reduce(np.kron, local_unitary_fidelity(a, target, **options)[1])
     turned = turn.conj().T @ density_matrix("target", target) @ turn
@@ -56,10 +56,10 @@ def local_unitary_fidelity(
 ) -> Any:
     """Return the largest ``fidelity`` of U ρ U† to the target, for U = U₁ ⊗ U₂ ⊗ ….
 
-    A ket (d,), a matrix, a fit or a stream gives a float, and a stack (..., d, d) gives (...). It is
-    exact if the target is a maximally entangled pair of qubits. Otherwise the problem is not convex:
-    this is the best of many ascents from fixed starts, so the value is attained, but is not proved
-    to be the largest.
+    A ket (d,), a matrix, a fit or a stream gives a float, and a stack (..., d, d) gives (...). It
+    is exact if the target is a maximally entangled pair of qubits. Otherwise the problem is not
+    convex: this is the best of many ascents from fixed starts, so the value is attained, but is not
+    proved to be the largest.
 
     Args:
         subsystems: Those that may be turned; by default all. For a maximally entangled pair of

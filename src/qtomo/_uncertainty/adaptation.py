@@ -1,8 +1,8 @@
 """The bias of a fit whose later settings were chosen from its earlier counts.
 
 Adaptive settings have outcomes that are orthogonal to an earlier estimate ψ + δ of the leading
-eigenvector. Their counts grow as |δ|². The fit uses the earlier counts again, underrates δ, and takes
-some of those counts for mixedness. To second order, each other eigenvector j gains the weight
+eigenvector. Their counts grow as |δ|². The fit uses the earlier counts again, underrates δ, and
+takes some of those counts for mixedness. To second order, each other eigenvector j gains the weight
 2 Var(ρ_jψ). That falls as 1 / N, so it matters only where the errors do too: near a pure state.
 """
 
@@ -29,7 +29,9 @@ def adaptation_bias(at: Optimum) -> Complexes:
             for phase in (0.5, 0.5j):  # the real and the imaginary part of the element
                 element = phase * np.outer(ket, leading.conj())
                 element += element.conj().T
-                weights[j] += 2 * np.vdot(element, propagator.covariance_times(element, _REDUCTION)).real
+                weights[j] += (
+                    2 * np.vdot(element, propagator.covariance_times(element, _REDUCTION)).real
+                )
         keep_propagator(at, propagator)
         weights = weights.clip(0) * _MOST_WEIGHT / max(weights.sum(), _MOST_WEIGHT)
         kets, total = np.array(others), weights.sum()

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._core.inference import Propagator
-from .._engine.problem import Optimum
+from .._engine.problem import Model, Optimum
 from .._util import Complexes, Reals
 from .directions import ROUGH, keep_propagator, propagator_for
 from .gradients import as_reals, gradients, values_at
@@ -52,9 +52,7 @@ def judged(
     repeats = runs_for(best).run(best.about(centre), _REPEATS)
     ends = [] if is_smooth else [x for slope in slopes for x in _far_ends(propagator, slope)]
     states = np.array([centre, *repeats, *ends])
-    values = as_reals(values_at(quantity, model, states)).reshape(len(states), -1)
-    changes = (states - centre).reshape(len(states), -1)
-    strays = values - values[0] - (changes @ slopes.reshape(len(slopes), -1).conj().T).real
+    values, strays = _from_tangent(quantity, model, states, slopes)
     near = slice(1, 1 + len(repeats))
     std = std + 1e-7 * abs(values).max()  # with the rounding of a numerical derivative
     limit = _MOST_BENDING if is_smooth else _MOST_BENDING_AT_KINK
@@ -65,6 +63,24 @@ def judged(
         holds = (_rms(np.array(swings)) <= _MOST_SWING * std).all()
     keep_propagator(at, propagator)
     return bool(holds), bool(holds and (std <= _MOST_NOISE * _rms(values[near] - values[0])).all())
+
+
+def bending(best: Repeats, quantity: Quantity) -> Reals:
+    """Return the root mean square by which each number in a measure strays from its tangent."""
+    model, propagator = best.at.problem.model, propagator_for(best.at)
+    centre, slopes = propagator.state, gradients(quantity, model, propagator)
+    keep_propagator(best.at, propagator)
+    repeats = runs_for(best).run(best.about(centre), _REPEATS)
+    return _rms(_from_tangent(quantity, model, np.array([centre, *repeats]), slopes)[1][1:])
+
+
+def _from_tangent(
+    quantity: Quantity, model: Model, states: Complexes, slopes: Complexes
+) -> tuple[Reals, Reals]:
+    """Return the measure of each state, and its distance from the tangent at the first."""
+    values = as_reals(values_at(quantity, model, states)).reshape(len(states), -1)
+    changes = (states - states[0]).reshape(len(states), -1)
+    return values, values - values[0] - (changes @ slopes.reshape(len(slopes), -1).conj().T).real
 
 
 def _rms(rows: Reals) -> Reals:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -172,13 +172,6 @@ class TestedResult(Result):
         except InputError:  # the likelihood has no maximum to test, but the fit must still print
             return [("goodness of fit", f"{text}, not testable"), *caveat_rows(super().caveats)]
         return [("goodness of fit", f"{text}, dof = {self.dof}, {p}"), *super()._health()]
-
-
-def estimate_of(
-    fit: TestedResult, measure: Any, args: Any, kwargs: Mapping[str, Any], level: float
-) -> Estimate:
-    """Return ``fit.estimate``, without the time that it takes to pass its arguments on."""
-    return propagated(fit, fit._optimum, best_of, measure, args, kwargs, level)
 
 
 def best_of(fit: TestedResult) -> Repeats:

@@ -124,8 +124,9 @@ def _review(
             "not give its error; use bootstrap"
         )
         caveats.append(Caveat("nonlinear", text))
+    origin = origin_of(fit, _TEXT + ADAPTATION * optimum_of(fit).is_adaptive)
     return {
-        "_recorded": tuple(caveats), "_origin": origin_of(fit, _TEXT + ADAPTATION * optimum_of(fit).is_adaptive),
+        "_recorded": tuple(caveats), "_origin": origin,
         "corrected": corrected if is_correctable else value, "bias_unknown": not is_correctable,
     }  # fmt: skip
 

@@ -31,8 +31,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     args.files = [name for pattern in args.files for name in expanded(pattern)]
     try:
         if args.command == CHANGES:
-            changes.run(args)
-            return 0
+            return 0 if changes.run(args) else BAD_INPUT
         with Run(args, words) as args.run:
             output.check_destinations(args)
             check_flags(args)

@@ -182,7 +182,9 @@ def _add_changes(commands: Any, kind: Kind) -> None:
     text = "one that repeats its settings, or one for each time"
     command.add_argument("files", metavar="FILE", nargs="+", help=text)
     rate = {"type": float, "metavar": "P", "help": "for each round of settings (default 1e-6)"}
-    by = _COLUMNS | {"help": "the column that tells the times apart, or the word sheet"}
+    by = _COLUMNS | {
+        "help": "the column that tells the times apart (default: each round of settings)"
+    }
     _add(command, {"by": by, "false_alarm_rate": rate, "json": OUTPUTS["json"]})
     _add_reading(command, kind)
 

@@ -7,48 +7,49 @@ from typing import Any
 
 from .._util import InputError
 from .._version import __version__
-from ..io.loading import load
-from ..io.series import member_name, members
+from ..io.series import ROUNDS, member_name, members
 from .analysis import caught_warnings, record_in
 from .arguments import given, load_options, one_or_list, with_flags
 from .console import printable, show, tell
 
 
-def run(args: Namespace) -> None:
-    """Read the files, and print the changes."""
+def run(args: Namespace) -> bool:
+    """Print the changes, and return whether every record could be read. The others are left out."""
+    several = len(args.files) > 1
+    by = one_or_list(args.by) if several or args.by else ROUNDS
+    records, errors = {}, []
     with caught_warnings() as caught:
-        records = _records(args)
-        changes = args.kind.find_changes(records, **given(args, "false_alarm_rate"))
-    for caveat in caught:
-        tell("warning", with_flags(caveat.text, args))
-    is_series = isinstance(records, dict)
+        found = members(args.files if several else args.files[0], by, load_options(args))
+        for key, read in found.items():
+            try:
+                records[key] = record_in(args.kind, "it", read())
+            except InputError as error:
+                errors.append(f"for {_place(key, by)}: {error}")
+    if not records:
+        raise InputError(errors[0])
+    warnings = [caveat.text for caveat in caught]
+    for severity, texts in (("warning", warnings), ("error", errors)):
+        for text in texts:
+            tell(severity, with_flags(text, args))
+    changes = args.kind.find_changes(records, **given(args, "false_alarm_rate"))
     if args.json:
-        found = [{name: _plain(x) for name, x in change._asdict().items()} for change in changes]
-        warnings = [caveat.text for caveat in caught]
-        show(json.dumps({"qtomo": __version__, "changes": found, "warnings": warnings}))
-        return
+        keys = [{name: _plain(x) for name, x in change._asdict().items()} for change in changes]
+        fields = {"records": len(records), "changes": keys, "warnings": warnings, "errors": errors}
+        show(json.dumps({"qtomo": __version__, **fields}))
+        return not errors
+    lines = [
+        f"The source changed at about {_place(began, by)}, which was seen at {_place(seen, by)}."
+        for began, seen in changes
+    ]
+    show("\n".join([f"Compared {len(records)} records.", *(lines or ["No change was seen."])]))
+    return not errors
 
-    def place(key: Any) -> str:
-        return printable(member_name(key)) if is_series else f"row {key}"
 
-    size = f"{len(records)} records" if is_series else f"{len(records.counts)} rows, from row 0"
-    lines = [f"The source changed at about {place(x.began)}, seen at {place(x.seen)}." for x in changes]
-    show("\n".join([f"Compared {size}.", *(lines or ["No change was seen."])]))
-
-
-def _records(args: Namespace) -> Any:
-    """Return the record of one file, or a dictionary of those of a series. All must be readable."""
-    options, several = load_options(args), len(args.files) > 1
-    if not (several or args.by):
-        return record_in(args.kind, args.files[0], load(args.files[0], **options))
-    found = members(args.files if several else args.files[0], one_or_list(args.by), options)
-    records = {}
-    for key, read in found.items():
-        try:
-            records[key] = record_in(args.kind, member_name(key), read())
-        except InputError as error:
-            raise InputError(f"for {member_name(key)}: {error}") from None
-    return records
+def _place(key: Any, by: object) -> str:
+    """Return a record's key for people, with the name of its column."""
+    name = "line" if by == ROUNDS else by
+    is_named = isinstance(name, str) and not isinstance(key, tuple)
+    return printable(f"{name} " * is_named + member_name(key))
 
 
 def _plain(key: Any) -> Any:

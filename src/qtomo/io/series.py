@@ -14,13 +14,17 @@ from .._util.display import listed, quoted
 from .loading import load, of_kind, read_table, sheets_of
 from .options import Column, Options
 from .tables.cells import SHEET_ERROR, Sheet
+from .tables.containers import unpack_tallies
 from .tables.frames import is_frame
+from .tables.guess import guess_schema
 from .tables.numbers import is_real, parse_column
+from .tables.reader import read_keys
 from .tables.roles import Roles
 from .tables.table import Table
 from .text import naming, path_name
 
 KEY = "the series' key"  # the role of a column that tells the members apart
+ROUNDS = "rounds"  # as ``by``, unless a column has that name
 # For each member's key, the function that reads that member.
 Members: TypeAlias = dict[Any, Callable[[], Any]]
 
@@ -37,6 +41,8 @@ def load_series(
             a list of files, which are the keys; or a dictionary from your own keys to files.
         by: A column, whose cells are the keys: numbers if all are, and else text. Several columns
             give tuples. With several files or sheets, the file or sheet comes first in the tuple.
+            The word "rounds" begins a new member wherever a setting comes again, and the keys are
+            then their first lines.
         options: Those of ``load``.
 
     >>> with open("sweep.csv", "w") as file:
@@ -114,7 +120,10 @@ def _of_one(source: Any, by: Column | Sequence[Column] | None, options: Options)
     @naming(source)
     def split(sheet: Sheet) -> Members:
         table = Table(sheet, options)
-        groups = _groups(table, _swept_column(table) if by is None else table.find("by", by))
+        if by == ROUNDS and ROUNDS not in (title.strip().lower() for title in table.header):
+            groups = _rounds(table)
+        else:
+            groups = _groups(table, _swept_column(table) if by is None else table.find("by", by))
         return {key: functools.partial(read, table.part(rows)) for key, rows in groups.items()}
 
     with naming(source):
@@ -141,6 +150,28 @@ def _groups(table: Table, columns: list[int]) -> dict[Any, list[int]]:
     groups: dict[Any, list[int]] = {}
     for row, key in enumerate(zip(*(_keys(table, column) for column in columns), strict=True)):
         groups.setdefault(key if len(key) > 1 else key[0], []).append(row)
+    return groups
+
+
+def _rounds(table: Table) -> dict[Any, list[int]]:
+    """Return the rows of each round by its first line. It ends where a setting comes again."""
+    whole = table.part([*range(len(table.lines))])
+    unpack_tallies(whole)
+    schema = guess_schema(whole)
+    if not schema.keys:
+        raise InputError(f"by={ROUNDS!r} needs a table whose rows name their settings")
+    keys = read_keys(whole, (schema.fields[role] for role in schema.keys))
+    settings = read_keys(whole, (schema.fields[x] for x in schema.keys if x != "outcome")) or keys
+    first_line, last, start = {}, None, whole.lines[0]
+    seen: set[object] = set()
+    for line, key, setting in zip(whole.lines, keys, settings, strict=True):
+        if ("row", key) in seen or (setting != last and ("setting", setting) in seen):
+            seen, start = set(), line
+        seen |= {("row", key), ("setting", last := setting)}
+        first_line[line] = start
+    groups: dict[Any, list[int]] = {}
+    for row, line in enumerate(table.lines):
+        groups.setdefault(start := first_line.get(line, start), []).append(row)
     return groups
 
 

@@ -117,3 +117,51 @@ def test_a_blocked_beam_gives_no_state_in_silence(rng, n):
     # A signal as large as the background is a state again.
     stream.add(rng.poisson(20 + 20 * 2**n * projections.probabilities(qt.states.ket("H" * n))))
     assert stream.fit().rho[0, 0].real == stream.rho[0, 0].real > 0.7
+
+
+def test_live_error_bars_are_those_of_a_fit(rng):
+    stream, rho = qt.StreamingFitter(TWO, window=3), random_rho(rng, 4, 2)
+    with pytest.raises(qt.InputError, match="no counts"):
+        stream.estimate(qt.purity)
+    for _ in range(5):
+        stream.add(sample_rows(rng, pauli_operators(2), rho, 300))
+    fit = qt.fit(qt.Data(TWO, stream.data.counts))
+    for measure in (qt.concurrence, lambda x: x[0, 1]):
+        live, expected = stream.estimate(measure, level=0.9), fit.estimate(measure, level=0.9)
+        for name in ("value", "corrected", "std", "low", "high", "level", "caveats"):
+            assert getattr(live, name) == getattr(expected, name)
+
+
+@pytest.mark.parametrize("labels", ["XYZ", "HVDARL"])
+def test_error_bars_under_decay_are_those_of_a_weighted_mean(rng, labels, tmp_path):
+    """⟨Z⟩ is a weighted mean of shots of ±1, so its variance is (1 − z²) Σ w² n / (Σ w n)²."""
+    stream = qt.StreamingFitter(qt.Measurement.from_labels(list(labels)), decay=0.8)
+    weights, shots = [], []
+    for k in range(40):
+        n, row = 1000 * rng.integers(1, 9), rng.integers(3)
+        counts = n * np.array([0.8, 0.2] if row == 2 else [0.5, 0.5])
+        if labels == "XYZ":
+            stream.add(counts, row)
+        else:
+            stream.add(counts, qt.Measurement.from_labels(list(["DA", "RL", "HV"][row])), time=n)
+        weights.append(0.8 ** (39 - k) * (row == 2))
+        shots.append(n)
+    variance = (1 - 0.6**2) * np.dot(np.square(weights), shots) / np.dot(weights, shots) ** 2
+    qt.save(tmp_path / "fit.qtomo", stream.fit())
+    for source in (stream, qt.load(tmp_path / "fit.qtomo"), qt.fit(stream.data)):
+        std = source.estimate(qt.expectation, "Z").std
+        assert std == pytest.approx(variance**0.5, rel=1e-3 if labels == "XYZ" else 0.1)
+
+
+def test_under_decay_the_bootstrap_and_the_test_of_the_fit_are_right(rng):
+    rho, fits = random_rho(rng, 4, noise=0.5), []
+    for _ in range(200):
+        stream = qt.StreamingFitter(TWO, decay=0.7)
+        for _ in range(15):
+            stream.add(sample_rows(rng, pauli_operators(2), rho, 200))
+        fits.append(stream.fit())
+    assert np.mean([fit.chi2 for fit in fits]) == pytest.approx(12, abs=1)
+    assert fits[0].expected.sum() == pytest.approx(fits[0].data.counts.sum())
+    scatter = np.std([qt.purity(fit) for fit in fits])
+    std = qt.bootstrap(fits[0], 1000, seed=1).estimate(qt.purity).std
+    assert std == pytest.approx(scatter, rel=0.15)

@@ -263,11 +263,12 @@ cdef class Propagator(LeastSquares):
         return change - self.copy_of(self.solution)
 
     cdef (double, double, double, double) interval(self, double value, double z) except *:
-        """Return (estimate, std, low, high) from a function's value and `gradient` at the centre."""
+        """Return (estimate, std, low, high) from a value and its `gradient` at the centre."""
         self.ignore_intensity()
         if not self.run(PROPAGATION_REDUCTION):
             return value, INFINITY, -INFINITY, INFINITY
-        return self.solved_interval(value, z, NULL if self.ratios is None else reals_of(self.ratios))
+        cdef const double* ratios = NULL if self.ratios is None else reals_of(self.ratios)
+        return self.solved_interval(value, z, ratios)
 
     cdef (double, double, double, double) solved_interval(
         self, double value, double z, const double* ratios

@@ -1,8 +1,8 @@
 """The fidelity between two states, maximised over a unitary on each subsystem.
 
 The fidelity is a convex function of the target's factor. So making its tangent as large as possible
-never lowers it, and for two levels of one subsystem that has a closed form (Kraus and Cirac, Phys.
-Rev. A 63, 062309, 2001, use such steps). The whole problem is not convex, so many starts are tried.
+never lowers it, and for two levels of one subsystem that has a closed form, the polar
+decomposition. The whole problem is not convex, so many starts are tried.
 
 The search turns the target. The unitaries that turn the state are the inverses.
 """
@@ -164,12 +164,13 @@ cdef class UnitarySearch(Workspace):
         cdef double complex m[4]
         cdef double complex u[4]
         cdef double complex* t = self.turned
+        cdef const double complex* v = self.tangent
         cdef double complex* unitary = self.unitaries + self.offsets[q]
         memset(m, 0, sizeof(m))
         for block in range(blocks):
             for k in range((block * size + a) * stride, (block * size + a + 1) * stride):
                 for i in range(4):
-                    m[i] = m[i] + t[k + i // 2 * apart] * self.tangent[k + i % 2 * apart].conjugate()
+                    m[i] = m[i] + t[k + i // 2 * apart] * v[k + i % 2 * apart].conjugate()
         if not best_turn(m, u):
             return
         for block in range(blocks):
@@ -242,7 +243,8 @@ cdef class UnitarySearch(Workspace):
         """Set the unitaries for a maximally entangled target of two qubits.
 
         Such kets are the real unit vectors of the magic basis. So the best is the top eigenvector
-        of the real part of rho there (Grondalski, Etlinger and James, Phys. Lett. A 300, 573, 2002).
+        of the real part of rho there (Grondalski, Etlinger and James, Phys. Lett. A 300, 573,
+        2002).
         """
         cdef int i, j, part, q = self.is_free[1]
         cdef double complex magic[16]
@@ -270,7 +272,8 @@ cdef class UnitarySearch(Workspace):
         for j in range(4):
             best[j] = 0
             for i in range(4):
-                best[j] = best[j] + 2 * vector[2 * i + part] / sqrt(squares[part]) * magic[4 * i + j]
+                best[j] = best[j] + vector[2 * i + part] * magic[4 * i + j]
+            best[j] = 2 / sqrt(squares[part]) * best[j]
         # As a matrix, a ket t becomes U t under the first unitary, and t V^T under the second.
         adjoint_of(2, 2, self.kets, inverse)
         memset(half, 0, sizeof(half))

@@ -2,5 +2,6 @@
 
 include "checks.pxi"
 include "kets.pxi"
+include "rounds.pxi"
 include "changes.pxi"
 include "tally.pxi"

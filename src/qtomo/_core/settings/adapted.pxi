@@ -112,7 +112,7 @@ cdef class AdaptedBases(Workspace):
         from a basis comes from the axes.
         """
         cdef int i, j, r, size = self.sizes[q], count = 0, outcomes = size
-        cdef double complex term
+        cdef double complex amplitude, term
         cdef double complex* ket
         for r in range(self.parts):
             outcomes = min(outcomes, self.sizes[r])
@@ -123,7 +123,8 @@ cdef class AdaptedBases(Workspace):
                 term = self.leading[i]
                 for r in range(self.parts):
                     if r != q:
-                        term = term * self.chosen[r][j * self.sizes[r] + self.level(r, i)].conjugate()
+                        amplitude = self.chosen[r][j * self.sizes[r] + self.level(r, i)]
+                        term = term * amplitude.conjugate()
                 ket[self.level(q, i)] = ket[self.level(q, i)] + term
             count += append_ket(size, count, self.basis)
         for j in range(size):
@@ -200,7 +201,8 @@ cdef class AdaptedBases(Workspace):
         for s in range(self.standard_count):
             rest = s
             for q in range(self.parts - 1, -1, -1):
-                self.chosen[q] = self.turned[q] + rest % self.standard_counts[q] * self.sizes[q] ** 2
+                size = self.sizes[q]
+                self.chosen[q] = self.turned[q] + rest % self.standard_counts[q] * size * size
                 rest //= self.standard_counts[q]
             self.write_product(out + s * d * d)
         for s in range(extra):

@@ -1,6 +1,6 @@
 """The counts that are added to a stream or a certifier: their checks, and their totals."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any, cast
 
 from ..._core.records import Tally, extremes
@@ -8,7 +8,7 @@ from ..._engine.arrays import per_outcome
 from ..._engine.measured import CountProblem
 from ..._experiment.indexed import axes_of, in_order
 from ..._util import ArrayLike, InputError, Reals, frozen
-from ..._util.checks import integer, number, real_array, require_all
+from ..._util.checks import integer, number, real_array, require_all, shape_before_reading
 from .record import Data, data_of
 
 ALL_SETTINGS = -1
@@ -34,7 +34,7 @@ def checked_addition(
     if shape not in (array.shape, (1, *array.shape)):  # which is the only setting
         raise InputError(f"counts must have shape {shape}, got {array.shape}")
     array = array.reshape(shape)
-    if shape and isinstance(time, Iterable) and getattr(time, "ndim", 1) and type(time) is not str:
+    if shape and type(time) is not str and shape_before_reading(time):
         time = per_outcome("time", in_order("time", time, axes), shape)
         require_all("time", time, (time > 0) | (array == 0), "positive wherever there are counts")
     else:

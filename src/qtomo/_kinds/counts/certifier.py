@@ -112,9 +112,10 @@ class Certifier(Summarised):
     ) -> None:
         """Add a round in the measurement's shape, or a row for the setting of this label or index.
 
-        The arguments are as for ``StreamingFitter.add``, without new settings. Rows may come in any order. The k-th row
-        of each setting that the bounds need makes the k-th round, and counts once all have come.
-        A table in which a needed setting has no shots is taken as its separate rows.
+        The arguments are as for ``StreamingFitter.add``, without new settings. Rows may come in any
+        order. The k-th row of each setting that the bounds need makes the k-th round, and counts
+        once all have come. A table in which a needed setting has no shots is taken as its separate
+        rows.
         """
         row = ALL_SETTINGS if setting is None else row_of(setting, self._problem, self._places)
         given: tuple[Any, ...] = counts, row, time, background

@@ -70,6 +70,8 @@ def find_changes(
     rate = checked_rate(false_alarm_rate, may_be_zero=False)
     if isinstance(records, str | bytes) or not isinstance(records, Data | Iterable):
         raise wrong("records", "a Data, or a list or dictionary of them", records)
+    if isinstance(records, Mapping) and len(records) == 1:
+        raise InputError("there is only one record, and so nothing to compare it with")
     each = [records] if isinstance(records, Data) else records
     series = [instance("each record", x, Data) for x in _values(each)]
     problem, counts = problem_and_counts(Data.join(series))
@@ -89,8 +91,8 @@ def find_changes(
         alarms = _in_new_settings(series, rate)
     else:
         raise InputError(
-            "these counts hardly repeat a setting, so they have no order in time; give one record "
-            "for each time, as load_series does with by="
+            "these counts hardly repeat a setting, so they show no order in time. Since load sums "
+            "repeats, read a file with load_series, by a column of times or with by='rounds'"
         )
     return [Change(keys[began], keys[seen]) for began, _, seen in dict.fromkeys(alarms)]
 
@@ -108,7 +110,7 @@ def _rates(problem: CountProblem) -> CountProblem:
 def _in_repeats(
     problem: CountProblem, counts: Reals, firsts: Any, places: Any, rate: float
 ) -> Iterator[Alarm]:
-    """Add the rows one by one, and yield the latest alarm after each. Row i repeats ``places[i]``."""
+    """Add each row i as the setting ``places[i]``, and yield the latest alarm after it."""
     rates = _rates(CountProblem(problem.measurement.select(firsts), problem.exposure))
     history = History(rates, 0, 1.0, rate)
     for i, place in enumerate(places.tolist()):

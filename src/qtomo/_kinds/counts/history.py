@@ -1,4 +1,4 @@
-"""What a stream holds: the running sums of each of its measurements, and the changes it has seen."""
+"""What a stream holds: the running sums of each measurement, and the changes that it has seen."""
 
 from __future__ import annotations
 
@@ -163,7 +163,9 @@ class History:
             since = self._alarms[-1][1] if self._alarms else 0
             recent = [(part.first, x) for part, x in self.held() if part.first >= since]
             progress = self._compared, self._made
-            self._note(compare_measurements(recent, progress, self.additions, self.false_alarm_rate))
+            self._note(
+                compare_measurements(recent, progress, self.additions, self.false_alarm_rate)
+            )
             self._compared = self._made
         return self._alarms
 

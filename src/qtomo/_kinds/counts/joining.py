@@ -32,7 +32,9 @@ def joined_arrays(
     if all(x is None for x in arrays):
         return None
     each = zip(arrays, counts, strict=True)
-    return frozen(joined_tables([np.full(n.shape, default) if x is None else x for x, n in each], shape))
+    return frozen(
+        joined_tables([np.full(n.shape, default) if x is None else x for x, n in each], shape)
+    )
 
 
 def joined_problem(parts: Sequence[Counted]) -> tuple[CountProblem, Reals]:

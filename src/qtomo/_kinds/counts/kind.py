@@ -31,7 +31,14 @@ from ..saving import (
 )
 from .changes import find_changes
 from .fitting import fit
-from .record import Data, as_adaptive, data_of, problem_and_counts, variance_ratios_of, with_variance_ratios
+from .record import (
+    Data,
+    as_adaptive,
+    data_of,
+    problem_and_counts,
+    variance_ratios_of,
+    with_variance_ratios,
+)
 from .result import Fit, fit_of_row
 
 _DATA = ("measurement", "counts", "exposure", "background", "errors")

@@ -55,7 +55,11 @@ class _Pooled:
 
     def __init__(self, parts: Sequence[Counted]) -> None:
         problem, counts = joined_problem(parts)
-        self._counts, self._exposure, self._background = counts, problem.exposure, problem.background
+        self._counts, self._exposure, self._background = (
+            counts,
+            problem.exposure,
+            problem.background,
+        )
         if problem.background is not None:  # its variance counts twice, since it may be measured
             self._counts, self._background = counts + problem.background, 2 * problem.background
         self._is_poisson, d = problem.noise.has_free_intensity, problem.model.dim
@@ -64,7 +68,7 @@ class _Pooled:
         self._starts, self._born = np.cumsum([0, *rows[:-1]]), problem.model.born()
         is_adjustable = self._is_poisson or problem.background is not None
         self._engine = engine_for_one_fit(problem, _OPTIONS, None, is_adjustable)
-        rho: Complexes | None = np.eye(d, dtype=complex) / d
+        rho: Complexes | None = np.diag(np.full(d, 1 / d, complex))
         self._whole = math.nan
         for _ in range(_BRIGHTNESS_PASSES if self._is_poisson else 1):
             if rho is not None:
@@ -102,7 +106,7 @@ class _Pooled:
         return float(np.vdot(n, np.log(expected)) - expected.sum()), rho
 
     def statistic(self, span: int) -> float:
-        """Return twice the gain of fitting the last ``span`` measurements apart, or 0 if none is."""
+        """Return twice the gain of fitting the last ``span`` measurements apart, or 0 for none."""
         split = int(self._starts[-span])
         gain = self._fit(slice(split))[0] + self._fit(slice(split, None))[0] - self._whole
         return 2 * gain if math.isfinite(gain) else 0

@@ -17,7 +17,6 @@ from ..._engine.problem import Optimum
 from ..._experiment.adaptive import AdaptiveSettings
 from ..._experiment.measurement import Measurement
 from ..._uncertainty.estimate import Estimate
-from ..._uncertainty.goodness import estimate_of
 from ..._util import ArrayLike, Complexes, Indices, InputError, Reals, warn_of
 from ..._util.caveats import recorded_caveats, with_caveats
 from ..._util.checks import integer, number
@@ -223,7 +222,7 @@ class StreamingFitter:
         >>> stream.estimate(qt.fidelity, [1, 0], squared=True)
         0.800 ± 0.013, 95 % one-step interval [0.774, 0.825]
         """
-        return estimate_of(self.fit(), measure, args, kwargs, level)
+        return self.fit().estimate(measure, *args, level=level, **kwargs)
 
     @property
     def changed(self) -> bool:
@@ -250,6 +249,8 @@ class StreamingFitter:
         counts. For Poisson counts all shots are equal, so count each setting for the same time.
 
         >>> stream = qt.StreamingFitter(qt.Measurement.pauli(1))
+        >>> stream.suggest(900)
+        (<Measurement: 3 settings x 2 outcomes, dimension 2>, array([300, 300, 300]))
         >>> for seed, total in enumerate([1000, 1000, 2000, 4000]):
         ...     settings, shots = stream.suggest(total)
         ...     stream.add(qt.simulate([1, 2j], settings, shots, seed=seed).counts, settings)
