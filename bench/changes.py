@@ -64,6 +64,11 @@ def projections_at_random(stream: qt.StreamingFitter, rho: np.ndarray, _: int, r
         stream.add(rng.poisson(means[row]), row)
 
 
+def swinging_tables(stream: qt.StreamingFitter, rho: np.ndarray, number: int, rng: Any) -> None:
+    brightness = 1e4 * (1 + 0.1 * np.sin((number + np.arange(36) / 36) / 3))
+    stream.add(rng.poisson(brightness * PROJECTIONS.probabilities(rho)))
+
+
 def suggested_projections(stream: qt.StreamingFitter, rho: np.ndarray, _: int, rng: Any) -> None:
     settings, shots = stream.suggest(18_000)
     means = rng.lognormal(0, 0.2) * shots * settings.probabilities(rho)
@@ -97,6 +102,7 @@ def steady_cases() -> Iterator[tuple[str, qt.Measurement, np.ndarray, Counting, 
         flicker = projections(lambda t, rng: 100 * rng.normal(1, 0.05, len(t)), settings)
         yield f"The same with {settings.shape[0]} projections", settings, rho, flicker, 5
     yield "Projections in random order", PROJECTIONS, pair(), projections_at_random, 5
+    yield "Tables of projections as the brightness swings", PROJECTIONS, pair(), swinging_tables, 5
     noisy = projections(lambda t, rng: 1 + (t > 500), background=10)
     yield "Measured accidentals", PROJECTIONS, pair(), noisy, 5
     yield "Suggested settings", PAULI, pair(), suggested, 20

@@ -80,7 +80,9 @@ class View:
             for place, _ in self.events:
                 ax.axvline(place, color="0.6", linewidth=1)
         for place, text in self.events:
-            self.axes[0].text(place, 0.03, text, rotation=90, ha="right")
+            self.axes[0].annotate(
+                text, (place, 0.03), (3, 0), textcoords="offset points", rotation=90
+            )
         self.axes[1].set_xlabel("photon pairs")
         self.figure.legends.clear()
         self.figure.legend(

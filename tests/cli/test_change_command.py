@@ -55,3 +55,18 @@ def test_files_are_taken_in_the_order_given_and_a_bad_one_is_named(run, rows, tm
     assert status == 2
     assert "run7.csv" in err
     assert [x["began"] for x in json.loads(out)["changes"]] == [str(files[30])]
+
+
+def test_each_of_several_logs_is_taken_round_by_round(run, rows, tmp_path):
+    files = [tmp_path / "a.csv", tmp_path / "b.csv"]
+    for file, part in zip(files, (rows[:120], rows[120:]), strict=True):
+        file.write_text(lines([x[1:] for x in part], "label,counts\n"))
+    assert "b.csv', line 62, which" in run("changes", *files)[1]
+
+
+def test_a_log_that_is_still_being_written_gives_no_alarm(run, tmp_path):
+    rows = [(x, outcome, 500) for _ in range(5) for x in "XYZ" for outcome in (0, 1)]
+    (file := tmp_path / "log.csv").write_text(lines(rows[:-1], "setting,outcome,counts\n"))
+    status, out, err = run("changes", file)
+    assert (status, out) == (0, "Compared 5 records.\nNo change was seen.\n")
+    assert "from line 30 on lacks outcomes" in err

@@ -1,5 +1,6 @@
 """The command that looks for changes of the source in counts that are in the order of time."""
 
+import collections
 import json
 import os
 from argparse import Namespace
@@ -7,7 +8,7 @@ from typing import Any
 
 from .._util import InputError
 from .._version import __version__
-from ..io.series import ROUNDS, member_name, members
+from ..io.series import ROUNDS, Members, member_name, members
 from .analysis import caught_warnings, record_in
 from .arguments import given, load_options, one_or_list, with_flags
 from .console import printable, show, tell
@@ -15,12 +16,10 @@ from .console import printable, show, tell
 
 def run(args: Namespace) -> bool:
     """Print the changes, and return whether every record could be read. The others are left out."""
-    several = len(args.files) > 1
-    by = one_or_list(args.by) if several or args.by else ROUNDS
+    by = one_or_list(args.by) if args.by else ROUNDS
     records, errors = {}, []
     with caught_warnings() as caught:
-        found = members(args.files if several else args.files[0], by, load_options(args))
-        for key, read in found.items():
+        for key, read in _members(args.files, by, load_options(args)).items():
             try:
                 records[key] = record_in(args.kind, "it", read())
             except InputError as error:
@@ -45,15 +44,29 @@ def run(args: Namespace) -> bool:
     return not errors
 
 
+def _members(files: list[str], by: Any, options: dict[str, Any]) -> Members:
+    """Return the unread records. Among several files, one without several rounds is one record."""
+    if len(files) == 1 or by != ROUNDS:
+        return members(files[0] if len(files) == 1 else files, by, options)
+    rounds = members(files, by, options)
+    sizes, found = collections.Counter(key[0] for key in rounds), {}
+    whole = members(files, None, options)
+    for key, read in rounds.items():
+        found |= {key: read} if sizes[key[0]] > 1 else {key[:1]: whole[key[0]]}
+    return found
+
+
 def _place(key: Any, by: object) -> str:
     """Return a record's key for people, with the name of its column."""
     name = "line" if by == ROUNDS else by
-    is_named = isinstance(name, str) and not isinstance(key, tuple)
-    return printable(f"{name} " * is_named + member_name(key))
+    *outer, last = key if isinstance(key, tuple) else (key,)
+    is_named = isinstance(name, str) and bool(outer or not isinstance(key, tuple))
+    parts = [*map(member_name, outer), f"{name} " * is_named + member_name(last)]
+    return printable(", ".join(parts))
 
 
 def _plain(key: Any) -> Any:
     """Return a record's key in the types of JSON."""
     if isinstance(key, tuple):
-        return [*map(_plain, key)]
+        return [*map(_plain, key)] if len(key) > 1 else _plain(key[0])
     return os.fspath(key) if isinstance(key, os.PathLike) else key

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import collections
 import dataclasses
 import functools
+import math
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
@@ -170,9 +172,25 @@ def _rounds(table: Table) -> dict[Any, list[int]]:
         seen |= {("row", key), ("setting", last := setting)}
         first_line[line] = start
     groups: dict[Any, list[int]] = {}
+    end = _unfinished_line(whole.lines, settings, first_line)
     for row, line in enumerate(table.lines):
-        groups.setdefault(start := first_line.get(line, start), []).append(row)
+        if line < end:
+            groups.setdefault(start := first_line.get(line, start), []).append(row)
     return groups
+
+
+def _unfinished_line(lines: Sequence[int], settings: list[Any], rounds: dict[int, int]) -> float:
+    """Warn and return the line of the last setting, if it lists fewer outcomes than it ever did.
+
+    Outcomes that are left out count zero, but a log that is still being written just lacks them.
+    """
+    own = [line for line, setting in zip(lines, settings, strict=True) if setting == settings[-1]]
+    *earlier, last = collections.Counter(rounds[line] for line in own).values()
+    if len(earlier) < 2 or not last < min(earlier) == max(earlier) or len({*own[-last:]}) < last:
+        return math.inf
+    text = f"the setting from line {own[-last]} on lacks outcomes, as if unfinished; it is left out"
+    warn(text, DataWarning)
+    return own[-last]
 
 
 def _keys(table: Table, column: int) -> list[Any]:

@@ -118,6 +118,7 @@ BRIGHTNESS = {
     "jumps within a round": lambda t, rng: np.where(t < 20.4, 500, 5000),
     "is blocked for a while": lambda t, rng: 2000 * ((t < 20.4) | (t > 22.7)),
     "falls steadily": lambda t, rng: 20_000 * np.exp(-t / 25),
+    "warms up": lambda t, rng: 10_000 * (1 - 0.8 * np.exp(-t / 10)),
     "differs between rounds": lambda t, rng: 2000 * rng.lognormal(0, 0.3),
     "flickers": lambda t, rng: 5000 * rng.normal(1, 0.05, 36),
 }
@@ -168,6 +169,45 @@ def test_a_jump_is_seen_in_settings_that_never_repeat(rng, own):
         assert stream.changed == (k >= 12)
         assert ("source_changed" in codes(stream.fit())) == (12 <= k < 19)
     assert stream.change == (12, 12)
+
+
+@pytest.mark.parametrize("own", [TWO, PAIRS], ids=["multinomial", "Poisson"])
+def test_new_settings_may_come_one_at_a_time_to_a_short_window(rng, own):
+    stream, added = qt.StreamingFitter(own, window=5), []
+    for k in range(8):
+        settings, shots = stream.suggest(40_000)
+        counts = qt.simulate(pair(k >= 6), settings, shots, seed=rng).counts
+        for row in range(len(shots)):
+            stream.add(counts[[row]], settings.select([row]), time=shots[row])
+        added.append(len(shots))
+        assert stream.changed == (k >= 6)
+    assert stream.change.began == pytest.approx(sum(added[:6]), abs=3)
+
+
+@pytest.mark.parametrize("jump", [3, 5, 10])
+def test_a_jump_among_new_settings_is_placed_when_it_is_asked_for_late(rng, jump):
+    stream = qt.StreamingFitter(TWO)
+    for k in range(16):
+        settings, shots = stream.suggest(4000)
+        stream.add(sample_rows(rng, settings.operators(), pair(k >= jump), shots), settings)
+    assert stream.change == (jump, 15)
+
+
+@pytest.mark.parametrize(("size", "period"), [(0.05, 30), (0.1, 10), (0.3, 100)])
+def test_the_brightness_may_drift_while_a_table_of_projections_is_counted(rng, size, period):
+    times = np.arange(200)[:, None] + np.arange(36) / 36
+    means = 3e4 * born(PROJECTORS, pair()) * (1 + size * np.sin(2 * np.pi * times / period))
+    assert not fed(rng.poisson(means), PAIRS).changed
+
+
+def test_the_caveat_lasts_when_each_setting_is_counted_several_times_in_a_row(rng):
+    for _ in range(10):
+        stream = qt.StreamingFitter(TWO, window=36)
+        for k in range(115):
+            row = k // 4 % 9
+            stream.add(sample_rows(rng, OPERATORS[row], pair(k >= 80), 200), row)
+            assert not stream.changed or "source_changed" in codes(stream.fit())
+        assert stream.changed
 
 
 @pytest.mark.parametrize("clone", [copy.copy, lambda x: pickle.loads(pickle.dumps(x))])

@@ -44,9 +44,9 @@ cdef enum:
     STRAY_ROUND = 3
     MOST_STRAYS = 3  # in a row. After that it is the source itself that is unsteady.
 TESTS_PER_ROUND = 5
-# The change may lie at any split whose chi^2 is within this of the largest, which is e^-4 times as
-# likely.
-cdef const double PLAUSIBLE_SPLIT = 8
+# The change may lie at any split with this share of the largest excess of chi^2. It errs on the
+# late side, since a change shows only in the settings that are sensitive to it.
+cdef const double PLAUSIBLE_SPLIT = 0.5
 # Scatter beyond counting is taken so many times, since it is itself measured and is uneven among
 # the outcomes. With this, bench/changes.py finds fewer false alarms than are allowed.
 cdef const double SCATTER_MARGIN = 2
@@ -236,7 +236,7 @@ cdef class ChangeDetector(Rounds):
     cdef int raise_alarm(self, int64_t number) except -1:
         """Note where the change lies, and start again so that the next one is seen too."""
         places = [int(x[NEXT_ADDITION]) for x in self.checkpoints]
-        statistics = [self.chi_squared(x)[0] for x in self.checkpoints]
+        statistics = [self.chi_squared(x)[0] - self.chi_squared(x)[1] for x in self.checkpoints]
         self.last_change = located(places, statistics, number)
         self.first_change = self.first_change or self.last_change
         self.checkpoints, self.now = [], Progress(0, 0, 0, 0, 0)
@@ -244,11 +244,13 @@ cdef class ChangeDetector(Rounds):
 
 
 def located(list places, list statistics, int64_t seen):
-    """Return a change as ChangeDetector does, from chi^2 for a split before each of some additions.
+    """Return a change as ChangeDetector does, from splits before some additions.
 
-    The `places` ascend. The change may lie up to the one after the last that is plausible.
+    The `places` ascend, and each has its chi^2 less the degrees of freedom. The change may lie up
+    to the one after the last that is plausible.
     """
     largest = max(statistics)
-    last = max([i for i, x in enumerate(statistics) if x >= largest - PLAUSIBLE_SPLIT])
+    least = min(largest, PLAUSIBLE_SPLIT * largest)
+    last = max([i for i, x in enumerate(statistics) if x >= least])
     latest = places[last + 1] - 1 if last + 1 < len(places) else seen
     return places[statistics.index(largest)], latest, seen

@@ -23,7 +23,7 @@ cdef enum:  # the rows of the table
     ALL_COUNTS
     ALL_EXPOSURE
     ALL_BACKGROUND
-    # The open round. NEW_ORDER sums exposure times the place of the addition in the round.
+    # The open round. NEW_ORDER sums exposure times the place of the count in the round.
     NEW_COUNTS
     NEW_EXPOSURE
     NEW_BACKGROUND
@@ -37,8 +37,17 @@ cdef enum:  # the rows of the table
 cdef struct OpenRound:
     int64_t settings  # that have been added
     double signal, background  # the totals of its counts less the background, and of that
-    double last_brightness  # that of the round before, if all outcomes are one group
-    bint has_background     # whether any round had one
+    bint has_background        # whether any round had one
+    # The rest is used only if all outcomes are one group.
+    double last_brightness, all_brightness  # of the last round, and summed over all
+    int64_t steps              # from one round's brightness to the next
+    double last_step           # the latest of them, as a fraction
+    double slope_in_sums       # the mean slope within the rounds that no exposure has allowed for
+
+
+cdef inline double lesser(double a, double b) noexcept:
+    """Return the one that is nearer to 0, or 0 if their signs differ."""
+    return 0 if a * b <= 0 else a if fabs(a) < fabs(b) else b
 
 
 cdef class Rounds:
@@ -62,7 +71,8 @@ cdef class Rounds:
         self.forget()
 
     cdef int forget(self) except -1:
-        self.table, self.open = np.zeros((TABLE_ROWS, self.size)), OpenRound(0, 0, 0, 0, False)
+        self.table = np.zeros((TABLE_ROWS, self.size))
+        self.open = OpenRound(0, 0, 0, False, 0, 0, 0, 0, 0)
         return 0
 
     cdef inline double* row(self, int index) noexcept:
@@ -77,14 +87,16 @@ cdef class Rounds:
         The exposures are times * rates. The background may be NULL.
         """
         cdef Py_ssize_t i, rows = self.settings if length == self.size else 1
-        cdef double total = 0, noise = 0, place = self.open.settings + 0.5 * rows
+        cdef double total = 0, noise = 0, step = <double> rows / length
         cdef double* pending = self.row(NEW_COUNTS) + first
         for i in range(length):
             pending[i] += counts[i]
             total += counts[i]
         for i in range(length if self.is_poisson else 0):
             self.row(NEW_EXPOSURE)[first + i] += times[i] * rates[i]
-            self.row(NEW_ORDER)[first + i] += times[i] * rates[i] * place
+            self.row(NEW_ORDER)[first + i] += (
+                times[i] * rates[i] * (self.open.settings + (i + 0.5) * step)
+            )
         for i in range(length if background != NULL else 0):
             self.row(NEW_BACKGROUND)[first + i] += background[i]
             noise += background[i]
@@ -134,15 +146,11 @@ cdef class Rounds:
             self.row(NEW_EXPOSURE)[k] = max(shots, 0.0)
 
     cdef void include_brightness(self, Py_ssize_t first, Py_ssize_t end) noexcept:
-        """Multiply a group's exposures by its signal over what the earlier rounds predict.
-
-        Projections that come one at a time also see the slope of the brightness. It is allowed for
-        as far as both the round itself and the step from the last one show it.
-        """
+        """Multiply a group's exposures by its signal over what the earlier rounds predict."""
         cdef Py_ssize_t k
         cdef double* exposure = self.row(NEW_EXPOSURE)
         cdef double* order = self.row(NEW_ORDER)
-        cdef double mean, place, signal, brightness, within, between, slope = 0
+        cdef double mean, place, signal, brightness, within, slope = 0
         cdef double seen = 0, predicted = 0, total = 0, whole = 0
         cdef double seen_place = 0, predicted_place = 0, predicted_square = 0
         for k in range(first, end):
@@ -163,13 +171,34 @@ cdef class Rounds:
         if not self.has_rows and predicted > 0 and seen > 0:
             predicted_square -= predicted_place * predicted_place / predicted
             within = seen_place / brightness - predicted_place
-            between = 2 - 4 * self.open.last_brightness / (brightness + self.open.last_brightness)
-            if predicted_square > 0 and within * between > 0:
-                slope = min(fabs(within) / predicted_square, fabs(between), STEEPEST_RAMP)
-                slope = slope if between > 0 else -slope
+            within = within / predicted_square if predicted_square > 0 else 0
+            slope = self.slope_for(within, brightness)
         self.open.last_brightness = brightness
         for k in range(first, end):
             exposure[k] *= brightness * (1 + slope * order[k])
+
+    cdef double slope_for(self, double fitted, double brightness) noexcept:
+        """Return the relative rise of the brightness within a round, beyond that in the sums.
+
+        Projections are counted one after another, so they see it. The slope that was `fitted` to
+        the round could also be a change of state. So it is taken only as far as the step from the
+        last round's brightness bears it out.
+        """
+        cdef double last = self.open.last_brightness
+        cdef double step = 2 * (brightness - last) / (brightness + last)
+        cdef double steady = lesser(step, self.open.last_step)  # which is 0 at a jump
+        self.open.last_step, self.open.steps = step, self.open.steps + 1
+        if self.open.steps == 1:
+            self.open.all_brightness = last
+        elif self.open.steps == 2:  # the first two rounds are taken to have had the same slope
+            self.open.slope_in_sums = steady
+        cdef double held = self.open.slope_in_sums
+        cdef double slope = lesser(fitted, 2 * (step - held))
+        slope = max(-STEEPEST_RAMP, min(slope, STEEPEST_RAMP))
+        cdef double left = max(min(0.0, steady, held), min(steady - slope, max(0.0, steady, held)))
+        self.open.all_brightness += brightness
+        self.open.slope_in_sums += (left - held) * brightness / self.open.all_brightness
+        return slope
 
     cdef double step_from_last_round(self) noexcept:
         """Return the variance beyond counting that the step from the last round shows.

@@ -40,9 +40,8 @@ class Change(NamedTuple):
 
 def checked_rate(rate: object, *, may_be_zero: bool) -> float:
     """Return a rate of false alarms."""
-    if may_be_zero and number("false_alarm_rate", rate, 0) == 0:
-        return 0.0
-    return number("false_alarm_rate", rate, 1e-100, 0.5)
+    checked = number("false_alarm_rate", rate, 0 if may_be_zero else 1e-100, 0.5)
+    return checked and max(checked, 1e-100)
 
 
 def find_changes(

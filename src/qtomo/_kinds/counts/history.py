@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import collections
 import dataclasses
 import math
 from statistics import NormalDist
@@ -19,6 +20,9 @@ from .new_settings import Alarm, compare_measurements
 
 # A measurement other than the stream's own is dropped once decay has left it this weight.
 _FORGOTTEN = 1e-4
+# New settings are compared with all that are held, and with older ones up to this many outcomes for
+# each parameter. That is six suggestions for a pair, which take about a millisecond to compare.
+_COMPARED_OUTCOMES = 32
 # Counts from before a change cease to matter once they can shift the state by no more than this
 # many standard deviations.
 _NEGLIGIBLE_SHIFT = 0.1
@@ -47,6 +51,9 @@ class History:
         self.is_poisson = own.noise.has_free_intensity
         self.own = self._new_part(own)
         self.others: dict[object, Part] = {}  # the one that was added to longest ago comes first
+        # The first addition to each of those, with its number. Some outlast the window.
+        self._firsts: collections.deque[tuple[int, Counted]] = collections.deque()
+        self._outcomes = 0  # of all of them
         self._additions = 0  # at the last addition to another measurement
         self._made = self._compared = 0  # how many others there have been, now and at the last test
         self._alarms: list[Alarm] = []  # the first and the latest
@@ -64,9 +71,12 @@ class History:
     def state(self) -> dict[str, Any]:
         """All that ``restore`` needs, in plain types."""
         others = [(x.rates, x.first, x.last, x.tally.state) for x in self.others.values()]
-        numbers = self._additions, self._made, self._compared
-        return {"own": self.own.tally.state, "others": others, "numbers": numbers} | {
-            "alarms": self._alarms
+        return {
+            "own": self.own.tally.state,
+            "others": others,
+            "firsts": [(number, tuple(x)) for number, x in self._firsts],
+            "numbers": (self._additions, self._made, self._compared),
+            "alarms": self._alarms,
         }
 
     def restore(self, state: dict[str, Any]) -> None:
@@ -78,6 +88,8 @@ class History:
             part.tally.restore(*sums)
         self._additions, self._made, self._compared = state.get("numbers", (0, 0, 0))
         self._alarms = list(state.get("alarms", ()))
+        self._firsts.extend((number, Counted(*x)) for number, x in state.get("firsts", ()))
+        self._outcomes = sum(x.counts.size for _, x in self._firsts)
 
     @property
     def additions(self) -> int:
@@ -107,10 +119,26 @@ class History:
         if not part.tally.add(counts, ALL_SETTINGS, time, background):
             part.tally.add(*checked_addition(part.rates, counts, ALL_SETTINGS, time, background))
         if part is not self.own:
-            self._made += self.others.pop(key, None) is None
+            if self.others.pop(key, None) is None:
+                self._keep_first(number, part)
             self.others[key], part.last, self._additions = part, number, number + 1
             self.own.tally.skip_to(number + 1)
             self._forget()
+
+    def _keep_first(self, number: int, part: Part) -> None:
+        """Keep a copy of a new measurement's counts, for the test for a change."""
+        if self.false_alarm_rate and (totals := totals_of(part.tally, self.is_poisson)):
+            copies: Any = (None if x is None else x.copy() for x in totals)
+            self._firsts.append((number, Counted(part.rates.measurement, *copies)))
+            self._made, self._outcomes = self._made + 1, self._outcomes + totals[0].size
+            least = _COMPARED_OUTCOMES * part.rates.model.dim**2
+            while self._outcomes > least and self._has_left(self._firsts[0][0], number + 1):
+                self._outcomes -= self._firsts.popleft()[1].counts.size
+
+    def _has_left(self, number: int, additions: int) -> bool:
+        """Return whether the addition of this number is out of the window, or has decayed."""
+        age = additions - 1 - number
+        return 0 < self.window <= age or self.decay**age < _FORGOTTEN
 
     def rates_for(self, measurement: Measurement) -> CountProblem:
         """Return the problem of new settings, with the stream's exposure and background rate."""
@@ -139,8 +167,7 @@ class History:
         """Drop the measurements whose counts have left the window, or have decayed."""
         while self.others:
             key = next(iter(self.others))
-            age = self.additions - 1 - self.others[key].last
-            if not (0 < self.window <= age or self.decay**age < _FORGOTTEN):
+            if not self._has_left(self.others[key].last, self.additions):
                 return
             self._take_alarms(self.others.pop(key))
 
@@ -161,7 +188,9 @@ class History:
             self._take_alarms(part)
         if self.false_alarm_rate and self._made > self._compared:
             since = self._alarms[-1][1] if self._alarms else 0
-            recent = [(part.first, x) for part, x in self.held() if part.first >= since]
+            recent = [x for x in self._firsts if x[0] >= since]
+            if not since and (own := totals_of(self.own.tally, self.is_poisson)):
+                recent.insert(0, (0, Counted(self.own.rates.measurement, *own)))
             progress = self._compared, self._made
             self._note(
                 compare_measurements(recent, progress, self.additions, self.false_alarm_rate)

@@ -16,7 +16,7 @@ from ..._core.records import located
 from ..._core.runtime import Status
 from ..._engine.options import FitOptions
 from ..._uncertainty.misfit import chi2_tail
-from ..._util import Complexes, Reals
+from ..._util import Complexes, Indices, Reals
 from .joining import Counted, engine_for_one_fit, joined_problem
 
 # The numbers of three additions: the likeliest first one after a change, the latest that may be
@@ -24,9 +24,9 @@ from .joining import Counted, engine_for_one_fit, joined_problem
 Alarm: TypeAlias = tuple[int, int, int]
 
 _OPTIONS = FitOptions(tol=0.25)  # nats, which is little beside the statistic of an alarm
-# Each measurement of Poisson counts gets its own brightness, by so many passes that alternate with
-# a fit of the state. For whole bases the first is exact already.
-_BRIGHTNESS_PASSES = 3
+# Poisson counts get their own brightness in each measurement, or in each group of small ones. It is
+# found in so many passes, which alternate with a fit. For whole bases the first is exact already.
+_BRIGHTNESS_PASSES = 2
 
 
 def compare_measurements(
@@ -45,9 +45,16 @@ def compare_measurements(
     pooled = _Pooled([x for _, x in parts])
     if chi2_tail(max(map(pooled.statistic, due)), pooled.dof) >= rate / len(due):
         return None
-    spans.reverse()
-    statistics = [*map(pooled.statistic, spans)]
-    return located([parts[-span][0] for span in spans], statistics, additions - 1)
+    found = {span: pooled.statistic(span) - pooled.dof for span in spans}
+    while True:  # halve the gaps on both sides of the best split, until there are none
+        best = max(found, key=found.__getitem__)
+        shorter = max((x for x in found if x < best), default=best)
+        longer = min((x for x in found if x > best), default=len(parts))
+        if not (new := {(shorter + best) // 2, (best + longer) // 2} - found.keys()):
+            break
+        found |= {span: pooled.statistic(span) - pooled.dof for span in new}
+    spans = sorted(found, reverse=True)
+    return located([parts[-x][0] for x in spans], [found[x] for x in spans], additions - 1)
 
 
 class _Pooled:
@@ -68,25 +75,29 @@ class _Pooled:
         self._starts, self._born = np.cumsum([0, *rows[:-1]]), problem.model.born()
         is_adjustable = self._is_poisson or problem.background is not None
         self._engine = engine_for_one_fit(problem, _OPTIONS, None, is_adjustable)
-        rho: Complexes | None = np.diag(np.full(d, 1 / d, complex))
-        self._whole = math.nan
-        for _ in range(_BRIGHTNESS_PASSES if self._is_poisson else 1):
-            if rho is not None:
-                self._include_brightness(rho)
-                self._whole, rho = self._fit(slice(None))
+        self._whole, rho = self._fit(slice(None))
+        self._saturated, self._spare = 0.0, 0
+        if self._is_poisson:
+            groups = self._starts[_first_of_groups([x.counts.size for x in parts], d * d)]
+            for _ in range(_BRIGHTNESS_PASSES):
+                if rho is not None:
+                    self._include_brightness(rho, groups)
+                    self._whole, rho = self._fit(slice(None))
+            seen = self._counts[self._counts > 0]
+            self._saturated = float(np.vdot(seen, np.log(seen) - 1))
+            self._spare = len(seen) - len(groups) - 2 * self.dof
 
-    def _include_brightness(self, rho: Complexes) -> None:
-        """Scale each measurement's exposures so that this state predicts its total."""
-        if self._exposure is None:
-            return
+    def _include_brightness(self, rho: Complexes, firsts: Indices) -> None:
+        """Scale the exposures of each group of rows, so that this state predicts its total."""
+        exposure = cast(Reals, self._exposure)
         signal = self._counts if self._background is None else self._counts - self._background
         seen, predicted = (
-            np.add.reduceat(x.reshape(len(x), -1).sum(1), self._starts)
-            for x in (signal, self._exposure * self._born.apply(rho).reshape(signal.shape))
+            np.add.reduceat(x.reshape(len(x), -1).sum(1), firsts)
+            for x in (signal, exposure * self._born.apply(rho).reshape(signal.shape))
         )
         factors = np.divide(seen.clip(0.5), predicted, np.ones(len(seen)), where=predicted > 0)
-        rows = np.diff(self._starts, append=len(signal))
-        self._exposure = np.ascontiguousarray((self._exposure.T * factors.repeat(rows)).T)
+        rows = np.diff(firsts, append=len(signal))
+        self._exposure = np.ascontiguousarray((exposure.T * factors.repeat(rows)).T)
 
     def _fit(self, rows: slice) -> tuple[float, Complexes | None]:
         """Return the log-likelihood and the state of these rows, or NaN if they hold no signal."""
@@ -106,10 +117,28 @@ class _Pooled:
         return float(np.vdot(n, np.log(expected)) - expected.sum()), rho
 
     def statistic(self, span: int) -> float:
-        """Return twice the gain of fitting the last ``span`` measurements apart, or 0 for none."""
+        """Return twice the gain of fitting the last ``span`` measurements apart, or 0 for none.
+
+        If Poisson counts scatter about both fits more than counting explains, as they do when the
+        source flickers, it is divided by that excess.
+        """
         split = int(self._starts[-span])
-        gain = self._fit(slice(split))[0] + self._fit(slice(split, None))[0] - self._whole
-        return 2 * gain if math.isfinite(gain) else 0
+        apart = self._fit(slice(split))[0] + self._fit(slice(split, None))[0]
+        excess = 2 * (self._saturated - apart) / self._spare if self._spare >= self.dof else 1
+        return (
+            2 * (apart - self._whole) / max(excess, 1) if math.isfinite(apart - self._whole) else 0
+        )
+
+
+def _first_of_groups(sizes: Sequence[int], least: int) -> list[int]:
+    """Return where groups begin, each of which takes parts until it has so many outcomes."""
+    firsts, outcomes = [], least
+    for i, size in enumerate(sizes):
+        if outcomes >= least or size >= least:
+            firsts.append(i)
+            outcomes = 0
+        outcomes += size
+    return firsts
 
 
 def _only(table: Reals, rows: slice) -> Reals:

@@ -167,7 +167,8 @@ class StreamingFitter:
                 with_variance_ratios(data, self._tally.variance_ratios(self._is_poisson))
             return data, self._own_engine()
         if self._joined is None and (held := self._history.held()):
-            data = as_adaptive(data_of(*joined_problem([counted for _, counted in held])))
+            data = data_of(*joined_problem([counted for _, counted in held]))
+            data = as_adaptive(data) if self._others else data
             if self._decay < 1:
                 ratios = [part.tally.variance_ratios(self._is_poisson) for part, _ in held]
                 whole = joined_arrays(ratios, ratios, data.counts.shape, 0)
@@ -181,6 +182,7 @@ class StreamingFitter:
         """What is held now, with its weights, or None if there are no counts.
 
         The rows of new settings follow the stream's own. A measurement without counts is left out.
+        It does not know of any change: only the stream's own ``fit`` has that caveat.
         """
         return None if (held := self._with_engine()) is None else held[0]
 
@@ -229,7 +231,7 @@ class StreamingFitter:
         """Whether the source has been seen to change, by a jump or by drift, since ``reset``.
 
         Drift in brightness alone is no change. Settings that repeat are tested as they are added.
-        New ones are tested when this or a fit is read, against what the stream then holds.
+        New ones are tested when this or a fit is read, against those before them.
         """
         return bool(self._history.alarms())
 
