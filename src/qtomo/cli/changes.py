@@ -49,8 +49,8 @@ def _members(files: list[str], by: Any, options: dict[str, Any]) -> Members:
     if len(files) == 1 or by != ROUNDS:
         return members(files[0] if len(files) == 1 else files, by, options)
     rounds = members(files, by, options)
-    sizes, found = collections.Counter(key[0] for key in rounds), {}
-    whole = members(files, None, options)
+    sizes, whole = collections.Counter(key[0] for key in rounds), members(files, None, options)
+    found: Members = {}
     for key, read in rounds.items():
         found |= {key: read} if sizes[key[0]] > 1 else {key[:1]: whole[key[0]]}
     return found

@@ -1,7 +1,7 @@
 """The counts that are added to a stream or a certifier: their checks, and their totals."""
 
 from collections.abc import Mapping
-from typing import Any, cast
+from typing import Any
 
 from ..._core.records import Tally, extremes
 from ..._engine.arrays import per_outcome
@@ -62,7 +62,8 @@ def held_data(problem: CountProblem, tally: Tally) -> Data | None:
     """Return a copy of what the tally holds, or None if there are no counts."""
     if (totals := totals_of(tally, problem.noise.has_free_intensity)) is None:
         return None
-    counts, *conditions = (x if x is None else x.copy() for x in totals)
-    if any(x is not None for x in conditions):
-        problem = CountProblem(problem.measurement, *conditions)
-    return data_of(problem, frozen(cast(Reals, counts)))
+    counts, exposure, background = totals
+    if exposure is not None or background is not None:
+        copies = (x if x is None else x.copy() for x in (exposure, background))
+        problem = CountProblem(problem.measurement, *copies)
+    return data_of(problem, frozen(counts.copy()))

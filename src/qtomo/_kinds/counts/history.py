@@ -183,14 +183,16 @@ class History:
 
     def alarms(self) -> list[Alarm]:
         """Return the first alarm and the latest, or none. New measurements are tested now."""
+        if not (self._made or ((own := self.own.tally.detector) and own.first_change)):
+            return self._alarms  # the usual case, which a fast loop asks about in every turn
         self._take_alarms(self.own)
         for part in self.others.values():
             self._take_alarms(part)
         if self.false_alarm_rate and self._made > self._compared:
             since = self._alarms[-1][1] if self._alarms else 0
             recent = [x for x in self._firsts if x[0] >= since]
-            if not since and (own := totals_of(self.own.tally, self.is_poisson)):
-                recent.insert(0, (0, Counted(self.own.rates.measurement, *own)))
+            if not since and (totals := totals_of(self.own.tally, self.is_poisson)):
+                recent.insert(0, (0, Counted(self.own.rates.measurement, *totals)))
             progress = self._compared, self._made
             self._note(
                 compare_measurements(recent, progress, self.additions, self.false_alarm_rate)

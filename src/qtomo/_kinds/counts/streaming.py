@@ -293,7 +293,8 @@ class StreamingFitter:
             background = tally.background if tally.has_background else None
             engine = self._engines[background is not None] or self._own_engine()
             exposure = tally.exposure if self._is_poisson else None
-            outcome = engine.run(tally.counts, False, exposure, background)
+            run: Any = engine.run if engine.may_be_long else engine.solver.fit  # a call less
+            outcome = run(tally.counts, False, exposure, background)
         if outcome is not None:
             status = outcome[0]
             if status and not (status == Status.IMPOSSIBLE and background is not None):
