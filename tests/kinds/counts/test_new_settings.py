@@ -192,6 +192,16 @@ def test_new_settings_that_would_be_misread_are_refused_and_change_nothing():
         assert_close(stream.data.counts, 50 * table)
 
 
+def test_new_settings_take_the_subsystems_of_the_stream(rng):
+    parts = [ONE, qt.Measurement.mutually_unbiased(3)]
+    stream, plain = qt.StreamingFitter(qt.Measurement.product(parts)), random_bases(rng, 6, 7)
+    stream.add(sample_rows(rng, plain.operators(), random_rho(rng, 6), 1000), plain)
+    assert (stream.fit().dims, plain.dims) == ((2, 3), (6,))
+    with pytest.raises(qt.InputError, match=r"subsystems \(2, 3\), got \(3, 2\)"):
+        stream.add(np.ones((12, 6)), qt.Measurement.product(parts[::-1]))
+    assert stream.estimate(qt.negativity).value == qt.negativity(stream.rho, dims=(2, 3))
+
+
 def test_memory_stays_flat_with_a_window_and_settings_that_never_repeat(rng):
     rho, stream, sizes = random_rho(rng, 2), qt.StreamingFitter(ONE, window=5), []
     tracemalloc.start()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import collections
+import copy
 import dataclasses
 import math
 from statistics import NormalDist
@@ -12,7 +13,7 @@ import numpy as np
 
 from ..._core.records import TESTS_PER_ROUND, ChangeDetector, Tally, extremes
 from ..._engine.measured import CountProblem
-from ..._experiment.measurement import Measurement, grid_of
+from ..._experiment.measurement import Measurement, grid_of, with_dims
 from ..._util import ArrayLike, Caveat, InputError, Reals
 from .additions import ALL_SETTINGS, checked_addition, totals_of
 from .joining import Counted
@@ -148,6 +149,12 @@ class History:
                 f"the settings must have the stream's dimension {own.measurement.dim}, "
                 f"got {measurement.dim}"
             )
+        if measurement.dims != (dims := own.measurement.dims):
+            if min(len(dims), len(measurement.dims)) > 1:
+                raise InputError(
+                    f"the settings must have the stream's subsystems {dims}, got {measurement.dims}"
+                )
+            measurement = with_dims(copy.copy(measurement), dims)
         if not (self.is_poisson or measurement.complete_rows):
             raise InputError(
                 "this stream counts the shots of complete settings, and these are not complete; "
@@ -183,7 +190,8 @@ class History:
 
     def alarms(self) -> list[Alarm]:
         """Return the first alarm and the latest, or none. New measurements are tested now."""
-        if not (self._made or ((own := self.own.tally.detector) and own.first_change)):
+        own = self.own.tally.detector
+        if not (self._made or self.others or (own and own.first_change)):
             return self._alarms  # the usual case, which a fast loop asks about in every turn
         self._take_alarms(self.own)
         for part in self.others.values():

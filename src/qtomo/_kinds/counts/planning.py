@@ -35,7 +35,6 @@ def plan(
     state: object,
     measurement: Measurement,
     measure: Callable[..., Any],
-    /,
     *args: Any,
     std: ArrayLike,
     **kwargs: Any,
