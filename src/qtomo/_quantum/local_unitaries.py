@@ -18,8 +18,8 @@ from .inputs import density_matrix, kets_or_matrices, physical_states
 from .measures import float_or_array
 from .subsystems import known_dims, subsystems_of
 
-# Random starts for each free qubit, or as many more for a qudit as it has pairs of levels. It is a
-# rule of thumb, which tests/quantum/test_local_unitaries.py compares with a far longer search.
+# Random starts for each free qubit, and d − 1 times as many for a qudit. It is a rule of thumb,
+# which tests/quantum/test_local_unitaries.py compares with an independent search.
 _STARTS = 8
 _RANK_ROUNDING = 1e-14  # A smaller eigenvalue of the target is taken for 0.
 

@@ -10,9 +10,8 @@ import numpy as np
 
 from .._engine.problem import Optimum
 from .._util import Complexes
-from .directions import keep_propagator, propagator_for
+from .directions import ROUGH, keep_propagator, propagator_for
 
-_REDUCTION = 1e-4  # the squared accuracy of conjugate gradients
 _MOST_WEIGHT = 0.25  # With a larger bias the counts say too little for the expansion to hold.
 ADAPTATION = (
     " Since later settings may have been chosen from earlier counts, it allows for the mixedness "
@@ -29,9 +28,7 @@ def adaptation_bias(at: Optimum) -> Complexes:
             for phase in (0.5, 0.5j):  # the real and the imaginary part of the element
                 element = phase * np.outer(ket, leading.conj())
                 element += element.conj().T
-                weights[j] += (
-                    2 * np.vdot(element, propagator.covariance_times(element, _REDUCTION)).real
-                )
+                weights[j] += 2 * np.vdot(element, propagator.covariance_times(element, ROUGH)).real
         keep_propagator(at, propagator)
         weights = weights.clip(0) * _MOST_WEIGHT / max(weights.sum(), _MOST_WEIGHT)
         kets, total = np.array(others), weights.sum()

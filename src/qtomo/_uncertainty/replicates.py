@@ -63,9 +63,8 @@ class Repeats(NamedTuple):
         rho, observed = (at.rho, self.observed) if state is None else (state, False)
 
         def expected() -> Reals:
-            if (
-                at.is_adaptive
-            ):  # the settings stay as they were, so the bias of their choice is added
+            if at.is_adaptive:
+                # The settings stay as they were, so the bias of their choice is added.
                 return at.expected_for(rho + adaptation_bias(at))
             return at.expected if state is None else at.expected_for(state)
 

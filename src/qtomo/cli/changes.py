@@ -2,7 +2,6 @@
 
 import collections
 import json
-import os
 from argparse import Namespace
 from typing import Any
 
@@ -69,4 +68,4 @@ def _plain(key: Any) -> Any:
     """Return a record's key in the types of JSON."""
     if isinstance(key, tuple):
         return [*map(_plain, key)] if len(key) > 1 else _plain(key[0])
-    return os.fspath(key) if isinstance(key, os.PathLike) else key
+    return key

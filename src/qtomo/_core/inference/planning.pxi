@@ -13,7 +13,7 @@ from qtomo._core.inference cimport Propagator, complex_entries, complexes_of, re
 import numpy as np
 
 cdef enum:
-    MOST_UPDATES = 300  # They usually end after about 50.
+    MOST_UPDATES = 300  # Shares that have not settled by then still give a valid plan.
 
 cdef const double SETTLED_TOTAL = 2e-4  # its relative change in one update
 cdef const double LEAST_RAISE = 1.002  # of the total, while whole shots still miss the goal

@@ -71,8 +71,9 @@ def find_changes(
         raise wrong("records", "a Data, or a list or dictionary of them", records)
     if isinstance(records, Mapping) and len(records) == 1:
         raise InputError("there is only one record, and so nothing to compare it with")
-    each = [records] if isinstance(records, Data) else records
-    series = [instance("each record", x, Data) for x in _values(each)]
+    given = records.values() if isinstance(records, Mapping) else records
+    each = [given] if isinstance(given, Data) else given
+    series = [instance("each record", x, Data) for x in each]
     problem, counts = problem_and_counts(Data.join(series))
     if not problem.noise.nonnegative:
         raise InputError("the test for a change needs counts, and these are expectation values")
@@ -94,10 +95,6 @@ def find_changes(
             "repeats, read a file with load_series, by a column of times or with by='rounds'"
         )
     return [Change(keys[began], keys[seen]) for began, _, seen in dict.fromkeys(alarms)]
-
-
-def _values(records: Iterable[object]) -> Iterable[object]:
-    return records.values() if isinstance(records, Mapping) else records
 
 
 def _rates(problem: CountProblem) -> CountProblem:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import collections
 import copy
 import dataclasses
+import functools
 import math
 from statistics import NormalDist
 from typing import Any
@@ -55,7 +56,6 @@ class History:
         # The first addition to each of those, with its number. Some outlast the window.
         self._firsts: collections.deque[tuple[int, Counted]] = collections.deque()
         self._outcomes = 0  # of all of them
-        self._additions = 0  # at the last addition to another measurement
         self._made = self._compared = 0  # how many others there have been, now and at the last test
         self._alarms: list[Alarm] = []  # the first and the latest
 
@@ -76,7 +76,7 @@ class History:
             "own": self.own.tally.state,
             "others": others,
             "firsts": [(number, tuple(x)) for number, x in self._firsts],
-            "numbers": (self._additions, self._made, self._compared),
+            "numbers": (self._made, self._compared),
             "alarms": self._alarms,
         }
 
@@ -87,15 +87,19 @@ class History:
             part = self.others[_key_of(rates.measurement)] = self._new_part(rates, first)
             part.last = last
             part.tally.restore(*sums)
-        self._additions, self._made, self._compared = state.get("numbers", (0, 0, 0))
+        self._made, self._compared = state.get("numbers", (0, 0))
         self._alarms = list(state.get("alarms", ()))
         self._firsts.extend((number, Counted(*x)) for number, x in state.get("firsts", ()))
         self._outcomes = sum(x.counts.size for _, x in self._firsts)
 
     @property
     def additions(self) -> int:
-        """The number of additions so far."""
-        return max(self._additions, self.own.tally.additions)
+        """The number of additions so far. The stream's own tally counts those to others too."""
+        return self.own.tally.additions
+
+    @functools.cached_property
+    def _own_key(self) -> tuple[object, ...]:
+        return _key_of(self.own.rates.measurement)
 
     def add(
         self,
@@ -106,7 +110,7 @@ class History:
     ) -> None:
         """Add the counts of a whole measurement. After an error, nothing has changed."""
         own, number, key = self.own.rates.measurement, self.additions, None
-        if measurement is own or (key := _key_of(measurement)) == _key_of(own):
+        if measurement is own or (key := _key_of(measurement)) == self._own_key:
             part = self.own
         else:
             part = self.others.get(key) or self._new_part(self.rates_for(measurement), number)
@@ -122,7 +126,7 @@ class History:
         if part is not self.own:
             if self.others.pop(key, None) is None:
                 self._keep_first(number, part)
-            self.others[key], part.last, self._additions = part, number, number + 1
+            self.others[key], part.last = part, number
             self.own.tally.skip_to(number + 1)
             self._forget()
 

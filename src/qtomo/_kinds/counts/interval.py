@@ -22,10 +22,10 @@ def fidelity_interval(
     """Return the fidelity to a pure target, (d,) or (d, d), with an interval for any state.
 
     It holds for any number of shots, if that was fixed beforehand; to look more than once, use a
-    ``Certifier``. Counts of incomplete settings serve as far as they bound it, and
-    ``std`` is then infinite. ``sides="lower"``
-    gives a one-sided bound. ``std`` is that of ``fit.estimate``. If the data reject the model it
-    warns and, unless ``widen`` is false, allows for the scatter that was seen.
+    ``Certifier``. Counts of incomplete settings serve as far as they bound it, and ``std`` is then
+    infinite. Otherwise it is that of ``fit.estimate``. ``sides="lower"`` gives a one-sided bound.
+    If the data reject the model it warns and, unless ``widen`` is false, allows for the scatter
+    that was seen.
 
     >>> data = qt.Data(qt.Measurement.pauli(1), [[50, 50], [50, 50], [100, 0]])
     >>> round(qt.fidelity_interval(data, [1, 0], squared=True, sides="lower").low, 4)

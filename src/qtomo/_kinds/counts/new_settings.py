@@ -62,22 +62,19 @@ class _Pooled:
 
     def __init__(self, parts: Sequence[Counted]) -> None:
         problem, counts = joined_problem(parts)
-        self._counts, self._exposure, self._background = (
-            counts,
-            problem.exposure,
-            problem.background,
-        )
+        self._counts, self._exposure = counts, problem.exposure
+        self._background = problem.background
         if problem.background is not None:  # its variance counts twice, since it may be measured
             self._counts, self._background = counts + problem.background, 2 * problem.background
-        self._is_poisson, d = problem.noise.has_free_intensity, problem.model.dim
-        self.dof = d * d - (not self._is_poisson)
+        is_poisson, d = problem.noise.has_free_intensity, problem.model.dim
+        self.dof = d * d - (not is_poisson)
         rows = [x.counts.size if counts.ndim == 1 else len(x.counts) for x in parts]
         self._starts, self._born = np.cumsum([0, *rows[:-1]]), problem.model.born()
-        is_adjustable = self._is_poisson or problem.background is not None
+        is_adjustable = is_poisson or problem.background is not None
         self._engine = engine_for_one_fit(problem, _OPTIONS, None, is_adjustable)
         self._whole, rho = self._fit(slice(None))
         self._saturated, self._spare = 0.0, 0
-        if self._is_poisson:
+        if is_poisson:
             groups = self._starts[_first_of_groups([x.counts.size for x in parts], d * d)]
             for _ in range(_BRIGHTNESS_PASSES):
                 if rho is not None:

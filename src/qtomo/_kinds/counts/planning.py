@@ -59,13 +59,15 @@ def plan(
     value = quantity.of(rho, model.wrap)
     require_all("the measure", value, np.isfinite(value), "finite")
     wanted = _wanted(std, value)
-    at = _expected_fit(measurement, rho, np.full(measurement.shape[0], float(_FIRST_GUESS)))
+    guess = _expected_fit(measurement, rho, np.full(measurement.shape[0], float(_FIRST_GUESS)))
     missing = problem.undetermined()
-    if missing and not fixed_parts(quantity, probe_states(at), model.wrap).all():
+    if missing and not fixed_parts(quantity, probe_states(guess), model.wrap).all():
         raise InputError(f"no number of shots of these settings fixes this measure: {missing}")
     plans = []
     for reserve in _RESERVES:
-        shots = _for_tangent(measurement, rho, quantity, wanted, reserve)
+        # The gradient is taken again, at the resolution of the first plan.
+        first = _expected_fit(measurement, rho, _for_tangent(guess, quantity, wanted, reserve))
+        shots = _for_tangent(first, quantity, wanted, reserve)
         best = best_fit(_expected_fit(measurement, rho, shots), FitOptions(), 0)
         if (strays := (bending(best, quantity) / wanted).max()) < _NEGLIGIBLE_BENDING:
             plans.append(shots)
@@ -83,17 +85,12 @@ def plan(
     return shots.astype(np.intp)
 
 
-def _for_tangent(
-    measurement: Measurement, rho: Complexes, quantity: Quantity, wanted: Reals, reserve: float
-) -> Reals:
-    """Return the fewest shots that would do if the measure were linear."""
-    shots: Reals | None = np.full(settings := measurement.shape[0], float(_FIRST_GUESS))
-    for _ in range(2):  # the second time with the gradient at the resolution of the first plan
-        if shots is not None:
-            propagator = propagator_for(at := _expected_fit(measurement, rho, shots))
-            slopes = gradients(quantity, at.problem.model, propagator)
-            require_all("the measure's gradient", slopes, np.isfinite(slopes), "finite")
-            shots = fewest_shots(propagator, rho, slopes, wanted, settings, reserve)
+def _for_tangent(at: Optimum, quantity: Quantity, wanted: Reals, reserve: float) -> Reals:
+    """Return the fewest shots that would do if the measure were linear about this fit."""
+    propagator = propagator_for(at)
+    slopes = gradients(quantity, at.problem.model, propagator)
+    require_all("the measure's gradient", slopes, np.isfinite(slopes), "finite")
+    shots = fewest_shots(propagator, at.rho, slopes, wanted, len(at.counts), reserve)
     if shots is None:
         raise InputError(
             "the shots cannot be planned: over 1e15 would be needed, or the measure has no slope "

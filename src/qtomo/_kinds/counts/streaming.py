@@ -15,16 +15,17 @@ from ..._engine.engine import Engine, check_status
 from ..._engine.measured import CountProblem
 from ..._engine.problem import Optimum
 from ..._experiment.adaptive import AdaptiveSettings
+from ..._experiment.joining import joined_tables
 from ..._experiment.measurement import Measurement
 from ..._uncertainty.estimate import Estimate
-from ..._util import ArrayLike, Complexes, Indices, InputError, Reals, warn_of
+from ..._util import ArrayLike, Complexes, Indices, InputError, frozen, warn_of
 from ..._util.caveats import recorded_caveats, with_caveats
 from ..._util.checks import integer, number
 from .additions import ALL_SETTINGS, checked_addition, held_data, row_of
 from .changes import FALSE_ALARM_RATE, Change, checked_rate
 from .fitting import Fitter, engine_for, engine_of, fitter_of
 from .history import History
-from .joining import engine_for_one_fit, joined_arrays, joined_problem
+from .joining import engine_for_one_fit, joined_problem
 from .record import Data, as_adaptive, data_of, problem_of, with_variance_ratios
 from .result import Fit, fit_of
 
@@ -36,7 +37,7 @@ class StreamingFitter:
     """Add counts or single outcomes as they come, and read the state at any time.
 
     Each call of ``add`` or ``add_outcome`` is one addition. A read fits what is held, and equals
-    ``fit`` on ``data``. One thread at a time may use it.
+    ``fit`` on ``data`` to within ``tol``. One thread at a time may use it.
 
     Args:
         window: Keep only this many of the latest additions.
@@ -86,7 +87,7 @@ class StreamingFitter:
         return fields | {"_held": self._history.state}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = _with_sums(state) if "_counts" in state else state
+        state = _migrated(state) if "_counts" in state else state
         vars(self).update({name: x for name, x in state.items() if name != "_held"})
         self.reset()
         self._history.restore(state["_held"])
@@ -171,8 +172,7 @@ class StreamingFitter:
             data = as_adaptive(data) if self._others else data
             if self._decay < 1:
                 ratios = [part.tally.variance_ratios(self._is_poisson) for part, _ in held]
-                whole = joined_arrays(ratios, ratios, data.counts.shape, 0)
-                with_variance_ratios(data, cast(Reals, whole))
+                with_variance_ratios(data, frozen(joined_tables(ratios, data.counts.shape)))
             own = engine_of(self._fitter)
             self._joined = data, engine_for_one_fit(problem_of(data), own.options, own.threads)
         return self._joined
@@ -305,7 +305,7 @@ class StreamingFitter:
         return state
 
 
-def _with_sums(state: dict[str, Any]) -> dict[str, Any]:
+def _migrated(state: dict[str, Any]) -> dict[str, Any]:
     """Return the state of a stream that was pickled before 0.3.0, in the present form."""
     base, shape = state["_base"], state["_counts"].shape
     rate = np.zeros(shape) if base.background is None else base.background
