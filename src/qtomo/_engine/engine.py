@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 from numpy.typing import NDArray
 
+from .._core.photon_counter import ResponseSolver
 from .._core.runtime import Status
 from .._core.solving import ArraySolver
 from .._quantum.forms import t_of_factor
@@ -64,7 +65,7 @@ def unchecked_fit(
     """Return a fit for the library's own use, converged or not, without any warning."""
     solver, whitening = build_solver(problem, options, threads)
     with long_fit(solver):
-        status, rho, gap, _, total, *_ = solver.fit(counts)
+        status, rho, gap, _, total, *_ = cast(ArraySolver, solver).fit(counts)
     if status > Status.OUT_OF_BUDGET:
         check_status(status, gap)
     intensity = problem.noise.intensity(total, whitening.unit, len(counts))
@@ -77,7 +78,7 @@ class Engine:
     An ``adjustable`` one also fits states with other values of the exposure and the background.
     """
 
-    solver: AnySolver
+    solver: ArraySolver | ResponseSolver
 
     def __init__(
         self, problem: Problem, options: FitOptions, threads: int | None, adjustable: bool = False
@@ -88,7 +89,7 @@ class Engine:
         if adjustable:
             self.solver, whitening = model.adjustable_solver(*parts), Whitening()
         else:
-            self.solver, whitening = model.solver(*parts)
+            self.solver, whitening = model.solver(*parts)  # type: ignore[assignment]
         self.unit, self._is_linear = whitening.unit, not options.optimises
         self.may_be_long = self.solver.uses_blas or model.slow
         newton = getattr(self.solver, "newton", None)

@@ -31,7 +31,8 @@ _coordinates = functools.lru_cache(16)(Coordinates)
 
 def chunk_rows(problem: Problem) -> int:
     """Return the number of rows of a batch that a thread takes at a time."""
-    work = math.prod(problem.model.shape) + problem.model.dim**3
+    model = problem.model
+    work = (math.prod(model.shape) + model.dim**3) * model.fits_per_replicate
     return max(1, _CHUNK_WORK // work) if problem.noise.shares_model else 1
 
 

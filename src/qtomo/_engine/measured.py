@@ -14,6 +14,7 @@ from .._experiment.completeness import describe_undetermined
 from .._experiment.indexed import axes_of, in_order
 from .._experiment.measurement import Measurement, cache_of, grid_of, unchecked_probabilities
 from .._experiment.repeats import signatures
+from .._experiment.uncertain import Setup, setup_of
 from .._quantum.traits import qudit_traits
 from .._util import ArrayLike, Complexes, DataWarning, Flags, InputError, Reals, frozen, warn
 from .._util.checks import instance, real_array, require_all
@@ -36,11 +37,11 @@ _KEPT_ENTRIES, _KEPT_SIDE = 2**16, 64  # Up to six qubits, it keeps what error b
 _WHITENED_ENTRIES = 2**15  # Up to here a dense Born map has its own copy of the operators.
 # The engines that serve the first fit of any measurement, by the sizes and the options.
 _SPARE_ENGINES: dict[Any, Engine] = {}
+_REMEDY = " (fit(apparatus=) can find such errors from the counts)"
 
 
-def in_place_of(nominal: Measurement, given: object) -> Measurement:
+def in_place_of(nominal: Measurement, true: Measurement) -> Measurement:
     """Return the measurement that an ``apparatus`` gave, if it can stand for the nominal one."""
-    true = instance("what apparatus returns", given, Measurement)
     if (true.shape, true.dim) != (nominal.shape, nominal.dim):
         raise InputError(
             f"apparatus must return a measurement like the data's, of shape {nominal.shape} in "
@@ -113,8 +114,20 @@ class MeasurementModel(LinearModel):
     def probabilities_of_each(self, stack: Complexes) -> Reals:
         return unchecked_probabilities(self.measurement, stack)
 
+    def operators_with(self, setup: Setup) -> Measurement:
+        """Return the operators that stand in place of this model's for another apparatus."""
+        if setup.inputs is not None:
+            raise InputError(
+                "apparatus must return a Measurement alone, since a state has no inputs"
+            )
+        return in_place_of(self.measurement, setup.measurement)
+
     def probabilities_with(self, apparatus: object, rho: Complexes) -> Reals:
-        return in_place_of(self.measurement, apparatus).probabilities(rho)
+        return self.operators_with(setup_of(apparatus)).probabilities(rho)
+
+    @property
+    def remedy(self) -> str:  # type: ignore[override]
+        return "" if self.signed else _REMEDY
 
     def row_names(self) -> tuple[str, tuple[str, ...] | None]:
         return "setting", self.measurement.labels

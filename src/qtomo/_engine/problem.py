@@ -15,6 +15,7 @@ from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 
+from .._core.apparatus import ApparatusSolver
 from .._core.born import Born
 from .._core.inference import row_totals
 from .._core.photon_counter import ResponseSolver
@@ -23,10 +24,10 @@ from .._core.solving import ArraySolver
 from .._util import Caveat, Complexes, Flags, Immutable, InputError, Reals, frozen
 from .._util.immutable import cached_property
 from .constraints import UNIT_TRACE, Constraint
-from .noise.base import Noise
+from .noise.base import Draw, Noise
 from .options import FitOptions
 
-AnySolver: TypeAlias = ArraySolver | ResponseSolver
+AnySolver: TypeAlias = ArraySolver | ResponseSolver | ApparatusSolver
 # From a random generator to what is true of the apparatus in one replicate, such as a Measurement.
 Apparatus: TypeAlias = Callable[[np.random.Generator], object]
 
@@ -54,6 +55,13 @@ class Model(Immutable, ABC):
     measures_evenly: bool = False
     # The uncertainty of a calibration that came with the record, for ``probabilities_with``.
     apparatus: Apparatus | None = None
+    # A fit of the apparatus's parameters that replicates repeat, with the parameters that it spent,
+    # the Problem of the state alone, and how many plain fits take as long as one replicate.
+    joint: Any = None
+    extra_parameters: float = 0
+    fixed: Problem | None = None
+    fits_per_replicate: ClassVar[int] = 1
+    remedy = ""  # for a misfit, as a clause that follows a sentence
     # What turns a reported array into the object that measures take, such as a Channel.
     wrap: Callable[[Complexes], Any] | None = None
     bias: Caveat | None = None  # a bias of every fit, which no replicate shows
@@ -91,6 +99,10 @@ class Model(Immutable, ABC):
     def probabilities_with(self, apparatus: object, rho: Complexes) -> Reals:
         """Return the ``probabilities`` that another apparatus, such as a Measurement, gives."""
         raise InputError("apparatus needs data that were taken with a Measurement")
+
+    def with_priors(self, draw: Draw) -> Draw:
+        """Return what draws replicates together with any priors of the model's own parameters."""
+        return draw
 
     @abstractmethod
     def solver(

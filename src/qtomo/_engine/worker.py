@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from .._core.batches import BatchLoop, Chunks
 from .._core.runtime import Status, Team, Watch
 from .._core.sampling import Sampler
-from .._core.solving import Solver
+from .._core.solving import ArraySolver, Solver
 from .._util import Complexes, Indices, Reals
 from .._util.threads import thread_count
 from .lanes import lanes_for
@@ -53,6 +53,7 @@ class Refits(NamedTuple):
     rho: Complexes | None  # NaN where a replicate gave no state; None if they were written in place
     counts: Reals | None
     sums: Reals | None  # the deviation_sums of each chunk, if the core has taken them
+    expected: Reals | None = None  # the counts of each fit, if its state alone does not give them
 
     def with_state(self, rows: slice) -> Indices:
         """Return those of these rows that gave a state."""
@@ -85,19 +86,22 @@ class Worker:
         gap: Reals,
         status: NDArray[np.int8],
         mean: Reals | None = None,
-    ) -> None:
+    ) -> Reals | None:
         """Fit C-ordered counts (B, outcomes) as one chunk. A bad row gets NaN.
 
-        If the rows scatter about a known ``mean`` (outcomes,), giving it makes them faster.
+        If the rows scatter about a known ``mean`` (outcomes,), giving it makes them faster. A
+        solver with priors takes their centres as further columns, and returns ``Refits.expected``.
         """
+        expected = None
         if self.loop is not None:
             self.loop.fit_rows(Chunks(len(counts), len(counts)), counts, rho, gap, status, mean)
         elif not isinstance(self.solver, Solver):
             status[:] = Status.PENDING
-            self.solver.fit_rows(counts, rho, gap, status)
+            expected = self.solver.fit_rows(counts, rho, gap, status)
             rho[status > Status.OUT_OF_BUDGET] = np.nan
         if not self._options.optimises:
             rho[:] = self._problem.constraint.finish_linear(rho, self._options)
+        return expected
 
     def refit(
         self,
@@ -145,19 +149,21 @@ class Worker:
     ) -> Iterator[Refits]:
         """Do ``refit`` one chunk at a time, for replicates that Python has a part in drawing."""
         for first, count in iter(chunks.take_next, (chunks.total, 0)):
-            problem, (counts, mean, model) = self._problem, draw(key, offset + first, count)
+            problem, expected = self._problem, None
+            counts, mean, model, priors = draw(key, offset + first, count)
             rho, status = np.empty((count, *self._shape), complex), np.empty(count, np.int8)
             if model is None:
-                self.fit(counts, rho, np.empty(count), status, mean)
+                rows = counts if priors is None else np.hstack([counts, priors])
+                expected = self.fit(rows, rho, np.empty(count), status, mean)
             else:
                 problem = Problem(model, problem.noise, problem.constraint)
                 # It stands in only for this fit, so that it can be cancelled. Progress and later
                 # batches belong to the worker's own solver.
                 own, self.solver = self.solver, build_solver(problem, self._options)[0]
-                status[0], rho[0], *_ = self.solver.fit(counts)
+                status[0], rho[0], *_ = cast(ArraySolver, self.solver).fit(counts)
                 self.solver = own
                 rho[status > Status.OUT_OF_BUDGET] = np.nan
             parts = {first // chunks.size: slice(0, count)}
-            yield Refits(problem, parts, status, not status.any(), rho, counts, None)
+            yield Refits(problem, parts, status, not status.any(), rho, counts, None, expected)
             if self._report:
                 self._report(0)

@@ -150,6 +150,14 @@ def analyser_measurement(
     )
 
 
+def analyser_site(kets: Complexes, crosstalk: Reals, detectors: int) -> Complexes:
+    """Return the operators (..., m · detectors, 2, 2) of one photon's analysers (..., m, 2)."""
+    through = outer("analysers", kets)[..., None, :, :]
+    kept, leaked = crosstalk[:detectors].T[..., None, None]
+    operators: Complexes = kept * through + leaked * (np.eye(2) - through)
+    return operators.reshape(*kets.shape[:-2], -1, 2, 2)
+
+
 def _product_grid(kets: Complexes, mixing: Reals, detectors: int) -> Grid | None:
     """Return a grid with a site for each photon, or None if too few of its entries are measured."""
     sites, places = [], []
@@ -157,10 +165,9 @@ def _product_grid(kets: Complexes, mixing: Reals, detectors: int) -> Grid | None
         projectors = outer("analysers", kets[:, photon])
         seen: dict[bytes, int] = {}
         place = [seen.setdefault(key.tobytes(), len(seen)) for key in projectors.round(14) + 0]
-        through = np.empty((len(seen), 1, 2, 2), complex)
-        through[place, 0] = projectors
-        kept, leaked = crosstalk[:detectors].T[..., None, None]
-        sites.append((kept * through + leaked * (np.eye(2) - through)).reshape(-1, 2, 2))
+        distinct = np.empty((len(seen), 2), complex)
+        distinct[place] = kets[:, photon]
+        sites.append(analyser_site(distinct, crosstalk, detectors))
         places.append(np.array(place) * detectors)
     sizes, outcomes = [*map(len, sites)], len(kets) * detectors ** len(sites)
     if not is_worth_a_product(math.prod(sizes), outcomes):

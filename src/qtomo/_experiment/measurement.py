@@ -405,7 +405,7 @@ def _positive(operators: Complexes) -> Complexes:
 
 
 # For the rest of the package. As members, these would be public.
-with_dims, outcome_kets = Measurement._divided, Measurement._kets
+with_dims, with_grid, outcome_kets = Measurement._divided, Measurement._with_grid, Measurement._kets
 measurement_on, unchecked_probabilities = Measurement._make, Measurement._probabilities
 grid_of: Callable[[Measurement], Grid] = operator.attrgetter("_grid")
 cache_of: Callable[[Measurement], dict[Any, Any]] = operator.attrgetter("_cache")

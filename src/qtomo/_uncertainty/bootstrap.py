@@ -66,9 +66,10 @@ def bootstrap(
         resample: "parametric" draws from the fit's prediction, and "observed" from the data.
         keep: Keep only these measures and not the states. Each name maps to a function, or to a
             tuple of a function and its further arguments: ``{"F": (qt.fidelity, target)}``.
-        apparatus: From a NumPy generator to a Measurement like the data's. Each replicate is taken
-            with a new one, and fitted with the data's. A ``DetectorFit`` is one, and
-            ``qtomo.apparatus`` has others.
+        apparatus: From a NumPy generator to a Measurement like the data's or, for a process, to
+            (inputs, Measurement). Each replicate is taken with a new one, and fitted with the
+            data's. A ``DetectorFit`` is one, and so is any ``qtomo.apparatus.Uncertain``. An
+            apparatus that the fit itself found is fitted again in each replicate, without this.
         widen: If the data reject the model, give the replicates the scatter that was seen, and
             not that of counting. There is a ``DataWarning`` either way.
 
@@ -259,6 +260,10 @@ def _replicates_text(n: int, seed: Seed, repeats: Repeats) -> str:
         "each in the same way."
     )
     text += ADAPTATION * (repeats.at.is_adaptive and not repeats.observed)
+    if repeats.at.problem.model.joint:
+        text += " Each fitted the apparatus again, with the centre of any prior drawn anew."
+        if repeats.apparatus is None:
+            return text
     if repeats.apparatus is None and repeats.at.problem.model.apparatus is None:
         return f"{text} It takes the operators as exact."
     return f"{text} Each was taken with an apparatus drawn from the uncertainty of its calibration."

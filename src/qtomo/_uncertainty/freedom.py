@@ -26,7 +26,7 @@ def parameters_spent(at: Optimum, options: FitOptions) -> float:
     """Return the fit's effective number of parameters."""
     dim, constraint = at.problem.model.dim, at.problem.constraint
     resolution, derivatives = at.problem.noise.resolution(at.counts, dim), None
-    spent = constraint.extra_parameters(at.rho, resolution)
+    spent = constraint.extra_parameters(at.rho, resolution) + at.problem.model.extra_parameters
     for indices in constraint.blocks(dim):
         d, block = len(indices), DiagonalBlock(at.rho, indices)
         if options.method in ("linear", "hedged"):

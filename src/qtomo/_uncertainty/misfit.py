@@ -82,6 +82,7 @@ class FitTest(NamedTuple):
     excess: float = 1.0  # the variance seen, over that of counting
     dof: float = 0.0  # with which it was seen
     mean: float = 0.0  # of the statistic, where it was simulated
+    remedy: str = ""  # the model's, for the sentence
 
     @property
     def rejected(self) -> bool:
@@ -93,7 +94,7 @@ class FitTest(NamedTuple):
         return (
             f"the data reject the model (p = {self.p_value:.2g}): they scatter "
             f"{math.sqrt(self.excess):.3g} times as much as counting explains, as drift or a "
-            "wrong calibration would make them"
+            f"wrong calibration would make them{self.remedy}"
         )
 
     def widening(self, widen: bool) -> Widening:
@@ -141,6 +142,11 @@ def runs_for(
 
 def assess(best: Repeats, complete: bool, runs: AuxiliaryRuns) -> FitTest:
     """Test the model at its best fit. ``complete`` says that the settings determine that fit."""
+    test = _assess(best, complete, runs)
+    return test._replace(remedy=best.at.problem.model.remedy) if test.rejected else test
+
+
+def _assess(best: Repeats, complete: bool, runs: AuxiliaryRuns) -> FitTest:
     at, model, noise = best.at, best.at.problem.model, best.at.problem.noise
     if noise.errors_dof is not None or noise.lacks_shots(at.counts):
         return FitTest()  # the variance is not known apart from the scatter
@@ -207,14 +213,19 @@ class _NullDistribution:
             self.mean = self._unfitted_mean + self._parameter_ratio * scatter.mean
             self._variance = scatter.std * scatter.std
 
-    def _with_parameters(self, problem: Problem, counts: Reals, rho: Complexes) -> Reals:
+    def _with_parameters(
+        self, problem: Problem, counts: Reals, rho: Complexes, expected: Reals | None
+    ) -> Reals:
         """Return the centred statistic of each replicate beside the parameters that it spent."""
         if not len(rho):
             return np.empty((0, 2))
         tables = counts.reshape(-1, *problem.model.shape)
         fits = zip(tables, rho, problem.intensities(tables, rho), strict=True)
-        spent = [parameters_spent(Optimum(problem, *each), self._options) for each in fits]
-        return np.array([_centred_statistics(problem, counts, rho), spent]).T
+        optima = [Optimum(problem, *each) for each in fits]
+        for at, table in zip(optima, () if expected is None else expected, strict=False):
+            at.expected = table.reshape(problem.model.shape)
+        spent = [parameters_spent(at, self._options) for at in optima]
+        return np.array([_centred_statistics(problem, counts, rho, expected), spent]).T
 
     def test(self, simulated_variance: bool) -> FitTest:
         """Compare the statistic with a scaled χ² of the same mean and variance (Satterthwaite).
@@ -233,11 +244,16 @@ class _NullDistribution:
         return FitTest(p_value, max(self._statistic / mean, 0), max(mean / scale, 1), mean)
 
 
-def _centred_statistics(problem: Problem, counts: Reals, rho: Complexes) -> Reals:
+def _centred_statistics(
+    problem: Problem, counts: Reals, rho: Complexes, expected: Reals | None
+) -> Reals:
     """Return the statistic of each replicate, less the mean that it has if nothing is fitted."""
     if not len(rho):
         return np.empty(0)
     shape = problem.model.shape
-    observed, expected = problem.test_tables(counts.reshape(-1, *shape), rho)
+    observed = counts.reshape(-1, *shape)
+    if expected is None:
+        observed, expected = problem.test_tables(observed, rho)
+    expected = expected.reshape(observed.shape)
     statistic, unfitted_mean, _ = problem.noise.test_statistic(observed, expected, len(shape))
     return statistic - unfitted_mean

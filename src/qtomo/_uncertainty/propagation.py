@@ -17,6 +17,7 @@ from .._quantum.descriptions import description_of
 from .._util import Caveat, Flags, InputError
 from .._util.checks import number, require_all
 from .adaptation import ADAPTATION, adaptation_bias
+from .apparatus_errors import APPARATUS, with_apparatus_error
 from .curvature import judged
 from .directions import fixed_parts, keep_propagator, probe_states, propagator_for
 from .estimate import Estimate, as_number, new_estimate
@@ -70,6 +71,8 @@ def propagated(
     call = measure, args, kwargs
     kind = None if numbers is None else kind
     is_linear = kind in _LINEAR
+    if model.joint:  # the compiled numbers lack the error of the apparatus
+        numbers = None
     numbers = numbers or (
         *map(as_number, one_step(at, Quantity.checked(*call), z, not fit.undetermined)),
     )
@@ -115,8 +118,11 @@ def _review(
         caveats.append(Caveat("uncertain_calibration", text))
     holds = is_correctable = True
     if kind not in _LINEAR and not is_open:
+        best = best_of(fit)
+        if (fixed := problem.model.fixed) is not None:  # the apparatus's part needs no tangent
+            best = best._replace(at=Optimum(fixed, best.at.counts, best.at.rho, best.at.intensity))
         holds, is_correctable = judged(
-            best_of(fit), Quantity.checked(*call), (value, std, low), kind in _SMOOTH
+            best, Quantity.checked(*call), (value, std, low), kind in _SMOOTH
         )
     if not holds:
         text = (
@@ -124,7 +130,8 @@ def _review(
             "not give its error; use bootstrap"
         )
         caveats.append(Caveat("nonlinear", text))
-    origin = origin_of(fit, _TEXT + ADAPTATION * optimum_of(fit).is_adaptive)
+    text = _TEXT + ADAPTATION * optimum_of(fit).is_adaptive + APPARATUS * bool(problem.model.joint)
+    origin = origin_of(fit, text)
     return {
         "_recorded": tuple(caveats), "_origin": origin,
         "corrected": corrected if is_correctable else value, "bias_unknown": not is_correctable,
@@ -155,6 +162,12 @@ def one_step(at: Optimum, quantity: Quantity, z: float, is_complete: bool) -> tu
         for i in np.flatnonzero(fixed):
             table[:, i] = propagator.linear(centres[i], slopes[i], z)
         keep_propagator(at, propagator)
+        if model.joint:
+            wider = with_apparatus_error(
+                at, model, quantity, slopes, np.nan_to_num(table, posinf=0, neginf=0), z
+            )
+            is_known = np.isfinite(table[1])
+            table[:, is_known] = wider[:, is_known]
     corrected, std, low, high = table
     corrected = np.clip([*map(shrunk_toward, values, corrected, std)], *limits)
     low, high = np.minimum(low.clip(*limits), values), np.maximum(high.clip(*limits), values)

@@ -12,7 +12,7 @@ from .._engine.options import FitOptions
 from .._engine.pool import WorkerPool
 from .._engine.problem import Apparatus, Optimum, Problem
 from .._engine.worker import Worker
-from .._experiment.measurement import Measurement
+from .._experiment.uncertain import nominal_setup
 from .._util import Complexes, InputError, Reals
 from .._util.progress import Progress
 from .adaptation import adaptation_bias
@@ -49,12 +49,12 @@ class Repeats(NamedTuple):
         if self.apparatus is None:
             return
         model.probabilities_with(self.apparatus(np.random.default_rng(0)), rho)
-        if isinstance(stated := getattr(self.apparatus, "measurement", None), Measurement):
+        if (stated := nominal_setup(self.apparatus)) is not None:
             nominal = model.probabilities_with(stated, rho)
             if abs(nominal - model.probabilities(rho)).max() > _SAME_PROBABILITY:
                 raise InputError(
                     "the data have another measurement than the apparatus's nominal one; "
-                    "make them with apparatus.measurement"
+                    "make them with apparatus.measurement and, for a process, apparatus.inputs"
                 )
 
     def about(self, state: Complexes | None = None) -> Draw:
@@ -69,7 +69,7 @@ class Repeats(NamedTuple):
             return at.expected if state is None else at.expected_for(state)
 
         truth = Truth(rho, at.counts, expected, observed, self.excess, linear, self._shift(rho))
-        return at.problem.noise.replicates(truth)
+        return at.problem.model.with_priors(at.problem.noise.replicates(truth))
 
     def _shift(self, rho: Complexes) -> Callable[[int, int], Reals] | None:
         """Return what gives the change in the expected counts by each replicate's apparatus."""
@@ -96,10 +96,13 @@ class AuxiliaryRuns(NamedTuple):
         self,
         draw: Draw,
         count: int,
-        reduce: Callable[[Problem, Reals, Complexes], NDArray[Any]] | None = None,
+        reduce: Callable[[Problem, Reals, Complexes, Reals | None], NDArray[Any]] | None = None,
         skip: int = 0,
     ) -> NDArray[Any]:
-        """Return the solver's matrices, where it found one, or what ``reduce`` makes of them."""
+        """Return the solver's matrices, where it found one, or what ``reduce`` makes of them.
+
+        That takes the problem, the counts, the matrices and any ``Refits.expected``.
+        """
         problem, parts, failed = self.pool.problem, {}, []
         shape = count, *problem.constraint.shape(problem.model.dim)
         out = np.empty(shape, complex) if reduce is None else None
@@ -116,7 +119,9 @@ class AuxiliaryRuns(NamedTuple):
                         out[number * chunks.size :][: rows.stop - rows.start] = fits.rho[rows]
                     elif reduce is not None and fits.counts is not None:
                         good = rows if fits.ordinary else fits.with_state(rows)
-                        parts[number] = reduce(fits.problem, fits.counts[good], fits.rho[good])
+                        expected = None if fits.expected is None else fits.expected[good]
+                        each = fits.counts[good], fits.rho[good], expected
+                        parts[number] = reduce(fits.problem, *each)
 
         chunk = -(-self.pool.chunk // _AUXILIARY_PARTS)
         with Progress("repeats", count) as progress:

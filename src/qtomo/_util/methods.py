@@ -28,6 +28,7 @@ REFERENCES = {
         "D. F. V. James, P. G. Kwiat, W. J. Munro and A. G. White, Phys. Rev. A 64, 052312 (2001)"
     ),
     "jezek": "M. Ježek, J. Fiurášek and Z. Hradil, Phys. Rev. A 68, 012305 (2003)",
+    "kaufman": "L. Kaufman, BIT 15, 49 (1975)",
     "lvovsky": "A. I. Lvovsky, J. Opt. B 6, S556 (2004)",
     "smolin": "J. A. Smolin, J. M. Gambetta and G. Smith, Phys. Rev. Lett. 108, 070502 (2012)",
     "van-der-vaart": "A. W. van der Vaart, Asymptotic Statistics (1998), section 5.7",

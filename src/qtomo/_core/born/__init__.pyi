@@ -20,7 +20,14 @@ class KetBorn(Born):
     def __init__(self, bras: Complexes) -> None: ...
 
 class ProductBorn(Born):
-    def __init__(self, operators: Sequence[Complexes], rows: Indices, columns: Indices) -> None: ...
+    tables: list[Reals]
+    def __init__(
+        self,
+        operators: Sequence[Complexes],
+        rows: Indices,
+        columns: Indices,
+        adjustable: bool = False,
+    ) -> None: ...
 
 class QuadratureBorn(Born):
     def __init__(self, dim: int, phases: Reals, x: Reals, ground: Reals) -> None: ...

@@ -91,13 +91,17 @@ cdef class ProductBorn(Born):
     All products, first site slowest, make the grid. Outcome (i, j) of the map is the grid's entry
     rows[i] + columns[j], where the sum must not carry from one site to another. Entries may be
     left out or repeated.
+
+    An `adjustable` map takes no shortcut for Pauli operators, so its `tables`, the site_table() of
+    each site, may be overwritten. It must then be evaluated only in double precision.
     """
 
+    cdef readonly list tables
     cdef Grid grid
     cdef Grid single_grid  # the same grid in single precision
     cdef Outcomes outcomes
 
-    def __init__(self, operators, rows, columns):
+    def __init__(self, operators, rows, columns, bint adjustable=False):
         cdef Grid* grid = &self.grid
         cdef int i, count = len(operators)
         dims = [site.shape[1] for site in operators]
@@ -106,16 +110,16 @@ cdef class ProductBorn(Born):
             raise ValueError("a product needs two or more sites, and a size that can be indexed")
         self.dim = math.prod(dims)
         grid.head = <Site*> self.take(count * sizeof(Site))
-        tables = [site_table(site) for site in operators]
+        self.tables = tables = [site_table(site) for site in operators]
         for i, table in enumerate(tables):
             grid.head[i].outputs, grid.head[i].inputs = table.shape
             grid.head[i].levels = dims[i]
             grid.head[i].tables[0] = self.require(table, float, table.size)
             grid.head[i].tables[1] = self.require(table, np.float32, table.size)
-            grid.head[i].pauli = is_pauli(grid.head + i)
+            grid.head[i].pauli = not adjustable and is_pauli(grid.head + i)
         self.size = len(rows) * len(columns)
         gains = None
-        if LANES > 1 and count >= LEAST_TAIL and set(dims) == {2}:
+        if LANES > 1 and count >= LEAST_TAIL and set(dims) == {2} and not adjustable:
             gains = pauli_gains(tables[max(count - LANE_BITS, 0):])
         self.split(dims, outcomes, gains)
         self.locate(np.asarray(rows), np.asarray(columns))

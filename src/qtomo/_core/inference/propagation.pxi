@@ -29,6 +29,7 @@ from qtomo._core.inference cimport (
 )
 from qtomo._core.runtime cimport Team, Watch
 from qtomo._core.solving cimport LeastSquares
+from qtomo._core.vectors.allowed_changes cimport keep_allowed_part
 
 # The centre has as much white noise as one more count for each parameter would give, within these
 # limits. Below the first, a numerical derivative would be lost in rounding.
@@ -128,22 +129,7 @@ cdef class Propagator(LeastSquares):
 
     cdef void project(self, double* x) noexcept nogil:
         """Keep the part of a matrix that is an allowed change."""
-        cdef Py_ssize_t a, b, i, part, d = self.dim, m = d // self.inputs, step = 2 * (d + 1)
-        cdef double mean, whole = 0
-        cdef double* block
-        if self.free_trace and self.inputs == 1:
-            return
-        for i in range(d if self.free_trace else 0):
-            whole += x[i * step] / d
-        for a in range(self.inputs):
-            for b in range(self.inputs):
-                for part in range(2):  # real and imaginary
-                    block, mean = x + 2 * m * (a * d + b) + part, 0
-                    for i in range(m):
-                        mean += block[i * step]
-                    mean = mean / m - (whole if a == b and part == 0 else 0)
-                    for i in range(m):
-                        block[i * step] -= mean
+        keep_allowed_part(self.dim, self.inputs, self.free_trace, x)
 
     def load(self, rho, counts, gains, background, errors, double white_noise=-1, ratios=None):
         """Take a fit whose expected counts are gain * Tr(E rho) + background.

@@ -23,6 +23,7 @@ class Replicates(NamedTuple):
     counts: Reals  # (replicates, outcomes)
     mean: Reals | None = None  # (outcomes,), if it is known
     model: Any = None  # the Model of a single replicate, if its operators are not the data's
+    priors: Reals | None = None  # (replicates, parameters): their centres, if the model has any
 
 
 Draw: TypeAlias = Callable[[int, int, int], Replicates]  # with the arguments of a Sample

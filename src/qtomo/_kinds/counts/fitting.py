@@ -12,6 +12,7 @@ from typing import Any, Self, cast, overload
 import numpy as np
 
 from ..._core.solving import ArraySolver, CompiledFitter
+from ..._engine.apparatus.fitting import fit_jointly
 from ..._engine.arrays import checked_stack
 from ..._engine.batch_result import Fits
 from ..._engine.engine import Engine, check_status, long_fit
@@ -21,9 +22,11 @@ from ..._engine.options import FitOptions
 from ..._engine.result import incomplete
 from ..._experiment.indexed import axes_of, in_order
 from ..._experiment.measurement import Measurement
+from ..._experiment.uncertain import Uncertain
+from ..._uncertainty.joint_result import with_joint
 from ..._util import ArrayLike, Complexes, InputError, warn_of
 from ..._util.immutable import forwarded
-from .record import Data, data_of, problem_and_counts
+from .record import Data, data_of, problem_and_counts, variance_ratios_of
 from .result import Fit, fit_of, fit_of_row
 
 
@@ -170,6 +173,18 @@ def _require_output(out: Any, d: int) -> None:
     raise InputError(f"out must be a writeable complex128 array ({d}, {d}), got {found}")
 
 
+def _fit_with_apparatus(
+    data: Data, apparatus: Uncertain | None, options: FitOptions, threads: int | None
+) -> Fit:
+    if variance_ratios_of(data) is not None or data.adaptive:
+        raise InputError("an apparatus cannot be fitted to counts with decay or adaptive settings")
+    if data.has_free_source:
+        given = Uncertain.exact(data.measurement) if apparatus is None else apparatus
+        apparatus = given.with_free_source() if isinstance(given, Uncertain) else given
+    solution, joint = fit_jointly(*problem_and_counts(data), apparatus, options, threads)
+    return cast(Fit, with_joint(fit_of(data, solution), joint, warns=True))
+
+
 @overload
 def fit(data: Data, **options: Any) -> Fit: ...
 @overload
@@ -187,6 +202,7 @@ def fit(
     beta: float | None = None,
     max_iterations: int | None = None,
     max_time: float | None = None,
+    apparatus: Uncertain | None = None,
     **options: Any,
 ) -> Any:
     """Fit any record, and return the state, channel or detector that best explains it.
@@ -210,6 +226,8 @@ def fit(
         beta: The strength of hedging, 0.5 by default.
         max_iterations, max_time: A budget, in steps or seconds. When it runs out the fit returns
             the best state so far, with its gap.
+        apparatus: A ``qtomo.apparatus.Uncertain``, such as ``WavePlates``, whose parameters are
+            fitted too. The result then has a ``calibration``, and its error bars include that.
         options: Those that only some kinds have, such as ``max_photons`` or ``lossy``.
 
     >>> counts = {"Z": {"0": 90, "1": 10}, "X": {"0": 70, "1": 30}, "Y": {"0": 5, "1": 5}}
@@ -222,12 +240,16 @@ def fit(
     given = (method, likelihood, form, rank, start, tol, beta, max_iterations, max_time)
     if isinstance(data, Data) and not options:
         problem, counts = problem_and_counts(data)
-        return fit_of(data, problem.solve(counts, given, threads))
+        if apparatus is None and not data.has_free_source:
+            return fit_of(data, problem.solve(counts, given, threads))
+        return _fit_with_apparatus(
+            data, apparatus, FitOptions.checked(problem.model.dim, *given), threads
+        )
     from ..kind import kind_of  # deferred: it imports what only files and commands need
 
     # Another kind is given an option only if that is not at its default.
     for (name, default), value in zip(vars(FitOptions()).items(), given, strict=True):
         if value is not None and not (isinstance(value, str) and value == default):
             options[name] = value
-    options |= {} if threads is None else {"threads": threads}
+    options |= {k: x for k, x in (("threads", threads), ("apparatus", apparatus)) if x is not None}
     return (kind := kind_of(data)).call("fit", kind.fit, data, options)

@@ -8,8 +8,8 @@ from ..._engine.arrays import per_outcome
 from ..._experiment.apparatus import analyser_measurement, channel_products
 from ..._experiment.indexed import axes_of, in_order
 from ..._util import ArrayLike, InputError, require_shape
-from ..._util.checks import numeric_array, real_array, require_all
-from .record import Data
+from ..._util.checks import choice, numeric_array, real_array, require_all
+from .record import Data, with_free_source
 
 # The formula for accidentals needs a window far shorter than the integration time. A larger ratio
 # than this suggests that the two are in different units.
@@ -21,7 +21,7 @@ def photon_data(
     coincidences: ArrayLike,
     *,
     times: ArrayLike | None = None,
-    drift: ArrayLike | None = None,
+    drift: ArrayLike | str | None = None,
     efficiencies: ArrayLike | None = None,
     crosstalk: ArrayLike | None = None,
     singles: ArrayLike | None = None,
@@ -37,7 +37,8 @@ def photon_data(
         coincidences: The counts: (settings,) with one detector for each photon, or
             (settings, 2ⁿ) with two.
         times: Each setting's integration time.
-        drift: The source's relative strength in each setting.
+        drift: The source's relative strength in each setting, or "fit" to have ``fit`` find
+            it. That needs two detectors for each photon.
         efficiencies: One for each detector, (photons, detectors), or for each coincidence channel.
         crosstalk: Probabilities [measured port, true port]: (2, 2), one such for each photon, or
             (2ⁿ, 2ⁿ) among the channels.
@@ -53,6 +54,8 @@ def photon_data(
     measurement = analyser_measurement(
         analysers, detectors=detectors, crosstalk=crosstalk, r_sign=r_sign
     )
+    if is_free := isinstance(drift, str) and choice("drift", drift, ("fit",)):
+        drift = None
     axes, given = axes_of(measurement), {"times": times, "drift": drift, "singles": singles}
     times, drift, singles = (in_order(name, x, axes[:1]) for name, x in given.items())
     counts = real_array(
@@ -84,4 +87,5 @@ def photon_data(
         )
         background = channel_products(rates.reshape(settings, n, -1)) * ratio ** (n - 1)
         background = background.reshape(shape)
-    return Data(measurement, counts, exposure=exposure, background=background)
+    data = Data(measurement, counts, exposure=exposure, background=background)
+    return with_free_source(data) if is_free else data

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Self, cast
@@ -11,6 +12,7 @@ import numpy as np
 from ..._engine.measured import CountProblem, counting_noise
 from ..._engine.uncertain_background import added_variance, checked_background_errors
 from ..._experiment import labels as letters
+from ..._experiment.calibration import WavePlates
 from ..._experiment.dictionaries import labelled_entries, outcome_counts
 from ..._experiment.expectations import checked_observables, pauli_keys
 from ..._experiment.indexed import axes_of, in_order
@@ -46,7 +48,8 @@ class Data(Record):
     of expectation values, or None. ``statistics`` is "multinomial", "poisson" or "normal".
     ``dims`` are the measurement's. ``columns`` pairs each column of a loaded table with what it was
     taken for. ``adaptive`` says that settings may have been chosen from earlier counts, as ``join``
-    describes.
+    describes. ``has_free_source`` says that a fit finds the source's strength in each setting, as
+    ``photon_data`` describes. ``plates`` are the ``WavePlates`` of a table of angles, or None.
 
     >>> qt.Data(qt.Measurement.from_labels(list("HVDR")), [9, 1, 10, 5], exposure=[1, 1, 2, 1])
     <Data: 25 Poisson counts of shape (4,), dimension 2>
@@ -64,6 +67,8 @@ class Data(Record):
     dims: tuple[int, ...] = forwarded("_problem.measurement.dims")
     statistics: str = forwarded("_problem.noise.name")
     adaptive: bool = False
+    has_free_source: bool = False
+    plates: WavePlates | None = None
     _problem: CountProblem
     _doubts: tuple[Caveat, ...] = ()  # of direct means
     _variance_ratios: Reals | None = None  # each count's variance over its mean, after decay
@@ -229,6 +234,8 @@ class Data(Record):
             if whole.errors is not None:
                 raise InputError("adaptive=True is for counts, and these are expectation values")
             as_adaptive(whole)
+        if any(x.has_free_source for x in parts):
+            with_free_source(whole)
         if doubts := tuple(dict.fromkeys(doubt for x in parts for doubt in x._doubts)):
             vars(whole)["_doubts"] = doubts
         return whole
@@ -259,6 +266,7 @@ class Data(Record):
         >>> qt.Data.from_dict({"XZ": {"01": 12}, "YZ": {"10": 3}}).marginal([1]).counts
         array([[ 3., 12.]])
         """
+        require_steady_source(self, "a marginal")
         problem, counts, errors = marginal(
             self._problem, self.counts, qubits, self.background_errors
         )
@@ -283,6 +291,32 @@ def as_adaptive(data: Data) -> Data:
     """Note in a record that is being made that its settings may depend on its counts."""
     vars(data)["adaptive"] = True
     return data
+
+
+def with_free_source(data: Data) -> Data:
+    """Note in a record that is being made that a fit must find each setting's source strength."""
+    if data.counts.ndim == 1:
+        raise InputError(
+            "a fitted drift needs two detectors for each photon, since with one count in each "
+            "setting it would explain anything"
+        )
+    vars(data)["has_free_source"] = True
+    return data
+
+
+def with_steady_source(data: Data) -> Data:
+    """Return the record as it would be without a free source."""
+    if not data.has_free_source:
+        return data
+    steady = copy.copy(data)
+    del vars(steady)["has_free_source"]
+    return steady
+
+
+def require_steady_source(data: Data, purpose: str) -> None:
+    """Raise an InputError if the record has a free source, for which ``purpose`` cannot allow."""
+    if data.has_free_source:
+        raise InputError(f"{purpose} cannot allow for drift='fit'; use fit and its error bars")
 
 
 def with_variance_ratios(data: Data, ratios: Reals) -> Data:

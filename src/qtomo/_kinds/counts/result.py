@@ -4,19 +4,26 @@ from __future__ import annotations
 
 from ..._core.records import extremes
 from ..._engine.batch_result import Batch, source_of
-from ..._engine.engine import row_solution
+from ..._engine.engine import Engine, row_solution
 from ..._engine.measured import CountProblem
 from ..._engine.options import FitOptions
 from ..._engine.problem import Optimum
 from ..._engine.result import Solution
 from ..._quantum.measures import concurrence, purity
-from ..._uncertainty.goodness import TestedResult
+from ..._uncertainty.joint_result import JointResult
 from ..._util import Complexes, Reals
 from ..._util.display import Summary
-from .record import Data, data_of, problem_and_counts, problem_of, variance_ratios_of
+from .record import (
+    Data,
+    data_of,
+    problem_and_counts,
+    problem_of,
+    variance_ratios_of,
+    with_steady_source,
+)
 
 
-class Fit(TestedResult):
+class Fit(JointResult):
     """A fitted state, with the evidence that it is the optimum and that it describes the data.
 
     Attributes:
@@ -24,13 +31,16 @@ class Fit(TestedResult):
         gap: No state has a cost lower than rho's by more than this, in nats. At a fixed rank no
             such bound exists, and it is N times the norm of the gradient. NaN for linear methods.
         tol: The gap that was asked for.
-        converged: Whether ``gap <= tol`` or, for linear methods, the inversion is exact.
+        converged: Whether ``gap <= tol`` or, for linear methods, the inversion is exact. A fitted
+            apparatus must also be stationary within ``tol``.
         iterations: The optimiser's steps.
         intensity: Tr S: the counts per unit exposure or, for multinomial data, per setting.
         t: The parameters (d²,) that were optimised, for forms A to D, and else None.
         left_form: Whether the fit left its form for a while, to cross a singular stretch.
         undetermined: What an incomplete measurement leaves open, or None.
         caveats: Every known reason to doubt the fit, each with a ``code`` and a ``text``.
+        apparatus, calibration, nominal: If an apparatus was fitted too: all that was found of it,
+            its parameters as an ``Estimate``, and the fit without it.
         data: What was fitted.
         options: How.
 
@@ -75,9 +85,15 @@ class Fit(TestedResult):
         if self.data.background_errors is None and variance_ratios_of(self.data) is None:
             return super().expected
         # Those of the optimum include the variance of the background, or are effective counts.
-        return Optimum(problem_of(self.data), self.data.counts, self.rho, self.intensity).expected
+        raw = Optimum(problem_of(self.data), self.data.counts, self.rho, self.intensity)
+        return self._with_apparatus(raw).expected
 
-    def _build_optimum(self) -> Optimum:
+    def _fit_nominal(self) -> Fit:
+        problem, counts = problem_and_counts(self.data)
+        solution = Engine(problem, self.options, None).solve(counts, quiet=True)
+        return fit_of(with_steady_source(self.data), solution)
+
+    def _nominal_optimum(self) -> Optimum:
         problem, counts = problem_and_counts(self.data)
         if (ratios := variance_ratios_of(self.data)) is None:
             at = Optimum(problem, counts, self.rho, self.intensity)

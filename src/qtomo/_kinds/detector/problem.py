@@ -27,6 +27,7 @@ class DetectorModel(MeasurementModel):
 
     _states: Measurement
     is_state = measures_evenly = False
+    remedy = ""
 
     def __init__(self, states: Measurement, outcomes: int) -> None:
         if states.dim * outcomes > MAX_DIMENSION or outcomes > _MOST_OUTCOMES:

@@ -10,11 +10,10 @@ import numpy as np
 
 from ..._engine.problem import Optimum, Problem
 from ..._engine.result import Solution, not_physical, shared_fields
-from ..._experiment.calibration import Calibration
 from ..._experiment.measurement import Measurement, cache_of
 from ..._uncertainty.bootstrap import bootstrap
 from ..._uncertainty.goodness import TestedResult
-from ..._util import Caveat, Complexes, InputError, Reals, frozen
+from ..._util import Caveat, Complexes, Immutable, InputError, Reals, frozen
 from ..._util.checks import require_size
 from ..._util.display import Summary
 from ..._util.immutable import cached_property
@@ -159,7 +158,7 @@ class DetectorFit(TestedResult):
         return f"Photon counter with {outcomes} outcomes, up to {levels - 1} photons", None, rows
 
 
-class CalibratedDetector(Calibration):
+class CalibratedDetector(Immutable):
     """A fitted detector behind some settings, as ``DetectorFit.after`` gives it.
 
     Each draw is one of the detector's bootstrap replicates, which are made at the first: 1,000 of
@@ -175,6 +174,7 @@ class CalibratedDetector(Calibration):
     0.01
     """
 
+    measurement: Measurement
     _detector: DetectorFit
     _settings: Settings
 
@@ -185,6 +185,9 @@ class CalibratedDetector(Calibration):
     def __call__(self, rng: np.random.Generator) -> Measurement:
         """Return a measurement with effects that the calibration allows."""
         return self._settings.before(_drawn(self._detector, rng))
+
+    def __repr__(self) -> str:
+        return f"<CalibratedDetector about {self.measurement!r}>"
 
 
 _drawn = DetectorFit._draw

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Any, Self
+from typing import Any, Self, cast
 
+from ..._engine.apparatus.fitting import fit_jointly
 from ..._engine.arrays import checked_stack
 from ..._engine.engine import Engine
 from ..._engine.options import FitOptions
 from ..._experiment.measurement import Measurement
+from ..._experiment.uncertain import Uncertain
+from ..._uncertainty.joint_result import with_joint
 from ..._util import ArrayLike, InputError
 from ..._util.checks import choice, instance
 from .problem import ChoiProblem, Design
@@ -103,6 +106,7 @@ def fit_process(
     threads: int | None = None,
     max_iterations: int | None = None,
     max_time: float | None = None,
+    apparatus: Uncertain | None = None,
 ) -> ProcessFit:
     """Return the ``channel`` that best explains the counts (inputs, *measurement.shape).
 
@@ -112,6 +116,7 @@ def fit_process(
         lossy: Allow a transmission that depends on the input. Counts are then Poisson, from a
             steady source, and the result is scaled so that the best input gets through fully.
             Data with ``sent`` are always lossy, and give the transmission itself.
+        apparatus: As for ``fit``. It may give the inputs too.
 
     The other options are those of ``fit``.
 
@@ -123,5 +128,10 @@ def fit_process(
     design, counts = design_and_counts(instance("data", data, ProcessData))
     given = _options(method, likelihood, tol, max_iterations, max_time)
     problem = solvable(design, lossy)
-    solution = problem.solve(counts, given, threads)
-    return ProcessFit(solution, data, problem.lossy)
+    if apparatus is None:
+        return ProcessFit(problem.solve(counts, given, threads), data, problem.lossy)
+    solution, joint = fit_jointly(
+        problem, counts, apparatus, FitOptions.checked(2, *given), threads
+    )
+    result = ProcessFit(solution, data, problem.lossy)
+    return cast(ProcessFit, with_joint(result, joint, warns=True))

@@ -18,6 +18,7 @@ from ..._experiment.grid import Grid
 from ..._experiment.indexed import axes_of, in_order
 from ..._experiment.measurement import Measurement, measurement_on
 from ..._experiment.preparations import joint_measurement, preparations, unspanned
+from ..._experiment.uncertain import Setup
 from ..._quantum.channels.channel import channel_of_state
 from ..._util import ArrayLike, Complexes, Flags, Immutable, InputError, Reals
 from ..._util.checks import MAX_DIMENSION, instance, real_array, require_all, require_size
@@ -177,10 +178,18 @@ class ChoiModel(MeasurementModel):
     def undetermined(self, measured: Flags | None) -> str | None:
         return self.design.undetermined(measured)
 
-    def probabilities_with(self, apparatus: object, rho: Complexes) -> Reals:
+    def operators_with(self, setup: Setup) -> Measurement:
         design = self.design
-        true = Design(design.inputs, in_place_of(design.measurement, apparatus), sent=design.sent)
-        return true.joint.probabilities(rho)
+        inputs = design.inputs if setup.inputs is None else setup.inputs
+        if (inputs.shape, inputs.dim) != (design.inputs.shape, design.inputs.dim):
+            raise InputError(
+                f"apparatus must return inputs like the data's, {design.shape[0]} of dimension "
+                f"{design.inputs.dim}; got {inputs.shape[0]} of dimension {inputs.dim}"
+            )
+        measurement = in_place_of(design.measurement, setup.measurement)
+        return joint_measurement(
+            inputs, measurement if design.sent is None else _with_losses(measurement)
+        )
 
     def in_record_shape(self, values: Reals) -> Reals:
         return (values if self.design.sent is None else values[:, :-1]).reshape(self.design.shape)

@@ -7,12 +7,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._engine.batch_result import Batch, Fits, source_of
-from ..._engine.engine import row_solution
+from ..._engine.engine import Engine, row_solution
 from ..._engine.problem import Optimum
 from ..._engine.result import Solution, not_physical, shared_fields
 from ..._quantum.channels.channel import Channel, channel_of_choi, channel_of_state
 from ..._quantum.channels.measures import unitarity
-from ..._uncertainty.goodness import TestedResult
+from ..._uncertainty.joint_result import JointResult
 from ..._util import Caveat, Complexes, Reals
 from ..._util.caveats import recorded_caveats
 from ..._util.display import Summary
@@ -21,7 +21,7 @@ from .problem import Design
 from .record import ProcessData, design_and_counts, design_of, process_data_of
 
 
-class ProcessFit(TestedResult):
+class ProcessFit(JointResult):
     """A fitted channel. Its other attributes mean what those of a ``Fit`` do.
 
     Attributes:
@@ -51,10 +51,15 @@ class ProcessFit(TestedResult):
         if self.data.background_errors is None:
             return super().expected
         design = design_of(self.data)  # that of the optimum includes the background's variance
-        raw = self._optimum_for(design, design.joint_counts(self.data.counts))
+        raw = self._with_apparatus(self._optimum_for(design, design.joint_counts(self.data.counts)))
         return raw.problem.model.in_record_shape(raw.expected)
 
-    def _build_optimum(self) -> Optimum:
+    def _fit_nominal(self) -> ProcessFit:
+        at = self._nominal_optimum()
+        solution = Engine(at.problem, self.options, None).solve(at.counts, quiet=True)
+        return ProcessFit(solution, self.data, self.lossy)
+
+    def _nominal_optimum(self) -> Optimum:
         return self._optimum_for(*design_and_counts(self.data))
 
     def _optimum_for(self, design: Design, counts: Reals) -> Optimum:

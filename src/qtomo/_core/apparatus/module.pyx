@@ -1,0 +1,6 @@
+"""Fitting the parameters of an apparatus together with the state."""
+
+include "expansion.pxi"
+include "response.pxi"
+include "profile.pxi"
+include "solver.pxi"

@@ -1,0 +1,2 @@
+include "cholesky.pxd"
+include "steps.pxd"

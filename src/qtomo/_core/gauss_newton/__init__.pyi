@@ -1,0 +1,2 @@
+class SmoothCost:
+    size: int

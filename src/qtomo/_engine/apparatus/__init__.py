@@ -1,0 +1,1 @@
+"""Fitting the parameters of an uncertain apparatus together with the state."""

@@ -1,0 +1,168 @@
+"""A fitted apparatus as users see it: its parameters, and what the counts could not fix."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from .._engine.apparatus.model import JointFit
+from .._experiment.measurement import Measurement
+from .._util import Caveat, Complexes, Immutable, Reals, frozen
+from .._util.display import Rows, Summarised, Summary, listed
+from .._util.immutable import cached_property
+from .estimate import Estimate, Origin, with_origin
+from .intervals import quantile
+from .number_formats import decimals
+
+_LEVEL = 0.95
+# A combination counts as fixed by the prior alone if the counts leave more than this share of its
+# prior variance. They then say less about it than the prior does.
+_PRIOR_SHARE = 0.5
+# A true prior gives a warning of a parameter outside it in this share of fits.
+_FALSE_ALARMS = 1e-3
+_SMALL_TERM = 0.1  # A term is not printed if it is below this share of a combination's largest.
+# A change of the state counts as a turn if it changes the purity by less than this share of what a
+# change of its size could.
+_TURN = 0.05
+_MOST_PRINTED = 24  # parameters
+_TEXT = (
+    "The parameters of the apparatus have the covariance of their Fisher information and their "
+    "prior, with the state free. Each interval holds the normal intervals about the fitted value "
+    "and about the one-step estimator [van-der-vaart], which ignores positivity."
+)
+
+
+class FittedApparatus(Immutable, Summarised):
+    """What a fit found of its apparatus, as ``fit.apparatus``.
+
+    Its P parameters are those of the ``Uncertain``, flat. If the source was free, the logarithm of
+    its strength in each setting over that in the first follows.
+
+    Attributes:
+        names: Of the parameters.
+        covariance: (P, P), from the counts and the prior together.
+        stationarity: What one more Gauss-Newton step would gain, in nats. It is no proof.
+        measurement, inputs: At the fitted parameters. ``inputs`` (K, d, d) may be None.
+        strengths: Of the source in each setting, over their mean; or None.
+
+    >>> data = qt.photon_data(list("HDR"), [[90, 10], [100, 100], [150, 150]], drift="fit")
+    >>> qt.fit(data).apparatus.strengths.round(2)
+    array([0.5, 1. , 1.5])
+    """
+
+    names: tuple[str, ...]
+    covariance: Reals
+    stationarity: float
+    measurement: Measurement
+    strengths: Reals | None
+    _joint: JointFit
+    _rho: Complexes
+
+    def __init__(self) -> None:
+        raise TypeError("a FittedApparatus comes from fit(data, apparatus=...)")
+
+    @property
+    def inputs(self) -> Complexes | None:
+        """The input states (K, d, d) at the fitted parameters, if the apparatus gives any."""
+        inputs = self._joint.setup.inputs
+        return None if inputs is None else inputs.operators()
+
+    @cached_property
+    def _combinations(self) -> Reals:
+        """Those that only the prior fixes, in prior widths, with as few terms as may be."""
+        joint = self._joint
+        free = np.flatnonzero(joint.widths[: joint.own])
+        variances, vectors = np.linalg.eigh(joint.posterior.covariance[np.ix_(free, free)])
+        rows = np.zeros((np.count_nonzero(variances > _PRIOR_SHARE), len(joint.x)))
+        rows[:, free] = vectors.T[variances > _PRIOR_SHARE]
+        for i in range(len(rows)):  # Gauss-Jordan elimination, which spans the same space
+            pivot = abs(rows[i]).argmax()
+            rows[i] /= rows[i, pivot]
+            rows -= np.outer(rows[:, pivot] - np.eye(len(rows))[i], rows[i])
+        return rows[np.argsort(abs(rows).argmax(1))] if len(rows) else rows
+
+    @cached_property
+    def prior_only(self) -> Reals:
+        """The changes of the parameters (M, P) that a change of the state makes up for.
+
+        The counts say less about them than the prior does. A turn of a qubit's frame is one.
+        """
+        return frozen(self._combinations * self._joint.widths)
+
+    def _describe(self, combination: Reals) -> str:
+        """Return a sentence on one combination, given in prior widths."""
+        joint, rho = self._joint, self._rho
+        terms = np.flatnonzero(abs(combination) >= _SMALL_TERM * abs(combination).max())
+        changes = (combination * joint.widths)[terms]
+        text = listed([f"{self.names[i]} {x:+.2g}" for i, x in zip(terms, changes, strict=True)], 6)
+        change = np.tensordot(combination, joint.posterior.derivatives, 1)
+        reach = np.linalg.norm(change) * np.linalg.norm(rho - np.eye(len(rho)) / len(rho))
+        if reach < 1e-9:
+            return f"{text}, which has no effect on the estimate"
+        is_turn = abs(np.vdot(change, rho).real) < _TURN * reach
+        return f"{text}, which {'turns the frame' if is_turn else 'changes the purity'}"
+
+    def _rows(self) -> Rows:
+        joint, errors = self._joint, np.sqrt(self.covariance.diagonal())
+        rows, values = [], joint.x * joint.widths
+        for i, name in enumerate(self.names[:_MOST_PRINTED]):
+            digits = decimals(errors[i])
+            prior = f" (prior 0 ± {joint.widths[i]:.2g})" * (i < joint.own)
+            rows.append((name, f"{values[i]:+z.{digits}f} ± {errors[i]:.{digits}f}{prior}"))
+        if (more := len(self.names) - _MOST_PRINTED) > 0:
+            rows.append(("further parameters", f"{more}; fit.calibration has them"))
+        shown = self._combinations[:_MOST_PRINTED]
+        return rows + [("only the prior fixes", self._describe(x)) for x in shown]
+
+    def _summary(self) -> Summary:
+        return f"Fitted apparatus, {len(self.names)} parameters", None, self._rows()
+
+
+def fitted_apparatus(joint: JointFit, rho: Complexes) -> FittedApparatus:
+    """Return the public form of a joint fit, whose state in the solver's terms is ρ."""
+    apparatus, strengths = object.__new__(FittedApparatus), joint.strengths
+    apparatus._set(
+        names=joint.names, stationarity=joint.stationarity, measurement=joint.setup.measurement,
+        covariance=joint.posterior.covariance * np.outer(joint.widths, joint.widths),
+        strengths=None if strengths is None else strengths / strengths.mean(),
+        _joint=joint, _rho=rho,
+    )  # fmt: skip
+    return apparatus
+
+
+def calibration_of(joint: JointFit, caveats: Iterable[Caveat], origin: Origin) -> Estimate:
+    """Return the apparatus's own parameters with their error bars or, without any, the source's."""
+    part, shape = (slice(joint.own), joint.shape) if joint.own else (slice(None), joint.x.shape)
+    posterior, z = joint.posterior, quantile(_LEVEL)
+    value, step, std = (
+        (x * joint.widths)[part].reshape(shape)
+        for x in (joint.x, posterior.step, np.sqrt(posterior.covariance.diagonal()))
+    )
+    estimate = Estimate(
+        value=value, std=std, low=value + step.clip(max=0) - z * std, level=_LEVEL,
+        high=value + step.clip(0) + z * std, method="one-step", caveats=caveats,
+    )  # fmt: skip
+    return with_origin(estimate, origin._replace(text=f"{origin.text} {_TEXT}"))
+
+
+def outside_prior(joint: JointFit) -> Caveat | None:
+    """Return a caveat if some parameter is further from its nominal value than its prior allows."""
+    distances = abs(joint.x[: joint.own])
+    if not joint.own or distances.max() <= quantile(1 - _FALSE_ALARMS / joint.own):
+        return None
+    i = int(distances.argmax())
+    text = (
+        f"the fitted {joint.names[i]}, {joint.x[i] * joint.widths[i]:.3g}, is {distances[i]:.1f} "
+        "times the width of its prior"
+    )
+    if math.fabs(joint.x[i] + joint.posterior.step[i]) < distances[i] / 2:
+        cause = (
+            "positivity pulls it there, and not the counts, which biases the estimate; fit without "
+            "the apparatus, and give it to bootstrap(apparatus=)"
+        )
+    else:
+        cause = "that prior is too narrow, or the parameter stands in for an error that is left out"
+    return Caveat("outside_prior", f"{text}: {cause}")
+
+
+rows_of = FittedApparatus._rows  # for the rest of the package
