@@ -1,8 +1,8 @@
 """The usual errors of an apparatus for qubits, each as a change of a measurement's operators."""
 
+import functools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -23,7 +23,7 @@ def changed_probability(nominal: Reals, x: Reals, floor: Reals | float = 0) -> R
 
     Its square root is linear in x, as suits a count. The ``floor`` lets a nominal 0 change too.
     """
-    return np.asarray(np.minimum((np.sqrt(nominal) + x / (2 * np.sqrt(nominal + floor))) ** 2, 1))
+    return np.asarray((np.sqrt(nominal) + x / (2 * np.sqrt(nominal + floor))).clip(0, 1) ** 2)
 
 
 def _each(name: str, value: ArrayLike, shape: tuple[int, ...], most: float) -> Reals:
@@ -35,20 +35,21 @@ def _each(name: str, value: ArrayLike, shape: tuple[int, ...], most: float) -> R
     return np.broadcast_to(array, shape).ravel()
 
 
-def _by_setting(measurement: Measurement, what: str) -> Iterator[Complexes]:
-    """Yield each site's kets or operators as (settings, outcomes, ...), in outcomes of qubits."""
-    grid = grid_of(measurement)
-    sizes = [len(site) for site in grid.sites]
-    qubits = all(not d & (d - 1) for d in grid.dims)
-    if not qubits or not np.array_equal(
-        np.unravel_index(grid.columns, sizes), np.indices(grid.dims).reshape(len(sizes), -1)
-    ):
+def _require_whole_settings(measurement: Measurement, what: str) -> int:
+    """Return the number of qubits, which each setting must measure with all 2ⁿ outcomes in order."""
+    grid, d = grid_of(measurement), measurement.dim
+    digits = np.unravel_index(grid.columns, [len(site) for site in grid.sites])
+    if d & (d - 1) or not np.array_equal(digits, np.indices(grid.dims).reshape(len(digits), -1)):
         raise InputError(
             f"{what} needs settings of n qubits with 2ⁿ outcomes each, as with two detectors for "
             f"each photon; got {measurement!r}"
         )
-    for site, d in zip(grid.sites, grid.dims, strict=True):
-        yield site.reshape(-1, d, *site.shape[1:])
+    return d.bit_length() - 1
+
+
+def _by_setting(measurement: Measurement) -> list[Complexes]:
+    """Return each site's kets or operators as (settings, outcomes, ...), for whole settings."""
+    return [x.reshape(-1, x.shape[1], *x.shape[1:]) for x in grid_of(measurement).sites]
 
 
 def _as_operators(site: Complexes) -> Complexes:
@@ -69,6 +70,12 @@ def _with_sites(like: Measurement, sites: list[Complexes], complete: bool = True
 def _qubits(sites: list[Complexes]) -> list[int]:
     """Return the number of qubits at each site."""
     return [site.shape[-1].bit_length() - 1 for site in sites]
+
+
+@functools.cache
+def _bits(n: int) -> Reals:
+    """Return the bits of each outcome of n qubits, (2ⁿ, n)."""
+    return np.indices([2] * n, float).reshape(n, -1).T
 
 
 def _require_qubit_sites(measurement: Measurement, what: str) -> int:
@@ -93,17 +100,16 @@ class Efficiencies(Imperfection):
     """Each qubit's outcome 1 is counted exp(x) times as efficiently as its outcome 0."""
 
     def __init__(self, nominal: Measurement, error: ArrayLike) -> None:
-        n = sum(_qubits([*_by_setting(nominal, "a ratio of efficiencies")]))
+        n = _require_whole_settings(nominal, "a ratio of efficiencies")
         self.names = tuple(f"efficiency ratio of qubit {q}" for q in range(n))
         self.widths = _each("error", error, (n,), _MAX_EFFICIENCY_ERROR)
 
     def applied(self, measurement: Measurement, x: Reals) -> Measurement:
         if not x.any():
             return measurement
-        sites, first = [*_by_setting(measurement, "a ratio of efficiencies")], 0
+        sites, first = _by_setting(measurement), 0
         for i, (site, count) in enumerate(zip(sites, _qubits(sites), strict=True)):
-            bits = np.arange(2**count)[:, None] >> np.arange(count)[::-1] & 1
-            gains = np.exp(bits @ x[first : (first := first + count)])
+            gains = np.exp(_bits(count) @ x[first : (first := first + count)])
             scaled = site * (np.sqrt(gains)[:, None] if site.ndim == 3 else gains[:, None, None])
             sites[i] = scaled.reshape(-1, *site.shape[2:])
         return _with_sites(measurement, sites, complete=False)
@@ -113,7 +119,7 @@ class Readout(Imperfection):
     """Each qubit's outcome is misread, with the probabilities P(1|0) and P(0|1)."""
 
     def __init__(self, nominal: Measurement, readout: ArrayLike, error: ArrayLike) -> None:
-        n = sum(_qubits([*_by_setting(nominal, "a readout error")]))
+        n = _require_whole_settings(nominal, "a readout error")
         if (matrices := readout_matrices(readout, n)).ndim != 3:
             raise InputError("readout must be (2, 2), or (n, 2, 2) with one matrix for each qubit")
         self.names = tuple(f"P({x}) of qubit {q}" for q in range(n) for x in ("1|0", "0|1"))
@@ -124,7 +130,7 @@ class Readout(Imperfection):
     def applied(self, measurement: Measurement, x: Reals) -> Measurement:
         up, down = changed_probability(self._nominal, x, 1e-300).reshape(-1, 2).T
         matrices = np.array([[1 - up, down], [up, 1 - down]]).transpose(2, 0, 1)
-        sites, first = [*map(_as_operators, _by_setting(measurement, "a readout error"))], 0
+        sites, first = [*map(_as_operators, _by_setting(measurement))], 0
         for i, (site, count) in enumerate(zip(sites, _qubits(sites), strict=True)):
             mixing = stacked_kron(matrices[first : (first := first + count)])
             sites[i] = (mixing @ site.reshape(*site.shape[:2], -1)).reshape(-1, *site.shape[2:])
@@ -138,13 +144,14 @@ class OverRotation(Imperfection):
         n = _require_qubit_sites(nominal, "for an over-rotation, the settings")
         self.names = tuple(f"over-rotation of qubit {q}" for q in range(n))
         self.widths = _each("error", error, (n,), _MAX_SHARE)
-        self.applied(nominal, np.zeros(n))
+        if len(nominal.shape) == 2:
+            _require_whole_settings(nominal, "an over-rotation")
 
     def applied(self, measurement: Measurement, x: Reals) -> Measurement:
         if len(measurement.shape) == 1:  # each projection is outcome 0 of its own setting
             sites = [site[:, None] for site in grid_of(measurement).site_operators()]
         else:
-            sites = [*map(_as_operators, _by_setting(measurement, "an over-rotation"))]
+            sites = [*map(_as_operators, _by_setting(measurement))]
         for q, site in enumerate(sites):
             across = 2 * site[:, 0, 1, 0]  # the Bloch vector's x + iy
             angle = np.arctan2(abs(across), (site[:, 0, 0, 0] - site[:, 0, 1, 1]).real)

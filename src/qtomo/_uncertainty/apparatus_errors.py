@@ -34,7 +34,7 @@ def _states_at_ends(at: Optimum, model: ApparatusModel, axes: Reals, z: float) -
         solver, states = model.solver(at.problem, FitOptions(), Watch(), Team(1))[0], []
         with single_threaded_blas():
             for x in (joint.x, *(joint.x + z * axes), *(joint.x - z * axes)):
-                solver.start_at(x, joint.state)
+                solver.start_at(x, joint.state, joint.precision)
                 status, _, state, *_ = solver.descend(at.counts, False)
                 state = state if status <= Status.OUT_OF_BUDGET else joint.state
                 states.append((state + state.conj().T) / (2 * np.trace(state).real))

@@ -120,6 +120,8 @@ def bootstrap(
     diagnostics = {"resample": resample, "failed": collector.failed, **widening.diagnostics}
     if noise.errors_dof:
         diagnostics["dof"] = noise.errors_dof
+    if model.joint and model.joint.own:
+        diagnostics["fitted parameters"] = len(model.joint.x)
     white_noise = WhiteNoiseLimit(fit, None, repeats.excess) if counted else None
     probes = probe_states(at) if fit.undetermined and is_positive else None
     mean, measures = centre + shift, (kept or {}).items()

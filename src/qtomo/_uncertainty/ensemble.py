@@ -217,6 +217,8 @@ class Ensemble(ErrorBars, Summarised):
                 low, high, corrected = intervals.by_parts(rule, values, value, noisiest, *biases)
             else:
                 of_mean = self._of_mean_member(quantity, values, name, bool(biases))
+                if "fitted parameters" in self.diagnostics:
+                    of_mean = intervals.without_frame_mixing(of_mean, values, value)
                 figures = value, noisiest, of_mean, *biases
                 low, high, corrected, bias_unknown = scatter.bias_widened(z, limits, *figures)
             std, ends = scatter.std, limits if limit else None

@@ -1,30 +1,25 @@
 """A fitted apparatus as users see it: its parameters, and what the counts could not fix."""
 
-import math
 from collections.abc import Iterable
 
 import numpy as np
 
-from .._engine.apparatus.model import JointFit
+from .._engine.apparatus.model import JointFit, prior_limit
 from .._experiment.measurement import Measurement
 from .._util import Caveat, Complexes, Immutable, Reals, frozen
-from .._util.display import Rows, Summarised, Summary, listed
+from .._util.display import Rows, Summarised, Summary, listed, summary_text
 from .._util.immutable import cached_property
 from .estimate import Estimate, Origin, with_origin
 from .intervals import quantile
 from .number_formats import decimals
 
 _LEVEL = 0.95
-# A combination counts as fixed by the prior alone if the counts leave more than this share of its
-# prior variance. They then say less about it than the prior does.
-_PRIOR_SHARE = 0.5
-# A true prior gives a warning of a parameter outside it in this share of fits.
-_FALSE_ALARMS = 1e-3
 _SMALL_TERM = 0.1  # A term is not printed if it is below this share of a combination's largest.
 # A change of the state counts as a turn if it changes the purity by less than this share of what a
 # change of its size could.
 _TURN = 0.05
 _MOST_PRINTED = 24  # parameters
+_HELD = "those stay nominal, since only positivity would move them; error bars include their prior"
 _TEXT = (
     "The parameters of the apparatus have the covariance of their Fisher information and their "
     "prior, with the state free. Each interval holds the normal intervals about the fitted value "
@@ -43,6 +38,8 @@ class FittedApparatus(Immutable, Summarised):
         covariance: (P, P), from the counts and the prior together.
         stationarity: What one more Gauss-Newton step would gain, in nats. It is no proof.
         measurement, inputs: At the fitted parameters. ``inputs`` (K, d, d) may be None.
+        holds_prior_only: Whether the combinations ``prior_only`` were held at their nominal values,
+            since positivity would have pulled them away to fit the noise.
         strengths: Of the source in each setting, over their mean; or None.
 
     >>> data = qt.photon_data(list("HDR"), [[90, 10], [100, 100], [150, 150]], drift="fit")
@@ -55,6 +52,7 @@ class FittedApparatus(Immutable, Summarised):
     stationarity: float
     measurement: Measurement
     strengths: Reals | None
+    holds_prior_only: bool
     _joint: JointFit
     _rho: Complexes
 
@@ -71,10 +69,7 @@ class FittedApparatus(Immutable, Summarised):
     def _combinations(self) -> Reals:
         """Those that only the prior fixes, in prior widths, with as few terms as may be."""
         joint = self._joint
-        free = np.flatnonzero(joint.widths[: joint.own])
-        variances, vectors = np.linalg.eigh(joint.posterior.covariance[np.ix_(free, free)])
-        rows = np.zeros((np.count_nonzero(variances > _PRIOR_SHARE), len(joint.x)))
-        rows[:, free] = vectors.T[variances > _PRIOR_SHARE]
+        rows = joint.posterior.prior_only(np.flatnonzero(joint.widths[: joint.own]))
         for i in range(len(rows)):  # Gauss-Jordan elimination, which spans the same space
             pivot = abs(rows[i]).argmax()
             rows[i] /= rows[i, pivot]
@@ -112,7 +107,8 @@ class FittedApparatus(Immutable, Summarised):
         if (more := len(self.names) - _MOST_PRINTED) > 0:
             rows.append(("further parameters", f"{more}; fit.calibration has them"))
         shown = self._combinations[:_MOST_PRINTED]
-        return rows + [("only the prior fixes", self._describe(x)) for x in shown]
+        rows += [("only the prior fixes", self._describe(x)) for x in shown]
+        return rows + [("held", _HELD)] * self.holds_prior_only
 
     def _summary(self) -> Summary:
         return f"Fitted apparatus, {len(self.names)} parameters", None, self._rows()
@@ -125,9 +121,25 @@ def fitted_apparatus(joint: JointFit, rho: Complexes) -> FittedApparatus:
         names=joint.names, stationarity=joint.stationarity, measurement=joint.setup.measurement,
         covariance=joint.posterior.covariance * np.outer(joint.widths, joint.widths),
         strengths=None if strengths is None else strengths / strengths.mean(),
-        _joint=joint, _rho=rho,
+        holds_prior_only=bool(len(joint.held)), _joint=joint, _rho=rho,
     )  # fmt: skip
     return apparatus
+
+
+class Calibration(Estimate):
+    """An Estimate of parameters in different units, which prints each with its name and digits."""
+
+    names: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        numbers = (np.ravel(x) for x in (self.value, self.std, self.low, self.high))
+        rows = [
+            (name, f"{value:+z.{n}f} ± {std:.{n}f}, interval [{low:z.{n}f}, {high:z.{n}f}]")
+            for name, value, std, low, high in zip(self.names, *numbers, strict=True)
+            for n in [decimals(std)]
+        ]
+        rows += [("DOUBTFUL", caveat.text) for caveat in self.caveats]
+        return summary_text(f"Fitted parameters, with {100 * self.level:g} % intervals", None, rows)
 
 
 def calibration_of(joint: JointFit, caveats: Iterable[Caveat], origin: Origin) -> Estimate:
@@ -138,31 +150,26 @@ def calibration_of(joint: JointFit, caveats: Iterable[Caveat], origin: Origin) -
         (x * joint.widths)[part].reshape(shape)
         for x in (joint.x, posterior.step, np.sqrt(posterior.covariance.diagonal()))
     )
-    estimate = Estimate(
+    estimate = Calibration(
         value=value, std=std, low=value + step.clip(max=0) - z * std, level=_LEVEL,
         high=value + step.clip(0) + z * std, method="one-step", caveats=caveats,
     )  # fmt: skip
+    vars(estimate)["names"] = joint.names[part]
     return with_origin(estimate, origin._replace(text=f"{origin.text} {_TEXT}"))
 
 
 def outside_prior(joint: JointFit) -> Caveat | None:
     """Return a caveat if some parameter is further from its nominal value than its prior allows."""
-    distances = abs(joint.x[: joint.own])
-    if not joint.own or distances.max() <= quantile(1 - _FALSE_ALARMS / joint.own):
-        return None
-    i = int(distances.argmax())
-    text = (
-        f"the fitted {joint.names[i]}, {joint.x[i] * joint.widths[i]:.3g}, is {distances[i]:.1f} "
-        "times the width of its prior"
-    )
-    if math.fabs(joint.x[i] + joint.posterior.step[i]) < distances[i] / 2:
-        cause = (
-            "positivity pulls it there, and not the counts, which biases the estimate; fit without "
-            "the apparatus, and give it to bootstrap(apparatus=)"
-        )
-    else:
-        cause = "that prior is too narrow, or the parameter stands in for an error that is left out"
-    return Caveat("outside_prior", f"{text}: {cause}")
+    for x, verb in ((joint.x, "is"), (joint.pulled, "was held, but positivity would pull it to")):
+        if x is not None and abs(own := x[: joint.own]).max(initial=0) > prior_limit(joint.own):
+            i = int(abs(own).argmax())
+            return Caveat(
+                "outside_prior",
+                f"the parameter {joint.names[i]!r} {verb} {own[i] * joint.widths[i]:.3g}, which is "
+                f"{abs(own[i]):.1f} times the width of its prior; that prior is wrong, or the "
+                "parameter stands in for an error that the apparatus leaves out",
+            )
+    return None
 
 
 rows_of = FittedApparatus._rows  # for the rest of the package

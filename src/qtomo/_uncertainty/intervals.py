@@ -115,6 +115,16 @@ def of_mean(
     return np.asarray(average) if is_spectral else own
 
 
+def without_frame_mixing(own: NDArray[Any], values: NDArray[Any], value: NDArray[Any]) -> Any:
+    """Return what stands for ``of_mean`` if the replicates' frames scatter with a fitted apparatus.
+
+    Their mean is then more mixed than any of them, which would pass for bending. So the bending is
+    taken to be no more than the whole bias, which is their mean less the fit's ``value``.
+    """
+    average = values.mean(0)
+    return np.where(abs(average - value) < abs(average - own), value, own)
+
+
 def interval_caveat(
     size: int, scatter: Scatter, value: NDArray[Any], limits: Range | None, bias_is_simulated: bool
 ) -> Caveat | None:

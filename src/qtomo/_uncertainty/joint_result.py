@@ -124,12 +124,14 @@ class JointResult(TestedResult):
         if (joint := self._joint) is None:
             return
         fitted = [f"{joint.own} parameters of the apparatus, with normal priors,"] * bool(joint.own)
-        fitted += ["the source's strength in each setting"] * (joint.strengths is not None)
+        fitted += ["the source's strength in each setting"] * joint.has_free_source
         yield (
             f"The fit also found {' and '.join(fitted) or 'no further parameter'} by variable "
             f"projection [kaufman], to a stationarity of {joint.stationarity:.2g} nats. That is "
             "no proof of their optimum, and the bound that follows holds for their fitted values."
         )
+        if len(joint.held):
+            yield f"{len(joint.held)} combinations that only the prior fixes were held at its centre."
 
     def _health(self) -> Rows:
         if self.apparatus is None:

@@ -142,8 +142,10 @@ def runs_for(
 
 def assess(best: Repeats, complete: bool, runs: AuxiliaryRuns) -> FitTest:
     """Test the model at its best fit. ``complete`` says that the settings determine that fit."""
-    test = _assess(best, complete, runs)
-    return test._replace(remedy=best.at.problem.model.remedy) if test.rejected else test
+    test, model = _assess(best, complete, runs), best.at.problem.model
+    if test.rejected and model.joint and len(model.joint.held):
+        test = beyond_apparatus(test, best, runs)  # what was held may differ by its prior
+    return test._replace(remedy=model.remedy) if test.rejected else test
 
 
 def _assess(best: Repeats, complete: bool, runs: AuxiliaryRuns) -> FitTest:

@@ -1,7 +1,8 @@
 """The cost of an apparatus's parameters, with the state fitted at each of their values.
 
-That is the profile of the negative log-likelihood, plus |x - prior centre|^2 / 2. The parameters x
-are in units of their prior widths. The state's fit is convex, and the usual solver makes it. At its
+That is the profile of the negative log-likelihood, plus s^T precision s / 2, where s is the distance
+of the parameters x from the centre of their prior. They are in units of their prior widths, so the
+precision is the identity unless it holds some combinations at that centre. The state's fit is convex, and the usual solver makes it. At its
 optimum the cost's gradient by x is that at a fixed state, and Response gives the curvature.
 """
 
@@ -30,6 +31,8 @@ cdef class Profile(SmoothCost):
     cdef Py_ssize_t entries      # the real numbers in a matrix
     cdef const double* counts
     cdef const double* prior_centre
+    cdef double* precision
+    cdef double* distance        # s at the point that was evaluated last
     # These are of the point that was accepted last. The state S has the solver's own scale.
     cdef double* x
     cdef double complex* state
@@ -57,6 +60,7 @@ cdef class Profile(SmoothCost):
         self.rho, self.x = self.complexes(solver.dim ** 2), self.reals(self.size)
         self.expected, self.cost_slopes = self.reals(solver.size), self.reals(solver.size)
         self.jacobian = self.reals(self.size * solver.size)
+        self.precision, self.distance = self.reals(self.size ** 2), self.reals(self.size)
         solver.start = self.guess
 
     cdef void begin(
@@ -69,12 +73,16 @@ cdef class Profile(SmoothCost):
         memcpy(self.state, state, self.entries * sizeof(double))
         self.response.forget()
 
+    cdef double prior_slope(self, Py_ssize_t j) noexcept nogil:
+        return dot(self.size, self.precision + j * self.size, self.distance)
+
     cdef Status evaluate(self, const double* x, double* value) noexcept nogil:
         cdef Py_ssize_t j
         cdef double squares = 0
         memcpy(self.guess, self.state, self.entries * sizeof(double))
+        combine(self.size, 1, x, -1, self.prior_centre, self.distance)
         for j in range(self.size):
-            squares += (x[j] - self.prior_centre[j]) * (x[j] - self.prior_centre[j])
+            squares += self.distance[j] * self.prior_slope(j)
             combine(
                 self.entries, 1, self.guess, self.x[j] - x[j],
                 <double*> self.response.changes + j * self.entries, self.guess,
@@ -96,33 +104,31 @@ cdef class Profile(SmoothCost):
             self.response.weights[k] = gain * gain / max(mean, LEAST_EXPECTED)
 
     cdef void set_gradient(self, double* gradient) noexcept nogil:
+        """Set the gradient of the likelihood's part."""
         cdef Py_ssize_t j, size = self.solver.size
         for j in range(self.size):
-            gradient[j] = (
-                dot(size, self.jacobian + j * size, self.cost_slopes)
-                + self.x[j] - self.prior_centre[j]
-            )
+            gradient[j] = dot(size, self.jacobian + j * size, self.cost_slopes)
 
     cdef Status set_matrix(self, const double complex* z, double* matrix) noexcept nogil:
-        """Set the information on x, the prior's included. z is as for hold_boundary()."""
-        cdef Py_ssize_t j
+        """Set the information that the counts give on x. z is as for hold_boundary()."""
         cdef Status status = self.response.hold_boundary(self.state, z)
-        if status == CONVERGED:
-            status = self.response.reduce(self.jacobian, matrix)
-        for j in range(self.size):
-            matrix[j * (self.size + 1)] += 1
-        return status
+        return self.response.reduce(self.jacobian, matrix) if status == CONVERGED else status
 
     cdef Status linearise(self, const double* x, double* gradient, double* matrix) noexcept nogil:
+        cdef Py_ssize_t j
         memcpy(self.x, x, self.size * sizeof(double))
         memcpy(self.state, self.solver.estimate, self.entries * sizeof(double))
         self.gap, self.state_status = self.solver.gap, self.latest_status
         self.differentiate(self.state)
         self.set_gradient(gradient)
-        return self.set_matrix(self.solver.optimiser.here.z, matrix)
+        for j in range(self.size):
+            gradient[j] += self.prior_slope(j)
+        cdef Status status = self.set_matrix(self.solver.optimiser.here.z, matrix)
+        combine(self.size * self.size, 1, matrix, 1, self.precision, matrix)
+        return status
 
     cdef Status ignore_positivity(self, double* gradient, double* matrix) noexcept nogil:
-        """Do linearise() at the accepted point as if the state could leave the physical set.
+        """Do linearise() at the accepted point without the prior, and for a state of any sign.
 
         As in a Propagator, it is first mixed with the white noise of one count for each parameter.
         """

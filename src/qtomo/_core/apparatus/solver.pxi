@@ -46,12 +46,17 @@ cdef class ApparatusSolver(Workspace):
         self.first_x, self.zeros = self.reals(self.count), self.reals(self.count)
         self.first_state, self.counts = self.complexes(self.dim ** 2), self.reals(self.size)
 
-    def start_at(self, parameters, state):
-        """Have all later fits start here. The state has the solver's scale, with a trace near 1."""
+    def start_at(self, parameters, state, precision):
+        """Have all later fits start here, with this matrix for the precision of their prior.
+
+        The state has the solver's scale, with a trace near 1.
+        """
         cdef Workspace held = Workspace()
         cdef Py_ssize_t entries = self.dim ** 2
         rescale(self.count, 1, held.require(parameters, float, self.count), self.first_x)
         rescale(2 * entries, 1, held.require(state, complex, entries), self.first_state)
+        entries = self.count ** 2
+        rescale(entries, 1, held.require(precision, float, entries), self.profile.precision)
 
     cdef Status solve(
         self, const double* counts, const double* prior_centre, Py_ssize_t most_steps
@@ -84,8 +89,8 @@ cdef class ApparatusSolver(Workspace):
     def without_positivity(self):
         """Return what error bars need of the point that descend() has just reached.
 
-        That is the gradient and the information if positivity is ignored, and the derivative of
-        the state by each parameter.
+        That is the gradient and the information of the counts if positivity is ignored, and the
+        derivative of the state by each parameter.
         """
         self.watch.enter(self.uses_blas)
         self.profile.ignore_positivity(self.steps.gradient, self.steps.matrix)

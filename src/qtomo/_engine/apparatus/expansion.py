@@ -20,15 +20,13 @@ from ..._util.checks import require_size
 
 Grids: TypeAlias = Callable[[Reals], list[Grid]]  # gives the operators at each row of parameters
 
-# The step of a forward difference. It errs by a thousandth of the change that a whole width makes
-# in the slope, and leaves seven digits for a function that is computed in single precision.
-_SLOPE_STEP = 1e-3
 # The second-order expansion passes through points this many standard deviations from the fit. Those
 # of Gauss-Hermite quadrature make its mean squared error least.
 _NODE = math.sqrt(3)
 # So many of the least certain combinations get terms of second order, whose number grows as the
 # square. It covers the frames of two or three qubits.
 CURVED_AXES = 8
+_LEAST_SPREAD = 1e-3  # Closer points would leave too few digits for a second difference.
 _SHRINKINGS = 3  # times that the points move closer in, if the apparatus refuses one of them
 
 
@@ -52,6 +50,18 @@ class Expansion(NamedTuple):
     slopes: Reals
     axes: Reals
     curvature: Reals
+
+    def largest_change(self) -> float:
+        """Return the most that a prior width changes a site's probabilities, as a share of each.
+
+        That is twice the root mean square of the change in its operators' factors.
+        """
+        largest, first = 0.0, 0
+        for count, levels, rank in self.layout.shapes if len(self.slopes) else ():
+            part = self.slopes[:, first : (first := first + count * (2 * levels * rank + 1))]
+            factors = part.reshape(len(part), count, -1)[..., :-1]
+            largest = max(largest, np.einsum("pki,pki->p", factors, factors).max() / count)
+        return 2 * math.sqrt(largest)
 
     def born(self, strength_unit: float) -> ExpandedBorn:
         """Return a new Born map of this expansion."""
@@ -127,12 +137,12 @@ def coefficients(grids: list[Grid]) -> tuple[Layout, Reals]:
     return Layout(shapes, grid.rows, grid.columns), np.concatenate(parts, 1)
 
 
-def first_order(grids_at: Grids, centre: Reals, here: Grid) -> Expansion:
-    """Return the linear expansion about a point, whose own operators are ``here``."""
+def first_order(grids_at: Grids, centre: Reals, here: Grid, step: float) -> Expansion:
+    """Return the linear expansion about a point whose operators are ``here``, by forward steps."""
     n = len(centre)
-    step = np.where(centre > 0, -_SLOPE_STEP, _SLOPE_STEP)  # toward where it is known to be valid
-    layout, rows = coefficients([here, *grids_at(centre + np.diag(step))] if n else [here])
-    slopes = (rows[1:] - rows[0]) / step[:, None]
+    steps = np.where(centre > 0, -step, step)  # toward where it is known to be valid
+    layout, rows = coefficients([here, *grids_at(centre + np.diag(steps))] if n else [here])
+    slopes = (rows[1:] - rows[0]) / steps[:, None]
     return Expansion(layout, centre, rows[0], slopes, np.empty((0, n)), np.empty(0))
 
 
@@ -152,9 +162,9 @@ def second_order(grids_at: Grids, centre: Reals, here: Grid, covariance: Reals) 
     longest axes.
     """
     if not (n := len(centre)):
-        return first_order(grids_at, centre, here)
+        return first_order(grids_at, centre, here, 1)
     variances, vectors = np.linalg.eigh(covariance)
-    steps = (_NODE * np.sqrt(variances.clip(_SLOPE_STEP**2)) * vectors).T[::-1]
+    steps = (_NODE * np.sqrt(variances.clip(_LEAST_SPREAD**2)) * vectors).T[::-1]
     m = min(n, CURVED_AXES)
     pairs = [*itertools.combinations(range(m), 2)]
     between = np.array([steps[a] + steps[b] for a, b in pairs]).reshape(-1, n) / math.sqrt(2)

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable
+from statistics import NormalDist
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -12,7 +13,7 @@ from ..._core.runtime import Team, Watch
 from ..._core.sampling import Sampler
 from ..._experiment.measurement import Measurement
 from ..._experiment.uncertain import Setup
-from ..._util import Caveat, Complexes, Flags, Immutable, InputError, Reals
+from ..._util import Caveat, Complexes, Flags, Immutable, Indices, InputError, Reals
 from ..._util.immutable import cached_property, forwarded
 from ..measured import MeasurementModel
 from ..noise.base import Draw, Replicates
@@ -25,6 +26,11 @@ from .solver import STRENGTH_WIDTH, joint_solver, joint_tolerance
 # The expansion may miss the counts by this mean square, in units of their variance. An error bar is
 # then wrong by about a tenth at most.
 _MOST_EXPANSION_ERROR = 0.25
+# A combination counts as fixed by the prior alone if the counts leave more than this share of its
+# prior variance. They then say less about it than the prior does.
+_PRIOR_SHARE = 0.5
+_FALSE_ALARMS = 1e-3  # the share of fits in which a true prior seems refuted
+_HOLDING = 1e6  # A pull of 1,000 nats for each width then moves a held combination by 0.001.
 _FITS_PER_REPLICATE = 50  # about the time of a joint fit over that of a plain one in a batch
 
 
@@ -34,6 +40,13 @@ class Posterior(NamedTuple):
     covariance: Reals  # (P, P)
     step: Reals  # (P,), from the fit to the one-step estimate
     derivatives: Complexes  # (P, d, d), of the solver's ρ by each parameter
+
+    def prior_only(self, free: Indices) -> Reals:
+        """Return the orthonormal combinations (M, P) of these that only the prior fixes."""
+        variances, vectors = np.linalg.eigh(self.covariance[free][:, free])
+        rows = np.zeros((np.count_nonzero(variances > _PRIOR_SHARE), len(self.step)))
+        rows[:, free] = vectors.T[variances > _PRIOR_SHARE]
+        return rows
 
 
 class JointFit(Immutable):
@@ -46,10 +59,14 @@ class JointFit(Immutable):
     names: tuple[str, ...]
     widths: Reals
     shape: tuple[int, ...]
+    has_free_source: bool
     x: Reals  # in units of the widths
     stationarity: float
     spent: float  # the parameters that the counts fixed, in effect
     posterior: Posterior
+    held: Reals  # (M, P): the orthonormal combinations that stayed at the centre of their prior
+    # The parameters that positivity would have given instead, if the counts prefer those clearly.
+    pulled: Reals | None
     setup: Setup  # at x
     operators: Measurement  # the same, as the solver has them
     state: Complexes  # at the solver's scale
@@ -73,10 +90,25 @@ class JointFit(Immutable):
         return int(np.prod(self.shape))
 
     @property
+    def precision(self) -> Reals:
+        return precision_holding(self.held)
+
+    @property
     def strengths(self) -> Reals | None:
         """The source's strength in each setting over that in the first, if that was fitted."""
-        logarithms = STRENGTH_WIDTH * self.x[self.own :]
-        return np.exp(np.append(0, logarithms)) if len(logarithms) else None
+        if not self.has_free_source:
+            return None
+        return np.exp(np.append(0, STRENGTH_WIDTH * self.x[self.own :]))
+
+
+def precision_holding(held: Reals) -> Reals:
+    """Return the precision of a prior that holds these combinations (M, P) at its centre."""
+    return np.eye(held.shape[1]) + _HOLDING * held.T @ held
+
+
+def prior_limit(count: int) -> float:
+    """Return the distance, in widths, beyond which one of so many parameters refutes its prior."""
+    return -NormalDist().inv_cdf(_FALSE_ALARMS / (2 * max(count, 1)))
 
 
 def with_free_intensity(problem: Problem) -> Problem:
@@ -118,7 +150,7 @@ class ApparatusModel(Model):
     def __init__(self, nominal: Problem, joint: JointFit, total: float, tol: float) -> None:
         fixed = at_fixed_apparatus(nominal, joint.operators, joint.strengths)
         self._set(joint=joint, fixed=fixed, dim=fixed.model.dim, shape=fixed.model.shape)
-        self._set(_nominal=nominal if joint.strengths is None else with_free_intensity(nominal))
+        self._set(_nominal=with_free_intensity(nominal) if joint.has_free_source else nominal)
         self._set(_total=total, _tol=tol)
 
     @property
@@ -171,9 +203,9 @@ class ApparatusModel(Model):
         self, problem: Problem, options: FitOptions, watch: Watch, team: Team
     ) -> tuple[ApparatusSolver, Whitening]:
         joint, tol = self.joint, joint_tolerance(self._tol, self._total)
-        born = joint.expanded[0].born(0 if joint.strengths is None else STRENGTH_WIDTH)
+        born = joint.expanded[0].born(STRENGTH_WIDTH * joint.has_free_source)
         solver = joint_solver(self._nominal, born, tol, watch, team)
-        solver.start_at(joint.x, joint.state)
+        solver.start_at(joint.x, joint.state, joint.precision)
         return solver, Whitening()
 
     def with_priors(self, draw: Draw) -> Draw:

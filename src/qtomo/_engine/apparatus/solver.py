@@ -22,7 +22,8 @@ def joint_solver(
     noise, model, exposure = problem.noise, problem.model, None
     if noise.has_free_intensity:  # in a unit that gives the state a trace near 1
         exposure = np.ones(model.shape) if noise.exposure is None else noise.exposure
-        exposure = exposure * (model.dim / np.trace(problem.operator_sum).real)
+        white = np.eye(model.dim, dtype=complex) / model.dim
+        exposure = exposure / np.vdot(exposure, model.probabilities(white))
     # The cost of a free trace also holds where the expansion's operators do not quite sum to I.
     cost = noise.cost(born, "poisson", exposure, True)
     constraint = problem.constraint.compiled(model.dim, not noise.has_free_intensity)

@@ -1,0 +1,191 @@
+"""The search for the parameters of an apparatus, in units of their prior widths.
+
+The core minimises the cost for a linear expansion of the apparatus. The apparatus itself is then
+evaluated at that minimum, and expanded again, until it is stationary there. So its function is
+called about once for each parameter in each of a few rounds, and never for a step of the core.
+"""
+
+import math
+from contextlib import nullcontext
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._core.apparatus import ApparatusSolver, ExpandedBorn
+from ..._core.runtime import Status
+from ..._experiment.grid import Grid
+from ..._experiment.measurement import grid_of
+from ..._experiment.uncertain import Setup, Uncertain, setups_at
+from ..._util import Complexes, InputError, Reals, frozen
+from ..engine import check_status, long_fit
+from ..measured import MeasurementModel
+from ..options import FitOptions, TimeLimit
+from ..problem import Problem
+from ..worker import watch_and_team
+from .expansion import Expansion, Layout, first_order, recentred
+from .model import Posterior, precision_holding
+from .solver import STRENGTH_WIDTH, joint_solver, joint_tolerance
+
+# These rules of thumb bound the calls of the function: the rounds, of which two or three are usual;
+# the halvings of a move that raises the true cost; and the points that the function may refuse.
+_MAX_ROUNDS, _HALVINGS, _MAX_REFUSALS = 30, 6, 12
+# Slopes serve up to this distance, in prior widths, from where they were taken; and only while a
+# bound on their error in the counts stays below the second figure, in standard deviations. In 450
+# fits of two photons' plates, fresh slopes then changed no parameter's error bar by over 2.4 %.
+_SLOPES_REACH, _MOST_SLOPE_ERROR = 0.5, 1.0
+# The step of a forward difference, at most. It leaves three digits of a function that is computed
+# in single precision. With very many counts it is a quarter of the slopes' reach.
+_SLOPE_STEP = 1e-3
+_DEFAULT_TOLERANCE, _TOLERANCE_PER_COUNT = 0.1, 1e-5  # as ``fit`` documents them
+
+
+class Operators(NamedTuple):
+    """Gives an apparatus's operators in the solver's terms, for parameters in prior widths."""
+
+    apparatus: Uncertain
+    model: MeasurementModel
+
+    def setups(self, points: Reals) -> list[Setup]:
+        return setups_at(self.apparatus, points * self.apparatus.widths.ravel())
+
+    def grid(self, setup: Setup) -> Grid:
+        return grid_of(self.model.operators_with(setup))
+
+    def __call__(self, points: Reals) -> list[Grid]:
+        return [*map(self.grid, self.setups(points))]
+
+
+class Point(NamedTuple):
+    """What ``ApparatusSolver.descend`` returns."""
+
+    status: int
+    x: Reals
+    state: Complexes
+    cost: float
+    stationarity: float
+    information: Reals
+    steps: int
+
+
+class Found(NamedTuple):
+    """Where a search ended."""
+
+    point: Point
+    setup: Setup
+    posterior: Posterior
+    held: Reals
+
+
+class Search:
+    """The searches of one fit. ``_point`` is the best so far, and is exact for the apparatus."""
+
+    _point: Point
+    _setup: Setup
+    _precision: Reals
+
+    def __init__(
+        self,
+        problem: Problem,
+        counts: Reals,
+        operators: Operators,
+        has_free_source: bool,
+        options: FitOptions,
+        threads: int | None,
+    ) -> None:
+        self._problem, self._counts, self._operators = problem, counts, operators
+        self._options, self._threads, self._limit = options, threads, TimeLimit(options.max_time)
+        self._own, self._strength_unit = (
+            operators.apparatus.widths.size,
+            STRENGTH_WIDTH * has_free_source,
+        )
+        self.total, self._step, self.steps = float(counts.sum()), _SLOPE_STEP, 0
+        asked = options.tol or min(_DEFAULT_TOLERANCE, _TOLERANCE_PER_COUNT * self.total)
+        self._core_tol = joint_tolerance(asked, self.total)
+        self.tol = max(asked, self._core_tol)
+        self._layout: Layout | None = None
+        self._born: ExpandedBorn
+        self._solver: ApparatusSolver
+
+    def run(self, nominal: Setup, held: Reals) -> Found:
+        """Search from the nominal apparatus, while the combinations ``held`` (M, P) stay at 0."""
+        d, x = self._problem.model.dim, np.zeros(held.shape[1])
+        self._point = Point(0, x, np.eye(d, dtype=complex) / d, math.inf, math.inf, held, 0)
+        self._setup, self._precision, self._refusals = nominal, precision_holding(held), 0
+        self._linearise()
+        for _ in range(_MAX_ROUNDS):
+            if self._point.stationarity <= self._core_tol or self._is_spent() or self._round():
+                break
+        gradient, information, derivatives = self._solver.without_positivity()
+        point, covariance = self._point, np.linalg.inv(information + np.eye(len(x)))
+        size = np.trace(point.state).real
+        derivatives -= derivatives.trace(0, 1, 2)[:, None, None] * (point.state / size)
+        arrays = covariance, -covariance @ (gradient + point.x), derivatives / size
+        return Found(point, self._setup, Posterior(*map(frozen, arrays)), held)
+
+    def _is_spent(self) -> bool:
+        most = self._options.max_iterations
+        is_over = self._limit.passed() or (most is not None and self.steps >= most)
+        return is_over or self._refusals >= _MAX_REFUSALS
+
+    def _round(self) -> bool:
+        """Make one round, which leaves the solver at the point. Return whether it is the last."""
+        had_exact_slopes = not self._distance_from_slopes()
+        has_moved = self._move()
+        if has_moved and self._distance_from_slopes() <= self._reach:
+            return self._point.stationarity <= self.tol
+        # A second move costs one call, and corrects the first for the apparatus's curvature.
+        if has_moved and self._point.stationarity > self.tol:
+            self._move()
+        self._linearise()
+        return had_exact_slopes and not has_moved
+
+    def _distance_from_slopes(self) -> float:
+        return float(abs(self._point.x[: self._own] - self._slopes_at).max(initial=0))
+
+    def _descend(self, expansion: Expansion, x: Reals, state: Complexes, moves: bool) -> Point:
+        """Fit the state, and the parameters if it ``moves``, for an expansion and from a start."""
+        if self._layout is None or not self._layout.equals(expansion.layout):
+            self._layout, self._born = expansion.layout, expansion.born(self._strength_unit)
+            parts = watch_and_team(self._problem, self._options, self._threads)
+            self._solver = joint_solver(self._problem, self._born, self._core_tol, *parts)
+        self._born.expand(*expansion[1:])
+        self._solver.start_at(x, state, self._precision)
+        with long_fit(self._solver) if self._solver.uses_blas else nullcontext():
+            return Point(*self._solver.descend(self._counts, moves))
+
+    def _linearise(self) -> None:
+        """Take new slopes at the present point, and evaluate it with them."""
+        x, self._slopes_of = self._point.x, self._operators.grid(self._setup)
+        self._slopes_at = x[: self._own]
+        self._expansion = first_order(self._operators, self._slopes_at, self._slopes_of, self._step)
+        # A change by the share θ in each prior width changes the slopes by about θ² in each.
+        error = self._expansion.largest_change() ** 2 * math.sqrt(self.total)
+        self._reach = min(_SLOPES_REACH, _MOST_SLOPE_ERROR / max(error, 1e-300))
+        self._step = min(_SLOPE_STEP, self._reach / 4)
+        self._point = self._descend(self._expansion, x, self._point.state, False)
+        if self._point.status > Status.OUT_OF_BUDGET:
+            check_status(self._point.status, math.nan)
+
+    def _move(self) -> bool:
+        """Go toward the expansion's minimum, as far as lowers the true cost. Return if that did."""
+        start = self._point
+        goal = self._descend(self._expansion, start.x, start.state, True)
+        self.steps += goal.steps
+        if not goal.steps or goal.status > Status.OUT_OF_BUDGET:
+            return False
+        for share in 0.5 ** np.arange(_HALVINGS):
+            x = start.x + share * (goal.x - start.x)
+            own, state = x[: self._own], start.state + share * (goal.state - start.state)
+            try:
+                setup = self._operators.setups(own[None])[0]
+            except InputError:  # such as for a probability below zero
+                self._refusals += 1
+                continue
+            here = self._operators.grid(setup)
+            expansion = recentred(self._expansion, self._slopes_of, own, here)
+            expansion = expansion or first_order(self._operators, own, here, self._step)
+            point = self._descend(expansion, x, state, False)
+            if point.status <= Status.OUT_OF_BUDGET and point.cost < start.cost + self._core_tol:
+                self._point, self._expansion, self._setup = point, expansion, setup
+                return True
+        return False
