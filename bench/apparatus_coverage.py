@@ -23,7 +23,9 @@ Uncertain = qt.apparatus.Uncertain
 
 
 def plates(letters, detectors):
-    qwp, hwp = np.array([[ANGLES[x] for x in row] for row in itertools.product(letters, repeat=2)]).T
+    qwp, hwp = np.array(
+        [[ANGLES[x] for x in row] for row in itertools.product(letters, repeat=2)]
+    ).T
     return qt.apparatus.WavePlates(
         qwp.T, hwp.T, 1, retardance_error=0.01, degrees=True, detectors=detectors
     )
@@ -62,13 +64,14 @@ def gate_case(gate, n, noise, shots):
     return apparatus, trial
 
 
+FEW_SETTINGS = plates("HDR", 2).with_efficiencies(0.1)
 CASES = {
     "plates, 3 % noise, 5,000 pairs": state_case(plates("HVDARL", 2), 2, 0.03, 5000),
     "plates, pure, 5,000 pairs": state_case(plates("HVDARL", 2), 2, 0, 5000),
     "plates, pure, 50 pairs": state_case(plates("HVDARL", 2), 2, 0, 50),
     "plates, 3 % noise, a million pairs": state_case(plates("HVDARL", 2), 2, 0.03, 10**6),
     "plates, one detector a photon": state_case(plates("HVDARL", 1), 2, 0.03, 10**4),
-    "plates and efficiencies, 9 settings": state_case(plates("HDR", 2).with_efficiencies(0.1), 2, 0.03, 2 * 10**4),
+    "plates and efficiencies, 9 settings": state_case(FEW_SETTINGS, 2, 0.03, 2 * 10**4),
     "readout and pulses, 2 qubits, 5 % noise": state_case(transmons(2), 2, 0.05, 10**4),
     "readout and pulses, 2 qubits, pure": state_case(transmons(2), 2, 0, 10**4),
     "readout and pulses, 3 qubits, 1 % noise": state_case(transmons(3), 3, 0.01, 10**4),
@@ -84,7 +87,14 @@ def row(apparatus, trial, rng):
     both = qt.bootstrap(fit, 100, seed=rng).estimate(measure), fit.estimate(measure)
     holds = [each.low - 1e-9 <= value <= each.high + 1e-9 for each in both]
     parameters = np.mean((fit.calibration.low <= x) & (x <= fit.calibration.high))
-    return *holds, parameters, bool(fit.misfit), fit.converged, (both[0].value - value) ** 2, both[0].std
+    return (
+        *holds,
+        parameters,
+        bool(fit.misfit),
+        fit.converged,
+        (both[0].value - value) ** 2,
+        both[0].std,
+    )
 
 
 if __name__ == "__main__":

@@ -91,7 +91,7 @@ def replicates(rng):
     tol = rng.choice([None, 0.1, 1e-3])
     fit = qt.fit(qt.Data(measurement, rows[0], **extra), tol=tol, threads=1)
     draw = Repeats(optimum_of(fit), fit.options, observed=rng.random() < 0.3).about()
-    counts, centre, _ = draw(int(rng.integers(2**62)), 0, 60)
+    counts, centre, *_ = draw(int(rng.integers(2**62)), 0, 60)
     rho, gap, status = refitted(fit, counts, centre)
     for i in np.flatnonzero(np.isfinite(rho).all((1, 2)))[::3]:
         data = qt.Data(measurement, counts[i].reshape(measurement.shape), **extra)

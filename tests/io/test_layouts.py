@@ -339,7 +339,7 @@ REFUSED = {
     "line 2: the count must be a number, got '-'": ",H,V,D,R\nH,1,2,3,-\nV,1,2,3,-\n",
     "'probability' beside errors": "basis,probability,error\nX,0.35,0.01\nZ,0.2,0.01\n",
     "readout=": "basis,0,1\nX,500,500\nZ,1003.2,-3.2\n",
-    "not the Kwiat columns": "hwp1,qwp1,hwp2,qwp2,counts\n0,0,0,0,9\n45,0,0,0,1\n",
+    "not the Kwiat columns": "hwp1,polariser1,hwp2,polariser2,counts\n0,0,0,0,9\n45,0,0,0,1\n",
     "one row of 16 numbers": ",".join(map(str, range(16))),
     "one row of 8 numbers": "1,9,9,5,1,0,1,0",
     "single column of numbers to qt.Data": "1\n2\n3\n",

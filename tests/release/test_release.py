@@ -43,6 +43,8 @@ def release_and_name(path):
 def assert_holds(now, then, where):
     if where in CORRECTED:
         assert now != then, where
+    elif where.endswith(".misfit") and then:  # the sentence has since gained a remedy
+        assert now.startswith(then), where
     else:
         assert_same(now, then, where)
 

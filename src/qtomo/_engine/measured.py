@@ -37,7 +37,7 @@ _KEPT_ENTRIES, _KEPT_SIDE = 2**16, 64  # Up to six qubits, it keeps what error b
 _WHITENED_ENTRIES = 2**15  # Up to here a dense Born map has its own copy of the operators.
 # The engines that serve the first fit of any measurement, by the sizes and the options.
 _SPARE_ENGINES: dict[Any, Engine] = {}
-_REMEDY = " (fit(apparatus=) can find such errors from the counts)"
+_REMEDY = " (to fit those too, see fit(apparatus=) and drift='fit', or --apparatus)"
 
 
 def in_place_of(nominal: Measurement, true: Measurement) -> Measurement:

@@ -89,7 +89,7 @@ class CalibratedReadout(Uncertain):
     def names(self) -> tuple[str, ...]:  # type: ignore[override]
         """The name of each probability of an error."""
         *lead, measured, prepared = self._errors[0]
-        bits = self._counts.shape[-1].bit_length() - 1
+        bits = len(self._counts.T).bit_length() - 1
         names = [f"P({a:0{bits}b}|{b:0{bits}b})" for a, b in zip(measured, prepared, strict=True)]
         qubits = [f" of qubit {q}" for q in lead[0]] if lead else [""] * len(names)
         return tuple(map(str.__add__, names, qubits))

@@ -35,8 +35,8 @@ def _each(name: str, value: ArrayLike, shape: tuple[int, ...], most: float) -> R
     return np.broadcast_to(array, shape).ravel()
 
 
-def _require_whole_settings(measurement: Measurement, what: str) -> int:
-    """Return the number of qubits, which each setting must measure with all 2ⁿ outcomes in order."""
+def require_whole_settings(measurement: Measurement, what: str) -> int:
+    """Return the number of qubits, if each setting has all their 2ⁿ outcomes in order."""
     grid, d = grid_of(measurement), measurement.dim
     digits = np.unravel_index(grid.columns, [len(site) for site in grid.sites])
     if d & (d - 1) or not np.array_equal(digits, np.indices(grid.dims).reshape(len(digits), -1)):
@@ -100,7 +100,7 @@ class Efficiencies(Imperfection):
     """Each qubit's outcome 1 is counted exp(x) times as efficiently as its outcome 0."""
 
     def __init__(self, nominal: Measurement, error: ArrayLike) -> None:
-        n = _require_whole_settings(nominal, "a ratio of efficiencies")
+        n = require_whole_settings(nominal, "a ratio of efficiencies")
         self.names = tuple(f"efficiency ratio of qubit {q}" for q in range(n))
         self.widths = _each("error", error, (n,), _MAX_EFFICIENCY_ERROR)
 
@@ -119,7 +119,7 @@ class Readout(Imperfection):
     """Each qubit's outcome is misread, with the probabilities P(1|0) and P(0|1)."""
 
     def __init__(self, nominal: Measurement, readout: ArrayLike, error: ArrayLike) -> None:
-        n = _require_whole_settings(nominal, "a readout error")
+        n = require_whole_settings(nominal, "a readout error")
         if (matrices := readout_matrices(readout, n)).ndim != 3:
             raise InputError("readout must be (2, 2), or (n, 2, 2) with one matrix for each qubit")
         self.names = tuple(f"P({x}) of qubit {q}" for q in range(n) for x in ("1|0", "0|1"))
@@ -145,7 +145,7 @@ class OverRotation(Imperfection):
         self.names = tuple(f"over-rotation of qubit {q}" for q in range(n))
         self.widths = _each("error", error, (n,), _MAX_SHARE)
         if len(nominal.shape) == 2:
-            _require_whole_settings(nominal, "an over-rotation")
+            require_whole_settings(nominal, "an over-rotation")
 
     def applied(self, measurement: Measurement, x: Reals) -> Measurement:
         if len(measurement.shape) == 1:  # each projection is outcome 0 of its own setting

@@ -185,8 +185,8 @@ class Uncertain(Immutable):
         >>> ideal.with_excitation(0.02, 0.003).inputs[0].diagonal().real
         array([0.98, 0.02])
         """
-        error = imperfections.Excitation(self._nominal.inputs, population, error)
-        return Extended(self, error, True)
+        excitation = imperfections.Excitation(self._nominal.inputs, population, error)
+        return Extended(self, excitation, True)
 
     def with_free_source(self) -> Uncertain:
         """Let a fit also find the source's strength in each setting, which has no prior.
@@ -208,7 +208,7 @@ class Extended(Uncertain):
     _error: imperfections.Imperfection
     _of_inputs: bool
 
-    def __init__(self, base: Uncertain, error: Any, of_inputs: bool) -> None:
+    def __init__(self, base: Uncertain, error: imperfections.Imperfection, of_inputs: bool) -> None:
         if repeated := {*base.names} & {*error.names}:
             raise InputError(f"the apparatus already has the parameter {min(repeated)!r}")
         self._set(_base=base, _error=error, _of_inputs=of_inputs, names=base.names + error.names)

@@ -83,6 +83,7 @@ class Kind:
     # The command's own flags, with their argparse settings: the options of ``analyse``.
     flags: ClassVar[Mapping[str, Fields]] = {}
     error_flags: ClassVar[Mapping[str, Fields]] = _BOOTSTRAP_FLAGS  # those that ask for error bars
+    figure_flags: ClassVar[Mapping[str, Fields]] = {}  # those that ask for further ``figures``
     sweep_replicates = 200  # for each member of a sweep. They give σ to 5 %.
     reported: tuple[str, ...] = ()  # further attributes of the fit, for JSON
 
@@ -113,12 +114,16 @@ class Kind:
         """Return the flags that a refit takes over from a saved fit, unless it is given others."""
         return {}
 
+    def prepared(self, data: Any, flags: Fields) -> tuple[Any, Fields]:
+        """Return the record as the kind's flags complete it, and the options of ``analyse``."""
+        return data, flags
+
     def target(self, text: str, data: Any, from_file: FromFile) -> Any:
         """Return what the text of --target stands for."""
         return from_file(text, self.targets)
 
     def figures(self, data: Any, target: Any, flags: Fields) -> list[Figure]:
-        """Return the numbers to report. ``flags`` are the kind's own, and the level."""
+        """Return the numbers to report. ``flags`` are all the kind's own, and the level."""
         return [Figure("purity", "purity", purity), *self.fidelities(fidelity, target)]
 
     def pictures(self, plot: Any, fit: Any, shown: object, target: Any) -> Iterator[Picture]:

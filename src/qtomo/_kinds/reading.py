@@ -27,7 +27,10 @@ LABELLED_OPTIONS = (
     "use_bits",
     *column_options("label", "count", "outcome", "time", "background", "error", "shots"),
     "background_time_ratio",
+    "singles_column",
+    "window",
 )
+ANGLE_OPTIONS = ("angles", *column_options("qwp", "hwp"), "first_plate", "degrees")
 
 
 @dataclasses.dataclass(frozen=True)

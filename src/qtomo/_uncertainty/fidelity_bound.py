@@ -32,6 +32,10 @@ def fidelity_bound(
 ) -> Estimate:
     """Return the result of ``fidelity_interval``, which describes the arguments."""
     at, level = optimum_of(fit), number("level", level, 0, 1, strict=True)
+    if at.problem.model.joint:
+        raise InputError(
+            "a guaranteed interval needs a known apparatus; use fit.estimate or bootstrap"
+        )
     both = choice("sides", sides, ("both", "lower")) == "both"
     projector = density_matrix("target", target, len(at.rho))
     if np.vdot(projector, projector).real < 1 - 1e-9:

@@ -1,6 +1,7 @@
 """A fitted apparatus as users see it: its parameters, and what the counts could not fix."""
 
 from collections.abc import Iterable
+from typing import Any, Self
 
 import numpy as np
 
@@ -30,8 +31,8 @@ _TEXT = (
 class FittedApparatus(Immutable, Summarised):
     """What a fit found of its apparatus, as ``fit.apparatus``.
 
-    Its P parameters are those of the ``Uncertain``, flat. If the source was free, the logarithm of
-    its strength in each setting over that in the first follows.
+    Its P parameters are those of the ``Uncertain``, flat. If the source was free, the logarithms of
+    its strength in each setting follow, less their mean.
 
     Attributes:
         names: Of the parameters.
@@ -58,6 +59,18 @@ class FittedApparatus(Immutable, Summarised):
 
     def __init__(self) -> None:
         raise TypeError("a FittedApparatus comes from fit(data, apparatus=...)")
+
+    @classmethod
+    def _of(cls, joint: JointFit, rho: Complexes) -> Self:
+        """Return the public form of a joint fit, whose state in the solver's terms is ρ."""
+        self, strengths = cls.__new__(cls), joint.strengths
+        self._set(
+            names=joint.names, stationarity=joint.stationarity, measurement=joint.setup.measurement,
+            covariance=joint.posterior.covariance * np.outer(joint.widths, joint.widths),
+            strengths=None if strengths is None else strengths / strengths.mean(),
+            holds_prior_only=bool(len(joint.held)), _joint=joint, _rho=rho,
+        )  # fmt: skip
+        return self
 
     @property
     def inputs(self) -> Complexes | None:
@@ -100,30 +113,36 @@ class FittedApparatus(Immutable, Summarised):
     def _rows(self) -> Rows:
         joint, errors = self._joint, np.sqrt(self.covariance.diagonal())
         rows, values = [], joint.x * joint.widths
-        for i, name in enumerate(self.names[:_MOST_PRINTED]):
+        for i in np.flatnonzero(joint.widths)[:_MOST_PRINTED].tolist():
             digits = decimals(errors[i])
             prior = f" (prior 0 ± {joint.widths[i]:.2g})" * (i < joint.own)
-            rows.append((name, f"{values[i]:+z.{digits}f} ± {errors[i]:.{digits}f}{prior}"))
-        if (more := len(self.names) - _MOST_PRINTED) > 0:
+            rows.append(
+                (self.names[i], f"{values[i]:+z.{digits}f} ± {errors[i]:.{digits}f}{prior}")
+            )
+        if (more := np.count_nonzero(joint.widths) - _MOST_PRINTED) > 0:
             rows.append(("further parameters", f"{more}; fit.calibration has them"))
         shown = self._combinations[:_MOST_PRINTED]
-        rows += [("only the prior fixes", self._describe(x)) for x in shown]
+        if len(self._combinations) == np.count_nonzero(joint.widths[: joint.own]) > 1:
+            rows.append(("only the prior fixes", "every parameter of the apparatus"))
+        else:
+            rows += [("only the prior fixes", self._describe(x)) for x in shown]
         return rows + [("held", _HELD)] * self.holds_prior_only
+
+    def _document(self) -> dict[str, Any]:
+        """Return the fields of the command's JSON."""
+        joint, errors = self._joint, np.sqrt(self.covariance.diagonal())
+        parameters = [
+            {"name": name, "value": float(joint.x[i] * joint.widths[i]), "std": float(errors[i])}
+            | {"prior_width": float(joint.widths[i]) if i < joint.own else None}
+            for i, name in enumerate(self.names)
+        ]
+        return {
+            "parameters": parameters, "stationarity": self.stationarity,
+            "prior_only": self.prior_only.tolist(), "holds_prior_only": self.holds_prior_only,
+        }  # fmt: skip
 
     def _summary(self) -> Summary:
         return f"Fitted apparatus, {len(self.names)} parameters", None, self._rows()
-
-
-def fitted_apparatus(joint: JointFit, rho: Complexes) -> FittedApparatus:
-    """Return the public form of a joint fit, whose state in the solver's terms is ρ."""
-    apparatus, strengths = object.__new__(FittedApparatus), joint.strengths
-    apparatus._set(
-        names=joint.names, stationarity=joint.stationarity, measurement=joint.setup.measurement,
-        covariance=joint.posterior.covariance * np.outer(joint.widths, joint.widths),
-        strengths=None if strengths is None else strengths / strengths.mean(),
-        holds_prior_only=bool(len(joint.held)), _joint=joint, _rho=rho,
-    )  # fmt: skip
-    return apparatus
 
 
 class Calibration(Estimate):
@@ -172,4 +191,6 @@ def outside_prior(joint: JointFit) -> Caveat | None:
     return None
 
 
-rows_of = FittedApparatus._rows  # for the rest of the package
+# For the rest of the package. As members, these would be public.
+fitted_apparatus = FittedApparatus._of
+rows_of, document_of = FittedApparatus._rows, FittedApparatus._document

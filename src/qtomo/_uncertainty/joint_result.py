@@ -26,8 +26,8 @@ from .inherited import origin_of
 from .misfit import best_fit
 from .replicates import Repeats
 
-# The counts test an apparatus only if this many degrees of freedom are left, and at least this share
-# of those that it took. With fewer than three, even a doubled scatter is rejected in under 40 %.
+# The counts test an apparatus only if so many degrees of freedom are left, and at least this share
+# of those that it took. With fewer, even a doubled scatter is rejected in under a third of trials.
 _FEWEST_SPARE, _SPARE_SHARE = 3, 0.5
 _NO_PROOF = Caveat(
     "local_optimum",
@@ -62,14 +62,14 @@ class JointResult(TestedResult):
     @cached_property
     def apparatus(self) -> FittedApparatus | None:
         """The apparatus that was fitted too, or None."""
-        return self._joint and fitted_apparatus(self._joint, self._optimum.rho)
+        return None if self._joint is None else fitted_apparatus(self._joint, self._optimum.rho)
 
     @cached_property
     def calibration(self) -> Estimate | None:
         """The fitted parameters x of the apparatus, in the shape of its widths; or None.
 
-        If only the source was fitted, they are the logarithms of its strength in each setting but
-        the first, over that in the first.
+        If only the source was fitted, they are the logarithms of its strength in each setting, less
+        their mean.
         """
         if self._joint is None:
             return None
@@ -77,9 +77,9 @@ class JointResult(TestedResult):
         return calibration_of(self._joint, caveats, origin_of(self, ""))
 
     @cached_property
-    def nominal(self) -> Self:
-        """The fit with the record's nominal apparatus, which is this one unless that was fitted."""
-        return self if self._joint is None else self._fit_nominal()
+    def nominal(self) -> Self | None:
+        """The fit with the record's nominal apparatus, if this one fitted the apparatus too."""
+        return None if self._joint is None else self._fit_nominal()
 
     @cached_property
     def _best(self) -> Repeats:
@@ -98,26 +98,23 @@ class JointResult(TestedResult):
         at, constraint = self._optimum, self._optimum.problem.constraint
         state = len(at.rho) ** 2 + constraint.extra_parameters(at.rho, 0)
         measured = at.problem.noise.measured(at.counts)
-        outcomes = at.problem.noise.free_outcomes(
-            np.ones(at.counts.shape)
-            if measured is None
-            else measured.reshape(at.counts.shape) + 0.0
-        )
+        possible = np.ones(at.counts.size) if measured is None else measured.astype(float)
+        outcomes = at.problem.noise.free_outcomes(possible.reshape(at.counts.shape))
         # A free source costs each setting one degree of freedom, as a fixed number of shots does.
-        spare = max(outcomes - state - (len(joint.x) - joint.own), 0)
+        spare = max(outcomes - state - max(len(joint.x) - joint.own - 1, 0), 0)
         taken = joint.own - np.trace(joint.posterior.covariance[: joint.own, : joint.own])
         if joint.own and spare - taken < max(_FEWEST_SPARE, _SPARE_SHARE * taken):
             yield Caveat(
                 "untested_apparatus",
-                f"only {spare:.0f} counts are spare beyond what the estimate needs, so almost any "
-                "model of the apparatus would fit, and another model could give another estimate; "
-                "measure more settings",
+                f"the counts have {spare:.0f} degrees of freedom to spare, so almost any model of "
+                "the apparatus would fit, and another could give another estimate; measure more "
+                "settings",
             )
 
     def _find_caveats(self) -> Iterator[Caveat | None]:
         yield from super()._find_caveats()
         yield from self._apparatus_caveats()
-        yield self._joint and _NO_PROOF
+        yield None if self._joint is None else _NO_PROOF
 
     def _details(self) -> Iterator[str]:
         yield from super()._details()
@@ -131,10 +128,10 @@ class JointResult(TestedResult):
             "no proof of their optimum, and the bound that follows holds for their fitted values."
         )
         if len(joint.held):
-            yield f"{len(joint.held)} combinations that only the prior fixes were held at its centre."
+            yield "The combinations that only the prior fixes were held at its centre."
 
     def _health(self) -> Rows:
-        if self.apparatus is None:
+        if self.apparatus is None or self.nominal is None:
             return super()._health()
         rows = [("stationarity", f"{self.apparatus.stationarity:.2g} nats, of the apparatus")]
         rows += [*rows_of(self.apparatus), ("nominal apparatus", f"chi2 = {self.nominal.chi2:.1f}")]

@@ -13,7 +13,7 @@ from .._kinds.posterior import bayes
 from .._uncertainty.bootstrap import bootstrap
 from .._uncertainty.ensemble import Ensemble
 from .._uncertainty.estimate import Estimate
-from .._util import Caveat, InputError, Record
+from .._util import Caveat, DataWarning, InputError, Record, warn
 from .._util.errors import OTHER, TomographyWarning
 from ..io.loading import load
 from ..io.npy import read_array
@@ -63,10 +63,17 @@ class Analysis:
         self.target = None if args.target is None else kind.target(args.target, data, from_file)
         of_sampler = ("method", "rank", *OF_POSTERIORS) if run.sampled else ()
         own = {name: value for name, value in flags.items() if name not in of_sampler}
+        data, own = kind.prepared(data, own)
+        if getattr(content, "apparatus", None) and not (
+            "apparatus" in own or getattr(data, "has_free_source", False)
+        ):
+            text = "the saved fit had a fitted apparatus, and this one has none; see --apparatus"
+            warn(text, DataWarning)
         limits = given(args, "tol", "max_iterations", "threads")
         self.fit = kind.call("the fit", kind.analyse, data, own | limits)
-        self.figures = kind.figures(data, self.target, flags | {"level": args.level})
-        plain = {figure.key for figure in kind.figures(data, None, flags | {"level": args.level})}
+        asked = flags | given(args, "level", *kind.figure_flags)
+        self.figures = kind.figures(data, self.target, asked)
+        plain = {figure.key for figure in kind.figures(data, None, asked)}
         self.of_target = [figure for figure in self.figures if figure.key not in plain]
         random = given(args, "seed", "threads")
         random["widen"] = not getattr(args, "no_widen", False)

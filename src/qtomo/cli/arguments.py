@@ -10,11 +10,15 @@ from .._util.checks import integer, number
 from .._util.errors import InputError
 from .._version import __version__
 from ..io.options import Options
+from ..io.tables.names import SECONDS
 
 CHANGES = "changes"  # the one command that fits nothing
 _EXIT = "Exit status: 0 for success, 2 for bad input, 3 if the fit did not converge."
 # The flags that apply only with --method bayes, and those that apply only without it.
-OF_POSTERIORS, OF_FITS = ("prior", "draws"), ("likelihood", "form", "beta", "bootstrap")
+OF_POSTERIORS, OF_FITS = (
+    ("prior", "draws"),
+    ("likelihood", "form", "beta", "bootstrap", "apparatus"),
+)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -30,6 +34,14 @@ def _column(text: str) -> str | int:
 
 def _numbers(text: str) -> tuple[int, ...]:
     return tuple(map(int, text.split(",")))
+
+
+def seconds(text: str) -> float:
+    """Return a time such as "5ns" or "5e-9" in seconds. argparse shows this name if it is none."""
+    value, unit = re.split(r" *(?=[^\W\d_]*$)", text.strip(), maxsplit=1)
+    if unit and unit.lower() not in SECONDS:
+        raise ValueError(unit)
+    return float(value) * SECONDS.get(unit.lower(), 1)
 
 
 def _aliases(text: str) -> dict[str, str]:
@@ -74,7 +86,7 @@ _ORDER = {"choices": ("big", "little")}
 _READING: dict[str, Fields] = {
     "efficiency": {"type": float, "help": "of the detector (default 1)"},
     "vacuum_variance": {"type": float, "metavar": "V", "help": "0.25, 0.5 (the default) or 1"},
-    "degrees": {"action": "store_true", "help": "the phases are in degrees"},
+    "degrees": {"action": "store_true", "help": "the phases or angles are in degrees"},
     "phase_sign": _SIGN | {"help": "-1 negates the phases"},
     "phase_column": _COLUMN | {"help": "the local oscillator's phase"},
     "quadrature_column": _COLUMN | {"help": "the measured value"},
@@ -99,6 +111,12 @@ _READING: dict[str, Fields] = {
         "help": "the background was itself counted, for R times as long as the signal, and then "
         "scaled to the signal's time; allow for its error",
     },
+    "singles_column": _COLUMNS | {"help": "repeat it for each detector, photon by photon"},
+    "window": {"type": seconds, "metavar": "TIME", "help": "of coincidences, as 5ns: accidentals"},
+    "angles": {"action": "store_true", "help": "read the plates' angles, and not any labels"},
+    "qwp_column": _COLUMNS | {"help": "quarter-wave angles; repeat it for each photon"},
+    "hwp_column": _COLUMNS | {"help": "half-wave angles; repeat it for each photon"},
+    "first_plate": {"choices": ("qwp", "hwp"), "help": "that the light meets (default qwp)"},
     "input_column": _COLUMNS | {"help": "the labels of the input states"},
     "error_column": _COLUMN | {"help": "standard errors of expectation values"},
     "shots_column": _COLUMN | {"help": "the shots behind probabilities or expectation values"},
@@ -150,7 +168,8 @@ def parser() -> argparse.ArgumentParser:
             "files", metavar="FILE", nargs="+", help="a lab's file, or one that qtomo saved"
         )
         targets = f"give the fidelity to: {kind.targets}, a .npy file or a saved fit"
-        results = {"target": {"help": targets}, "level": _LEVEL, **kind.error_flags, **OUTPUTS}
+        results = {"target": {"help": targets}, **kind.figure_flags, "level": _LEVEL}
+        results |= {**kind.error_flags, **OUTPUTS}
         _add(command.add_argument_group("results"), results)
         sweeps = command.add_argument_group("sweeps", "Several files, or --by, give one table.")
         _add(sweeps, _SWEEPS)
@@ -212,6 +231,8 @@ def check_flags(args: argparse.Namespace) -> None:
     for name, value in given(args, "bootstrap", "seed").items():
         if value or not args.run.in_sweep:  # in a sweep, --bootstrap 0 turns the error bars off
             integer(f"--{name}", value, 2 if name == "bootstrap" else 0)
+    if getattr(args, "up_to", None) and args.target is None:
+        raise InputError("--up-to needs a --target")
     if args.per_setting and args.by:
         raise InputError("--by has no meaning with --per-setting")
     for name in given(args, *args.run.inapplicable):

@@ -28,7 +28,9 @@ def unchecked(results: Iterable[Analysis]) -> list[str]:
     """Return sentences on what no check of these results could have shown."""
     found = []
     for result in results:
-        if result.estimates:
+        if result.estimates and getattr(result.fit, "apparatus", None):
+            found.append("The error bars allow for those errors of the apparatus that were fitted.")
+        elif result.estimates:
             found.append("The error bars do not allow for errors of the apparatus.")
         if math.isnan(getattr(result.fit, "p_value", 0)):
             found.append("No counts are to spare for a test of the fit, so drift would go unseen.")

@@ -7,6 +7,7 @@ import os
 from argparse import Namespace
 from typing import Any
 
+from .._uncertainty.fitted_apparatus import document_of
 from .._util import InputError
 from .._util.display import summary_text
 from .._version import __version__
@@ -87,6 +88,8 @@ def _document(result: Analysis) -> Any:
     }
     if matrix is not None:
         document[matrix_name] = matrix if posterior is None else posterior.rho.mean(0) * scale
+    if apparatus := getattr(fit, "apparatus", None):
+        document["apparatus"] = document_of(apparatus) | {"nominal_chi2": fit.nominal.chi2}
     if ensemble is not None:
         document["ensemble"] = {"size": len(ensemble), **ensemble.diagnostics}
         document["std"] = ensemble.std * scale

@@ -50,7 +50,11 @@ def _of_one(result: Analysis) -> Iterator[Picture]:
 
     fit, ensemble = result.fit, result.ensemble
     yield from result.kind.pictures(plot, fit, fit if ensemble is None else ensemble, result.target)
-    if isinstance(fit, TestedResult):
+    if getattr(fit, "apparatus", None):
+        for name, each, word in (("-before", fit.nominal, "nominal"), ("", fit, "fitted")):
+            caption = f"Residuals with the {word} apparatus; the band is ±2σ"
+            yield Picture(f"residuals{name}", caption, partial(plot.residuals, each))
+    elif isinstance(fit, TestedResult):
         yield Picture("residuals", "Residuals; the band is ±2σ", partial(plot.residuals, fit))
     for key, label, measure, _, is_drawn in result.figures:
         if ensemble is not None and is_drawn:

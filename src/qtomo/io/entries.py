@@ -9,7 +9,7 @@ from .._experiment.measurement import Measurement
 from .._experiment.outcomes import outcome_indices, width_advice
 from .._kinds.counts.record import Data, with_summed_repeats
 from .._kinds.process.record import ProcessData
-from .._util import DataWarning, InputError, warn
+from .._util import DataWarning, InputError, Reals, warn
 from .._util.checks import number, require_size
 from .._util.display import quoted
 from .options import Options
@@ -95,10 +95,7 @@ def assemble(entries: Sequence[Entry], options: Options, keep_times: bool) -> Da
         "exposure": None if exposure is None else exposure.reshape(shape_of),
         "background": background.reshape(shape_of) if background.any() else None,
     }
-    if options.background_time_ratio is not None:
-        ratio = number("background_time_ratio", options.background_time_ratio, 0, strict=True)
-        if background.any():
-            extra["background_errors"] = np.sqrt(background).reshape(shape_of) / ratio**0.5
+    extra["background_errors"] = background_errors(background.reshape(shape_of), options)
     if first.input is None:
         data = Data(measurement, counts.reshape(shape_of), **extra)
         return (
@@ -108,6 +105,14 @@ def assemble(entries: Sequence[Entry], options: Options, keep_times: bool) -> Da
         )
     prepared = [str(label)[::step] for label in inputs]
     return ProcessData(prepared, measurement, counts.reshape(shape_of), **extra, r_sign=None)
+
+
+def background_errors(background: Reals, options: Options) -> Reals | None:
+    """Return the errors of a background, if the options say that it was counted."""
+    if options.background_time_ratio is None:
+        return None
+    ratio = number("background_time_ratio", options.background_time_ratio, 0, strict=True)
+    return np.sqrt(background) / ratio**0.5 if background.any() else None
 
 
 def _has_repeats(entries: Sequence[Entry]) -> bool:

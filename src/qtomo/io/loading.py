@@ -24,7 +24,7 @@ from .kwiat import columns as kwiat_columns
 from .options import STATED, Options
 from .setting_files import read_files
 from .shot_lines import read_lines
-from .tables import columns, counts, detectors, expectations, shots
+from .tables import angles, columns, counts, detectors, expectations, shots
 from .tables.cells import Sheet
 from .tables.containers import unpack_tallies
 from .tables.delimited import text_sheet
@@ -88,9 +88,14 @@ def load(path: Any, options: Options) -> Any:
         background_time_ratio: Says that each background was itself counted, for this many times
             as long as its signal. The column must still hold what is expected in the signal's
             time, or a rate. Then ``background_errors`` is √(background / ratio).
+        angles: Take the settings from the angles of wave plates, even if the table has labels too.
+        qwp_column, hwp_column: The quarter- and the half-wave plate of each photon.
+        first_plate: The one that the light meets first: "qwp", the default, or "hwp".
+        singles_column, window: Each detector's singles, and the coincidence window in seconds.
+            They give the accidentals, as for ``photon_data``.
         r_sign, bit_order, label_order, efficiency, vacuum_variance: As for ``Data.from_dict`` and
             ``HomodyneData``. A table may state them in comments: ``# r_sign: -1``.
-        degrees, phase_sign: Homodyne phases are in degrees, or have the opposite sign to qtomo's.
+        degrees, phase_sign: Phases or angles are in degrees; or phases have the opposite sign.
         kind: "state", "process", "homodyne", "parity", "heterodyne", "detector" or "shots". It
             settles how an ambiguous table is read, and a file of another kind is refused.
         alpha_scale: For points in phase space, α = alpha_scale · (real + i · imaginary).
@@ -254,6 +259,7 @@ def _make_record(
 # For each layout of a schema, the function that builds the record from the values that were read.
 _BUILDERS: dict[str, Callable[..., Any]] = {
     "counts": counts.build,
+    "angles": angles.build,
     "expectations": expectations.build,
     "detector": detectors.build,
     "shots": shots.build,

@@ -64,6 +64,12 @@ class Options:
     use_bits: Sequence[int] | None = None
     key: str | None = None
     background_time_ratio: float | None = None
+    angles: bool = False
+    qwp_column: Column | Sequence[Column] | None = None
+    hwp_column: Column | Sequence[Column] | None = None
+    first_plate: str | None = None
+    singles_column: Column | Sequence[Column] | None = None
+    window: float | None = None
 
     def with_comments(self, comments: list[tuple[int, str]]) -> Self:
         """Return these options, completed by the (line, comment) such as ``# r_sign: -1``."""

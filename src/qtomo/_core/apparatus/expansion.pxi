@@ -5,8 +5,8 @@ state would exploit. So each operator of each site is written as E = t A A^H / |
 expansion is of its *coefficients*: the d x r factor A, as pairs of real numbers, and then the trace
 t. All of a site's operators follow each other, and then come those of the next site.
 
-Any further parameters are the logarithms of the source's strength in each row of the counts but the
-first. They enter exactly.
+Any further parameters are the logarithms of the source's strength in each row of the counts. They
+enter exactly.
 """
 
 cimport cython
@@ -108,7 +108,7 @@ cdef class ExpandedBorn(Born):
             )
             self.length += count * (2 * d * rank + 1)
         self.of_operators, self.strength_unit = parameters, strength_unit
-        self.parameters = parameters + (self.settings - 1 if strength_unit else 0)
+        self.parameters = parameters + (self.settings if strength_unit else 0)
         self.coefficients, self.moved = self.reals(self.length), self.reals(self.length)
         self.strengths, self.scaled = self.reals(self.settings), self.reals(self.size)
 
@@ -160,9 +160,8 @@ cdef class ExpandedBorn(Born):
                 combine(length, 1, bend, self.along[b], self.curvature + (a * m + b) * length, bend)
             combine(length, 1, total, self.along[a] / 2, bend, total)
         self.write_operators(total)
-        self.strengths[0] = 1
         for j in range(n, self.parameters):
-            self.strengths[j - n + 1] = exp(self.strength_unit * x[j])
+            self.strengths[j - n] = exp(self.strength_unit * x[j])
 
     cdef void apply_strengths(self, const double* values, double* out) noexcept nogil:
         cdef Py_ssize_t row, width = self.width
@@ -204,7 +203,7 @@ cdef class ExpandedBorn(Born):
         if n:
             self.write_operators(self.coefficients)
         for j in range(n, self.parameters):
-            row, first = jacobian + j * self.size, (j - n + 1) * self.width
+            row, first = jacobian + j * self.size, (j - n) * self.width
             memset(row, 0, self.size * sizeof(double))
             rescale(self.width, self.strength_unit, p + first, row + first)
 

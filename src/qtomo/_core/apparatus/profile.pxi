@@ -1,9 +1,11 @@
 """The cost of an apparatus's parameters, with the state fitted at each of their values.
 
-That is the profile of the negative log-likelihood, plus s^T precision s / 2, where s is the distance
-of the parameters x from the centre of their prior. They are in units of their prior widths, so the
-precision is the identity unless it holds some combinations at that centre. The state's fit is convex, and the usual solver makes it. At its
-optimum the cost's gradient by x is that at a fixed state, and Response gives the curvature.
+That is the profile of the negative log-likelihood, plus s^T precision s / 2, where s is the
+distance of the parameters x from the centre of their prior. They are in units of their prior
+widths, so the precision is the identity unless it holds some combinations at that centre.
+
+The state's fit is convex, and the usual solver makes it. At its optimum the cost's gradient by x is
+that at a fixed state, and Response gives the curvature.
 """
 
 cimport cython

@@ -102,7 +102,7 @@ def _stacked_sites(grids: list[Grid]) -> tuple[Grid, list[Complexes]]:
         for first in (grids[0], grids[-1]):  # the nominal one may have merged equal operators
             each = [_in_order_of(first, x) for x in grids] if len(first.sites) > 1 else [None]
             if len({x and tuple(site.ndim for site in x) for x in each}) == 1 and each[0]:
-                return first, [np.array(x) for x in zip(*each, strict=True)]  # type: ignore[misc]
+                return first, [np.array(x) for x in zip(*each, strict=True)]
         require_size(
             "the operators of the apparatus", (len(grids), grids[0].size, grids[0].dim ** 2)
         )

@@ -94,7 +94,7 @@ def _require_ordinary_fit(problem: Problem, counts: Reals, options: FitOptions) 
 @functools.lru_cache(4)
 def _test_state(dim: int) -> Complexes:
     ket = np.random.default_rng(0).normal(size=2 * dim).view(complex)
-    return np.outer(ket, ket.conj()) / np.vdot(ket, ket).real
+    return np.asarray(np.outer(ket, ket.conj()) / np.vdot(ket, ket).real)
 
 
 def _compare_nominal(model: MeasurementModel, operators: Measurement) -> None:
@@ -124,7 +124,7 @@ def _strength_names(model: MeasurementModel) -> list[str]:
             "photon; with one count in each it would explain anything"
         )
     labels = (model.is_state and model.row_names()[1]) or range(model.shape[0])
-    return [f"log strength of setting {label}" for label in labels[1:]]
+    return [f"log strength of setting {label}" for label in labels]
 
 
 def _estimate(
@@ -159,18 +159,18 @@ def _expand(
     operators: Operators, x: Reals, covariance: Reals, at: Optimum
 ) -> tuple[Expansion, float]:
     """Return ``JointFit.expanded`` for a fit at the parameters x."""
-    grid, fitted = operators(x[None])[0], at.problem.model.probabilities(at.rho).ravel()
+    grid, fitted = operators.grids(x[None])[0], at.problem.model.probabilities(at.rho).ravel()
     if not np.allclose(grid.born().apply(at.rho), fitted, 1e-9, 1e-9 * fitted.max()):
         raise InputError(
             "the apparatus no longer gives what it gave in the fit, so a variable that its "
             "function uses has changed; fit again, and bind such variables with functools.partial"
         )
-    expansion, errors = second_order(operators, x, grid, covariance), []
+    expansion, errors = second_order(operators.grids, x, grid, covariance), []
     born, weights = expansion.born(0), at.gains**2 / at.problem.noise.variance(at.expected, 1)
     rng = np.random.default_rng(0)
     for point in rng.multivariate_normal(x, covariance, _TEST_POINTS) if len(x) else ():
         try:
-            exact = operators(point[None])[0].born().apply(at.rho)
+            exact = operators.grids(point[None])[0].born().apply(at.rho)
         except InputError:  # the prior reaches beyond what the apparatus allows
             continue
         errors.append(np.mean(weights.ravel() * (born.probabilities(point, at.rho) - exact) ** 2))

@@ -53,7 +53,7 @@ class JointFit(Immutable):
     """What a fit found of its apparatus.
 
     The first parameters are those of the apparatus, in the ``shape`` of its widths. Any others are
-    the logarithms of the source's strength in each setting but the first.
+    the logarithms of the source's strength in each setting, less their mean.
     """
 
     names: tuple[str, ...]
@@ -95,10 +95,10 @@ class JointFit(Immutable):
 
     @property
     def strengths(self) -> Reals | None:
-        """The source's strength in each setting over that in the first, if that was fitted."""
+        """The source's strength in each setting over their geometric mean, if that was fitted."""
         if not self.has_free_source:
             return None
-        return np.exp(np.append(0, STRENGTH_WIDTH * self.x[self.own :]))
+        return np.asarray(np.exp(STRENGTH_WIDTH * self.x[self.own :]))
 
 
 def precision_holding(held: Reals) -> Reals:
@@ -224,4 +224,5 @@ def with_joint_fit(at: Optimum, joint: JointFit, tol: float) -> Optimum:
     """Return a fit of a record's nominal problem as one of the apparatus that was fitted."""
     model = ApparatusModel(at.problem, joint, float(at.counts.sum()), tol)
     problem = Problem(model, model.fixed.noise, model.fixed.constraint)
+    vars(problem)["measurement"] = joint.operators  # as a CountProblem has it
     return Optimum(problem, at.counts, at.rho, at.intensity)

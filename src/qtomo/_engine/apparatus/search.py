@@ -34,8 +34,8 @@ _MAX_ROUNDS, _HALVINGS, _MAX_REFUSALS = 30, 6, 12
 # fits of two photons' plates, fresh slopes then changed no parameter's error bar by over 2.4 %.
 _SLOPES_REACH, _MOST_SLOPE_ERROR = 0.5, 1.0
 # The step of a forward difference, at most. It leaves three digits of a function that is computed
-# in single precision. With very many counts it is a quarter of the slopes' reach.
-_SLOPE_STEP = 1e-3
+# in single precision. It shrinks to a quarter of the slopes' reach, while rounding allows.
+_SLOPE_STEP, _LEAST_SLOPE_STEP = 1e-3, 1e-7
 _DEFAULT_TOLERANCE, _TOLERANCE_PER_COUNT = 0.1, 1e-5  # as ``fit`` documents them
 
 
@@ -51,7 +51,7 @@ class Operators(NamedTuple):
     def grid(self, setup: Setup) -> Grid:
         return grid_of(self.model.operators_with(setup))
 
-    def __call__(self, points: Reals) -> list[Grid]:
+    def grids(self, points: Reals) -> list[Grid]:
         return [*map(self.grid, self.setups(points))]
 
 
@@ -109,18 +109,32 @@ class Search:
     def run(self, nominal: Setup, held: Reals) -> Found:
         """Search from the nominal apparatus, while the combinations ``held`` (M, P) stay at 0."""
         d, x = self._problem.model.dim, np.zeros(held.shape[1])
-        self._point = Point(0, x, np.eye(d, dtype=complex) / d, math.inf, math.inf, held, 0)
+        self._point = Point(0, x, np.diag(np.full(d, 1 / d, complex)), math.inf, math.inf, held, 0)
         self._setup, self._precision, self._refusals = nominal, precision_holding(held), 0
         self._linearise()
         for _ in range(_MAX_ROUNDS):
             if self._point.stationarity <= self._core_tol or self._is_spent() or self._round():
                 break
+        return self._found(held)
+
+    def _found(self, held: Reals) -> Found:
+        """Return the present point, with the normal approximation about it."""
         gradient, information, derivatives = self._solver.without_positivity()
-        point, covariance = self._point, np.linalg.inv(information + np.eye(len(x)))
-        size = np.trace(point.state).real
-        derivatives -= derivatives.trace(0, 1, 2)[:, None, None] * (point.state / size)
-        arrays = covariance, -covariance @ (gradient + point.x), derivatives / size
-        return Found(point, self._setup, Posterior(*map(frozen, arrays)), held)
+        x, state = self._point.x, self._point.state
+        covariance, size = np.linalg.inv(information + np.eye(len(x))), np.trace(state).real
+        derivatives = (
+            derivatives - derivatives.trace(0, 1, 2)[:, None, None] * state / size
+        ) / size
+        step, point = -covariance @ (gradient + x), self._point
+        if self._strength_unit:  # a factor that all strengths share belongs to the state's trace
+            centring, strengths = np.eye(len(x)), x[self._own :]
+            centring[self._own :, self._own :] -= 1 / len(strengths)
+            covariance, step = centring @ covariance @ centring, centring @ step
+            shared = math.exp(self._strength_unit * strengths.mean())
+            point = point._replace(x=centring @ x, state=shared * state)
+        return Found(
+            point, self._setup, Posterior(*map(frozen, (covariance, step, derivatives))), held
+        )
 
     def _is_spent(self) -> bool:
         most = self._options.max_iterations
@@ -157,11 +171,16 @@ class Search:
         """Take new slopes at the present point, and evaluate it with them."""
         x, self._slopes_of = self._point.x, self._operators.grid(self._setup)
         self._slopes_at = x[: self._own]
-        self._expansion = first_order(self._operators, self._slopes_at, self._slopes_of, self._step)
+        self._expansion = first_order(
+            self._operators.grids, self._slopes_at, self._slopes_of, self._step
+        )
         # A change by the share θ in each prior width changes the slopes by about θ² in each.
         error = self._expansion.largest_change() ** 2 * math.sqrt(self.total)
         self._reach = min(_SLOPES_REACH, _MOST_SLOPE_ERROR / max(error, 1e-300))
-        self._step = min(_SLOPE_STEP, self._reach / 4)
+        self._reach *= math.sqrt(
+            min(self.tol / _DEFAULT_TOLERANCE, 1)
+        )  # the stationarity is a square
+        self._step = min(_SLOPE_STEP, max(self._reach / 4, _LEAST_SLOPE_STEP))
         self._point = self._descend(self._expansion, x, self._point.state, False)
         if self._point.status > Status.OUT_OF_BUDGET:
             check_status(self._point.status, math.nan)
@@ -183,7 +202,7 @@ class Search:
                 continue
             here = self._operators.grid(setup)
             expansion = recentred(self._expansion, self._slopes_of, own, here)
-            expansion = expansion or first_order(self._operators, own, here, self._step)
+            expansion = expansion or first_order(self._operators.grids, own, here, self._step)
             point = self._descend(expansion, x, state, False)
             if point.status <= Status.OUT_OF_BUDGET and point.cost < start.cost + self._core_tol:
                 self._point, self._expansion, self._setup = point, expansion, setup

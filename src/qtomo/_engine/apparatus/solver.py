@@ -8,7 +8,7 @@ from ..._core.solving import ArraySolver, Method, Objective, Optimiser
 from ..problem import Problem
 
 # A source's strength has no prior, and this width of its logarithm stands for that. It moves the
-# strength of a setting with n counts by about 1 / 10 n, and keeps that of an empty one finite.
+# expected total of a setting by a tenth of a count or so, and keeps an empty one's strength finite.
 STRENGTH_WIDTH = 3.0
 # The steps compare the costs of states that are themselves inexact, so those are fitted to this
 # share of the tolerance. They are not fitted beyond the second figure per count, near rounding.
@@ -22,7 +22,7 @@ def joint_solver(
     noise, model, exposure = problem.noise, problem.model, None
     if noise.has_free_intensity:  # in a unit that gives the state a trace near 1
         exposure = np.ones(model.shape) if noise.exposure is None else noise.exposure
-        white = np.eye(model.dim, dtype=complex) / model.dim
+        white = np.diag(np.full(model.dim, 1 / model.dim, complex))
         exposure = exposure / np.vdot(exposure, model.probabilities(white))
     # The cost of a free trace also holds where the expansion's operators do not quite sum to I.
     cost = noise.cost(born, "poisson", exposure, True)

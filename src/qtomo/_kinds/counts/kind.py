@@ -3,23 +3,29 @@
 import os
 from collections.abc import Iterator
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import numpy as np
 
 from ..._engine.batch_result import Fits, made_from, source_of
-from ..._engine.measured import CountProblem
+from ..._engine.measured import CountProblem, in_place_of
 from ..._engine.options import METHODS
+from ..._experiment.calibration import WavePlates, plate_fields
 from ..._experiment.expectations import Observables
 from ..._experiment.labels import ket
 from ..._experiment.measurement import Measurement
+from ..._experiment.uncertain import Uncertain
 from ..._quantum import measures, states
 from ..._quantum.forms import FORMS
 from ..._quantum.inputs import density_matrix
-from ..._util import Complexes, Reals, require_shape
+from ..._quantum.local_phases import local_phase_fidelity
+from ..._quantum.local_unitaries import local_unitary_fidelity
+from ..._util import Complexes, InputError, Reals, require_shape
 from ..._util.checks import choice, number, qubit_count, real_array
+from .. import apparatus_flags
 from ..kind import Fields, Figure, FromFile, LabelledKind, Picture, Saved, as_number, legend, parts
-from ..reading import LABELLED_OPTIONS, Reading
+from ..reading import ANGLE_OPTIONS, LABELLED_OPTIONS, Reading
+from ..saved_apparatus import apparatus_fields, with_saved_apparatus
 from ..saving import (
     BATCH_FIELDS,
     RESULT_FIELDS,
@@ -36,26 +42,41 @@ from .record import (
     as_adaptive,
     data_of,
     problem_and_counts,
+    require_steady_source,
     variance_ratios_of,
+    with_free_source,
+    with_plates,
     with_variance_ratios,
 )
 from .result import Fit, fit_of_row
 
 _DATA = ("measurement", "counts", "exposure", "background", "errors")
 _PROBLEM = ("measurement", "exposure", "background")
+_UP_TO: dict[str, Any] = {"phases": local_phase_fidelity, "unitaries": local_unitary_fidelity}
 
 
 def _data(measurement: Measurement, counts: Any, errors: Any, **rest: Any) -> Data:
     errors = rest.pop("mean_errors", errors)
     if errors is None:
         ratios, adaptive = rest.pop("variance_ratios", None), rest.pop("adaptive", False)
+        is_free, angles = rest.pop("free_source", False), rest.pop("plate_angles", None)
+        first = rest.pop("first_plate", None)
         data = Data(measurement, counts, **rest)
+        data = with_free_source(data) if choice("free_source", is_free, (False, True)) else data
+        data = data if angles is None else with_plates(data, _plates(angles, first, measurement))
         data = as_adaptive(data) if choice("adaptive", adaptive, (False, True)) else data
         return data if ratios is None else with_variance_ratios(data, _ratios(ratios, data))
     refuse_background_errors(rest.get("background_errors"))
     held = Observables.restored(measurement, rest["exposure"], rest["background"])
     means, sigmas = held.checked("counts", counts, errors)
     return data_of(CountProblem(*held, sigmas), means)
+
+
+def _plates(angles: Any, first: Any, measurement: Measurement) -> WavePlates:
+    qwp, hwp = angles
+    plates = WavePlates(qwp, hwp, 0, degrees=True, detectors=len(measurement.shape), first=first)
+    in_place_of(measurement, plates.measurement)
+    return plates
 
 
 def _ratios(saved: Any, data: Data) -> Reals:
@@ -70,20 +91,31 @@ def _errors(data: Data) -> Fields:
     scaled = data.errors is not None and data.exposure is not None
     if scaled:
         return {"errors": None, "mean_errors": data.errors}
-    # Older releases refuse these two, and so they are saved only where they apply.
-    of_stream = {"variance_ratios": variance_ratios_of(data), "adaptive": data.adaptive or None}
-    return background_error_fields(data) | {k: x for k, x in of_stream.items() if x is not None}
+    # Older releases refuse these, and so they are saved only where they apply.
+    fields = {"variance_ratios": variance_ratios_of(data), "adaptive": data.adaptive or None}
+    fields["free_source"] = data.has_free_source or None
+    fields |= {} if data.plates is None else plate_fields(data.plates)
+    return background_error_fields(data) | {k: x for k, x in fields.items() if x is not None}
 
 
-def _fit(**fields: Any) -> Fit:
+def _rebuilt(data: Data, apparatus: Uncertain, exposure: Reals | None) -> Data:
+    """Return the record with the apparatus's nominal measurement, and another exposure."""
+    given = {"background": data.background, "background_errors": data.background_errors}
+    other = Data(apparatus.measurement, data.counts, exposure=exposure, **given)
+    vars(other).update(vars(data) | vars(other))
+    return other
+
+
+def _fit(apparatus: Any = None, **fields: Any) -> Fit:
     fields["intensity"] = float(fields["intensity"])
     fields["t"] = None if fields["t"] is None else real_array("t", fields["t"])
-    return Fit(**checked_result(fields, Data, fields["data"].measurement.dim))
+    result = Fit(**checked_result(fields, Data, fields["data"].measurement.dim))
+    return cast(Fit, with_saved_apparatus(result, apparatus))
 
 
-def _left_form(result: Fit) -> Fields:
+def _fit_fields(result: Fit) -> Fields:
     """Save ``left_form`` only if it is true, since 0.1.0 cannot open a fit with that field."""
-    return {"left_form": True} if result.left_form else {}
+    return ({"left_form": True} if result.left_form else {}) | apparatus_fields(result)
 
 
 def _fits(rho: Any, gap: Any, converged: Any, valid: Any, **source: Any) -> Any:
@@ -102,7 +134,7 @@ class Counts(LabelledKind):
     holds = "the counts of a state"
     saved = (
         Saved("Data", Data, _DATA, _data, _errors),
-        Saved("Fit", Fit, (*RESULT_FIELDS, "intensity", "t"), _fit, _left_form),
+        Saved("Fit", Fit, (*RESULT_FIELDS, "intensity", "t"), _fit, _fit_fields),
         Saved("Fits", Fits, ("rho", *BATCH_FIELDS), _fits, _fits_source),
     )
     command = "fit"
@@ -119,12 +151,24 @@ class Counts(LabelledKind):
         "rank": {"type": int, "help": "the largest rank, or that of the Bayesian prior"},
         "beta": {"type": float, "help": "the strength of hedging (default 0.5)"},
         **LabelledKind.flags,
+        **apparatus_flags.FLAGS,
     }
-    reading = Reading("labelled", (*LABELLED_OPTIONS, "conf"))
+    figure_flags: ClassVar = {
+        "chsh": {"action": "store_true", "help": "give the largest CHSH value of two qubits"},
+        "up_to": {
+            "choices": tuple(_UP_TO),
+            "help": "also give the best fidelity over local phases or local unitaries",
+        },
+    }
+    reading = Reading("labelled", (*LABELLED_OPTIONS, *ANGLE_OPTIONS, "conf"))
     reported = ("intensity",)
 
     def posterior_problem(self, data: Data) -> tuple[CountProblem, Reals]:
+        require_steady_source(data, "bayes")
         return problem_and_counts(data)
+
+    def prepared(self, data: Data, flags: Fields) -> tuple[Data, Fields]:
+        return apparatus_flags.with_apparatus_flags(data, flags, data.plates, None, _rebuilt)
 
     def assumptions(self, data: Data) -> list[str]:
         unstated = data.statistics == "poisson" and data.background is None
@@ -151,7 +195,19 @@ class Counts(LabelledKind):
             if data.measurement.dim == 4:
                 figures.append(Figure("concurrence", "concurrence", measures.concurrence))
             figures.append(Figure("entropy", "entropy (bits)", measures.entropy, drawn=False))
-        return figures + self.fidelities(measures.fidelity, target)
+        if flags.get("chsh"):
+            if data.measurement.dim != 4:
+                raise InputError(f"--chsh needs two qubits, not dimension {data.measurement.dim}")
+            figures.append(Figure("chsh", "largest CHSH value", measures.max_chsh))
+        figures += self.fidelities(measures.fidelity, target)
+        if target is not None and (freedom := flags.get("up_to")):
+            root = partial(_UP_TO[freedom], target=target)
+            square, words = partial(root, squared=True), f"up to local {freedom}"
+            figures += [
+                Figure(f"fidelity_up_to_{freedom}", f"F {words}", root, 4, drawn=False),
+                Figure(f"fidelity_squared_up_to_{freedom}", f"F^2 {words}", square, 4),
+            ]
+        return figures
 
     def pictures(self, plot: Any, fit: Fit, shown: object, target: object) -> Iterator[Picture]:
         d, more = len(fit.rho), legend(target, shown)

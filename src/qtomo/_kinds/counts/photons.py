@@ -4,16 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from ..._engine.arrays import per_outcome
 from ..._experiment.apparatus import analyser_measurement, channel_products
 from ..._experiment.indexed import axes_of, in_order
-from ..._util import ArrayLike, InputError, require_shape
+from ..._util import ArrayLike, InputError, Reals, require_shape
 from ..._util.checks import choice, numeric_array, real_array, require_all
 from .record import Data, with_free_source
 
 # The formula for accidentals needs a window far shorter than the integration time. A larger ratio
 # than this suggests that the two are in different units.
 _MAX_WINDOW_RATIO = 0.1
+
+
+def accidentals(singles: Reals, ratio: Reals) -> Reals:
+    """Return the accidentals of singles (settings, n, detectors), for a ratio window / time."""
+    return np.asarray(channel_products(singles) * ratio ** (singles.shape[1] - 1))
 
 
 def photon_data(
@@ -85,7 +92,6 @@ def photon_data(
         require_all(
             "window / times", ratio, ratio < _MAX_WINDOW_RATIO, "small: both are in the same unit"
         )
-        background = channel_products(rates.reshape(settings, n, -1)) * ratio ** (n - 1)
-        background = background.reshape(shape)
+        background = accidentals(rates.reshape(settings, n, -1), ratio).reshape(shape)
     data = Data(measurement, counts, exposure=exposure, background=background)
     return with_free_source(data) if is_free else data

@@ -304,6 +304,12 @@ def with_free_source(data: Data) -> Data:
     return data
 
 
+def with_plates(data: Data, plates: WavePlates) -> Data:
+    """Note in a record that is being made the wave plates that make its measurement."""
+    vars(data)["plates"] = plates
+    return data
+
+
 def with_steady_source(data: Data) -> Data:
     """Return the record as it would be without a free source."""
     if not data.has_free_source:

@@ -2,20 +2,23 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import numpy as np
 
 from ..._engine.batch_result import source_of
 from ..._engine.result import SHARED, Solution, optimum_of
 from ..._experiment.expectations import Observables
+from ..._experiment.uncertain import Uncertain
 from ..._quantum.channels.channel import Channel, as_channel, channel_of_choi
 from ..._quantum.channels.measures import average_gate_fidelity, process_fidelity, unitarity
 from ..._quantum.paulis import PAULIS
 from ..._util import Complexes, InputError, Reals
 from ..._util.checks import integer
+from .. import apparatus_flags
 from ..kind import Fields, Figure, FromFile, LabelledKind, Picture, Saved, legend, parts
 from ..reading import LABELLED_OPTIONS, Reading
+from ..saved_apparatus import apparatus_fields, with_saved_apparatus
 from ..saving import (
     BATCH_FIELDS,
     background_error_fields,
@@ -78,14 +81,27 @@ def _fits_source(fits: ProcessFits) -> Fields:
 
 
 def _choi_fields(result: ProcessFit) -> Fields:
-    return {"rho": optimum_of(result).rho, "intensity": optimum_of(result).intensity, "t": None}
+    at = optimum_of(result)
+    return {"rho": at.rho, "intensity": at.intensity, "t": None, **apparatus_fields(result)}
 
 
-def _fit(lossy: bool, **fields: Any) -> ProcessFit:
+def _rebuilt(data: ProcessData, apparatus: Uncertain, exposure: Reals | None) -> ProcessData:
+    """Return the record with the apparatus's nominal inputs and measurement, and an exposure."""
+    given = {name: getattr(data, name) for name in ("background", "background_errors", "sent")}
+    nominal = apparatus.make(np.zeros(apparatus.widths.shape))
+    other = ProcessData(*nominal, data.counts, exposure=exposure, **given)  # type: ignore[misc]
+    vars(other)["columns"] = data.columns
+    return other
+
+
+def _fit(lossy: bool, apparatus: Any = None, **fields: Any) -> ProcessFit:
     problem = design_of(fields["data"]).problem(lossy)
     fields = checked_result(fields, ProcessData, problem.model.dim)
     data, intensity = fields.pop("data"), float(fields.pop("intensity"))
-    return ProcessFit(Solution(**fields, intensity=intensity, left_form=False), data, problem.lossy)
+    solution = Solution(**fields, intensity=intensity, left_form=False)
+    return cast(
+        ProcessFit, with_saved_apparatus(ProcessFit(solution, data, problem.lossy), apparatus)
+    )
 
 
 class Process(LabelledKind):
@@ -110,6 +126,8 @@ class Process(LabelledKind):
         "lossy": {"action": "store_true", "help": "allow a transmission that depends on the input"},
         "rank": {"type": int, "help": "the Kraus rank of the Bayesian prior"},
         **LabelledKind.flags,
+        "excitation": apparatus_flags.EXCITATION_FLAG,
+        **apparatus_flags.FLAGS,
     }
     reading = Reading("labelled", (*LABELLED_OPTIONS, "input_column"))
     reported = ("lossy",)
@@ -119,6 +137,10 @@ class Process(LabelledKind):
     ) -> tuple[ChoiProblem, Reals]:
         design, counts = design_and_counts(data)
         return solvable(design, lossy), counts
+
+    def prepared(self, data: ProcessData, flags: Fields) -> tuple[ProcessData, Fields]:
+        inputs = design_of(data).inputs
+        return apparatus_flags.with_apparatus_flags(data, flags, None, inputs, _rebuilt)
 
     def target(self, text: str, data: ProcessData, from_file: FromFile) -> Channel:
         name, inputs = text.strip().lower(), design_of(data).inputs.dim

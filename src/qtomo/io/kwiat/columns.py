@@ -33,7 +33,7 @@ def guess(roles: Roles) -> Schema | None:
             raise InputError(
                 f"line {table.header_line}: no column holds labels such as HV or XZ, and these are "
                 f"not the Kwiat columns, which have {name} where {table.name(column)} is. "
-                "For wave-plate angles, see qt.analyser"
+                "For wave-plate angles, give qwp_column= and hwp_column="
             )
     if table.header and not any(map(table.meaning, numbers)):
         warn(

@@ -15,6 +15,7 @@ from .names import words
 from .reader import Values, read_flips, read_keys
 from .roles import Roles
 from .schema import Schema
+from .singles import accidental_counts, guess_singles
 from .table import Table
 
 
@@ -56,6 +57,7 @@ def guess(roles: Roles) -> Schema:
             roles.descriptions[column] += f" of outcome {outcome}"
     if background:
         guess_background(roles, background[0])
+    guess_singles(roles, n, len(across) if across_role == "outcome" else -len(across))
     return roles.schema(
         "counts",
         ("input", "label", "outcome"),
@@ -85,9 +87,9 @@ def _as_counts(schema: Schema, values: Values, role: str) -> Reals:
     return np.asarray(amounts)
 
 
-def build(table: Table, schema: Schema, values: Values) -> Data | ProcessData:
-    """Return the record of a table of counts."""
-    counts, nothing = _as_counts(schema, values, "count"), [None] * len(table.lines)
+def checked_counts(table: Table, schema: Schema, values: Values) -> Reals:
+    """Return the counts (rows, any), after comparing them with any shots and durations."""
+    counts = _as_counts(schema, values, "count")
     if len(schema.across) > counts.shape[1]:  # the last outcome has the remaining shots
         shots, seen = values["shots"], counts.sum(1)
         table.require(seen <= shots * (1 + 1e-9), lambda _: "there are more counts than shots")
@@ -95,18 +97,36 @@ def build(table: Table, schema: Schema, values: Values) -> Data | ProcessData:
     if "time" in values:
         rows = read_keys(table, (schema.fields[role] for role in schema.keys))
         check_durations(table, schema.fields["time"], counts, rows)
-    noise = _as_counts(schema, values, "background") if "background" in values else 0 * counts
+    return counts
+
+
+def backgrounds(table: Table, schema: Schema, values: Values, counts: Reals, photons: int) -> Reals:
+    """Return the background of each count, from its own column or from the singles."""
+    if "singles" in values:
+        return accidental_counts(table, schema, values, photons)
+    given = _as_counts(schema, values, "background") if "background" in values else 0
+    return np.broadcast_to(given, counts.shape)
+
+
+def build(table: Table, schema: Schema, values: Values) -> Data | ProcessData:
+    """Return the record of a table of counts."""
+    counts, nothing = checked_counts(table, schema, values), [None] * len(table.lines)
+    noise = backgrounds(table, schema, values, counts, len(values["label"][0]))
+    if "singles" in values and schema.across:  # in the order of the columns
+        noise = noise[:, [int(x[:: table.options.step("bit_order")], 2) for x in schema.across]]
     others = (values.get(role, nothing) for role in ("outcome", "input", schema.exposure))
     entries, role = [], schema.across_role
     if role == "label" and any(schema.across):
         flips = [read_flips(table, schema, i) for i in schema.fields["count"].columns]
     else:
         flips = [read_flips(table, schema)] * counts.shape[1]
-    for i, (line, row, background, label, outcome, source, time) in enumerate(
-        zip(table.lines, counts.tolist(), noise[:, 0], values["label"], *others, strict=True)
+    for i, (line, row, extra, label, outcome, source, time) in enumerate(
+        zip(table.lines, counts.tolist(), noise.tolist(), values["label"], *others, strict=True)
     ):
         key = {"label": label, "outcome": outcome, "input": source}
-        for header, count, signs in zip(schema.across or [""], row, flips, strict=True):
+        for header, count, background, signs in zip(
+            schema.across or [""], row, extra, flips, strict=True
+        ):
             if header:
                 key[role] = label + header if role == "label" else header
             entries.append(Entry(f"line {line}", count, time, background, **key, flips=signs[i]))

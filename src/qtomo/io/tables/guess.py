@@ -1,13 +1,13 @@
 """The first step of reading a table: choosing its layout, which then guesses the schema."""
 
 from ..._kinds.kind import kinds
-from ..._kinds.reading import Layout
+from ..._kinds.reading import ANGLE_OPTIONS, Layout, column_options
 from ..._util import InputError
 from ..formats import BY_HAND
 from ..kwiat import columns as kwiat_columns
 from ..kwiat import layout_of
 from ..options import TABLE_OPTIONS
-from . import columns, counts, detectors, shots
+from . import angles, columns, counts, detectors, shots
 from .keys import labels_across
 from .names import has_whole_name, meaning, words
 from .roles import Roles
@@ -21,8 +21,8 @@ def guess_schema(table: Table) -> Schema:
 
     def allow(content: str, layout: Layout) -> None:
         readings = (kind.reading for kind in kinds() if kind.reading.layout == layout)
-        names = {name for reading in readings for name in reading.options} - {"conf"}
-        table.given.allow(content, *names, *TABLE_OPTIONS)
+        names = {name for reading in readings for name in reading.options}
+        table.given.allow(content, *names - {"conf", *ANGLE_OPTIONS}, *TABLE_OPTIONS)
 
     if options.layout == "shots" or shots.has_long_settings(table):
         allow("a table of shots", "shots")
@@ -30,7 +30,14 @@ def guess_schema(table: Table) -> Schema:
     is_kwiat = layout_of(len(table.columns("n"))) is not None
     labelled = table.columns("l") or "label" in roles.given or table.alphabet
     kind = columns.named_kind(table.header, options, by_header=not labelled)
-    if not kind and _holds_detector(table, is_kwiat):
+    is_detector = not kind and _holds_detector(table, is_kwiat)
+    is_other = bool(kind or labelled or is_detector)
+    if options.layout in (None, "labelled") and angles.holds_angles(table, is_other):
+        amounts = column_options("count", "time", "background", "shots", "singles")
+        further = "background_time_ratio", "window", *TABLE_OPTIONS
+        table.given.allow("a table of angles", *ANGLE_OPTIONS, *amounts, *further)
+        return angles.guess(roles)
+    if is_detector:
         allow("a detector's counts", "probes")
         return detectors.guess(roles)
     # These lack labels, but the guess for counts says best what is wrong with them.

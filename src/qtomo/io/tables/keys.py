@@ -75,7 +75,8 @@ def guess_labels(roles: Roles, optional: bool) -> list[int]:
         cells = listed([quoted(cell) for cell in table.row(0) if cell], 4)
         raise InputError(
             f"line {table.lines[0]}: no column holds labels such as HV or XZ: {cells}. "
-            "Name other letters with aliases=. For angles of wave plates, use qt.photon_data"
+            "Name other letters with aliases=. "
+            "For angles of wave plates, give qwp_column= and hwp_column="
         )
     roles.assign_qubits("label", found, "label")
     return found

@@ -53,7 +53,7 @@ def counts_of_settings(
     columns, if their names say so, and ``repeated`` tells whether any setting has several rows.
     """
     table, has_shots = roles.table, bool(roles.pick("shots", "total"))
-    if not named and (across := _outcomes_by_header(roles, n, has_shots)):
+    if not named and (across := outcomes_by_header(roles, n, has_shots)):
         return across
     if not (columns := named or _unnamed_outcomes(roles, n, repeated)):
         return _outcomes_by_position(roles, n), [*range(2**n)]
@@ -78,9 +78,7 @@ def counts_of_settings(
     return counted, []
 
 
-def _outcomes_by_header(
-    roles: Roles, n: int, has_shots: bool
-) -> tuple[list[int], list[int]] | None:
+def outcomes_by_header(roles: Roles, n: int, has_shots: bool) -> tuple[list[int], list[int]] | None:
     """Return a column for each outcome, and those outcomes, if options or names give them.
 
     Beside a column of shots, one outcome may lack a column. It is then listed last.

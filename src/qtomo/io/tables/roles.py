@@ -13,6 +13,8 @@ from .schema import Field, FieldType, Schema
 from .table import Table
 from .unused import describe_unused
 
+_OF_SEVERAL_COLUMNS = "label", "count", "input", "outcome", "qwp", "hwp", "singles"
+
 
 class Roles:
     """A schema in the making.
@@ -30,7 +32,7 @@ class Roles:
         named = [x for x in options if x.endswith("_column") and x != "ignore_column"]
         self.given = {x.removesuffix("_column"): table.find(x, options[x]) for x in named}
         for role, columns in self.given.items():
-            if len(columns) > 1 and role not in ("label", "count", "input", "outcome"):
+            if len(columns) > 1 and role not in _OF_SEVERAL_COLUMNS:
                 raise InputError(f"{role}_column must name one column, got {len(columns)}")
 
     def describe(self, columns: Iterable[int], description: str) -> None:
