@@ -43,42 +43,49 @@ def by_scipy(data, apparatus):
     return 2 * least_squares(residuals, start, diff_step=1e-2, ftol=1e-4).cost
 
 
-def timed(call):
-    began = time.perf_counter()
-    return call(), time.perf_counter() - began
+def timed(function, arguments):
+    """Return the function's result for each argument, and the median of its times."""
+    results, seconds = [], []
+    for argument in arguments:
+        began = time.perf_counter()
+        results.append(function(argument))
+        seconds.append(time.perf_counter() - began)
+    return results, statistics.median(seconds)
 
 
-def two_photons(name, apparatus, exposure):
-    rng, rows = np.random.default_rng(1), []
-    for _ in range(30):
-        rho = qt.states.with_white_noise(qt.states.random_ket(4, seed=rng), 0.04)
-        counts = rng.poisson(5000 * apparatus(rng).probabilities(rho))
-        data = qt.Data(apparatus.measurement, counts, exposure=exposure)
-        fit, ours = timed(lambda data=data: qt.fit(data, apparatus=apparatus))
-        cost, theirs = timed(lambda data=data: by_scipy(data, apparatus))
-        assert fit.deviance + ((fit.calibration.value / apparatus.widths) ** 2).sum() < cost + 0.2
-        rows.append((ours, theirs, timed(lambda fit=fit: qt.bootstrap(fit, 1000, seed=1))[1]))
-    ours, theirs, replicates = map(statistics.median, zip(*rows, strict=True))
-    print(f"| {name} | {1e3 * ours:.2g} ms | {replicates:.2g} s | {theirs / ours:.0f} |")
+def row(name, apparatus, records, compared):
+    fits, ours = timed(lambda data: qt.fit(data, apparatus=apparatus), records)
+    replicates, ratio = timed(lambda fit: qt.bootstrap(fit, 1000, seed=1), fits[:5])[1], ""
+    if compared:
+        costs, theirs = timed(lambda data: by_scipy(data, apparatus), records[:compared])
+        for fit, cost in zip(fits, costs, strict=False):
+            assert (
+                fit.deviance + ((fit.calibration.value / apparatus.widths) ** 2).sum() < cost + 0.2
+            )
+        ratio = f"{theirs / ours:.0f}"
+    print(
+        f"| {name} | {apparatus.widths.size} | {1e3 * ours:.2g} ms | {replicates:.2g} s | {ratio} |"
+    )
 
 
-def other(name):
-    (apparatus, trial), rng, rows = CASES[name], np.random.default_rng(1), []
-    for _ in range(3):
-        data = trial(rng.normal(0, apparatus.widths), rng)[0]
-        fit, seconds = timed(lambda data=data: qt.fit(data, apparatus=apparatus))
-        rows.append((seconds, timed(lambda fit=fit: qt.bootstrap(fit, 1000, seed=1))[1]))
-    seconds, replicates = map(statistics.median, zip(*rows, strict=True))
-    count = apparatus.widths.size
-    print(f"| {name}; {count} parameters | {1e3 * seconds:.0f} ms | {replicates:.2g} s | |")
+def photon_pairs(apparatus, exposure, rng):
+    rho = qt.states.with_white_noise(qt.states.random_ket(4, seed=rng), 0.04)
+    counts = rng.poisson(5000 * apparatus(rng).probabilities(rho))
+    return qt.Data(apparatus.measurement, counts, exposure=exposure)
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", qt.TomographyWarning)
-    print("| Apparatus | A fit | 1,000 replicates | SciPy's time over ours |\n|---|--:|--:|--:|")
-    two_photons("Plates and efficiencies", READY_MADE, 1)
-    two_photons(
-        "A NumPy function", qt.apparatus.Uncertain(own_function, [*PLATES.widths, 0.01, 0.01]), None
-    )
+    print("| Apparatus | Parameters | A fit | 1,000 replicates | SciPy's time over ours |")
+    print("|---|--:|--:|--:|--:|")
+    rng = np.random.default_rng(1)
+    own = qt.apparatus.Uncertain(own_function, [*PLATES.widths, 0.01, 0.01])
+    for name, apparatus, exposure in (
+        ("plates and efficiencies", READY_MADE, 1),
+        ("a NumPy function", own, None),
+    ):
+        records = [photon_pairs(apparatus, exposure, rng) for _ in range(300)]
+        row(f"Two photons, {name}", apparatus, records, 30)
     for name in ("readout and pulses, 3 qubits, 1 % noise", "CZ gate, 1 % noise"):
-        other(name)
+        apparatus, trial = CASES[name]
+        row(name, apparatus, [trial(rng.normal(0, apparatus.widths), rng)[0] for _ in range(9)], 0)

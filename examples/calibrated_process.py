@@ -24,13 +24,19 @@ def gate(k: int) -> qt.Channel:
 
 
 ideal = ["".join(letters) for letters in itertools.product("HVDR", repeat=3)]
-singles = [[qt.states.with_white_noise(qt.states.ket(x), 2 * p) for x in "HVDR"] for p in EXCITED]
-thermal = [np.kron(np.kron(a, b), c) for a, b, c in itertools.product(*singles)]
 readout = [[[a, b], [1 - a, 1 - b]] for a, b in READS_ZERO]
+exact = qt.apparatus.Uncertain.exact(qt.Measurement.pauli(3, readout=readout), ideal)
+apparatus = exact.with_excitation(EXCITED, 0.003)
 tables = 10_000 * np.load(sys.argv[1])[..., [0, 4, 2, 6, 1, 5, 3, 7]]
 
-for name, inputs, errors in (("ideal", ideal, None), ("calibrated", thermal, readout)):
+for name, inputs, errors in (("ideal", ideal, None), ("calibrated", apparatus.inputs, readout)):
     for method in ("linear", "projected", "mle"):
         fitter = qt.ProcessFitter(inputs, qt.Measurement.pauli(3, readout=errors), method=method)
         values = [qt.process_fidelity(fitter.fit(table), gate(k)) for k, table in enumerate(tables)]
         print(f"{name:10} {method:9}", *(f"{value:.3f}" for value in values))
+
+# The error bar of the first gate, without and with the uncertainty of the excitation.
+fit = qt.fit(qt.ProcessData(apparatus.inputs, apparatus.measurement, tables[0]))
+for name, given in (("counting", None), ("excitation", apparatus)):
+    ensemble = qt.bootstrap(fit, 100, seed=1, apparatus=given)
+    print(f"# std from {name}: {ensemble.estimate(qt.process_fidelity, gate(0)).std:.4f}")

@@ -89,7 +89,7 @@ class CalibratedReadout(Uncertain):
     def names(self) -> tuple[str, ...]:  # type: ignore[override]
         """The name of each probability of an error."""
         *lead, measured, prepared = self._errors[0]
-        bits = len(self._counts.T).bit_length() - 1
+        bits = self._counts.shape[-1].bit_length() - 1
         names = [f"P({a:0{bits}b}|{b:0{bits}b})" for a, b in zip(measured, prepared, strict=True)]
         qubits = [f" of qubit {q}" for q in lead[0]] if lead else [""] * len(names)
         return tuple(map(str.__add__, names, qubits))
@@ -97,7 +97,7 @@ class CalibratedReadout(Uncertain):
     def _setups(self, points: Reals) -> list[Setup]:
         (places, seen, shots), setups = self._errors, []
         for x in points:
-            weights = np.zeros(self._counts.shape)
+            weights = np.zeros_like(self._counts)
             weights[places] = changed_probability(seen, x, 0.5 / shots)
             weights += np.eye(weights.shape[-1]) * (1 - weights.sum(-2, keepdims=True)).clip(0)
             setups.append(Setup(None, self._with_weights(weights)))
@@ -247,6 +247,8 @@ class WavePlates(Uncertain):
 
     def _setups(self, points: Reals) -> list[Setup]:
         (count, _), (settings, photons, _) = points.shape, self.kets.shape
+        if not points.any():
+            return [Setup(None, self.measurement)] * count
         each = 4 if self._retardance_error else 2
         shifts = np.zeros((4, count, 1, photons))
         shifts[:each, :, 0] = np.moveaxis(

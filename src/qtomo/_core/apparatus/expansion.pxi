@@ -57,6 +57,36 @@ cdef inline const double* write_table(
     return a
 
 
+cdef inline void set_sensitivities(
+    Py_ssize_t operators, Py_ssize_t d, Py_ssize_t rank, const double* s, const double* a,
+    double* out,
+) noexcept nogil:
+    """Set the derivative of Tr(E s) by each coefficient of E, for the operators of a single site.
+
+    With q = Tr(A^H s A) / |A|^2, that by t is q, and that by A is 2 t (s A - q A) / |A|^2.
+    """
+    cdef Py_ssize_t _, i, j, r, numbers = 2 * d * rank
+    cdef const double* entry
+    cdef double norm, q, real, imag
+    for _ in range(operators):
+        norm = q = 0
+        for i in range(d):
+            for r in range(0, 2 * rank, 2):
+                real = imag = 0
+                for j in range(d):
+                    entry = s + 2 * (i * d + j)
+                    real += entry[0] * a[2 * j * rank + r] - entry[1] * a[2 * j * rank + r + 1]
+                    imag += entry[0] * a[2 * j * rank + r + 1] + entry[1] * a[2 * j * rank + r]
+                out[2 * i * rank + r], out[2 * i * rank + r + 1] = real, imag
+        for i in range(numbers):
+            norm, q = norm + a[i] * a[i], q + a[i] * out[i]
+        norm = 1 / norm if norm > 0 and a[numbers] > 0 else 0
+        for i in range(numbers):
+            out[i] = 2 * a[numbers] * norm * (out[i] - q * norm * a[i])
+        out[numbers] = q * norm
+        a, out = a + numbers + 1, out + numbers + 1
+
+
 @cython.final
 cdef class ExpandedBorn(Born):
     """The map of sites with these `shapes`, each (operators, levels, rank of the factors).
@@ -83,6 +113,7 @@ cdef class ExpandedBorn(Born):
     cdef double* bends            # how the slope along each axis differs from that at the centre
     cdef double* along
     cdef double* moved
+    cdef double* sensitivities
     cdef double* strengths
     cdef double* scaled
 
@@ -110,6 +141,7 @@ cdef class ExpandedBorn(Born):
         self.of_operators, self.strength_unit = parameters, strength_unit
         self.parameters = parameters + (self.settings if strength_unit else 0)
         self.coefficients, self.moved = self.reals(self.length), self.reals(self.length)
+        self.sensitivities = self.reals(self.length)
         self.strengths, self.scaled = self.reals(self.settings), self.reals(self.size)
 
     def expand(self, centre, value, slopes, axes, curvature):
@@ -179,29 +211,58 @@ cdef class ExpandedBorn(Born):
             weights = self.scaled
         self.inner.adjoint(weights, g, team)
 
+    cdef void set_slope(self, Py_ssize_t j) noexcept nogil:
+        """Set `moved` to the derivative of the present coefficients by parameter j."""
+        cdef Py_ssize_t a, length = self.length
+        memcpy(self.moved, self.slopes + j * length, length * sizeof(double))
+        for a in range(self.axis_count):
+            combine(
+                length, 1, self.moved, self.axes[a * self.of_operators + j],
+                self.bends + a * length, self.moved,
+            )
+
+    cdef void differentiate_site(self, const double complex* s, double* jacobian) noexcept nogil:
+        """Set the rows of the operators' parameters, for a single site."""
+        cdef SiteShape site = self.sites[0]
+        cdef Py_ssize_t j, k, each = self.length // self.size
+        set_sensitivities(
+            self.size, site.levels, site.rank, <const double*> s, self.coefficients,
+            self.sensitivities,
+        )
+        for j in range(self.of_operators):
+            self.set_slope(j)
+            for k in range(self.size):
+                jacobian[k] = dot(each, self.sensitivities + k * each, self.moved + k * each)
+            if self.strength_unit:
+                self.apply_strengths(jacobian, jacobian)
+            jacobian += self.size
+
+    cdef void differentiate_product(
+        self, const double complex* s, const double* p, double* jacobian, Team team
+    ) noexcept nogil:
+        """Set the same rows for a product, by forward differences from its values p."""
+        cdef Py_ssize_t j
+        for j in range(self.of_operators):
+            self.set_slope(j)
+            combine(self.length, 1, self.coefficients, DIFFERENCE_STEP, self.moved, self.moved)
+            self.write_operators(self.moved)
+            self.forward(s, jacobian, team)
+            combine(self.size, 1, jacobian, -1, p, jacobian)
+            rescale(self.size, 1 / DIFFERENCE_STEP, jacobian, jacobian)
+            jacobian += self.size
+        self.write_operators(self.coefficients)
+
     cdef void differentiate(
         self, const double complex* s, double* p, double* jacobian, Team team
     ) noexcept nogil:
         """Do forward(), and set each row of the Jacobian to the derivative by one parameter."""
-        cdef Py_ssize_t a, j, first, n = self.of_operators, length = self.length
+        cdef Py_ssize_t j, first, n = self.of_operators
         cdef double* row
         self.forward(s, p, team)
-        for j in range(n):
-            row = jacobian + j * self.size
-            combine(
-                length, 1, self.coefficients, DIFFERENCE_STEP, self.slopes + j * length, self.moved
-            )
-            for a in range(self.axis_count):
-                combine(
-                    length, 1, self.moved, DIFFERENCE_STEP * self.axes[a * n + j],
-                    self.bends + a * length, self.moved,
-                )
-            self.write_operators(self.moved)
-            self.forward(s, row, team)
-            combine(self.size, 1, row, -1, p, row)
-            rescale(self.size, 1 / DIFFERENCE_STEP, row, row)
-        if n:
-            self.write_operators(self.coefficients)
+        if n and self.site_count == 1:
+            self.differentiate_site(s, jacobian)
+        elif n:
+            self.differentiate_product(s, p, jacobian, team)
         for j in range(n, self.parameters):
             row, first = jacobian + j * self.size, (j - n) * self.width
             memset(row, 0, self.size * sizeof(double))

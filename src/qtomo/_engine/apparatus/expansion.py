@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..._core.apparatus import ExpandedBorn
+from ..._core.apparatus import ExpandedBorn, ket_coefficients
 from ..._core.measures import square_roots
 from ..._experiment.grid import Grid
 from ..._util import Complexes, Indices, InputError, Reals
@@ -76,11 +76,12 @@ def _same(a: Indices, b: Indices) -> bool:
 
 def _in_order_of(first: Grid, grid: Grid) -> list[Complexes] | None:
     """Return a product's sites with their operators in the order of another's, if there is one."""
-    sizes = [[len(site) for site in x.sites] for x in (first, grid)]
-    if grid.dims != first.dims:
-        return None
-    if sizes[0] == sizes[1] and _same(grid.rows, first.rows) and _same(grid.columns, first.columns):
+    is_alike = [site.shape for site in grid.sites] == [site.shape for site in first.sites]
+    if is_alike and _same(grid.rows, first.rows) and _same(grid.columns, first.columns):
         return list(grid.sites)
+    if [site.shape[1:] for site in grid.sites] != [site.shape[1:] for site in first.sites]:
+        return None
+    sizes = [[len(site) for site in x.sites] for x in (first, grid)]
     sites = []
     picks = (
         np.unravel_index(x.indices(), size) for x, size in zip((first, grid), sizes, strict=True)
@@ -97,11 +98,11 @@ def _in_order_of(first: Grid, grid: Grid) -> list[Complexes] | None:
 def _stacked_sites(grids: list[Grid]) -> tuple[Grid, list[Complexes]]:
     """Return a grid whose layout suits them all, and each of its sites for all of them."""
     if all(len(grid.sites) == 1 and grid.sites[0].ndim == 2 for grid in grids):
-        sites = [np.array([grid.sites[0][grid.indices()] for grid in grids])]
+        sites = [np.array([grid.sites[0].take(grid.indices(), 0) for grid in grids], complex)]
     else:
         for first in (grids[0], grids[-1]):  # the nominal one may have merged equal operators
             each = [_in_order_of(first, x) for x in grids] if len(first.sites) > 1 else [None]
-            if len({x and tuple(site.ndim for site in x) for x in each}) == 1 and each[0]:
+            if all(each):
                 return first, [np.array(x) for x in zip(*each, strict=True)]
         require_size(
             "the operators of the apparatus", (len(grids), grids[0].size, grids[0].dim ** 2)
@@ -113,17 +114,12 @@ def _stacked_sites(grids: list[Grid]) -> tuple[Grid, list[Complexes]]:
 def _site_coefficients(site: Complexes) -> Reals:
     """Return the coefficients (points, operators, any) of kets or operators at several points."""
     if site.ndim == 3:
-        # A ket's phase is arbitrary, so each is given that of its ket at the first point.
-        traces = np.einsum("pki,pki->pk", site.view(float), site.view(float))
-        overlaps = np.einsum("pki,ki->pk", site.conj(), site[0])
-        turns = np.exp(1j * np.angle(overlaps)) / np.sqrt(traces.clip(1e-300))
-        factors = site * turns[..., None]
-    else:
-        traces = site.trace(0, 2, 3).real
-        scaled = site / traces.clip(1e-300)[..., None, None]
-        factors = square_roots(scaled.reshape(-1, *site.shape[2:])).reshape(*traces.shape, -1)
-        if np.isnan(factors).any():
-            raise InputError("the operators of the apparatus must be positive")
+        return ket_coefficients(site.view(float))
+    traces = site.trace(0, 2, 3).real
+    scaled = site / traces.clip(1e-300)[..., None, None]
+    factors = square_roots(scaled.reshape(-1, *site.shape[2:])).reshape(*traces.shape, -1)
+    if np.isnan(factors).any():
+        raise InputError("the operators of the apparatus must be positive")
     return np.concatenate([factors.view(float), traces[..., None]], -1)
 
 

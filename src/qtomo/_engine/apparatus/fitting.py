@@ -49,7 +49,8 @@ def fit_jointly(
     model, own = cast(MeasurementModel, problem.model), apparatus.widths.size
     operators = Operators(apparatus, model)
     nominal = operators.setups(np.zeros((1, own)))[0]
-    _compare_nominal(model, model.operators_with(nominal))
+    if (at_nominal := model.operators_with(nominal)) is not model.measurement:
+        _compare_nominal(model, at_nominal)
     is_free = apparatus.has_free_source or _needs_free_source(problem, operators, nominal)
     names = (*apparatus.names, *(_strength_names(model) if is_free else ()))
     if len(names) > MAX_PARAMETERS:
