@@ -22,9 +22,9 @@ HADAMARD = qt.Channel.from_unitary(np.array([[1, 1], [1, -1]]) / 2**0.5)
 Uncertain = qt.apparatus.Uncertain
 
 
-def plates(letters, detectors):
+def plates(letters, detectors, photons=2):
     qwp, hwp = np.array(
-        [[ANGLES[x] for x in row] for row in itertools.product(letters, repeat=2)]
+        [[ANGLES[x] for x in row] for row in itertools.product(letters, repeat=photons)]
     ).T
     return qt.apparatus.WavePlates(
         qwp.T, hwp.T, 1, retardance_error=0.01, degrees=True, detectors=detectors
@@ -42,9 +42,10 @@ def gate_apparatus(n):
     return ideal.with_excitation(0.02, 0.003).with_readout(READOUT, 0.002)
 
 
-def state_case(apparatus, n, noise, shots):
+def state_case(apparatus, n, noise, shots, target=None):
     def trial(x, rng):
-        ket, true = qt.states.random_ket(2**n, seed=rng), apparatus.make(x)
+        ket = qt.states.random_ket(2**n, seed=rng) if target is None else target
+        true = apparatus.make(x)
         mean = shots * true.probabilities(rho := qt.states.with_white_noise(ket, noise))
         data = qt.Data(apparatus.measurement, rng.poisson(mean))
         return data, lambda state: qt.fidelity(state, ket, squared=True), rho
@@ -65,6 +66,8 @@ def gate_case(gate, n, noise, shots):
 
 
 FEW_SETTINGS = plates("HDR", 2).with_efficiencies(0.1)
+THREE_PHOTONS, GHZ = plates("HDR", 2, 3).with_efficiencies(0.1), qt.states.ghz(3)
+HH = qt.states.ket("HH")
 CASES = {
     "plates, 3 % noise, 5,000 pairs": state_case(plates("HVDARL", 2), 2, 0.03, 5000),
     "plates, pure, 5,000 pairs": state_case(plates("HVDARL", 2), 2, 0, 5000),
@@ -72,6 +75,8 @@ CASES = {
     "plates, 3 % noise, a million pairs": state_case(plates("HVDARL", 2), 2, 0.03, 10**6),
     "plates, one detector a photon": state_case(plates("HVDARL", 1), 2, 0.03, 10**4),
     "plates and efficiencies, 9 settings": state_case(FEW_SETTINGS, 2, 0.03, 2 * 10**4),
+    "plates and efficiencies, GHZ": state_case(THREE_PHOTONS, 3, 0.1, 2000, GHZ),
+    "plates, HH, 1 % noise": state_case(plates("HVDARL", 2), 2, 0.01, 5000, HH),
     "readout and pulses, 2 qubits, 5 % noise": state_case(transmons(2), 2, 0.05, 10**4),
     "readout and pulses, 2 qubits, pure": state_case(transmons(2), 2, 0, 10**4),
     "readout and pulses, 3 qubits, 1 % noise": state_case(transmons(3), 3, 0.01, 10**4),

@@ -17,7 +17,7 @@ from .._util.checks import choice, complex_array, instance, integer, number, rea
 
 _PLAIN = (
     "names", "widths", "shape", "has_free_source", "x", "stationarity", "spent", "posterior",
-    "held", "pulled", "setup", "state", "expanded",
+    "held", "pulled", "rivals", "setup", "state", "expanded",
 )  # fmt: skip
 _LARGEST = 1e30  # No fit gives a larger number, and products of these cannot overflow.
 
@@ -87,6 +87,7 @@ def with_saved_apparatus(result: Any, saved: Any) -> Any:
     _require(
         np.allclose(expansion.born(0).probabilities(x[:own], at.rho), exact, 0, 1e-6 * exact.max())
     )
+    _require(own or not len(fields["rivals"]))
     _require(abs(x[own:]).max(initial=0) < 30)  # or a strength could overflow
     joint = JointFit(
         names=names, shape=shape, has_free_source=is_free, x=x, setup=setup, operators=operators,
@@ -96,6 +97,7 @@ def with_saved_apparatus(result: Any, saved: Any) -> Any:
         posterior=_posterior(fields["posterior"], count, d),
         held=_array("held", fields["held"], (len(fields["held"]), count)),
         pulled=None if fields["pulled"] is None else _array("pulled", fields["pulled"], (count,)),
+        rivals=_array("rivals", fields["rivals"], (len(fields["rivals"]), 2, count)),
         state=_array("state", fields["state"], (d, d), complex_array),
         expanded=(expansion, number("the expansion's error", error, 0)),
     )  # fmt: skip

@@ -4,7 +4,8 @@ The error at a fixed apparatus, and that which the apparatus's own error causes,
 (the partitioned inverse of the Fisher information), so they add in quadrature. The second is
 summed over the principal axes of the parameters' covariance. A fidelity is often at its maximum
 over the turns of a frame, where its slope shows nothing. So along the longest axes the state is
-also fitted again, at both ends of the interval.
+also fitted again, at both ends of the interval. The mean of those terms of second order widens the
+interval on both sides: the truth is on one if it was aligned to the target, and else on the other.
 """
 
 from typing import Any
@@ -12,7 +13,6 @@ from typing import Any
 import numpy as np
 
 from .._core.runtime import Status, Team, Watch
-from .._engine.apparatus.expansion import CURVED_AXES
 from .._engine.apparatus.model import ApparatusModel
 from .._engine.options import FitOptions
 from .._engine.problem import Optimum
@@ -21,6 +21,9 @@ from .._util.threads import single_threaded_blas
 from .gradients import as_reals, values_at
 from .measuring import Quantity
 
+_MOST_AXES = (
+    24  # along which the state is fitted again: enough for three photons' plates and detectors
+)
 APPARATUS = (
     " The error of the fitted apparatus is added in quadrature, to first order and, for its least "
     "certain combinations, from fits of the state at both ends of their intervals."
@@ -55,18 +58,21 @@ def with_apparatus_error(
     variances, vectors = np.linalg.eigh(posterior.covariance)
     axes = (np.sqrt(variances.clip(0)) * vectors).T[::-1]
     by_parameter = np.einsum("pij,nij->pn", posterior.derivatives, slopes.conj()).real
-    linear, curved = abs(axes @ by_parameter), min(model.joint.own, CURVED_AXES)
+    linear, curved = abs(axes @ by_parameter), min(model.joint.own, _MOST_AXES)
     up, down, variance = z * linear, z * linear, linear**2
+    bias = np.zeros(len(centre))
     if curved:
         states = _states_at_ends(at, model, axes[:curved], z)
         values = as_reals(values_at(quantity, model, states)).reshape(len(states), -1)
         changes = (values[1:] - values[0]).reshape(2, curved, -1)
         up[:curved] = np.maximum(up[:curved], changes.max(0))
         down[:curved] = np.maximum(down[:curved], -changes.min(0))
-        variance[:curved] += 2 * (changes.mean(0) / z**2) ** 2  # that of a term c x² is 2 c²
+        curvatures = changes.mean(0) / z**2  # A term c x² has the mean c and the variance 2 c².
+        variance[:curved] += 2 * curvatures**2
+        bias = abs(curvatures.sum(0))
     moved = centre + posterior.step @ by_parameter
     return np.array([
         moved, np.sqrt(std**2 + variance.sum(0)),
-        moved - np.sqrt((centre - low) ** 2 + (down**2).sum(0)),
-        moved + np.sqrt((high - centre) ** 2 + (up**2).sum(0)),
+        moved - bias - np.sqrt((centre - low) ** 2 + (down**2).sum(0)),
+        moved + bias + np.sqrt((high - centre) ** 2 + (up**2).sum(0)),
     ])  # fmt: skip

@@ -217,10 +217,13 @@ class Ensemble(ErrorBars, Summarised):
                 low, high, corrected = intervals.by_parts(rule, values, value, noisiest, *biases)
             else:
                 of_mean = self._of_mean_member(quantity, values, name, bool(biases))
-                if "fitted parameters" in self.diagnostics:
+                if is_joint := "fitted parameters" in self.diagnostics:
                     of_mean = intervals.without_frame_mixing(of_mean, values, value)
                 figures = value, noisiest, of_mean, *biases
                 low, high, corrected, bias_unknown = scatter.bias_widened(z, limits, *figures)
+                if is_joint:
+                    rule = functools.partial(intervals.with_percentiles, level, limits)
+                    low, high = intervals.by_parts(rule, values, *map(np.asarray, (low, high)))
             std, ends = scatter.std, limits if limit else None
             caveat = intervals.interval_caveat(len(values), scatter, value, ends, bool(biases))
         estimate = Estimate(
@@ -250,7 +253,8 @@ class Ensemble(ErrorBars, Summarised):
         if method != "bootstrap":
             return intervals.TEXTS[method]
         has_spectra = self._spectra is not None or bool(self._biases)
-        return intervals.bootstrap_text(has_spectra, self._white_noise is not None, bias_unknown)
+        text = intervals.bootstrap_text(has_spectra, self._white_noise is not None, bias_unknown)
+        return text + intervals.WITH_PERCENTILES * ("fitted parameters" in self.diagnostics)
 
     def methods(self) -> str:
         """Return a paragraph on how the members were made, with references, for a paper.

@@ -24,7 +24,8 @@ _HELD = "those stay nominal, since only positivity would move them; error bars i
 _TEXT = (
     "The parameters of the apparatus have the covariance of their Fisher information and their "
     "prior, with the state free. Each interval holds the normal intervals about the fitted value "
-    "and about the one-step estimator [van-der-vaart], which ignores positivity."
+    "and about the one-step estimator [van-der-vaart], which ignores positivity, and about any "
+    "other values that fit nearly as well."
 )
 
 
@@ -111,7 +112,7 @@ class FittedApparatus(Immutable, Summarised):
         return f"{text}, which {'turns the frame' if is_turn else 'changes the purity'}"
 
     def _rows(self) -> Rows:
-        joint, errors = self._joint, np.sqrt(self.covariance.diagonal())
+        joint, errors = self._joint, self._joint.errors * self._joint.widths
         rows, values = [], joint.x * joint.widths
         for i in np.flatnonzero(joint.widths)[:_MOST_PRINTED].tolist():
             digits = decimals(errors[i])
@@ -130,7 +131,7 @@ class FittedApparatus(Immutable, Summarised):
 
     def _document(self) -> dict[str, Any]:
         """Return the fields of the command's JSON."""
-        joint, errors = self._joint, np.sqrt(self.covariance.diagonal())
+        joint, errors = self._joint, self._joint.errors * self._joint.widths
         parameters = [
             {"name": name, "value": float(joint.x[i] * joint.widths[i]), "std": float(errors[i])}
             | {"prior_width": float(joint.widths[i]) if i < joint.own else None}
@@ -161,18 +162,23 @@ class Calibration(Estimate):
         return summary_text(f"Fitted parameters, with {100 * self.level:g} % intervals", None, rows)
 
 
+def _ends(joint: JointFit) -> tuple[Reals, Reals]:
+    """Return the ends of each parameter's interval, in prior widths."""
+    std = np.sqrt(joint.posterior.covariance.diagonal())
+    centres = np.array([joint.x, joint.x + joint.posterior.step, *joint.rivals[:, 0]])
+    reach = quantile(_LEVEL) * np.array([std, std, *joint.rivals[:, 1]])
+    return (centres - reach).min(0), (centres + reach).max(0)
+
+
 def calibration_of(joint: JointFit, caveats: Iterable[Caveat], origin: Origin) -> Estimate:
     """Return the apparatus's own parameters with their error bars or, without any, the source's."""
     part, shape = (slice(joint.own), joint.shape) if joint.own else (slice(None), joint.x.shape)
-    posterior, z = joint.posterior, quantile(_LEVEL)
-    value, step, std = (
-        (x * joint.widths)[part].reshape(shape)
-        for x in (joint.x, posterior.step, np.sqrt(posterior.covariance.diagonal()))
+    value, std, low, high = (
+        (x * joint.widths)[part].reshape(shape) for x in (joint.x, joint.errors, *_ends(joint))
     )
     estimate = Calibration(
-        value=value, std=std, low=value + step.clip(max=0) - z * std, level=_LEVEL,
-        high=value + step.clip(0) + z * std, method="one-step", caveats=caveats,
-    )  # fmt: skip
+        value=value, std=std, low=low, high=high, level=_LEVEL, method="one-step", caveats=caveats
+    )
     vars(estimate)["names"] = joint.names[part]
     return with_origin(estimate, origin._replace(text=f"{origin.text} {_TEXT}"))
 
@@ -189,6 +195,21 @@ def outside_prior(joint: JointFit) -> Caveat | None:
                 "parameter stands in for an error that the apparatus leaves out",
             )
     return None
+
+
+def ambiguous(joint: JointFit) -> Caveat | None:
+    """Return a caveat if other values of the parameters fit the counts about as well."""
+    if not len(joint.rivals):
+        return None
+    low, high = _ends(joint)
+    i = int(((high - low) ** 2 / joint.posterior.covariance.diagonal())[: joint.own].argmax())
+    return Caveat(
+        "ambiguous_apparatus",
+        f"the counts do not single out one apparatus: {joint.names[i]!r} may be anywhere from "
+        f"{low[i] * joint.widths[i]:.2g} to {high[i] * joint.widths[i]:.2g}; the intervals of "
+        "fit.calibration allow for that, but other error bars may be too small; calibrate with an "
+        "entangled state, or use bootstrap(apparatus=) on the nominal fit",
+    )
 
 
 # For the rest of the package. As members, these would be public.

@@ -23,6 +23,7 @@ TEXTS = {
     "credible": "The value is the posterior mean, and the credible interval has equal tails.",
     "percentile": "The interval runs between the percentiles of the replicates [efron].",
 }
+WITH_PERCENTILES = " As the apparatus was fitted, the interval also holds that of the percentiles."
 
 
 @functools.cache
@@ -123,6 +124,16 @@ def without_frame_mixing(own: NDArray[Any], values: NDArray[Any], value: NDArray
     """
     average = values.mean(0)
     return np.where(abs(average - value) < abs(average - own), value, own)
+
+
+def with_percentiles(level: float, limits: Range, values: Reals, low: Reals, high: Reals) -> Reals:
+    """Return the ends of an interval that also holds the central share ``level`` of the values.
+
+    Replicates of a fitted apparatus are nearly draws from its posterior. If a measure depends on
+    the square of a parameter that only the prior fixes, the truth lies on their side of the fit.
+    """
+    _, first, last, _ = equal_tailed(level, limits, values, low)
+    return np.array([np.minimum(low, first), np.maximum(high, last)])
 
 
 def interval_caveat(

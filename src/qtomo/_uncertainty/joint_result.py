@@ -16,6 +16,7 @@ from .._util.immutable import cached_property
 from .estimate import Estimate
 from .fitted_apparatus import (
     FittedApparatus,
+    ambiguous,
     calibration_of,
     fitted_apparatus,
     outside_prior,
@@ -95,6 +96,7 @@ class JointResult(TestedResult):
         if (joint := self._joint) is None:
             return
         yield outside_prior(joint)
+        yield ambiguous(joint)
         at, constraint = self._optimum, self._optimum.problem.constraint
         state = len(at.rho) ** 2 + constraint.extra_parameters(at.rho, 0)
         measured = at.problem.noise.measured(at.counts)

@@ -143,7 +143,7 @@ def runs_for(
 def assess(best: Repeats, complete: bool, runs: AuxiliaryRuns) -> FitTest:
     """Test the model at its best fit. ``complete`` says that the settings determine that fit."""
     test, model = _assess(best, complete, runs), best.at.problem.model
-    if test.rejected and model.joint and len(model.joint.held):
+    if test.rejected and model.joint and len(model.joint.held) and model.joint.pulled is None:
         test = beyond_apparatus(test, best, runs)  # what was held may differ by its prior
     return test._replace(remedy=model.remedy) if test.rejected else test
 

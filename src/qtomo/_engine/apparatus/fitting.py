@@ -24,6 +24,7 @@ from ..options import FitOptions
 from ..problem import Optimum, Problem
 from ..result import Solution
 from .expansion import Expansion, second_order
+from .minima import find_minima
 from .model import JointFit, at_fixed_apparatus, precision_holding, prior_limit, with_free_intensity
 from .search import Found, Operators, Search
 from .solver import STRENGTH_WIDTH
@@ -58,13 +59,15 @@ def fit_jointly(
     require_size("the derivatives of the counts", (len(names), counts.size), 8)
     solved = with_free_intensity(problem) if is_free else problem
     search = Search(solved, counts, operators, is_free, options, threads)
-    (point, setup, posterior, held), pulled = _estimate(search, nominal, apparatus, len(names))
+    free, rivals = find_minima(search, nominal, own, len(names))
+    (point, setup, posterior, held, _), pulled = _estimate(search, free, nominal, apparatus)
     unspent = np.trace(np.linalg.solve(point.information, precision_holding(held)))
     joint = JointFit(
         names=names, widths=np.append(apparatus.widths, [STRENGTH_WIDTH] * (len(names) - own)),
         shape=apparatus.widths.shape, has_free_source=is_free, x=point.x, state=point.state,
         stationarity=point.stationarity, spent=len(names) - float(unspent), posterior=posterior,
-        held=held, pulled=pulled, setup=setup, operators=model.operators_with(setup),
+        held=held, pulled=pulled, rivals=rivals, setup=setup,
+        operators=model.operators_with(setup),
     )  # fmt: skip
     # The ordinary solver proves the state, for the apparatus's own operators and not an expansion.
     fixed = at_fixed_apparatus(problem, joint.operators, joint.strengths)
@@ -129,24 +132,25 @@ def _strength_names(model: MeasurementModel) -> list[str]:
 
 
 def _estimate(
-    search: Search, nominal: Setup, apparatus: Uncertain, count: int
+    search: Search, free: Found, nominal: Setup, apparatus: Uncertain
 ) -> tuple[Found, Reals | None]:
     """Return the estimate that the module describes, and any ``JointFit.pulled``."""
-    free = search.run(nominal, np.empty((0, count)))
+    x = free.point.x
     combinations = free.posterior.prior_only(np.flatnonzero(apparatus.widths))
-    distance = float(np.linalg.norm(combinations @ free.point.x))
+    distance = float(np.linalg.norm(combinations @ x))
     is_stationary = free.point.stationarity <= search.tol
-    is_allowed = abs(free.point.x[: apparatus.widths.size]).max(initial=0) <= prior_limit(count)
+    is_allowed = abs(x[: apparatus.widths.size]).max(initial=0) <= prior_limit(len(x))
     is_pulled = np.linalg.norm(combinations @ free.posterior.step) > _HARMLESS_PULL
     if distance <= _HARMLESS_PULL or (is_stationary and is_allowed and not is_pulled):
         return free, None
-    held = search.run(nominal, combinations)
+    held = search.run_if_allowed(x - combinations.T @ (combinations @ x), combinations)
+    held = held or search.run(nominal, np.zeros(len(x)), combinations)
     values = np.linalg.eigvalsh(held.point.state)
     freed = len(values) ** 2 - np.count_nonzero(values > values.sum() / search.total) ** 2
     gain = 2 * (held.point.cost - free.point.cost)
     if gain <= freed + _NOISE_MARGIN * math.sqrt(2 * freed + 1):
         return held, None
-    return (free, None) if is_stationary and is_allowed else (held, free.point.x)
+    return (free, None) if is_stationary and is_allowed else (held, x)
 
 
 def _starting_at(problem: Problem, state: Complexes) -> Problem:

@@ -67,6 +67,7 @@ class JointFit(Immutable):
     held: Reals  # (M, P): the orthonormal combinations that stayed at the centre of their prior
     # The parameters that positivity would have given instead, if the counts prefer those clearly.
     pulled: Reals | None
+    rivals: Reals  # (R, 2, P): x and its standard deviations at other minima that fit about as well
     setup: Setup  # at x
     operators: Measurement  # the same, as the solver has them
     state: Complexes  # at the solver's scale
@@ -88,6 +89,12 @@ class JointFit(Immutable):
     def own(self) -> int:
         """The number of parameters on which the operators depend."""
         return int(np.prod(self.shape))
+
+    @property
+    def errors(self) -> Reals:
+        """The root mean square errors of x, if this minimum and its rivals are equally likely."""
+        others = (self.rivals[:, 0] - self.x) ** 2 + self.rivals[:, 1] ** 2
+        return np.asarray(np.sqrt(np.mean([self.posterior.covariance.diagonal(), *others], axis=0)))
 
     @property
     def precision(self) -> Reals:

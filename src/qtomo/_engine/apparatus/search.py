@@ -74,6 +74,7 @@ class Found(NamedTuple):
     setup: Setup
     posterior: Posterior
     held: Reals
+    first_information: Reals  # of the counts and the prior, where the search began
 
 
 class Search:
@@ -82,6 +83,7 @@ class Search:
     _point: Point
     _setup: Setup
     _precision: Reals
+    is_nonlinear: bool  # Terms of second order can show in the counts within one prior width.
 
     def __init__(
         self,
@@ -99,6 +101,7 @@ class Search:
             STRENGTH_WIDTH * has_free_source,
         )
         self.total, self._step, self.steps = float(counts.sum()), _SLOPE_STEP, 0
+        self.outcomes = counts.size
         asked = options.tol or min(_DEFAULT_TOLERANCE, _TOLERANCE_PER_COUNT * self.total)
         self._core_tol = joint_tolerance(asked, self.total)
         self.tol = max(asked, self._core_tol)
@@ -106,18 +109,27 @@ class Search:
         self._born: ExpandedBorn
         self._solver: ApparatusSolver
 
-    def run(self, nominal: Setup, held: Reals) -> Found:
-        """Search from the nominal apparatus, while the combinations ``held`` (M, P) stay at 0."""
-        d, x = self._problem.model.dim, np.zeros(held.shape[1])
-        self._point = Point(0, x, np.diag(np.full(d, 1 / d, complex)), math.inf, math.inf, held, 0)
-        self._setup, self._precision, self._refusals = nominal, precision_holding(held), 0
+    def run(self, setup: Setup, x: Reals, held: Reals) -> Found:
+        """Search from the setup of x, while the combinations ``held`` (M, P) are held at 0."""
+        d, self._refusals = self._problem.model.dim, 0
+        white = np.diag(np.full(d, 1 / d, complex))
+        self._point = Point(0, x, white, math.inf, math.inf, held, 0)
+        self._setup, self._precision = setup, precision_holding(held)
         self._linearise()
+        first_information = self._solver.without_positivity()[1] + np.eye(len(x))
         for _ in range(_MAX_ROUNDS):
             if self._point.stationarity <= self._core_tol or self._is_spent() or self._round():
                 break
-        return self._found(held)
+        return Found(*self._found(), held, first_information)
 
-    def _found(self, held: Reals) -> Found:
+    def run_if_allowed(self, x: Reals, held: Reals) -> Found | None:
+        """Search from x, unless the apparatus refuses it or the counts are impossible there."""
+        try:
+            return self.run(self._operators.setups(x[None, : self._own])[0], x, held)
+        except InputError:
+            return None
+
+    def _found(self) -> tuple[Point, Setup, Posterior]:
         """Return the present point, with the normal approximation about it."""
         gradient, information, derivatives = self._solver.without_positivity()
         x, state = self._point.x, self._point.state
@@ -132,14 +144,14 @@ class Search:
             covariance, step = centring @ covariance @ centring, centring @ step
             shared = math.exp(self._strength_unit * strengths.mean())
             point = point._replace(x=centring @ x, state=shared * state)
-        return Found(
-            point, self._setup, Posterior(*map(frozen, (covariance, step, derivatives))), held
-        )
+        return point, self._setup, Posterior(*map(frozen, (covariance, step, derivatives)))
+
+    def is_out_of_budget(self) -> bool:
+        most = self._options.max_iterations
+        return self._limit.passed() or (most is not None and self.steps >= most)
 
     def _is_spent(self) -> bool:
-        most = self._options.max_iterations
-        is_over = self._limit.passed() or (most is not None and self.steps >= most)
-        return is_over or self._refusals >= _MAX_REFUSALS
+        return self.is_out_of_budget() or self._refusals >= _MAX_REFUSALS
 
     def _round(self) -> bool:
         """Make one round, which leaves the solver at the point. Return whether it is the last."""
@@ -176,10 +188,10 @@ class Search:
         )
         # A change by the share θ in each prior width changes the slopes by about θ² in each.
         error = self._expansion.largest_change() ** 2 * math.sqrt(self.total)
+        self.is_nonlinear = error > _MOST_SLOPE_ERROR
         self._reach = min(_SLOPES_REACH, _MOST_SLOPE_ERROR / max(error, 1e-300))
-        self._reach *= math.sqrt(
-            min(self.tol / _DEFAULT_TOLERANCE, 1)
-        )  # the stationarity is a square
+        # The stationarity is the square of an error in the slopes.
+        self._reach *= math.sqrt(min(self.tol / _DEFAULT_TOLERANCE, 1))
         self._step = min(_SLOPE_STEP, max(self._reach / 4, _LEAST_SLOPE_STEP))
         self._point = self._descend(self._expansion, x, self._point.state, False)
         if self._point.status > Status.OUT_OF_BUDGET:
