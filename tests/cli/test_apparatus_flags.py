@@ -102,6 +102,16 @@ def test_a_readout_is_given_or_fitted(run, document, tmp_path):
     assert "leave out --readout" in run("fit", tmp_path / "fit", *known[2:4])[2]
 
 
+def test_a_repeated_flag_continues_its_list(document, tmp_path):
+    counts = 10**5 * qt.Measurement.pauli(2, readout=READOUT).probabilities(RHO)
+    file = settings_file(tmp_path, counts)
+    once = "--readout 0.02,0.05,0.01,0.08 --apparatus readout,drift"
+    twice = "--readout 0.02,0.05 --readout 0.01,0.08 --apparatus readout --apparatus drift"
+    first, second = (document("fit", file, *x.split())["apparatus"] for x in (once, twice))
+    assert first == second
+    assert len(first["parameters"]) == 4 + 9
+
+
 def test_a_process_has_an_uncertain_excitation(document, tmp_path):
     settings = qt.Measurement.pauli(1)
     rows = [
@@ -125,12 +135,13 @@ def test_a_process_has_an_uncertain_excitation(document, tmp_path):
         ("--apparatus readout", "nominal value, --readout"),
         ("--apparatus excitation", "--excitation"),
         ("--apparatus drift=0.1", "takes no width"),
-        ("--apparatus efficiencies=x", "invalid parameters"),
+        ("--apparatus efficiencies=x", "a bare number"),
         ("--apparatus efficiencies=-1", "--apparatus efficiencies"),
         ("--apparatus drift --method bayes", "no meaning"),
         ("--apparatus drift --method linear", "plain maximum likelihood"),
         ("--efficiencies 1,2,3", "two numbers"),
-        ("--readout 2,5", "readout"),
+        ("--readout 2,5", "below 1"),
+        ("--readout 0.98,0.95", "chances of a wrong reading"),
         ("--window 5m", "invalid seconds"),
         ("--up-to phases", "needs a --target"),
     ],

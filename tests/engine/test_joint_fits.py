@@ -175,6 +175,44 @@ def test_the_function_is_called_a_bounded_number_of_times(rng):
     assert len(calls) == 77
 
 
+def product_pairs(seed, noise, shots):
+    rng = np.random.default_rng(seed)
+    x, rho = rng.normal(0, WIDTHS), qt.states.with_white_noise(qt.states.ket("HH"), noise)
+    return qt.Data(
+        plates().measurement, rng.poisson(shots * born(channel_kets(*ANGLES, x), rho))
+    ), x
+
+
+@pytest.mark.filterwarnings("ignore:the counts do not single out")
+def test_a_product_state_finds_a_minimum_as_good_as_the_true_one():
+    for seed in range(12):
+        data, x = product_pairs(seed, 0, 10**5)
+        at_truth = qt.fit(qt.Data(own_function(x), data.counts))
+        fit = qt.fit(data, apparatus=plates())
+        assert cost_of(fit, WIDTHS) < at_truth.deviance + ((x / WIDTHS) ** 2).sum() + 1
+
+
+def test_the_intervals_hold_every_apparatus_that_fits_a_product_state(tmp_path):
+    cases = [product_pairs(seed, 0.01, 5000) for seed in range(12)]
+    with pytest.warns(qt.TomographyWarning, match="do not single out one apparatus"):
+        fits = [qt.fit(data, apparatus=plates()) for data, _ in cases]
+    misses = []
+    for fit, (_, x) in zip(fits, cases, strict=True):
+        found = fit.calibration
+        misses.append(np.maximum(found.low - x, x - found.high) / WIDTHS)
+    assert np.mean(np.array(misses) > 0) < 0.1
+    assert np.max(misses) < 1
+    assert "ambiguous_apparatus" in codes(fit)
+    qt.save(tmp_path / "fit", fit)
+    np.testing.assert_array_equal(qt.load(tmp_path / "fit").calibration.low, found.low)
+
+
+def test_an_apparatus_without_any_width_warns(rng):
+    with pytest.warns(qt.DataWarning, match="nothing of it is fitted"):
+        fit = qt.fit(pairs(rng, x=0 * WIDTHS)[0], apparatus=plates().with_errors(0))
+    assert "-0 nats" not in str(fit)
+
+
 def test_a_function_that_has_changed_since_the_fit_is_refused(rng):
     offset = np.zeros(8)
     fit = qt.fit(pairs(rng)[0], apparatus=Uncertain(lambda x: own_function(x + offset), WIDTHS))
@@ -241,7 +279,11 @@ def test_uncertain_preparations_enter_the_error_of_a_gate(rng, n):
     channel = (noise if n == 1 else noise.tensor(noise)) @ gate
     data = qt.simulate_process(channel, apparatus.inputs, apparatus.measurement, 10**6, seed=rng)
     plain, wanted = qt.fit(data), 1.5 * 0.003 * n**0.5 / 0.96
-    with pytest.warns(qt.DataWarning, match="to spare") if n == 1 else warnings.catch_warnings():
+    with (
+        pytest.warns(qt.DataWarning, match="almost any model")
+        if n == 1
+        else warnings.catch_warnings()
+    ):
         joint = qt.fit(data, apparatus=apparatus)
     assert qt.process_fidelity(joint, plain) > 0.9999
     assert joint.estimate(qt.process_fidelity, gate).std == pytest.approx(wanted, rel=0.15)

@@ -147,7 +147,7 @@ REFUSED = {
     r"shape \(2,\)": lambda: IDEAL.with_efficiencies([0.1] * 3),
     "two detectors": lambda: PROJECTIONS.with_efficiencies(0.1),
     "already has": lambda: IDEAL.with_efficiencies(0.1).with_efficiencies(0.1),
-    "at least its error": lambda: IDEAL.with_readout(np.eye(2), 0.01),
+    "would often be negative": lambda: IDEAL.with_readout(np.eye(2), 0.01),
     "needs inputs": lambda: IDEAL.with_excitation(0.01, 0.001),
     "products over qubits": lambda: Uncertain.exact(
         qt.Measurement.mutually_unbiased(4)

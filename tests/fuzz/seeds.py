@@ -30,6 +30,8 @@ OPTIONS = [
     *({"by": x} for x in (None, 0, 1, -1, (0, 1), "sheet")),
     *({"kind": x} for x in ("state", "process", "homodyne")),
     {"key": "a"}, {"use_bits": (2, 0)}, {"ignore_column": "a"},
+    {"window": 5e-9}, {"angles": True}, {"first_plate": "hwp"}, {"singles_column": (-2, -1)},
+    {"qwp_column": 0}, {"hwp_column": 1},
 ]  # fmt: skip
 SECOND = b"\f"  # what follows is a second file, or the next sheet
 
@@ -85,6 +87,10 @@ TABLES = [
     "label,counts\nH-H,9\nH-V,1\nV-D,5\n,15\n",
     "basis,excitation,std_err\n-X,0.3,0.01\nZ,0.1,0.01\n",
     given("basis,outcome,n\nXZ,010,3\nXZ,111,4\nZZ,001,5\n", use_bits=(2, 0)),
+    "qwp (deg),hwp (deg),counts\n0,0,9\n0,45,1\n45,22.5,5\n45,0,4\n",
+    "qwp A,hwp A,qwp B,hwp B,cc,time,window (ns),singles A,singles B\n"
+    "0,0,0,0,90,1,5,900,800\n45,22.5,0,45,50,2,5,1900,1700\n",
+    given("label,cc,time,singles 1,singles 2\nHH,90,1,900,800\nHV,5,2,950,850\n", window=5e-9),
 ]
 
 SPREAD = np.random.default_rng(1).normal(size=(2, 12)).round(2)
@@ -255,6 +261,7 @@ def results():
             qt.fit_detector(probes, [[9, 1], [1, 9], [5, 5], [5, 5]]),
             qt.fit_detector([0, 0.5, 1], [[9, 1], [6, 4], [3, 7]], max_photons=8, smoothing=0.01),
         ]
+        pulses = qt.apparatus.Uncertain.exact(one).with_over_rotation(0.05).with_free_source()
         return [
             *fits,
             *(fit.data for fit in fits),
@@ -268,4 +275,5 @@ def results():
             qt.bootstrap(fits[7], 3, seed=1),
             qt.bootstrap(fits[11], 3, seed=1),
             qt.bayes(fits[0].data, seed=1),
+            qt.fit(fits[0].data, apparatus=pulses),
         ]

@@ -111,6 +111,8 @@ def test_doubtful_readings_warn(load):
         load(table(plates(("qwp B", "hwp B", "qwp A", "hwp A")) | counts))
     with pytest.warns(qt.DataWarning, match="'pump hwp' changes"):
         load(table(plates() | {"pump hwp": QWP[:, 0], **counts}))
+    with pytest.warns(qt.DataWarning, match="accidentals are left out.* duration"):
+        load(table(plates() | counts | {"singles A": 9, "singles B": 9, "window (ns)": 5}))
     with pytest.warns(qt.DataWarning, match="first_plate="):
         load("qwp,hwp,counts\n0,0,9\n0,45,1\n0,22.5,5\n45,0,5\n")
 

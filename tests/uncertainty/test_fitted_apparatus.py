@@ -46,7 +46,9 @@ def test_error_bars_match_the_scatter_over_apparatus_and_counts(rng):
 
 def test_the_frame_widens_a_fidelity_at_its_maximum_but_no_invariant():
     """The fit lies at the Bell state, where the fidelity has no slope; the truth may be turned."""
-    counts = (10**6 * PLATES.measurement.probabilities(RHO)).round()
+    # Equal eigenvalues would leave it to rounding which other spectra the bootstrap simulates.
+    rho = RHO + np.diag([0, 0.005, -0.005, 0])
+    counts = (10**6 * PLATES.measurement.probabilities(rho)).round()
     fit = qt.fit(qt.Data(PLATES.measurement, counts), apparatus=PLATES)
     loss = 0.96 * 2 * 0.8 * np.radians(1) ** 2  # the mean, from turns of 0.8 square degrees each
     for error_bars in (fit, qt.bootstrap(fit, 400, seed=1)):

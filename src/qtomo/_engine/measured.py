@@ -46,7 +46,8 @@ def in_place_of(nominal: Measurement, true: Measurement) -> Measurement:
         raise InputError(
             f"apparatus must return a measurement like the data's, of shape {nominal.shape} in "
             f"dimension {nominal.dim}; got {true.shape} in dimension {true.dim}. Make "
-            "the data with its own measurement, such as that of detector.after()"
+            "the data with its own measurement, such as that of detector.after(), or give wave "
+            "plates the data's detectors="
         )
     return true
 

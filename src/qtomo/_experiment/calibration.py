@@ -174,10 +174,8 @@ class WavePlates(Uncertain):
     def _set_errors(self, error: float, repeatability: float, retardance_error: float) -> None:
         given = number("error", error, 0), number("repeatability", repeatability, 0)
         if (largest := self._unit * max(given)) > _MAX_ANGLE_ERROR:
-            raise InputError(
-                f"an error of {math.degrees(largest):.3g} degrees is too large; "
-                "angles are in radians unless degrees=True"
-            )
+            hint = "; angles are in radians unless degrees=True" * (self._unit == 1)
+            raise InputError(f"an error of {math.degrees(largest):.3g} degrees is too large{hint}")
         waves = number("retardance_error, in waves,", retardance_error, 0, _MAX_RETARDANCE_ERROR)
         self._set(_errors=(self._unit * given[0], self._unit * given[1]), _retardance_error=waves)
 

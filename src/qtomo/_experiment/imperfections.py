@@ -125,7 +125,7 @@ class Readout(Imperfection):
         self.names = tuple(f"P({x}) of qubit {q}" for q in range(n) for x in ("1|0", "0|1"))
         self.widths = _each("error", error, (n, 2), _MAX_SHARE)
         self._nominal = matrices[:, [1, 0], [0, 1]].ravel()
-        _require_possible("each readout error", self._nominal, self.widths)
+        _require_possible("a probability of misreading", self._nominal, self.widths)
 
     def applied(self, measurement: Measurement, x: Reals) -> Measurement:
         up, down = changed_probability(self._nominal, x, 1e-300).reshape(-1, 2).T
@@ -174,7 +174,7 @@ class Excitation(Imperfection):
         self.names = tuple(f"excitation of qubit {q}" for q in range(n))
         self.widths = _each("error", error, (n,), _MAX_SHARE)
         self._nominal = _each("population", population, (n,), _MAX_SHARE)
-        _require_possible("population", self._nominal, self.widths)
+        _require_possible("a population", self._nominal, self.widths)
 
     def applied(self, measurement: Measurement, x: Reals) -> Measurement:
         excited = changed_probability(self._nominal, x, 1e-300)
@@ -187,6 +187,6 @@ def _require_possible(name: str, nominal: Reals, widths: Reals) -> None:
     for value, width in zip(nominal, widths, strict=True):
         if value < width and not math.isclose(value, width):
             raise InputError(
-                f"{name} cannot be negative, so its nominal value must be at least its error; "
-                f"got {value:g} ± {width:g}"
+                f"{name} of {value:g} ± {width:g} would often be negative; give an error that is "
+                "at most the nominal value"
             )

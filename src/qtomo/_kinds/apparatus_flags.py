@@ -1,5 +1,6 @@
 """The command's flags that describe an apparatus, for states and processes."""
 
+import argparse
 from collections.abc import Callable
 from typing import Any
 
@@ -31,33 +32,40 @@ def numbers(text: str) -> tuple[float, ...]:
     return tuple(map(float, text.split(",")))
 
 
-def parameters(text: str) -> dict[str, float | str]:
-    """Return text such as "plates=0.5,drift" as the width of each prior."""
+def parameters(text: str) -> list[tuple[str, float | str]]:
+    """Return text such as "plates=0.5,drift" as names with the widths of their priors."""
     pairs = (item.strip().lower().partition("=") for item in text.split(","))
-    return {name: float(x) if x else _WIDTHS.get(name, "free") for name, _, x in pairs}
+    try:
+        return [(name, float(x) if x else _WIDTHS.get(name, "free")) for name, _, x in pairs]
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"each width in {text!r} must be a bare number: degrees for plates, waves for "
+            "retardances, and else a fraction"
+        ) from None
 
 
+_NUMBERS = {"type": numbers, "action": "extend"}  # A repeated flag continues the list.
 FLAGS: dict[str, dict[str, Any]] = {
-    "efficiencies": {
-        "type": numbers,
+    "efficiencies": _NUMBERS
+    | {
         "metavar": "1,0.8,...",
         "help": "known, of each photon's two detectors in turn",
     },
-    "readout": {
-        "type": numbers,
+    "readout": _NUMBERS
+    | {
         "metavar": "P10,P01,...",
         "help": "the known chances of reading 1 for 0 and 0 for 1, for all qubits or each in turn",
     },
     "apparatus": {
         "type": parameters,
+        "action": "extend",
         "metavar": "NAME[=WIDTH],...",
         "help": "fit these too, with priors of these widths: "
         + ", ".join(f"{name}={width:g}" for name, width in _WIDTHS.items())
         + "; and drift, which has none",
     },
 }
-EXCITATION_FLAG = {
-    "type": numbers,
+EXCITATION_FLAG = _NUMBERS | {
     "metavar": "P,...",
     "help": "the known population of |1> before the preparation, for all qubits or each in turn",
 }
@@ -75,7 +83,10 @@ def _require_pure(flag: str, grid: Grid) -> None:
     """Refuse to add an error to operators that have one, as those of a saved fit may."""
     for site in grid.site_operators():
         if (abs(np.einsum("kij,kji->k", site, site) - site.trace(0, 1, 2) ** 2) > 1e-9).any():
-            raise InputError(f"the data already allow for such an error, so leave out {flag}")
+            raise InputError(
+                f"the data already allow for such an error, as a saved fit's do; leave out {flag}, "
+                "or start from the original counts"
+            )
 
 
 def _widths(asked: dict[str, Any]) -> dict[str, float]:
@@ -94,12 +105,19 @@ def _apparatus(
     apparatus = start
     for name in ("readout", "excitation"):
         if name in widths and name not in flags:
-            raise InputError(f"--apparatus {name} needs its nominal value, --{name}")
+            raise InputError(
+                f"--apparatus {name} needs the original counts and its nominal value, --{name}"
+            )
     if "over-rotation" in widths:
         apparatus = apparatus.with_over_rotation(widths["over-rotation"])
     if "readout" in flags:
         _require_pure("--readout", grid_of(start.measurement))
         up, down = _pairs("--readout", flags["readout"], start.measurement).T
+        if (up + down >= 1).any():
+            raise InputError(
+                "--readout gives the two chances of a wrong reading, as fractions such as "
+                f"0.02,0.05, so their sum must be below 1; got {(up + down).max():g}"
+            )
         matrices = np.array([[1 - up, down], [up, 1 - down]]).transpose(2, 0, 1)
         apparatus = apparatus.with_readout(matrices, widths.get("readout", 0))
     if "excitation" in flags and inputs is not None:
@@ -128,7 +146,8 @@ def with_apparatus_flags(
         return data, options
     if data.errors is not None:
         raise InputError("the flags of an apparatus need counts, and these are expectation values")
-    widths, start = _widths(flags.get("apparatus", {})), Uncertain.exact(data.measurement, inputs)
+    asked = dict(flags.get("apparatus", ()))
+    widths, start = _widths(asked), Uncertain.exact(data.measurement, inputs)
     if "plates" in widths or "retardances" in widths:
         if plates is None:
             raise InputError("to fit wave plates, the file must give their angles; see --angles")
@@ -144,6 +163,5 @@ def with_apparatus_flags(
     if flags.keys() & {"efficiencies", "readout", "excitation"}:
         data = rebuild(data, apparatus, exposure)
     if "apparatus" in flags:
-        is_free = "drift" in flags["apparatus"]
-        options["apparatus"] = apparatus.with_free_source() if is_free else apparatus
+        options["apparatus"] = apparatus.with_free_source() if "drift" in asked else apparatus
     return data, options

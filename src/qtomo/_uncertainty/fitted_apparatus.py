@@ -20,7 +20,10 @@ _SMALL_TERM = 0.1  # A term is not printed if it is below this share of a combin
 # change of its size could.
 _TURN = 0.05
 _MOST_PRINTED = 24  # parameters
-_HELD = "those stay nominal, since only positivity would move them; error bars include their prior"
+_HELD = (
+    "those stay nominal, since only the bound of no negative eigenvalues would move them; error "
+    "bars include their prior"
+)
 _TEXT = (
     "The parameters of the apparatus have the covariance of their Fisher information and their "
     "prior, with the state free. Each interval holds the normal intervals about the fitted value "
@@ -107,23 +110,26 @@ class FittedApparatus(Immutable, Summarised):
         change = np.tensordot(combination, joint.posterior.derivatives, 1)
         reach = np.linalg.norm(change) * np.linalg.norm(rho - np.eye(len(rho)) / len(rho))
         if reach < 1e-9:
-            return f"{text}, which has no effect on the estimate"
+            return f"the change {text}, which has no effect on the estimate"
         is_turn = abs(np.vdot(change, rho).real) < _TURN * reach
-        return f"{text}, which {'turns the frame' if is_turn else 'changes the purity'}"
+        return f"the change {text}, which {'turns the frame' if is_turn else 'changes the purity'}"
 
     def _rows(self) -> Rows:
         joint, errors = self._joint, self._joint.errors * self._joint.widths
         rows, values = [], joint.x * joint.widths
-        for i in np.flatnonzero(joint.widths)[:_MOST_PRINTED].tolist():
-            digits = decimals(errors[i])
-            prior = f" (prior 0 ± {joint.widths[i]:.2g})" * (i < joint.own)
+        varied = np.flatnonzero(joint.widths[: joint.own]).tolist()
+        for i in varied[:_MOST_PRINTED]:
+            digits, prior = decimals(errors[i]), f" from nominal (prior ± {joint.widths[i]:.2g})"
             rows.append(
                 (self.names[i], f"{values[i]:+z.{digits}f} ± {errors[i]:.{digits}f}{prior}")
             )
-        if (more := np.count_nonzero(joint.widths) - _MOST_PRINTED) > 0:
+        if (more := len(varied) - _MOST_PRINTED) > 0:
             rows.append(("further parameters", f"{more}; fit.calibration has them"))
+        if (strengths := self.strengths) is not None:
+            text = f"{strengths.min():.3g} to {strengths.max():.3g} of its mean"
+            rows.append(("source strength", f"{text}, in {len(strengths)} settings"))
         shown = self._combinations[:_MOST_PRINTED]
-        if len(self._combinations) == np.count_nonzero(joint.widths[: joint.own]) > 1:
+        if len(self._combinations) == len(varied) > 1:
             rows.append(("only the prior fixes", "every parameter of the apparatus"))
         else:
             rows += [("only the prior fixes", self._describe(x)) for x in shown]

@@ -108,9 +108,9 @@ class JointResult(TestedResult):
         if joint.own and spare - taken < max(_FEWEST_SPARE, _SPARE_SHARE * taken):
             yield Caveat(
                 "untested_apparatus",
-                f"the counts have {spare:.0f} degrees of freedom to spare, so almost any model of "
-                "the apparatus would fit, and another could give another estimate; measure more "
-                "settings",
+                f"the counts have {spare:.0f} degrees of freedom beyond those of the estimate, so "
+                "almost any model of the apparatus would fit, and another could give another "
+                "estimate; measure more settings",
             )
 
     def _find_caveats(self) -> Iterator[Caveat | None]:

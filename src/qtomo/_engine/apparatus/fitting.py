@@ -54,6 +54,12 @@ def fit_jointly(
         _compare_nominal(model, at_nominal)
     is_free = apparatus.has_free_source or _needs_free_source(problem, operators, nominal)
     names = (*apparatus.names, *(_strength_names(model) if is_free else ()))
+    if own and not apparatus.widths.any() and not is_free:
+        warn(
+            "every width of the apparatus is 0, so nothing of it is fitted; for a table's "
+            "plates, use data.plates.with_errors",
+            DataWarning,
+        )
     if len(names) > MAX_PARAMETERS:
         raise InputError(f"{len(names)} parameters are beyond the limit of {MAX_PARAMETERS}")
     require_size("the derivatives of the counts", (len(names), counts.size), 8)
@@ -65,8 +71,8 @@ def fit_jointly(
     joint = JointFit(
         names=names, widths=np.append(apparatus.widths, [STRENGTH_WIDTH] * (len(names) - own)),
         shape=apparatus.widths.shape, has_free_source=is_free, x=point.x, state=point.state,
-        stationarity=point.stationarity, spent=len(names) - float(unspent), posterior=posterior,
-        held=held, pulled=pulled, rivals=rivals, setup=setup,
+        stationarity=abs(point.stationarity), spent=len(names) - float(unspent), held=held,
+        posterior=posterior, pulled=pulled, rivals=rivals, setup=setup,
         operators=model.operators_with(setup),
     )  # fmt: skip
     # The ordinary solver proves the state, for the apparatus's own operators and not an expansion.

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..._kinds.counts.photons import accidentals
-from ..._util import InputError, Reals
+from ..._util import DataWarning, InputError, Reals, warn
 from ..._util.checks import number
 from .durations import in_seconds
 from .names import is_net, per_second, time_unit, words
@@ -35,6 +35,8 @@ def guess_singles(roles: Roles, photons: int, across: int) -> None:
     if fault := _fault(roles, singles, photons, across):
         if is_asked or "singles" in roles.given:
             raise InputError(f"line {table.header_line or table.lines[0]}: {fault}")
+        if singles and photons > 1 and not _has_background(roles):
+            warn(f"the accidentals are left out, although there is a window: {fault}", DataWarning)
         return
     is_rate = bool(per_second(table.heading(singles[0])))
     text = "singles, rates" if is_rate else "singles"
@@ -65,11 +67,14 @@ def _fault(roles: Roles, singles: list[int], photons: int, across: int) -> str |
         return f"list {table.names(singles)} photon by photon, with singles_column="
     if "time" not in roles.fields:
         return "accidentals need the duration of each row; name it with time_column="
-    if "background" in roles.fields or any(
-        is_net(table.title(i)) for i in roles.fields["count"].columns
-    ):
+    if _has_background(roles):
         return "the table already allows for a background, so the singles would count it twice"
     return None
+
+
+def _has_background(roles: Roles) -> bool:
+    counts = roles.fields["count"].columns
+    return "background" in roles.fields or any(is_net(roles.table.title(i)) for i in counts)
 
 
 def _are_by_port(table: Table, singles: list[int]) -> bool:
