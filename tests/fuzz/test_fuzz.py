@@ -42,6 +42,14 @@ def test_a_saved_fit_whose_expected_counts_overflow_is_refused(tmp_path):
     assert not targets.TARGETS["saved"].run(bytes.fromhex("031f62660d"), tmp_path)
 
 
+@pytest.mark.parametrize(
+    "damage",
+    ["24d42bfadc106912bd", "2427fcc192", "240d30f54b3fb27024ed3162b1", "24c2f8165d", "24fe3a13f4"],
+)
+def test_a_damaged_fit_of_an_apparatus_is_refused(tmp_path, damage):
+    assert not targets.TARGETS["saved"].run(bytes.fromhex(damage), tmp_path)
+
+
 def test_the_workbooks_hold_what_they_are_built_from(tmp_path):
     pytest.importorskip("openpyxl")
     (tmp_path / "book").write_bytes(targets.workbook(b"label,n,dwell\nH,9,~0.5\nV,=1,~0.25"))

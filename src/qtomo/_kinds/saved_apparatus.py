@@ -6,6 +6,7 @@ from typing import Any, cast
 import numpy as np
 
 from .._engine.apparatus.expansion import Expansion, Layout
+from .._engine.apparatus.fitting import require_ordinary_fit
 from .._engine.apparatus.model import JointFit, Posterior
 from .._engine.measured import MeasurementModel
 from .._engine.result import optimum_of
@@ -14,12 +15,15 @@ from .._experiment.uncertain import Setup
 from .._uncertainty.joint_result import JointResult, joint_of, with_joint
 from .._util import InputError, Reals, frozen, require_shape
 from .._util.checks import choice, complex_array, instance, integer, number, real_array
+from .saving import require_own_data
 
 _PLAIN = (
     "names", "widths", "shape", "has_free_source", "x", "stationarity", "spent", "posterior",
     "held", "pulled", "rivals", "setup", "state", "expanded",
 )  # fmt: skip
 _LARGEST = 1e30  # No fit gives a larger number, and products of these cannot overflow.
+# The solver's state has a trace near 1, and an apparatus changes its operators by a small share.
+_LARGEST_FACTOR = 1e4
 
 
 def apparatus_fields(result: JointResult) -> dict[str, Any]:
@@ -68,14 +72,16 @@ def with_saved_apparatus(result: Any, saved: Any) -> Any:
     """Add the checked field ``apparatus`` to a result that is being made, unless that is None."""
     if saved is None:
         return result
+    require_own_data(result)  # with the nominal apparatus, which a printed fit shows too
     at, fields = optimum_of(result), dict(saved)
     del vars(result)["_optimum"]
     model, d = cast(MeasurementModel, at.problem.model), len(at.rho)
+    require_ordinary_fit(at.problem, at.counts, result.options)
     names = tuple(instance("each name", name, str) for name in fields["names"])
     shape = tuple(integer("the shape of the widths", x, 0) for x in fields["shape"])
     own, count, (inputs, measurement) = math.prod(shape), len(names), fields["setup"]
     is_free = choice("has_free_source", fields["has_free_source"], (False, True))
-    _require(count == own + is_free * model.shape[0] and at.problem.noise.nonnegative)
+    _require(count == own + is_free * model.shape[0])
     _require(len(model.shape) == 2 or not is_free)
     setup = Setup(
         inputs and instance("inputs", inputs, Measurement),
@@ -88,6 +94,8 @@ def with_saved_apparatus(result: Any, saved: Any) -> Any:
         np.allclose(expansion.born(0).probabilities(x[:own], at.rho), exact, 0, 1e-6 * exact.max())
     )
     _require(own or not len(fields["rivals"]))
+    nominal = model.probabilities(at.rho).max()
+    _require(nominal / _LARGEST_FACTOR < exact.max() < nominal * _LARGEST_FACTOR)
     _require(abs(x[own:]).max(initial=0) < 30)  # or a strength could overflow
     joint = JointFit(
         names=names, shape=shape, has_free_source=is_free, x=x, setup=setup, operators=operators,
@@ -101,4 +109,7 @@ def with_saved_apparatus(result: Any, saved: Any) -> Any:
         state=_array("state", fields["state"], (d, d), complex_array),
         expanded=(expansion, number("the expansion's error", error, 0)),
     )  # fmt: skip
-    return with_joint(result, joint)
+    _require(abs(joint.state).max() < _LARGEST_FACTOR)
+    _require(abs(expansion.slopes).max(initial=0) < _LARGEST_FACTOR * abs(expansion.value).max())
+    _require(with_joint(result, joint).nominal)  # whose fit refuses counts that it cannot give
+    return result

@@ -46,7 +46,7 @@ def fit_jointly(
     """Return the state's fit at the best parameters of an apparatus, and what was found of them."""
     if not isinstance(apparatus, Uncertain):
         raise wrong("apparatus", "a qt.apparatus.Uncertain, such as WavePlates", apparatus)
-    _require_ordinary_fit(problem, counts, options)
+    require_ordinary_fit(problem, counts, options)
     model, own = cast(MeasurementModel, problem.model), apparatus.widths.size
     operators = Operators(apparatus, model)
     nominal = operators.setups(np.zeros((1, own)))[0]
@@ -88,7 +88,7 @@ def fit_jointly(
     return solution, joint
 
 
-def _require_ordinary_fit(problem: Problem, counts: Reals, options: FitOptions) -> None:
+def require_ordinary_fit(problem: Problem, counts: Reals, options: FitOptions) -> None:
     """Raise an InputError unless these observations and options allow a joint fit."""
     if not problem.noise.nonnegative:
         raise InputError("a fitted apparatus needs counts, and these are expectation values")
