@@ -35,7 +35,7 @@ class Minima(NamedTuple):
 
 
 def find_minima(search: Search, nominal: Setup, own: int, count: int) -> Minima:
-    """Search from zero and, if there are signs of other minima, from draws of the prior."""
+    """Search from zero and, if there are signs of other minima, from random starts."""
     held = np.empty((0, count))
     found = [search.run(nominal, np.zeros(count), held)]
     if own and _may_have_others(search, found[0]):
