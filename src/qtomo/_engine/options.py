@@ -12,6 +12,8 @@ from .._quantum.inputs import density_matrix
 from .._util import Complexes, InputError, frozen
 from .._util.checks import choice, integer, number
 
+# These are the core's own, and _core/solving/cost.pxi gives their basis.
+LARGEST_DEFAULT_TOLERANCE, _TOLERANCE_PER_COUNT = 0.1, 1e-5
 METHODS = ("mle", "hedged", "linear", "projected")
 LIKELIHOODS = ("poisson", "gaussian", "lstsq")
 DEFAULT_BETA = 0.5  # as recommended by Blume-Kohout, Phys. Rev. Lett. 105, 200504 (2010)
@@ -112,3 +114,8 @@ class TimeLimit:
 
     def passed(self, share: float = 1) -> bool:
         return time.perf_counter() > self._start + share * self._seconds
+
+
+def default_tolerance(total: float) -> float:
+    """Return the gap, in nats, to which so many counts are fitted if no ``tol`` is given."""
+    return min(LARGEST_DEFAULT_TOLERANCE, _TOLERANCE_PER_COUNT * total)

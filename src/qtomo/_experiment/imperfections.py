@@ -11,7 +11,7 @@ from .._quantum.paulis import PAULIS
 from .._util import ArrayLike, Complexes, InputError, Reals
 from .._util.checks import real_array, require_all
 from .grid import Grid, stacked_kron
-from .labels import readout_matrices
+from .labels import misreading_matrices, readout_matrices
 from .measurement import Measurement, grid_of, is_polarised, measurement_on
 
 # Larger values than these were probably given in percent.
@@ -128,8 +128,7 @@ class Readout(Imperfection):
         _require_possible("a probability of misreading", self._nominal, self.widths)
 
     def applied(self, measurement: Measurement, x: Reals) -> Measurement:
-        up, down = changed_probability(self._nominal, x, 1e-300).reshape(-1, 2).T
-        matrices = np.array([[1 - up, down], [up, 1 - down]]).transpose(2, 0, 1)
+        matrices = misreading_matrices(changed_probability(self._nominal, x, 1e-300).reshape(-1, 2))
         sites, first = [*map(_as_operators, _by_setting(measurement))], 0
         for i, (site, count) in enumerate(zip(sites, _qubits(sites), strict=True)):
             mixing = stacked_kron(matrices[first : (first := first + count)])

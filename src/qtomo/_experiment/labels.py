@@ -66,6 +66,12 @@ def confusion_matrices(name: str, value: Any, n: int) -> Reals:
     return array
 
 
+def misreading_matrices(chances: Reals) -> Reals:
+    """Return matrices [measured, true], (n, 2, 2), of each qubit's P(1|0) and P(0|1), (n, 2)."""
+    up, down = chances.T
+    return np.array([[1 - up, down], [up, 1 - down]]).transpose(2, 0, 1)
+
+
 def readout_matrices(readout: object, n: int) -> Reals:
     """Return checked matrices [measured, true]: (n, 2, 2), or (2ⁿ, 2ⁿ) for correlated errors."""
     array = confusion_matrices("readout", readout, n)

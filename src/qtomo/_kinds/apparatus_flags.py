@@ -10,6 +10,7 @@ from .._experiment import imperfections
 from .._experiment.apparatus import channel_products
 from .._experiment.calibration import WavePlates
 from .._experiment.grid import Grid
+from .._experiment.labels import misreading_matrices
 from .._experiment.measurement import Measurement, grid_of
 from .._experiment.uncertain import Uncertain
 from .._util import InputError, Reals
@@ -46,13 +47,13 @@ def parameters(text: str) -> list[tuple[str, float | str]]:
 
 _NUMBERS = {"type": numbers, "action": "extend"}  # A repeated flag continues the list.
 FLAGS: dict[str, dict[str, Any]] = {
-    "efficiencies": _NUMBERS
-    | {
+    "efficiencies": {
+        **_NUMBERS,
         "metavar": "1,0.8,...",
         "help": "known, of each photon's two detectors in turn",
     },
-    "readout": _NUMBERS
-    | {
+    "readout": {
+        **_NUMBERS,
         "metavar": "P10,P01,...",
         "help": "the known chances of reading 1 for 0 and 0 for 1, for all qubits or each in turn",
     },
@@ -112,14 +113,13 @@ def _apparatus(
         apparatus = apparatus.with_over_rotation(widths["over-rotation"])
     if "readout" in flags:
         _require_pure("--readout", grid_of(start.measurement))
-        up, down = _pairs("--readout", flags["readout"], start.measurement).T
-        if (up + down >= 1).any():
+        chances = _pairs("--readout", flags["readout"], start.measurement)
+        if (largest := chances.sum(1).max()) >= 1:
             raise InputError(
                 "--readout gives the two chances of a wrong reading, as fractions such as "
-                f"0.02,0.05, so their sum must be below 1; got {(up + down).max():g}"
+                f"0.02,0.05, so their sum must be below 1; got {largest:g}"
             )
-        matrices = np.array([[1 - up, down], [up, 1 - down]]).transpose(2, 0, 1)
-        apparatus = apparatus.with_readout(matrices, widths.get("readout", 0))
+        apparatus = apparatus.with_readout(misreading_matrices(chances), widths.get("readout", 0))
     if "excitation" in flags and inputs is not None:
         _require_pure("--excitation", grid_of(inputs))
         apparatus = apparatus.with_excitation(

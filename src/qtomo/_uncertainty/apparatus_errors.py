@@ -21,9 +21,8 @@ from .._util.threads import single_threaded_blas
 from .gradients import as_reals, values_at
 from .measuring import Quantity
 
-_MOST_AXES = (
-    24  # along which the state is fitted again: enough for three photons' plates and detectors
-)
+# The state is fitted again along so many axes: enough for three photons' plates and detectors.
+_MOST_AXES = 24
 APPARATUS = (
     " The error of the fitted apparatus is added in quadrature, to first order and, for its least "
     "certain combinations, from fits of the state at both ends of their intervals."

@@ -40,7 +40,8 @@ class FittedApparatus(Immutable, Summarised):
 
     Attributes:
         names: Of the parameters.
-        covariance: (P, P), from the counts and the prior together.
+        covariance: (P, P), from the counts and the prior together. It is that of the best
+            minimum alone, whereas ``fit.calibration`` also allows for any that fit about as well.
         stationarity: What one more Gauss-Newton step would gain, in nats. It is no proof.
         measurement, inputs: At the fitted parameters. ``inputs`` (K, d, d) may be None.
         holds_prior_only: Whether the combinations ``prior_only`` were held at their nominal values,

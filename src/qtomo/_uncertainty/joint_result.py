@@ -145,10 +145,9 @@ def joint_of(result: JointResult) -> JointFit | None:
     return result._joint
 
 
-def with_joint(result: Any, joint: JointFit | None, *, warns: bool = False) -> Any:
+def with_joint(result: Any, joint: JointFit, *, warns: bool = False) -> Any:
     """Add the apparatus to a result that is being made, and return that."""
-    if joint is not None:
-        vars(result)["_joint"] = joint
+    vars(result)["_joint"] = joint
     if warns:
         warn_of(*result._apparatus_caveats())
     return result

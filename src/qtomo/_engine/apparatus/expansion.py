@@ -25,7 +25,7 @@ Grids: TypeAlias = Callable[[Reals], list[Grid]]  # gives the operators at each 
 _NODE = math.sqrt(3)
 # So many of the least certain combinations get terms of second order, whose number grows as the
 # square. It covers the frames of two or three qubits.
-CURVED_AXES = 8
+_CURVED_AXES = 8
 _LEAST_SPREAD = 1e-3  # Closer points would leave too few digits for a second difference.
 _SHRINKINGS = 3  # times that the points move closer in, if the apparatus refuses one of them
 
@@ -161,7 +161,7 @@ def second_order(grids_at: Grids, centre: Reals, here: Grid, covariance: Reals) 
         return first_order(grids_at, centre, here, 1)
     variances, vectors = np.linalg.eigh(covariance)
     steps = (_NODE * np.sqrt(variances.clip(_LEAST_SPREAD**2)) * vectors).T[::-1]
-    m = min(n, CURVED_AXES)
+    m = min(n, _CURVED_AXES)
     pairs = [*itertools.combinations(range(m), 2)]
     between = np.array([steps[a] + steps[b] for a, b in pairs]).reshape(-1, n) / math.sqrt(2)
     for attempt in range(_SHRINKINGS + 1):

@@ -16,6 +16,7 @@ import numpy as np
 
 from ..._experiment.measurement import Measurement
 from ..._experiment.uncertain import MAX_PARAMETERS, Setup, Uncertain
+from ..._quantum.states import random_state
 from ..._util import Caveat, Complexes, DataWarning, InputError, Reals, warn, warn_of
 from ..._util.checks import require_size, wrong
 from ..engine import Engine
@@ -66,7 +67,7 @@ def fit_jointly(
     solved = with_free_intensity(problem) if is_free else problem
     search = Search(solved, counts, operators, is_free, options, threads)
     free, rivals = find_minima(search, nominal, own, len(names))
-    (point, setup, posterior, held, _), pulled = _estimate(search, free, nominal, apparatus)
+    (point, setup, posterior, held), pulled = _estimate(search, free, nominal, apparatus)
     unspent = np.trace(np.linalg.solve(point.information, precision_holding(held)))
     joint = JointFit(
         names=names, widths=np.append(apparatus.widths, [STRENGTH_WIDTH] * (len(names) - own)),
@@ -103,8 +104,7 @@ def require_ordinary_fit(problem: Problem, counts: Reals, options: FitOptions) -
 
 @functools.lru_cache(4)
 def _test_state(dim: int) -> Complexes:
-    ket = np.random.default_rng(0).normal(size=2 * dim).view(complex)
-    return np.asarray(np.outer(ket, ket.conj()) / np.vdot(ket, ket).real)
+    return random_state(dim, rank=1, seed=0)
 
 
 def _compare_nominal(model: MeasurementModel, operators: Measurement) -> None:

@@ -38,7 +38,7 @@ def find_minima(search: Search, nominal: Setup, own: int, count: int) -> Minima:
     """Search from zero and, if there are signs of other minima, from random starts."""
     held = np.empty((0, count))
     found = [search.run(nominal, np.zeros(count), held)]
-    if own and _may_have_others(search, found[0]):
+    if _may_have_others(search, found[0]):
         starts = np.zeros((_MOST_STARTS, count))
         # Opposite starts reach both signs of a parameter sooner than independent ones.
         signs = np.random.default_rng(0).choice([-1, 1], (_MOST_STARTS // 2, own))
@@ -48,8 +48,9 @@ def find_minima(search: Search, nominal: Setup, own: int, count: int) -> Minima:
             if search.is_out_of_budget() or (tried == _FEW_STARTS and len(found) == 1):
                 break
             other = search.run_if_allowed(x, held)
-            is_minimum = other is not None and other.point.stationarity <= search.tol
-            if other and is_minimum and all(_are_distinct(other, each) for each in found):
+            if other is None or not other.point.stationarity <= search.tol:
+                continue
+            if all(_are_distinct(other, each) for each in found):
                 found.append(other)
     best, *others = sorted(found, key=lambda each: each.point.cost)
     rivals = [
@@ -61,7 +62,9 @@ def find_minima(search: Search, nominal: Setup, own: int, count: int) -> Minima:
 
 
 def _may_have_others(search: Search, found: Found) -> bool:
-    shrinkage = np.linalg.eigvals(found.posterior.covariance @ found.first_information).real.min()
+    if search.first_information is None:  # only the source is fitted
+        return False
+    shrinkage = np.linalg.eigvals(found.posterior.covariance @ search.first_information).real.min()
     excess = (2 * found.point.cost - search.outcomes) / math.sqrt(2 * search.outcomes)
     if shrinkage < 1 / _INFORMATION_GROWTH:
         return True

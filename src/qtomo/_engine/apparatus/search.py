@@ -19,7 +19,7 @@ from ..._experiment.uncertain import Setup, Uncertain, setups_at
 from ..._util import Complexes, InputError, Reals, frozen
 from ..engine import check_status, long_fit
 from ..measured import MeasurementModel
-from ..options import FitOptions, TimeLimit
+from ..options import LARGEST_DEFAULT_TOLERANCE, FitOptions, TimeLimit, default_tolerance
 from ..problem import Problem
 from ..worker import watch_and_team
 from .expansion import Expansion, Layout, first_order, recentred
@@ -36,7 +36,6 @@ _SLOPES_REACH, _MOST_SLOPE_ERROR = 0.5, 1.0
 # The step of a forward difference, at most. It leaves three digits of a function that is computed
 # in single precision. It shrinks to a quarter of the slopes' reach, while rounding allows.
 _SLOPE_STEP, _LEAST_SLOPE_STEP = 1e-3, 1e-7
-_DEFAULT_TOLERANCE, _TOLERANCE_PER_COUNT = 0.1, 1e-5  # as ``fit`` documents them
 
 
 class Operators(NamedTuple):
@@ -74,7 +73,6 @@ class Found(NamedTuple):
     setup: Setup
     posterior: Posterior
     held: Reals
-    first_information: Reals  # of the counts and the prior, where the search began
 
 
 class Search:
@@ -84,6 +82,7 @@ class Search:
     _setup: Setup
     _precision: Reals
     is_nonlinear: bool  # Terms of second order can show in the counts within one prior width.
+    first_information: Reals | None = None  # of the counts and the prior, where the first one began
 
     def __init__(
         self,
@@ -96,13 +95,11 @@ class Search:
     ) -> None:
         self._problem, self._counts, self._operators = problem, counts, operators
         self._options, self._threads, self._limit = options, threads, TimeLimit(options.max_time)
-        self._own, self._strength_unit = (
-            operators.apparatus.widths.size,
-            STRENGTH_WIDTH * has_free_source,
-        )
+        self._own = operators.apparatus.widths.size
+        self._strength_unit = STRENGTH_WIDTH * has_free_source
         self.total, self._step, self.steps = float(counts.sum()), _SLOPE_STEP, 0
         self.outcomes = counts.size
-        asked = options.tol or min(_DEFAULT_TOLERANCE, _TOLERANCE_PER_COUNT * self.total)
+        asked = options.tol or default_tolerance(self.total)
         self._core_tol = joint_tolerance(asked, self.total)
         self.tol = max(asked, self._core_tol)
         self._layout: Layout | None = None
@@ -116,11 +113,12 @@ class Search:
         self._point = Point(0, x, white, math.inf, math.inf, held, 0)
         self._setup, self._precision = setup, precision_holding(held)
         self._linearise()
-        first_information = self._solver.without_positivity()[1] + np.eye(len(x))
+        if self._own and self.first_information is None:
+            self.first_information = self._solver.without_positivity()[1] + np.eye(len(x))
         for _ in range(_MAX_ROUNDS):
             if self._point.stationarity <= self._core_tol or self._is_spent() or self._round():
                 break
-        return Found(*self._found(), held, first_information)
+        return self._found(held)
 
     def run_if_allowed(self, x: Reals, held: Reals) -> Found | None:
         """Search from x, unless the apparatus refuses it or the counts are impossible there."""
@@ -129,7 +127,7 @@ class Search:
         except InputError:
             return None
 
-    def _found(self) -> tuple[Point, Setup, Posterior]:
+    def _found(self, held: Reals) -> Found:
         """Return the present point, with the normal approximation about it."""
         gradient, information, derivatives = self._solver.without_positivity()
         x, state = self._point.x, self._point.state
@@ -144,7 +142,8 @@ class Search:
             covariance, step = centring @ covariance @ centring, centring @ step
             shared = math.exp(self._strength_unit * strengths.mean())
             point = point._replace(x=centring @ x, state=shared * state)
-        return point, self._setup, Posterior(*map(frozen, (covariance, step, derivatives)))
+        posterior = Posterior(*map(frozen, (covariance, step, derivatives)))
+        return Found(point, self._setup, posterior, held)
 
     def is_out_of_budget(self) -> bool:
         most = self._options.max_iterations
@@ -191,7 +190,7 @@ class Search:
         self.is_nonlinear = error > _MOST_SLOPE_ERROR
         self._reach = min(_SLOPES_REACH, _MOST_SLOPE_ERROR / max(error, 1e-300))
         # The stationarity is the square of an error in the slopes.
-        self._reach *= math.sqrt(min(self.tol / _DEFAULT_TOLERANCE, 1))
+        self._reach *= math.sqrt(min(self.tol / LARGEST_DEFAULT_TOLERANCE, 1))
         self._step = min(_SLOPE_STEP, max(self._reach / 4, _LEAST_SLOPE_STEP))
         self._point = self._descend(self._expansion, x, self._point.state, False)
         if self._point.status > Status.OUT_OF_BUDGET:

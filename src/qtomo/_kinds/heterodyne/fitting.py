@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ..._engine.noise.counting import UNIT_TOTAL
-from ..._engine.options import plain_options
+from ..._engine.options import default_tolerance, plain_options
 from ..._quantum.light.plane import MAX_PLANE_PHOTONS, plane_reach
 from ..._util import Caveat, Complexes, InputError, warn_of
 from ..._util.checks import instance, integer
@@ -142,7 +142,7 @@ def _through_bins(
     term that gives it their gradient at the last state, and finds its optimum.
     """
     size = data.alphas.size
-    tol = stages.options.tol or min(0.1, 1e-5 * size)  # the default of any fit
+    tol = stages.options.tol or default_tolerance(size)
     model = BinnedModel(data, histogram, dim, start)
     exact, binned, counts = SampleModel(data, dim).born(), model.born(), model.posed()[1][0]
     rho, best = stages.preliminary(model.posed(), _COARSE * tol, None, _ROUNDS_SHARE).rho, math.inf

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._engine.batch_result import Fits
 from ..._engine.options import FitOptions
+from ..._experiment.labels import misreading_matrices
 from ..._quantum.measures import concurrence
 from ..._util import Caveat, InputError, Reals
 from ..._util.caveats import caveat_rows
@@ -85,8 +86,7 @@ def _readout(text: str, n: int) -> Reals:
     rates = np.array(numbers_in("readout", text, float))
     if len(rates) not in (2, 2 * n) or not ((rates >= 0) & (rates <= 1)).all():
         raise InputError(f"--readout must be 2 or {2 * n} probabilities, got {quoted(text)}")
-    p10, p01 = np.broadcast_to(rates.reshape(-1, 2), (n, 2)).T
-    return np.array([[1 - p10, p01], [p10, 1 - p01]]).transpose(2, 0, 1)
+    return misreading_matrices(np.broadcast_to(rates.reshape(-1, 2), (n, 2)))
 
 
 def wants_pairs(n: int, pairs: object, others: object) -> bool:

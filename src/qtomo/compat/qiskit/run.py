@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from ..._engine.noise.counting import are_probabilities
+from ..._engine.options import default_tolerance
 from ..._util import Complexes, Indices, Reals
 from ..._util.checks import number
 from .bases import Side
@@ -49,7 +50,7 @@ def shared_options(options: dict[str, Any], counts: Reals, fits: int) -> dict[st
         return options
     shared, total = dict(options), float(counts.sum())
     if shared.get("tol") is None:
-        shared["tol"] = 1e-10 * total if are_probabilities(counts) else min(0.1, 1e-5 * total)
+        shared["tol"] = 1e-10 * total if are_probabilities(counts) else default_tolerance(total)
     for name in ("tol", "max_time"):
         if shared.get(name) is not None:
             shared[name] = number(name, shared[name], 0, strict=True) / fits
